@@ -1,0 +1,58 @@
+"""Array types, and checks on numeric arguments."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import DataError
+
+Array = NDArray[Any]
+
+
+def frozen(values: ArrayLike, dtype: type = float) -> Array:
+    """A read-only copy."""
+    array: Array = np.array(values, dtype=dtype)
+    array.setflags(write=False)
+    return array
+
+
+def numbers(name: str, values: ArrayLike, upper: float = np.inf) -> Array:
+    """`values` as floats, each strictly between 0 and `upper`."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must be a number or an array of numbers, not {values!r}.") from None
+    bad = ~((array > 0) & (array < upper))
+    if bad.any():
+        wanted = "a fraction between 0 and 1 (0.9, not 90)" if upper == 1 else "positive and finite"
+        raise DataError(f"{name} must be {wanted}, but it is {array[bad].flat[0]:g}.")
+    return array
+
+
+def fraction(name: str, value: float) -> float:
+    """A single number strictly between 0 and 1."""
+    array = numbers(name, value, upper=1)
+    if array.ndim:
+        raise DataError(f"{name} must be a single number, not an array.")
+    return float(array)
+
+
+def finite(name: str, value: object) -> float:
+    """A single finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise DataError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def whole(name: str, value: object, least: int) -> int:
+    """A whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def resolve_seed(seed: int | None) -> int:
+    """The given seed, or a fresh one that can be recorded."""
+    return int(np.random.default_rng().integers(2**31)) if seed is None else whole("seed", seed, 0)

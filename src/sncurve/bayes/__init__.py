@@ -1,0 +1,1 @@
+"""Bayesian fitting: priors, starts, engines, the posterior, diagnostics and sensitivity."""

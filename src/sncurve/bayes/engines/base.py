@@ -1,0 +1,76 @@
+"""What an engine is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import EngineError
+
+# Stan's sampler columns, and ArviZ's names for them.
+STATISTICS = {
+    "lp__": "lp",
+    "accept_stat__": "acceptance_rate",
+    "stepsize__": "step_size",
+    "treedepth__": "tree_depth",
+    "n_leapfrog__": "n_steps",
+    "divergent__": "diverging",
+    "energy__": "energy",
+}
+_TYPES = {"tree_depth": int, "n_steps": int, "diverging": bool}
+# Iterations between progress reports.
+REFRESH = 100
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Sampler settings. With fewer than 150 warm-up iterations Stan keeps the metric that it is given."""
+
+    warmup: int
+    draws: int
+    adapt_delta: float
+    max_depth: int
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A program with its data, and a start for each chain."""
+
+    source: str
+    data: Mapping[str, Any]
+    names: tuple[str, ...]
+    inits: Array
+    metric: Array
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Draws by chain, draw and parameter, and sampler statistics by chain and draw."""
+
+    theta: Array
+    statistics: Mapping[str, Array]
+
+
+class Engine(Protocol):
+    def versions(self) -> dict[str, str]: ...
+
+    def sample(self, job: Job, settings: Settings, advance: Callable[[int], object] | None) -> Run:
+        """Run NUTS with a dense metric. `advance` is told the iterations finished, over all chains."""
+
+
+def collect(job: Job, column: Callable[[str], Array]) -> Run:
+    """A run, from a function that gives any of Stan's output columns by chain and draw."""
+    statistics = {ours: column(stans).astype(_TYPES.get(ours, float)) for stans, ours in STATISTICS.items()}
+    return Run(np.stack([column(name) for name in job.names], axis=-1), statistics)
+
+
+def check_parameters(job: Job, declared: list[str]) -> None:
+    """Refuse a program whose parameters are not the USPs, in order."""
+    if declared != list(job.names):
+        raise EngineError(
+            f"The Stan program's parameters are {', '.join(declared)}, but the USPs are {', '.join(job.names)}. "
+            "Declare each USP as an unconstrained real, in the same order."
+        )

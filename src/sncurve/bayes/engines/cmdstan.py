@@ -1,0 +1,160 @@
+"""The CmdStan engine, through cmdstanpy."""
+
+import hashlib
+import json
+import logging
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import cmdstanpy
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from ...arrays import Array
+from ...errors import EngineError
+from .base import REFRESH, Job, Run, Settings, check_parameters, collect
+from .children import supervise
+
+_OR_EMBEDDED = "Or use engine='embedded', which needs no set-up."
+_SUFFIX = ".exe" if os.name == "nt" else ""
+
+
+def versions() -> dict[str, str]:
+    return {"cmdstanpy": cmdstanpy.__version__, "cmdstan": ".".join(map(str, _installation()[1]))}
+
+
+def _installation() -> tuple[str, tuple[int, ...]]:
+    try:
+        path = cmdstanpy.cmdstan_path()
+    except ValueError:
+        given = os.environ.get("CMDSTAN")
+        cause = f"CMDSTAN is set to {given}, which is not a CmdStan folder" if given else "CmdStan was not found"
+        raise EngineError(
+            f"{cause}. Run install_cmdstan, or set CMDSTAN to an existing installation. {_OR_EMBEDDED}"
+        ) from None
+    version = tuple(cmdstanpy.cmdstan_version() or ())
+    if version and version < (2, 27):
+        raise EngineError(f"The CmdStan in {path} is older than 2.27. Run install_cmdstan. {_OR_EMBEDDED}")
+    if version and version < (2, 37) and not cmdstanpy.__version__.startswith("1."):
+        raise EngineError(
+            f"cmdstanpy {cmdstanpy.__version__} needs CmdStan 2.37 or newer, but {path} is older. "
+            f"Run install_cmdstan, or pip install 'cmdstanpy<2'. {_OR_EMBEDDED}"
+        )
+    return path, version
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep cmdstanpy's running commentary out; what matters in it comes back as errors and diagnostics."""
+
+    def mute(_: logging.LogRecord) -> bool:
+        return False
+
+    logger = logging.getLogger("cmdstanpy")
+    logger.addFilter(mute)
+    try:
+        yield
+    finally:
+        logger.removeFilter(mute)
+
+
+def _executable(source: str) -> Path:
+    """The compiled program, from the user's cache. The first process to want it builds it."""
+    key = hashlib.sha256(repr((source, _installation())).encode()).hexdigest()[:20]
+    cache = Path(os.environ.get("SNCURVE_CACHE") or user_cache_path("sncurve"))
+    target = cache / f"sn_{key}{_SUFFIX}"
+    if target.exists():
+        return target
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+        # One lock for all programs, since make also updates files inside CmdStan itself.
+        with FileLock(cache / "build.lock"):
+            if not target.exists():
+                _compile(source, target)
+    except OSError as error:
+        raise EngineError(
+            f"The compiled model cannot be kept in {cache} ({error.strerror}). "
+            f"Set SNCURVE_CACHE to a folder that you can write to. {_OR_EMBEDDED}"
+        ) from None
+    return target
+
+
+def _compile(source: str, target: Path) -> None:
+    # make cannot take a path with a space, which the cache may have.
+    with tempfile.TemporaryDirectory(prefix="sncurve-") as folder:
+        program = Path(folder) / f"{target.stem}.stan"
+        program.write_text(source, encoding="utf-8")
+        try:
+            built = supervise(lambda: cmdstanpy.compile_stan_file(program), Path(folder).name)
+        except (ValueError, RuntimeError) as error:
+            raise EngineError(_explain(str(error))) from None
+        partial = target.with_suffix(".partial")
+        try:
+            shutil.copy2(built, partial)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def _explain(output: str) -> str:
+    if re.search(r"(Syntax|Semantic) error", output):
+        return f"The Stan program does not compile:\n{output}"
+    return (
+        "CmdStan could not build the model. It needs make and a C++ compiler: install them (build-essential on "
+        f"Debian, the Xcode command line tools on macOS, RTools on Windows). {_OR_EMBEDDED}\n{output[-1500:]}"
+    )
+
+
+def _iterations(folder: Path, settings: Settings) -> int:
+    """Iterations finished so far, counted in the files that the chains are writing."""
+    done = 0
+    for path in folder.glob("*.csv"):
+        rows = sum(not line.startswith(b"#") for line in path.read_bytes().splitlines()) - 1
+        done += settings.warmup + rows if rows > 0 else 0
+    return done
+
+
+def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None) -> Run:
+    with _quiet(), tempfile.TemporaryDirectory(prefix="sncurve-") as name:
+        executable, folder = _executable(job.source), Path(name)
+
+        def write(stem: str, content: object) -> str:
+            (folder / f"{stem}.json").write_text(json.dumps(content))
+            return str(folder / f"{stem}.json")
+
+        def run() -> cmdstanpy.CmdStanMCMC:
+            starts = [dict(zip(job.names, row, strict=True)) for row in job.inits.tolist()]
+            return cmdstanpy.CmdStanModel(exe_file=executable).sample(
+                data=write("data", dict(job.data)),
+                chains=len(starts),
+                seed=job.seed,
+                inits=starts,
+                iter_warmup=settings.warmup,
+                iter_sampling=settings.draws,
+                adapt_delta=settings.adapt_delta,
+                max_treedepth=settings.max_depth,
+                metric="dense_e",
+                inv_metric=write("metric", {"inv_metric": job.metric.tolist()}),
+                output_dir=folder,
+                sig_figs=18,
+                refresh=REFRESH,
+                show_progress=False,
+                force_one_process_per_chain=True,
+            )
+
+        try:
+            fit = supervise(run, folder.name, advance and (lambda: advance(_iterations(folder, settings))))
+            draws, columns = fit.draws(), list(fit.column_names)
+        except (ValueError, RuntimeError) as error:
+            raise EngineError(f"CmdStan could not sample this model: {error}") from None
+    check_parameters(job, [name for name in columns if not name.endswith("__")][: len(job.names)])
+
+    def column(name: str) -> Array:
+        return draws[:, :, columns.index(name)].T
+
+    return collect(job, column)

@@ -1,0 +1,1 @@
+"""The data set, its scaling, and reading files."""

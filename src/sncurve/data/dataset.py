@@ -1,0 +1,216 @@
+"""The data set: specimens in the user's units and order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, frozen
+from ..display import Block, Shown, number
+from ..errors import DataError
+
+MAX_SPECIMENS = 100_000
+
+
+class RowError(DataError):
+    """A bad value, with its position kept apart so that a reader can name the row of the file instead."""
+
+    def __init__(self, position: int, problem: str) -> None:
+        super().__init__(position, problem)
+        self.position, self.problem = position, problem
+
+    def __str__(self) -> str:
+        return f"Row {self.position + 1}: {self.problem}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class SNData(Shown):
+    """Results of constant-amplitude fatigue tests.
+
+    Parameters
+    ----------
+    stress : array_like
+        Stress or strain: amplitude, range or maximum, in any unit. Results come back in the same terms.
+    cycles : array_like
+        Cycles (not reversals) to failure, or to the end of the test for a runout. For a specimen that was
+        only inspected now and then, the last inspection that it passed, or 0 if it passed none.
+    failed : array_like of bool, optional
+        True for a failure and False for a runout. By default every specimen failed.
+    count : array_like of int, optional
+        How many specimens each row stands for.
+    cycles_upper : array_like, optional
+        The first inspection failed. Infinity marks a runout, and NaN a row that `failed` describes in full.
+    stress_label, cycles_label : str
+        Axis labels, with their units.
+    notes : sequence of str
+        How the data were obtained, for printing and for reports.
+
+    Attributes
+    ----------
+    stress, cycles, failed, count, cycles_upper : numpy.ndarray
+        Read-only, in the given order. `cycles_upper` equals `cycles` for an exact failure and is infinite
+        for a runout.
+
+    Examples
+    --------
+    >>> SNData(stress=[300, 250, 200], cycles=[2e4, 3e5, 1e7], failed=[True, True, False]).n_runouts
+    1
+    """
+
+    stress: Array
+    cycles: Array
+    failed: Array
+    count: Array
+    cycles_upper: Array
+    stress_label: str
+    cycles_label: str
+    notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        stress: ArrayLike,
+        cycles: ArrayLike,
+        failed: ArrayLike | None = None,
+        count: ArrayLike | None = None,
+        cycles_upper: ArrayLike | None = None,
+        stress_label: str = "Stress",
+        cycles_label: str = "Cycles",
+        notes: Sequence[str] = (),
+    ) -> None:
+        loads = _column("stress", stress)
+        rows = len(loads)
+        lives = _column("cycles", cycles, rows)
+        counts = np.ones(rows) if count is None else _column("count", count, rows)
+        flags = np.ones(rows) if failed is None else _column("failed", failed, rows)
+        upper = np.full(rows, np.nan) if cycles_upper is None else _column("cycles_upper", cycles_upper, rows)
+
+        _require(np.isfinite(loads) & (loads > 0), loads, "stress", "give a positive number")
+        _require((flags == 0) | (flags == 1), flags, "failed", "give True for a failure, False for a runout")
+        whole = np.isfinite(counts) & (counts >= 1) & (counts == np.floor(counts))
+        _require(whole, counts, "count", "give a whole number of at least 1")
+        check_size(float(np.minimum(counts, 1e15).sum()))
+        inspected = np.isfinite(upper) & (upper > 0)
+        _require(
+            np.isfinite(lives) & ((lives > 0) | (inspected & (lives == 0))),
+            lives,
+            "cycles",
+            "give a positive number (0 is allowed only beside a cycles_upper)",
+        )
+        _require(~(upper < lives), upper, "cycles_upper", "it must not be below cycles")
+        _require(
+            ~(inspected & (upper > lives) & (flags == 0)),
+            upper,
+            "cycles_upper",
+            "the row is marked as a runout, which failed no inspection; clear one of the two",
+        )
+        if failed is None and cycles_upper is not None:
+            _require(~np.isnan(upper), upper, "cycles_upper", "give inf for a runout, or pass failed=")
+
+        broke = (flags == 1) & ~np.isposinf(upper)
+        values = (
+            frozen(loads),
+            frozen(lives),
+            frozen(broke, bool),
+            frozen(counts, int),
+            frozen(np.where(broke, np.where(inspected, upper, lives), np.inf)),
+            str(stress_label),
+            str(cycles_label),
+            tuple(notes),
+        )
+        for field, value in zip(fields(self), values, strict=True):
+            object.__setattr__(self, field.name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Rebuilding keeps the arrays read-only in another process.
+        return SNData, tuple(getattr(self, field.name) for field in fields(self))
+
+    def __len__(self) -> int:
+        return len(self.stress)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SNData) and bool(self.to_frame().equals(other.to_frame()))
+
+    def __hash__(self) -> int:
+        return hash((self.stress.tobytes(), self.count.tobytes()))
+
+    @property
+    def n_failures(self) -> int:
+        """The number of specimens that failed, counts included."""
+        return int(self.count[self.failed].sum())
+
+    @property
+    def n_runouts(self) -> int:
+        """The number of specimens that survived their test, counts included."""
+        return int(self.count[~self.failed].sum())
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `stress`, `cycles`, `failed` and `count`, and `cycles_upper` if any failure is an interval.
+        """
+        names = ["stress", "cycles", "failed", "count"] + ["cycles_upper"] * bool(inspected(self).any())
+        return pd.DataFrame({name: getattr(self, name) for name in names})
+
+    def _blocks(self) -> Sequence[Block]:
+        intervals = int(self.count[inspected(self)].sum())
+        found = f" ({intervals} found at an inspection)" if intervals else ""
+        shortest, longest = tested_cycles(self)
+        return [
+            f"{self.count.sum()} specimens: {self.n_failures} failures{found} and {self.n_runouts} runouts.",
+            f"{self.stress_label}: {number(self.stress.min())} to {number(self.stress.max())}, at "
+            f"{len(np.unique(self.stress))} levels. "
+            f"{self.cycles_label}: {number(shortest)} to {number(longest)}.",
+            *self.notes,
+        ]
+
+
+def inspected(data: SNData) -> Array:
+    """Which rows are failures known only to within an interval."""
+    return data.failed & (data.cycles_upper > data.cycles)
+
+
+def tested_cycles(data: SNData) -> tuple[float, float]:
+    """The shortest and the longest number of cycles on record."""
+    seen = np.concatenate([data.cycles[data.cycles > 0], data.cycles_upper[data.failed]])
+    return float(seen.min()), float(seen.max())
+
+
+def check_size(specimens: float) -> None:
+    """Refuse a data set beyond the supported size."""
+    if specimens > MAX_SPECIMENS:
+        raise DataError(
+            f"There are more than {MAX_SPECIMENS:,} specimens (counts included), which is the limit. "
+            "Split the data, and check that the count column is the right one."
+        )
+
+
+def _column(name: str, values: ArrayLike, rows: int | None = None) -> Array:
+    raw = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
+    if raw.ndim != 1 or not len(raw):
+        raise DataError(f"{name} must be a one-dimensional sequence with a value for each specimen.")
+    if rows is not None and len(raw) != rows:
+        raise DataError(f"{name} has {len(raw)} values but stress has {rows}; give one for each row.")
+    if np.ma.is_masked(values):
+        raise RowError(int(np.argmax(np.ma.getmaskarray(values))), f"{name} is masked; give a number.")
+    if raw.dtype.kind in "biuf":
+        return raw.astype(float)
+    column = np.empty(len(raw))
+    for position, value in enumerate(raw):
+        try:
+            column[position] = np.nan if value is None or value is pd.NA else float(str(value * 1))
+        except (TypeError, ValueError):
+            problem = f"{name} is {value!r}, not a number; sncurve.read takes tables that hold text."
+            raise RowError(position, problem) from None
+    return column
+
+
+def _require(good: Array, values: Array, name: str, remedy: str) -> None:
+    if not good.all():
+        position = int(np.argmin(good))
+        raise RowError(position, f"{name} is {values[position]:g}; {remedy}.")

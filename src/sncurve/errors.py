@@ -1,0 +1,32 @@
+"""The package's errors and its warning."""
+
+import warnings
+from inspect import currentframe
+
+
+class SNCurveError(Exception):
+    """Base of every error that sncurve raises."""
+
+
+class DataError(SNCurveError, ValueError):
+    """Bad input: a file, a data set or an argument. The message names the cause and the remedy."""
+
+
+class FitError(SNCurveError):
+    """The model cannot answer what was asked of it with these data."""
+
+
+class EngineError(SNCurveError):
+    """Stan is missing, or could not compile or run a program."""
+
+
+class SNCurveWarning(UserWarning):
+    """A result exists, but something about it needs attention."""
+
+
+def warn(message: str) -> None:
+    """Issue an `SNCurveWarning` that points at the caller's line, however deep in the package it arose."""
+    frame, level = currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sncurve":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SNCurveWarning, stacklevel=level)

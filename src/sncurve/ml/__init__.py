@@ -1,0 +1,1 @@
+"""Maximum likelihood: optimising, estimability, profiles, likelihood bands and ranking."""

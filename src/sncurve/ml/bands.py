@@ -1,0 +1,167 @@
+"""Likelihood bounds on lives, strengths and failure probabilities.
+
+A bound is the most extreme answer among all parameters whose log-likelihood reaches a floor. Lives, strengths
+and probabilities are all pushed the same way, by the standardised error `z` at the point where the answer
+currently lies, so their bands are one set of points, and an infinite life needs no special case.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.likelihood import Likelihood
+from ..models.stencil import stencil
+from .newton import FLAT, decompose
+from .profiles import profile
+from .questions import Question
+
+_LENGTHS = np.array([1.0, 0.4, 0.1])
+# How far below the floor a point may be and still count.
+_SLACK = 1e-6
+# A log life or log stress this large stands in for infinity.
+_HUGE = 200.0
+# Points per side that are searched from every seed. The rest start from those solutions.
+_SCOUTS = 4
+
+
+def shape_seeds(likelihood: Likelihood, peaks: Array, errors: Array) -> Array:
+    """The peaks, and the ridge through them along each shape USP, from which every bound can be reached."""
+    seeds = [peaks]
+    for column, (lower, upper) in likelihood.model.guards(peaks[0]).items():
+        if likelihood.hold.free[column]:
+            near = peaks[0, column] + errors[column] * np.array([-1.0, 1.0])
+            values = np.concatenate([np.linspace(lower, upper, 7), near[(near > lower) & (near < upper)]])
+            seeds.append(profile(likelihood, peaks[:1], [column], values[:, None], sweeps=0).theta)
+    return np.concatenate(seeds)
+
+
+def likelihood_bounds(
+    likelihood: Likelihood, seeds: Array, floor: float, question: Question, side: Array
+) -> Array:
+    """The largest (`side` 1) or smallest (-1) answer to each point of `question` above `floor`."""
+    seeds = seeds[likelihood.value(seeds) >= floor - _SLACK]
+    order = np.lexsort((question.z, question.stress, question.life))
+    scouts = np.concatenate([_spread(order[side[order] == sign]) for sign in (-1, 1)])
+    rows = np.repeat(scouts, len(seeds))
+    found = _push(likelihood, floor, question[rows], side[rows], np.tile(seeds, (len(scouts), 1)))
+    pool = np.concatenate([seeds, found])
+
+    best = np.full(len(side), -np.inf)
+    for _ in range(4):
+        scores = _score(likelihood, question, side, pool[:, None, :])
+        rows = np.flatnonzero(scores.max(axis=0) > best + 1e-5)
+        if not len(rows):
+            break
+        pool = _push(likelihood, floor, question[rows], side[rows], pool[scores.argmax(axis=0)[rows]])
+        best[rows] = _score(likelihood, question[rows], side[rows], pool)
+        # One point's solution may show a neighbour a better ridge; a sample of them is enough to tell.
+        pool = pool[:: 1 + len(pool) // 100]
+    return side * best
+
+
+def _spread(rows: Array) -> Array:
+    return rows[np.unique(np.linspace(0, len(rows) - 1, min(_SCOUTS, len(rows))).round().astype(int))]
+
+
+def _score(likelihood: Likelihood, question: Question, side: Array, theta: Array) -> Array:
+    """The answer, signed so that larger is more extreme. An undefined one leaves the bound open."""
+    score = side * question.answer(likelihood.model, likelihood.hold.apply(theta))
+    return np.where(np.isnan(score), np.inf, score)
+
+
+def _push(likelihood: Likelihood, floor: float, question: Question, side: Array, starts: Array) -> Array:
+    """From each start above the floor, the most extreme point above it that a local search finds."""
+    theta, best = starts.copy(), starts.copy()
+    score = _score(likelihood, question, side, theta)
+    record = score.copy()
+    weight, radius = np.full(len(theta), np.nan), np.full(len(theta), 2.0)
+    rows = np.flatnonzero(record < np.inf)
+    for _ in range(60):
+        if not len(rows):
+            break
+        with np.errstate(all="ignore"):
+            point = question[rows].point(np.clip(side[rows] * score[rows], -_HUGE, _HUGE))
+            sign = side[rows] if question.unknown == "z" else -side[rows]
+            theta[rows], height, weight[rows], radius[rows], settled = _step(
+                likelihood, floor, theta[rows], point, sign, weight[rows], radius[rows]
+            )
+        score[rows] = _score(likelihood, question[rows], side[rows], theta[rows])
+        better = rows[(height >= floor - _SLACK) & (score[rows] > record[rows])]
+        best[better], record[better] = theta[better], score[better]
+        rows = rows[~settled & (record[rows] < np.inf)]
+
+    # A search that ended just under the floor is drawn back to it.
+    rows = np.flatnonzero(score > record)
+    if len(rows):
+        back = _retreat(likelihood, floor, theta[rows], best[rows])
+        gained = _score(likelihood, question[rows], side[rows], back) > record[rows]
+        best[rows[gained]] = back[gained]
+    return best
+
+
+def _step(
+    likelihood: Likelihood,
+    floor: float,
+    theta: Array,
+    point: tuple[Array, Array],
+    sign: Array,
+    weight: Array,
+    radius: Array,
+) -> tuple[Array, Array, Array, Array, Array]:
+    """One Newton step on `loglik + weight * sign * z`, with the weight that should land on the floor."""
+
+    def pull(points: Array) -> Array:
+        held = likelihood.hold.apply(points)
+        return sign[:, None] * likelihood.model.z(held, point[0][:, None], point[1][:, None])
+
+    grid = stencil(theta.shape[1])
+    height, gradient, hessian = likelihood.derivatives(theta)
+    pulls = pull(theta[:, None, :] + grid.offsets)
+    toward = grid.gradient(pulls)
+    guess = -(gradient * toward).sum(axis=1) / (toward * toward).sum(axis=1)
+    weight = np.where(np.isnan(weight), np.maximum(guess, 0), weight)
+    excess = height - floor
+    # Stiffening across the floor makes the Hessian definite without moving the solution.
+    stiff = gradient[:, :, None] * gradient[:, None, :] / np.maximum(2, 4 * np.abs(excess))[:, None, None]
+    hessian = hessian + weight[:, None, None] * grid.hessian(pulls) - stiff
+    broken = ~np.isfinite(hessian).all(axis=(1, 2))
+    free = likelihood.hold.free & ~((theta >= likelihood.wall) & (gradient + weight[:, None] * toward > 0))
+    curvature, axes = decompose(np.where(broken[:, None, None], 0.0, hessian), free)
+    uphill, outward = (((vector * free)[:, None, :] @ axes)[:, 0] for vector in (gradient, toward))
+
+    curvature = np.maximum(np.abs(curvature), FLAT)
+    for _ in range(3):
+        # A direction too flat to follow all the way is treated as just stiff enough to stop at the radius.
+        weight = np.sqrt(
+            np.maximum(2 * excess + (uphill**2 / curvature).sum(axis=1), 0) / (outward**2 / curvature).sum(axis=1)
+        )
+        slope = uphill + weight[:, None] * outward
+        curvature = np.maximum(curvature, np.abs(slope) / radius[:, None])
+    step = slope / curvature
+    move = (axes @ step[:, :, None])[:, :, 0] * free
+
+    trials = np.minimum(theta[:, None, :] + _LENGTHS[:, None] * move[:, None, :], likelihood.wall)
+    heights = likelihood.value(trials.reshape(-1, theta.shape[1])).reshape(len(theta), -1)
+
+    def merit(loglik: Array, pulled: Array) -> Array:
+        total = loglik + weight[:, None] * pulled - np.minimum(loglik - floor, 0) ** 2 / 2
+        return np.where(np.isnan(total), -np.inf, total)
+
+    merits = merit(heights, pull(trials))
+    choice, rows = merits.argmax(axis=1), np.arange(len(theta))
+    improved = merits.max(axis=1) >= merit(height[:, None], pulls[:, :1])[:, 0] - 1e-10
+    longest = np.abs(step).max(axis=1)
+    shrunk = np.where(improved, _LENGTHS[choice] * 1.5, 0.05) * longest
+    radius = np.where(improved & (choice == 0), np.clip(2 * longest, radius, 8.0), shrunk)
+    height = np.where(improved, heights[rows, choice], height)
+    settled = ((slope * step).sum(axis=1) < 1e-5) & (np.abs(height - floor) < _SLACK)
+    theta = np.where(improved[:, None], trials[rows, choice], theta)
+    return theta, height, weight, radius, settled | broken | ~(radius > 1e-9)
+
+
+def _retreat(likelihood: Likelihood, floor: float, outside: Array, inside: Array) -> Array:
+    """A point above the floor, as close to `outside` as halving the way from `inside` gets."""
+    for _ in range(20):
+        middle = (inside + outside) / 2
+        above = (likelihood.value(middle) >= floor - _SLACK)[:, None]
+        inside, outside = np.where(above, middle, inside), np.where(above, outside, middle)
+    return inside

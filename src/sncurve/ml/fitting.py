@@ -1,0 +1,128 @@
+"""Fitting one model by maximum likelihood."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..arrays import frozen
+from ..data.dataset import SNData
+from ..data.scaling import ScaledData, scale
+from ..errors import DataError, warn
+from ..models import RelationshipLike, get_relationship
+from ..models.basquin import Basquin
+from ..models.distributions import Distribution, get_distribution
+from ..models.likelihood import Likelihood
+from ..models.relationship import Relationship
+from . import estimability
+from .result import MLFit
+from .search import Peak, choose, find_peaks, reachable_limits
+
+
+def fit_ml(
+    data: SNData,
+    relationship: RelationshipLike,
+    distribution: str = "lognormal",
+    *,
+    fixed: Mapping[str, float] | None = None,
+) -> MLFit:
+    """Fit one model by maximum likelihood (Liu and Meeker 2024, section 2.1).
+
+    Parameters
+    ----------
+    data : SNData
+        The tests.
+    relationship : str or Relationship
+        `"basquin"`, `"box_cox"`, `"coffin_manson"`, `"coffin_manson_zes"`, `"nishijima"`,
+        `"rectangular_hyperbola"`, or your own.
+    distribution : {"lognormal", "weibull", "loglogistic", "frechet"}
+        The scatter.
+    fixed : mapping of str to float, optional
+        Parameters to hold: any USP, a USP without its `log_` in your own units, or Basquin's `beta1`.
+
+    Returns
+    -------
+    MLFit
+        The best regular maximum or limit. If there is none, a fit with status `"failed"`, and a warning.
+
+    Raises
+    ------
+    DataError
+        If the data cannot support the model, such as when all failures are at one stress.
+
+    Examples
+    --------
+    >>> import sncurve as sn
+    >>> fit_ml(sn.read(sn.example("inconel_like")), "nishijima", "lognormal").status
+    'regular'
+    """
+    fit = fit_quietly(data, relationship, distribution, fixed)
+    if fit.status == "failed":
+        warn(f"The {fit.relationship}, {fit.distribution} fit failed. {fit.notes[0]}")
+    elif fit._weak_trend:
+        warn(fit.notes[0])
+    return fit
+
+
+def fit_quietly(
+    data: SNData, relationship: RelationshipLike, distribution: str, fixed: Mapping[str, float] | None
+) -> MLFit:
+    """`fit_ml` for callers that report its warnings in their own way."""
+    return Fitter(data, get_distribution(distribution)).fit(get_relationship(relationship), fixed or {})
+
+
+class Fitter:
+    """Fits relationships to one data set with one distribution, sharing the straight-line fit."""
+
+    def __init__(self, data: SNData, distribution: Distribution, scaled: ScaledData | None = None) -> None:
+        self.data, self.distribution = data, distribution
+        self.scaled = scaled or prepare(data)
+        self._line = Likelihood(self.scaled, Basquin(), distribution)
+        self._line_peaks: list[Peak] | None = None
+
+    def fit(self, relationship: Relationship, fixed: Mapping[str, float]) -> MLFit:
+        """The fit, or a `DataError` if the data cannot support it."""
+        is_line = type(relationship) is Basquin and not fixed
+        likelihood = self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
+        estimability.check_design(likelihood)
+        if self._line_peaks is None:
+            self._line_peaks = find_peaks(self._line)
+        # A slope that is tied to a given value does not rest on the data's own trend.
+        tied = bool(likelihood.hold.matrix[~likelihood.hold.free].any())
+        trend = [] if tied else estimability.check_trend(self._line, choose(self._line_peaks, []))
+
+        peaks = self._line_peaks if is_line else find_peaks(likelihood)
+        credible = [peak for peak in peaks if not estimability.scatter_vanishes(likelihood, peak)]
+        best = choose(credible, reachable_limits(likelihood))
+        if best is None or best.covariance is None:
+            return self.failure(relationship, estimability.explain_failure(likelihood, peaks), fixed)
+        others = [peak.theta for peak in credible if peak is not best and peak.covariance is not None]
+        return MLFit(
+            self.data,
+            "limit" if best.limit else "regular",
+            best.limit.name if best.limit else None,
+            (*trend, *estimability.describe(likelihood, peaks, best)),
+            best.loglik,
+            likelihood,
+            tuple((name, float(value)) for name, value in fixed.items()),
+            frozen([best.theta, *others]),
+            frozen(best.covariance),
+            tuple(estimability.limit_tests(likelihood, peaks, best)),
+            bool(trend),
+        )
+
+    def failure(self, relationship: Relationship, reason: str, fixed: Mapping[str, float]) -> MLFit:
+        """A fit that only says why there is none."""
+        likelihood = Likelihood(self.scaled, relationship, self.distribution, fixed)
+        size = len(relationship.usps)
+        nothing = frozen(np.empty((0, size))), frozen(np.full((size, size), np.nan))
+        held = tuple((name, float(value)) for name, value in fixed.items())
+        return MLFit(self.data, "failed", None, (reason,), np.nan, likelihood, held, *nothing, ())
+
+
+def prepare(data: SNData) -> ScaledData:
+    """The scaled data, if there is anything to fit."""
+    if not isinstance(data, SNData):
+        raise DataError(f"Expected an SNData, not {type(data).__name__}. Pass it through sncurve.read first.")
+    scaled = scale(data)
+    estimability.require_failures(scaled)
+    return scaled

@@ -1,0 +1,97 @@
+"""Newton's method for a whole batch of starting points at once."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+
+# Below this curvature a direction is flat to within the differencing error.
+FLAT = 1e-6
+# Steps to try at once, as multiples of Newton's. The long one crosses a plateau, where Newton's gains
+# only a factor of e each time.
+_LENGTHS = np.array([1.0, 2.5, 0.35, 0.08])
+
+
+class Objective(Protocol):
+    wall: Array
+
+    def value(self, theta: Array) -> Array: ...
+
+    def derivatives(self, theta: Array) -> tuple[Array, Array, Array]: ...
+
+
+class Climb(NamedTuple):
+    """Where each start ended."""
+
+    theta: Array
+    value: Array
+
+
+def decompose(hessian: Array, free: Array) -> tuple[Array, Array]:
+    """Eigenvalues and eigenvectors of minus the Hessian, with unit curvature in each pinned direction."""
+    both = free[:, :, None] & free[:, None, :]
+    curvature, axes = np.linalg.eigh(np.where(both, -hessian, np.eye(free.shape[1])))
+    return curvature, axes
+
+
+def trial_points(theta: Array, step: Array, axes: Array, free: Array, wall: Array) -> Array:
+    """Points to try, for a `step` given along the Hessian's `axes`.
+
+    A shorter trial cuts only the longest components, as a trust region would, so that one nearly flat
+    direction does not hold up the others.
+    """
+    reach = _LENGTHS[:, None] * np.abs(step).max(axis=1)[:, None, None]
+    steps = np.clip(step[:, None, :], -reach, reach)
+    # Only a flat direction is stretched: the stiff ones have just been solved.
+    stretched = np.abs(step) > 0.15 * reach[:, 0]
+    steps[:, 1] *= np.where(stretched, _LENGTHS[1], 1.0)
+    return np.minimum(theta[:, None, :] + steps @ axes.transpose(0, 2, 1) * free[:, None, :], wall)
+
+
+def next_radius(radius: Array, step: Array, choice: Array, improved: Array) -> Array:
+    """The largest step to allow next time, given which trial was best."""
+    taken = np.abs(step).max(axis=1) * _LENGTHS[choice]
+    kept = np.where(choice < 2, np.minimum(np.maximum(radius, 1.5 * taken), 8.0), 2 * taken)
+    return np.where(improved, kept, np.abs(step).max(axis=1) * 0.02)
+
+
+def maximise(
+    objective: Objective, starts: Array, free: Array, tolerance: float = 1e-6, wall: Array | None = None
+) -> Climb:
+    """Climb from each row of `starts`, moving only its `free` USPs and never past the wall.
+
+    A row stops once Newton's step promises less than `tolerance`.
+    """
+    wall = objective.wall if wall is None else wall
+    theta = np.minimum(starts, wall)
+    free = np.broadcast_to(free, theta.shape)
+    value = np.full(len(theta), -np.inf)
+    radius = np.full(len(theta), 1.5)
+    rows = np.arange(len(theta))
+    for _ in range(150):
+        here, gradient, hessian = objective.derivatives(theta[rows])
+        usable = np.isfinite(here) & np.isfinite(hessian).all(axis=(1, 2))
+        if not usable.all():
+            rows, here, gradient, hessian = rows[usable], here[usable], gradient[usable], hessian[usable]
+            if not len(rows):
+                break
+        moving = free[rows] & ~((theta[rows] >= wall) & (gradient > 0))
+        curvature, axes = decompose(hessian, moving)
+        slope = ((gradient * moving)[:, None, :] @ axes)[:, 0]
+        step = slope / np.maximum(np.abs(curvature), FLAT)
+        converged = (slope * step).sum(axis=1) < 2 * tolerance
+        step = np.clip(step, -radius[rows, None], radius[rows, None])
+
+        trials = trial_points(theta[rows], step, axes, moving, wall)
+        heights = objective.value(trials.reshape(-1, theta.shape[1])).reshape(len(rows), -1)
+        choice, best = heights.argmax(axis=1), heights.max(axis=1)
+        improved = best > here
+        theta[rows[improved]] = trials[improved, choice[improved]]
+        value[rows] = np.maximum(here, best)
+        radius[rows] = next_radius(radius[rows], step, choice, improved)
+
+        rows = rows[~converged & (radius[rows] > 1e-9)]
+        if not len(rows):
+            break
+    return Climb(theta, value)

@@ -1,0 +1,144 @@
+"""Fitting many models and ranking them by AIC."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data.dataset import SNData
+from ..display import Block, Shown
+from ..errors import DataError, warn
+from ..models import RELATIONSHIPS, RelationshipLike, get_relationship
+from ..models.distributions import DISTRIBUTIONS, get_distribution
+from .fitting import Fitter, prepare
+from .result import MLFit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(Shown):
+    """Fits in order of AIC, as `fit_all` returns them. `ranking[relationship, distribution]` gives one."""
+
+    _fits: tuple[MLFit, ...]
+
+    @property
+    def best(self) -> MLFit:
+        """The fit with the lowest AIC."""
+        return self._fits[0]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each model, best first. One that could not be fitted has its reason in `note`."""
+        shown = ("relationship", "distribution", "n_parameters", "loglik", "loglik_scaled", "aic")
+        rows = [
+            {name: getattr(fit, name) for name in shown}
+            | {"delta_aic": fit.aic - self.best.aic, "status": fit.status, "limit": fit.limit}
+            | {"note": " ".join(fit.notes)}
+            for fit in self
+        ]
+        return pd.DataFrame(rows)
+
+    def __getitem__(self, key: tuple[RelationshipLike, str]) -> MLFit:
+        if isinstance(key, tuple) and len(key) == 2:
+            for fit in self:
+                if (fit.relationship, fit.distribution) == (getattr(key[0], "name", key[0]), key[1]):
+                    return fit
+        raise DataError(
+            f"{key!r} is not in this ranking. Index it with a relationship and a distribution from its table, "
+            f"as in ranking[{self.best.relationship!r}, {self.best.distribution!r}]."
+        )
+
+    def __iter__(self) -> Iterator[MLFit]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def _blocks(self) -> Sequence[Block]:
+        failures: dict[tuple[str, str], list[str]] = {}
+        for fit in self:
+            if fit.status == "failed":
+                failures.setdefault((fit.relationship, fit.notes[0]), []).append(fit.distribution)
+        reasons = [f"{name} ({', '.join(which)}): {why}" for (name, why), which in failures.items()]
+        return [self.table.drop(columns=["n_parameters", "loglik_scaled", "note"]), *reasons]
+
+
+def fit_all(
+    data: SNData,
+    relationships: Sequence[RelationshipLike] | RelationshipLike | None = None,
+    distributions: Sequence[str] | str | None = None,
+    *,
+    extra: Sequence[RelationshipLike] | RelationshipLike = (),
+) -> Ranking:
+    """Fit every pairing of relationship and distribution by maximum likelihood, and rank them by AIC.
+
+    Parameters
+    ----------
+    data : SNData
+        The tests.
+    relationships, distributions : sequence, optional
+        By default the six built-in relationships and the four distributions.
+    extra : sequence of Relationship, optional
+        Your own relationships, to rank beside those.
+
+    Returns
+    -------
+    Ranking
+        A model that cannot be fitted stays as a row, with the reason.
+
+    Raises
+    ------
+    DataError
+        If no model can be fitted.
+
+    Examples
+    --------
+    >>> import sncurve as sn
+    >>> fit_all(sn.read(sn.example("inconel_like"))).best.relationship
+    'nishijima'
+    """
+    ranking = rank(data, relationships, distributions, extra)
+    if ranking.best._weak_trend:
+        warn(ranking.best.notes[0])
+    return ranking
+
+
+def rank(
+    data: SNData,
+    relationships: Sequence[RelationshipLike] | RelationshipLike | None,
+    distributions: Sequence[str] | str | None,
+    extra: Sequence[RelationshipLike] | RelationshipLike = (),
+    fixed: Mapping[str, float] | None = None,
+) -> Ranking:
+    """`fit_all` for callers that report its warning in their own way."""
+    if fixed and relationships is None:
+        raise DataError("Holding a parameter needs a relationship, since each has its own. Name one.")
+    scaled = prepare(data)
+    wanted = [*_listed(RELATIONSHIPS if relationships is None else relationships), *_listed(extra)]
+    curves = {relationship.name: relationship for relationship in map(get_relationship, wanted)}
+    errors = dict.fromkeys(map(get_distribution, _listed(DISTRIBUTIONS if distributions is None else distributions)))
+    fitters = [Fitter(data, distribution, scaled) for distribution in errors]
+    fits = []
+    for relationship in curves.values():
+        for fitter in fitters:
+            try:
+                fits.append(fitter.fit(relationship, fixed or {}))
+            except DataError as error:
+                fits.append(fitter.failure(relationship, str(error), fixed or {}))
+    if not fits:
+        raise DataError("There is no model to fit. Give at least one relationship and one distribution.")
+    ranking = Ranking(tuple(_ordered(fits)))
+    if ranking.best.status == "failed":
+        raise DataError(fits[0].notes[0])
+    return ranking
+
+
+def _listed(choice: object) -> list:
+    return list(choice) if isinstance(choice, list | tuple | dict | np.ndarray | pd.Series) else [choice]
+
+
+def _ordered(fits: list[MLFit]) -> list[MLFit]:
+    """By AIC. Models that reach the same limit keep the given order, whatever the last digits say."""
+    scores = np.array([np.inf if fit.status == "failed" else fit.aic for fit in fits])
+    tier = [int((scores < score - 1e-5).sum()) for score in scores]
+    return [fits[i] for i in np.argsort(tier, kind="stable")]

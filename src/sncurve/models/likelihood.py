@@ -1,0 +1,122 @@
+"""The censored log-likelihood and its derivatives, for many parameter points at once."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.scaling import ScaledData
+from .distributions import Distribution
+from .hold import hold
+from .model import Model, find_anchors
+from .relationship import Anchors, Relationship
+from .stencil import stencil
+
+# Array elements per batch: enough to hide NumPy's overhead, few enough to stay in the processor's cache.
+BATCH = 24_000
+# An infinite z (a life model below its fatigue limit) would make the differences NaN.
+FAR = 1e12
+
+
+class Likelihood:
+    """The log-likelihood of the scaled data. Each row of `theta` is a point in USP space."""
+
+    def __init__(
+        self,
+        data: ScaledData,
+        relationship: Relationship,
+        distribution: Distribution,
+        fixed: Mapping[str, float] | None = None,
+        anchors: Anchors | None = None,
+    ) -> None:
+        self.data = data
+        self.model = Model(relationship, distribution, anchors or find_anchors(data, distribution), data.scaling)
+        self.hold = hold(self.model, fixed or {})
+        # A held USP is the user's choice, spike or not.
+        self.wall = np.where(self.hold.free, self.model.wall, np.inf)
+        edges = np.cumsum([0, *data.sizes]).tolist()
+        self._exact, self._runout, self._left, self._start = map(slice, edges, edges[1:])
+        self._end = slice(edges[-1], None)
+
+    def value(self, theta: Array) -> Array:
+        """The log-likelihood; minus infinity where it is undefined."""
+        total = np.concatenate([terms @ self.data.count for terms in self._pointwise(theta)])
+        return np.where(total < np.inf, total, -np.inf)
+
+    def pointwise(self, theta: Array) -> Array:
+        """The contribution of one specimen of each distinct observation."""
+        return np.concatenate(list(self._pointwise(theta)))
+
+    def derivatives(self, theta: Array, central: bool = False) -> tuple[Array, Array, Array]:
+        """The log-likelihood, its gradient and its Hessian.
+
+        Only `z` and its rate are differenced. The distribution's part of the chain rule is exact, so the
+        accuracy does not depend on how small the scatter is, and any curve gets derivatives for free.
+        """
+        size = len(stencil(theta.shape[1], central).offsets)
+        with np.errstate(all="ignore"):
+            parts = [self._derivatives(batch, central) for batch in self._batches(theta, size)]
+        value, gradient, hessian = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        return value, gradient, hessian
+
+    def _batches(self, theta: Array, repeats: int = 1) -> Iterator[Array]:
+        rows = max(1, BATCH // (repeats * len(self.data.point_life)))
+        return (theta[first : first + rows] for first in range(0, len(theta), rows))
+
+    def _standardise(self, theta: Array) -> tuple[Array, Array]:
+        data, exact = self.data, self.data.sizes[0]
+        z, log_rate = self.model.z_and_log_rate(
+            self.hold.apply(theta)[..., None, :], data.point_stress, data.point_life, exact
+        )
+        np.maximum(z[..., exact:], -FAR, out=z[..., exact:])
+        return z, log_rate
+
+    def _pointwise(self, theta: Array) -> Iterator[Array]:
+        for batch in self._batches(theta):
+            with np.errstate(all="ignore"):
+                terms = self._terms(*self._standardise(batch))
+            yield terms
+
+    def _terms(self, z: Array, log_rate: Array) -> Array:
+        error = self.model.distribution
+        _, runouts, lefts, intervals = self.data.sizes
+        terms = [error.log_pdf(z[:, self._exact]) + log_rate + self.data.offset[self._exact]]
+        if runouts:
+            terms.append(error.log_sf(z[:, self._runout]))
+        if lefts:
+            terms.append(error.log_cdf(z[:, self._left]))
+        if intervals:
+            terms.append(error.log_between(z[:, self._start], z[:, self._end]))
+        return np.concatenate(terms, axis=1)
+
+    def _derivatives(self, theta: Array, central: bool) -> tuple[Array, Array, Array]:
+        grid, count, exact = stencil(theta.shape[1], central), self.data.count, self.data.sizes[0]
+        z, log_rate = self._standardise(theta[:, None, :] + grid.offsets)
+        terms = self._terms(z[:, 0], log_rate[:, 0])
+        first, second = self._by_z(z[:, 0], terms)
+        weight = np.concatenate([count, count[self._start]])
+        change = z - z[:, :1]
+        jacobian = grid.first @ change
+        linearised = (change @ (first * weight)[:, :, None])[:, :, 0]
+        linearised += (log_rate - log_rate[:, :1]) @ count[:exact]
+        hessian = (jacobian * (second * weight)[:, None, :]) @ jacobian.transpose(0, 2, 1)
+        if self.data.sizes[3]:
+            pull = jacobian * first[:, None, :]
+            net = pull[:, :, self._start] + pull[:, :, self._end]
+            hessian -= (net * count[self._start]) @ net.transpose(0, 2, 1)
+        return terms @ count, grid.gradient(linearised), hessian + grid.hessian(linearised)
+
+    def _by_z(self, z: Array, terms: Array) -> tuple[Array, Array]:
+        """First and second derivatives of each term in its `z`, less an interval's outer product."""
+        error = self.model.distribution
+        first, second = error.score(z)
+        exact = self.data.sizes[0]
+        if exact < z.shape[1]:
+            log_probability = np.concatenate([terms[:, exact:], terms[:, self._start]], axis=1)
+            sign = np.repeat([-1.0, 1.0, -1.0, 1.0], [*self.data.sizes[1:], self.data.sizes[3]])
+            ratio = sign * np.exp(error.log_pdf(z[:, exact:]) - log_probability)
+            second[:, exact:] = ratio * first[:, exact:]
+            first[:, exact:] = ratio
+            one_sided = slice(exact, self._left.stop)
+            second[:, one_sided] -= first[:, one_sided] ** 2
+        return first, second

@@ -1,0 +1,46 @@
+"""Finite-difference gradients and Hessians from one batch of evaluations."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array
+
+# USPs are all of order one, so one step suits them all.
+STEP = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """Offsets to evaluate at, the first being zero, and the weights that turn values into derivatives."""
+
+    offsets: Array
+    first: Array
+    second: Array
+
+    def gradient(self, values: Array) -> Array:
+        return (values - values[:, :1]) @ self.first.T
+
+    def hessian(self, values: Array) -> Array:
+        size = len(self.first)
+        return ((values - values[:, :1]) @ self.second.T).reshape(-1, size, size)
+
+
+@cache
+def stencil(size: int, central: bool = False) -> Stencil:
+    """A stencil in `size` dimensions. Mixed derivatives are one-sided, for speed, unless `central`."""
+    unit = np.eye(size)
+    pairs = list(combinations(range(size), 2))
+    signs = (1, -1) if central else (1,)
+    corners = [sign * (unit[i] + unit[j]) for sign in signs for i, j in pairs]
+    offsets = np.array([np.zeros(size), *unit, *-unit, *corners])
+    point = np.eye(len(offsets))
+    side = {1: point[1 : size + 1], -1: point[size + 1 : 2 * size + 1]}
+    second = np.zeros((size, size, len(offsets)))
+    second[range(size), range(size)] = side[1] + side[-1]
+    for corner, (sign, (i, j)) in enumerate(((s, pair) for s in signs for pair in pairs), start=2 * size + 1):
+        second[i, j] += (point[corner] - side[sign][i] - side[sign][j]) / len(signs)
+        second[j, i] = second[i, j]
+    return Stencil(STEP * offsets, (side[1] - side[-1]) / (2 * STEP), second.reshape(size * size, -1) / STEP**2)

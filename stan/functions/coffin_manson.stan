@@ -1,0 +1,14 @@
+// The Coffin-Manson curve at `run`, the share of the way from the shortest life to the longest.
+// `drop` is the fall in log strength over that way, of which the elastic line accounts for `elastic` and
+// leaves `rest`. The plastic line falls by `gap` more than `drop`.
+real coffin_manson_log_likelihood(real log_s_low, real drop, real elastic, real rest, real gap, real log_sigma,
+                                  vector run, real life_span, vector log_stress,
+                                  vector count, array[] int sizes, int distribution) {
+  real first_odds = expm1(rest) / -expm1(-gap);
+  vector[rows(run)] odds = first_odds * exp(-(rest + gap) * run);  // plastic term over elastic term
+  vector[rows(run)] total = 1 + odds;
+  return strength_log_likelihood(log_stress,
+                                 (log_s_low + drop - log1p(first_odds)) - elastic * run + log(total),
+                                 elastic / life_span + (rest + gap) / life_span * (odds ./ total),
+                                 log_sigma, count, sizes, distribution);
+}
