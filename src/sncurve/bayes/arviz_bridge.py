@@ -65,7 +65,13 @@ def loo(idata: Any) -> Any:
 def loo_parts(result: Any) -> tuple[Array, Array, float, float, float]:
     """Pointwise elpd and Pareto k, the effective number of parameters, the standard error, the limit on k."""
     pointwise, effective = (result.loo_i, result.p_loo) if _is_legacy() else (result.elpd_i, result.p)
-    return np.asarray(pointwise), np.asarray(result.pareto_k), float(effective), float(result.se), result.good_k
+    return (
+        np.asarray(pointwise),
+        np.asarray(result.pareto_k),
+        float(effective),
+        float(result.se),
+        result.good_k,
+    )
 
 
 def stacking_weights(results: Sequence[Any]) -> Array:

@@ -42,6 +42,10 @@ class Attempt(NamedTuple):
     def mixed(self) -> bool:
         return self.r_hat < MAX_R_HAT and self.ess_bulk > MIN_ESS and self.ess_tail > MIN_ESS
 
+    @property
+    def smooth(self) -> bool:
+        return self.divergences == 0 and self.bfmi > MIN_BFMI and self.saturated <= MAX_SATURATED
+
 
 @dataclass(frozen=True, repr=False)
 class Diagnostics(Shown):

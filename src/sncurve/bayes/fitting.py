@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import frozen, resolve_seed, whole
 from ..data.dataset import SNData
-from ..errors import DataError, warn
-from ..ml.fitting import fit_quietly
+from ..errors import DataError
+from ..ml.fitting import fit_quietly, warn_if_untrusted
 from ..ml.ranking import rank
 from ..ml.result import MLFit
 from ..models import RelationshipLike
@@ -15,9 +15,10 @@ from ..version import software
 from .defaults import Plan, plan
 from .diagnostics import Diagnostics, data_problems, program_problems, sampler_problems
 from .engines import get_engine
+from .mode import Posterior
 from .posterior import BayesFit
 from .priors import Prior, PriorLike, as_prior
-from .sampling import LADDER, escalate, make_job
+from .sampling import MAX_ATTEMPTS, escalate, make_job
 from .starts import vertex_starts
 
 
@@ -75,8 +76,7 @@ def fit_bayes(
     ml = prefit(data, relationship, distribution, fixed)
     wanted = as_prior(prior, ml._model.names)
     post = sample(ml, wanted, plan(ml, wanted), chains, draws, resolve_seed(seed), engine, progress)
-    if not post.diagnostics.ok:
-        warn(f"Do not trust this {ml.relationship}, {ml.distribution} fit. {' '.join(post.diagnostics.problems)}")
+    warn_if_untrusted(post)
     return post
 
 
@@ -103,17 +103,17 @@ def sample(
     likelihood, runner, rng = ml._likelihood, get_engine(engine), np.random.default_rng(seed)
     inits = vertex_starts(likelihood, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
     job = make_job(likelihood, setup.prior, inits, setup.covariance, int(rng.integers(1, 2**31)))
-    first = 0 if setup.nearly_normal else 1
+    rung, draws = 0 if setup.nearly_normal else 1, whole("draws", draws, 10)
     # No setting cures an improper posterior, or gives one chain another to agree with.
-    rungs = range(first, first + 1 if setup.doubts or chains == 1 else len(LADDER))
-    run, attempts = escalate(runner, job, likelihood.hold.free, whole("draws", draws, 10), rungs, progress)
+    tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS
+    run, attempts = escalate(runner, job, Posterior(likelihood, setup.prior), draws, rung, tries, progress)
 
     theta = likelihood.hold.apply(run.theta)
     loglik = likelihood.value(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:2])
     problems = [
         *program_problems(run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)),
         *setup.doubts,
-        *ml.notes[: ml._weak_trend],
+        *ml._problems,
         *data_problems(ml, theta, loglik),
         *sampler_problems(attempts[-1]),
     ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Array
 from ..ml.profiles import profile
@@ -56,9 +57,20 @@ class GuardEnd:
                 return float(value)
         return float(values[-1])
 
+    def clear_of_spike(self, lower: float) -> float:
+        """The highest upper end of a normal prior that leaves the spike as unreachable as any plateau."""
+        wall = self.ml._likelihood.wall[self.column]
+        missing = REACHABLE - max(self._drop(np.array([wall]))[0], 0.0)
+        deviations = np.sqrt(2 * max(missing, 0.0)) / ndtri(0.995)
+        highest = lower + (wall - lower) * 2 / (1 + max(deviations, 1.0))
+        return float(max(highest, min(self.ml._theta[self.column] + 1, wall)))
+
     def _drop(self, values: Array) -> Array:
         ml = self.ml
-        return ml.loglik_scaled - profile(ml._likelihood, ml._near_peaks, [self.column], values[:, None], 0).value
+        return (
+            ml.loglik_scaled
+            - profile(ml._likelihood, ml._near_peaks, [self.column], values[:, None], 0).value
+        )
 
 
 def guard_ends(ml: MLFit, stretch: float = 1.0) -> dict[int, tuple[GuardEnd, GuardEnd]]:

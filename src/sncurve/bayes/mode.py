@@ -11,7 +11,9 @@ from ..models.stencil import stencil
 from .priors import JointPrior
 
 
-class _Posterior:
+class Posterior:
+    """The log posterior density, up to a constant."""
+
     def __init__(self, likelihood: Likelihood, prior: JointPrior) -> None:
         self.likelihood, self.prior, self.wall = likelihood, prior, likelihood.wall
 
@@ -28,7 +30,7 @@ class _Posterior:
 def posterior_mode(ml: MLFit, prior: JointPrior) -> tuple[Array, Array]:
     """The mode outside the spike, and the covariance of the normal approximation there."""
     likelihood, hold = ml._likelihood, ml._likelihood.hold
-    posterior = _Posterior(likelihood, prior)
+    posterior = Posterior(likelihood, prior)
     starts = np.array([release(likelihood, ml._theta, inset) for inset in (0.0, 0.25)])
     theta, value = maximise(posterior, starts, hold.free)
     mode = theta[[value.argmax()]]

@@ -18,8 +18,8 @@ from ..ml.questions import Question
 from ..ml.result import MLFit
 from ..models.model import Model
 from . import arviz_bridge
+from .datasets import arviz_groups
 from .diagnostics import Diagnostics
-from .groups import arviz_groups
 from .priors import JointPrior, Prior
 
 # Points of a question to answer at once; each takes an array as long as the draws.
@@ -140,28 +140,47 @@ class BayesFit(Fit):
         self, question: Question, tails: Sequence[float], method: str | None = None
     ) -> tuple[Array, Array]:
         if method is not None:
-            raise DataError("A Bayesian fit takes its intervals from the draws; method= is for its .ml pre-fit.")
+            raise DataError(
+                "A Bayesian fit takes its intervals from the draws; method= is for its .ml pre-fit."
+            )
         parts = [
-            quantiles(question[first : first + _BATCH].answer(self._model, self._flat[:, None, :]), [0.5, *tails])
+            quantiles(
+                question[first : first + _BATCH].answer(self._model, self._flat[:, None, :]), [0.5, *tails]
+            )
             for first in range(0, len(question), _BATCH)
         ]
         answers = np.concatenate(parts, axis=1)
         return answers[0], answers[1:]
+
+    @property
+    def _problems(self) -> tuple[str, ...]:
+        return self.diagnostics.problems
 
     def _plausible_theta(self, rng: np.random.Generator) -> Array:
         return self._flat[rng.integers(len(self._flat))]
 
     def _blocks(self) -> Sequence[Block]:
         chains, draws, _ = self._theta.shape
-        guarded = [name for name, m in zip(self._model.names, self._prior, strict=True) if m.source == "guarded"]
+        guarded = [
+            name for name, m in zip(self._model.names, self._prior, strict=True) if m.source == "guarded"
+        ]
         return [
-            f"Posterior: {self.relationship}, {self.distribution}. Medians and 95% intervals from {chains} chains of "
+            f"Posterior: {self._name()}. Medians and 95% intervals from {chains} chains of "
             f"{draws} draws (seed {self.seed}, {self.engine} engine).",
             self.summary(),
             *self.diagnostics._blocks(),
             *(note for note in self.ml.notes if note not in self.diagnostics.problems),
             *([f"The prior is guarded in {' and '.join(guarded)}."] if guarded else []),
         ]
+
+
+def require_posterior(fit: object, task: str) -> BayesFit:
+    """`fit`, if it is a Bayesian one."""
+    if not isinstance(fit, BayesFit):
+        raise DataError(
+            f"{task} needs the result of fit_bayes, not {type(fit).__name__}. Pass an ML fit to it first."
+        )
+    return fit
 
 
 def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
@@ -177,7 +196,10 @@ def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
     for probability in probabilities:
         place = probability * (size - 1) - unknown * (np.sign(0.5 - probability) + 1) / 2
         index = np.clip(place, 0, size - 1)
-        below, above = ordered[points, np.floor(index).astype(int)], ordered[points, np.ceil(index).astype(int)]
+        below, above = (
+            ordered[points, np.floor(index).astype(int)],
+            ordered[points, np.ceil(index).astype(int)],
+        )
         with np.errstate(invalid="ignore"):
             value = np.where(np.isfinite(above - below), below + (above - below) * (index % 1), np.nan)
         value = np.where(np.isnan(value), below if probability <= 0.5 else above, value)

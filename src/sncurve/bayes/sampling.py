@@ -2,20 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..models.likelihood import Likelihood
-from .diagnostics import Attempt, measure, sampler_problems
+from .diagnostics import MIN_ESS, Attempt, measure, sampler_problems
 from .engines.base import Engine, Job, Run, Settings
+from .mode import Posterior
 from .priors import JointPrior
 from .program import stan_data, stan_source
 
-# Warm-up iterations, adapt_delta and maximum tree depth. The first rung keeps the pre-fit's covariance as
-# its metric; the others start from it and adapt.
-LADDER = ((140, 0.8, 10), (500, 0.95, 10), (700, 0.995, 11), (1000, 0.999, 12))
-MAX_DOUBLINGS = 3
+# Too few for Stan to adapt the metric, so it keeps ours and spends them all on the step size.
+WARMUP = 140
+# adapt_delta and the maximum tree depth, from a nearly normal posterior to the hardest.
+LADDER = ((0.8, 8), (0.95, 8), (0.995, 10), (0.999, 10), (0.9998, 11))
+MAX_ATTEMPTS = 6
+# The most by which the requested number of draws is multiplied.
+MAX_FACTOR = 8
 
 
 def make_job(likelihood: Likelihood, prior: JointPrior, inits: Array, covariance: Array, seed: int) -> Job:
@@ -27,28 +32,62 @@ def make_job(likelihood: Likelihood, prior: JointPrior, inits: Array, covariance
 
 
 def escalate(
-    engine: Engine, job: Job, free: Array, draws: int, rungs: range, progress: bool
+    engine: Engine, job: Job, posterior: Posterior, draws: int, rung: int, tries: int, progress: bool
 ) -> tuple[Run, tuple[Attempt, ...]]:
-    """Climb the ladder, with the same seed and starts throughout, and keep the last run whole.
+    """Sample until the checks pass, with the same seed and starts throughout, and keep the last run whole.
 
-    A divergence asks for smaller steps, and slow mixing for more draws.
+    Each run gives the next its metric. A divergence asks for smaller steps, and slow mixing for more draws.
     """
     attempts: list[Attempt] = []
-    rung, doublings = rungs.start, 0
+    free, factor = posterior.likelihood.hold.free, 1
     while True:
-        warmup, adapt_delta, max_depth = LADDER[rung]
-        settings = Settings(warmup, draws * 2**doublings, adapt_delta, max_depth)
-        with _bar(len(job.inits) * (warmup + settings.draws), len(attempts), progress) as advance:
+        settings = Settings(WARMUP, draws * factor, *LADDER[rung])
+        with _bar(len(job.inits) * (WARMUP + settings.draws), len(attempts), progress) as advance:
             run = engine.sample(job, settings, advance)
         attempts.append(last := measure(run, free, settings))
-        if not sampler_problems(last):
+        following = min(rung + (rung == 0 or not last.smooth), len(LADDER) - 1), _more_draws(last, factor)
+        if not sampler_problems(last) or len(attempts) == tries or following == (rung, factor):
             return run, tuple(attempts)
-        # If slow mixing is all that is wrong with an adapted run, smaller steps would only cost time.
-        climbing = rung == 0 or bool(sampler_problems(last._replace(r_hat=1.0, ess_bulk=np.inf, ess_tail=np.inf)))
-        longer = not last.mixed and rung > 0 and doublings < MAX_DOUBLINGS
-        if (climbing and rung + 1 not in rungs) or not (climbing or longer) or len(rungs) == 1:
-            return run, tuple(attempts)
-        rung, doublings = rung + climbing, doublings + longer
+        rung, factor = following
+        job = replace(job, metric=_learn_metric(posterior, run, job.metric))
+
+
+def _more_draws(attempt: Attempt, factor: int) -> int:
+    if attempt.mixed:
+        return factor
+    # Half as many again as the threshold needs, since the estimate of ESS is itself noisy.
+    wanted = 1.5 * MIN_ESS / np.fmax(min(attempt.ess_bulk, attempt.ess_tail), 1.0)
+    return min(factor * int(np.clip(np.ceil(wanted), 2, 3)), MAX_FACTOR)
+
+
+def _learn_metric(posterior: Posterior, run: Run, previous: Array) -> Array:
+    """The geometric mean of the draws' covariance and the inverse covariance of their gradients.
+
+    The two agree for a normal posterior. Where a plateau ends in a cliff, the first alone takes steps that
+    fly off the cliff, and the second alone crawls across the plateau.
+    """
+    free = np.flatnonzero(posterior.likelihood.hold.free)
+    theta = run.theta.reshape(-1, len(previous))
+    gradient = posterior.derivatives(theta[:: max(1, len(theta) // 200)])[1][:, free]
+    gradient = gradient[np.isfinite(gradient).all(axis=1)]
+    with np.errstate(all="ignore"):
+        root = _power(gradient.T @ gradient / len(gradient), 0.5)
+        inverse_root = _power(root, -1)
+        mean = (
+            inverse_root @ _power(root @ np.atleast_2d(np.cov(theta[:, free].T)) @ root, 0.5) @ inverse_root
+        )
+    # Chains that never moved say nothing of the posterior's shape.
+    if not np.isfinite(_power(mean, -0.5)).all():
+        return previous
+    metric = previous.copy()
+    metric[np.ix_(free, free)] = (mean + mean.T) / 2
+    return metric
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    """A power of a symmetric matrix; NaN unless it is positive definite."""
+    values, axes = np.linalg.eigh(np.nan_to_num(matrix, posinf=0.0, neginf=0.0))
+    return (axes * np.where(values > 1e-14 * values.max(), values, np.nan) ** exponent) @ axes.T
 
 
 @contextmanager

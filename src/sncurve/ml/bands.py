@@ -132,7 +132,8 @@ def _step(
     for _ in range(3):
         # A direction too flat to follow all the way is treated as just stiff enough to stop at the radius.
         weight = np.sqrt(
-            np.maximum(2 * excess + (uphill**2 / curvature).sum(axis=1), 0) / (outward**2 / curvature).sum(axis=1)
+            np.maximum(2 * excess + (uphill**2 / curvature).sum(axis=1), 0)
+            / (outward**2 / curvature).sum(axis=1)
         )
         slope = uphill + weight[:, None] * outward
         curvature = np.maximum(curvature, np.abs(slope) / radius[:, None])

@@ -14,6 +14,7 @@ from ..models.distributions import Distribution, get_distribution
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
 from . import estimability
+from .predictions import Fit
 from .result import MLFit
 from .search import Peak, choose, find_peaks, reachable_limits
 
@@ -56,11 +57,14 @@ def fit_ml(
     'regular'
     """
     fit = fit_quietly(data, relationship, distribution, fixed)
-    if fit.status == "failed":
-        warn(f"The {fit.relationship}, {fit.distribution} fit failed. {fit.notes[0]}")
-    elif fit._weak_trend:
-        warn(fit.notes[0])
+    warn_if_untrusted(fit)
     return fit
+
+
+def warn_if_untrusted(fit: Fit) -> None:
+    """One warning with all of a fit's problems, if it has any."""
+    if fit._problems:
+        warn(f"Do not trust this {fit._name()} fit. {' '.join(fit._problems)}")
 
 
 def fit_quietly(
@@ -82,7 +86,9 @@ class Fitter:
     def fit(self, relationship: Relationship, fixed: Mapping[str, float]) -> MLFit:
         """The fit, or a `DataError` if the data cannot support it."""
         is_line = type(relationship) is Basquin and not fixed
-        likelihood = self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
+        likelihood = (
+            self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
+        )
         estimability.check_design(likelihood)
         if self._line_peaks is None:
             self._line_peaks = find_peaks(self._line)

@@ -1,8 +1,8 @@
 """What maximum-likelihood and Bayesian fits have in common: their predictions."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,18 @@ from .questions import Question
 _MARGIN = 1 + 1e-9
 
 
+def round_lives(data: SNData) -> Array:
+    """A few round lives across the tested range, and one beyond it, for a short design table."""
+    shortest, longest = tested_cycles(data)
+    decades = 10.0 ** np.arange(np.floor(np.log10(shortest)), np.log10(longest) + 2)
+    for steps in ([1], [1, 3], [1, 2, 5], range(1, 10)):
+        lives = np.outer(decades, steps).ravel()
+        inside = lives[(lives * _MARGIN >= shortest) & (lives <= longest * _MARGIN)]
+        if len(inside) >= 3:
+            break
+    return np.append(inside, decades[decades > 2 * longest][0])
+
+
 class Fit(Shown):
     """Predictions, in the user's units. `p` is always the fraction failed, and inputs broadcast."""
 
@@ -34,6 +46,11 @@ class Fit(Shown):
         self, question: Question, tails: Sequence[float], method: str | None = None
     ) -> tuple[Array, Array]:
         """The estimate at each point, and a row of bounds for each tail probability."""
+
+    @property
+    @abstractmethod
+    def _problems(self) -> tuple[str, ...]:
+        """Why the fit is not to be trusted, if it is not."""
 
     @abstractmethod
     def _plausible_theta(self, rng: np.random.Generator) -> Array:
@@ -143,9 +160,13 @@ class Fit(Shown):
         lives = np.geomspace(*tested_cycles(self.data), 50) if cycles is None else cycles
         inputs, question = self._ask("stress", p=p, cycles=lives)
         stress = self._in_user_units(question, self._answer(question, [tail], method)[1][0])
-        return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": self._outside(inputs)})
+        return pd.DataFrame(
+            {"cycles": inputs["cycles"], "stress": stress, "extrapolated": self._outside(inputs)}
+        )
 
-    def fatigue_limit(self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None) -> pd.DataFrame:
+    def fatigue_limit(
+        self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None
+    ) -> pd.DataFrame:
         """The stress below which no more than a fraction `p` ever fails.
 
         Parameters
@@ -228,15 +249,20 @@ class Fit(Shown):
         question = self._ask("life", p=rng.uniform(1e-16, 1, len(loads)), stress=loads)[1]
         lives = self._in_user_units(question, question.answer(self._model, self._plausible_theta(rng)))
         if np.isinf(np.minimum(lives, stops)).any():
-            raise DataError("Some simulated specimens never fail. Give runout_at, the cycles at which to stop.")
+            raise DataError(
+                "Some simulated specimens never fail. Give runout_at, the cycles at which to stop."
+            )
         return SNData(
             loads,
             np.minimum(lives, stops),
             lives < stops,
             stress_label=data.stress_label,
             cycles_label=data.cycles_label,
-            notes=[f"Simulated from a {self.relationship}, {self.distribution} fit."],
+            notes=[f"Simulated from a {self._name()} fit."],
         )
+
+    def _name(self) -> str:
+        return f"{self.relationship}, {self.distribution}"
 
     def _ask(
         self, unknown: Literal["z", "stress", "life"], **given: ArrayLike
@@ -246,7 +272,9 @@ class Fit(Shown):
             inputs = dict(zip(checked, map(np.ravel, np.broadcast_arrays(*checked.values())), strict=True))
         except ValueError:
             shapes = " and ".join(f"{name} {value.shape}" for name, value in checked.items())
-            raise DataError(f"The shapes of {shapes} do not broadcast. Give one value, or equally many.") from None
+            raise DataError(
+                f"The shapes of {shapes} do not broadcast. Give one value, or equally many."
+            ) from None
         size = len(next(iter(inputs.values())))
         if not size:
             raise DataError(f"Give at least one value of {' and of '.join(inputs)}.")
@@ -267,10 +295,15 @@ class Fit(Shown):
         outside = self._outside(inputs)
         if unknown == "life":
             outside |= estimate > tested_cycles(self.data)[1] * _MARGIN
-        return pd.DataFrame(inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside})
+        return pd.DataFrame(
+            inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside}
+        )
 
     def _outside(self, inputs: dict[str, Array]) -> Array:
-        tested = {"stress": (self.data.stress.min(), self.data.stress.max()), "cycles": tested_cycles(self.data)}
+        tested = {
+            "stress": (self.data.stress.min(), self.data.stress.max()),
+            "cycles": tested_cycles(self.data),
+        }
         outside = np.zeros(len(next(iter(inputs.values()))), dtype=bool)
         for name in tested.keys() & inputs.keys():
             outside |= (inputs[name] * _MARGIN < tested[name][0]) | (inputs[name] > tested[name][1] * _MARGIN)
@@ -291,3 +324,41 @@ class Fit(Shown):
             )
             return np.where(np.isfinite(answer), stress, np.nan)
         return stress
+
+
+def require_fit(fit: object) -> None:
+    """Refuse anything but a fit."""
+    if not isinstance(fit, Fit):
+        raise DataError(f"Expected the result of fit_ml or fit_bayes, not {type(fit).__name__}.")
+
+
+F = TypeVar("F", bound=Fit)
+
+
+def labelled(fits: F | Iterable[F] | Mapping[Any, F]) -> dict[str, F]:
+    """One fit or several by label: a mapping's keys, or else the models' names, numbered if they repeat."""
+    if isinstance(fits, Mapping):
+        pairs = [
+            (", ".join(map(str, key)) if isinstance(key, tuple) else str(key), fit)
+            for key, fit in fits.items()
+        ]
+    else:
+        pairs = [("", fit) for fit in (fits if isinstance(fits, Iterable) else [fits])]
+    if not pairs or not all(isinstance(fit, Fit) for _, fit in pairs):
+        raise DataError("Give a fit, a list of fits, or a mapping from labels to fits.")
+    names = [label or fit._name() for label, fit in pairs]
+    return {
+        name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})": fit
+        for i, (name, (_, fit)) in enumerate(zip(names, pairs, strict=True))
+    }
+
+
+def design_table(fit: Fit, cycles: ArrayLike | None = None) -> pd.DataFrame:
+    """The median strength and the three customary design values, by default at a few round lives."""
+    lives = round_lives(fit.data) if cycles is None else cycles
+    inputs, median = fit._ask("stress", p=0.5, cycles=lives)
+    columns = {"cycles": inputs["cycles"], "median": fit._in_user_units(median, fit._answer(median, [])[0])}
+    for reliability, confidence in ((90, 90), (90, 95), (99, 95)):
+        curve = fit.design_curve(reliability / 100, confidence / 100, lives)
+        columns[f"R{reliability}C{confidence}"] = curve["stress"]
+    return pd.DataFrame(columns | {"extrapolated": fit._outside(inputs)})

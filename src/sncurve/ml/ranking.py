@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..data.dataset import SNData
 from ..display import Block, Shown
-from ..errors import DataError, warn
+from ..errors import DataError
 from ..models import RELATIONSHIPS, RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS, get_distribution
-from .fitting import Fitter, prepare
+from .fitting import Fitter, prepare, warn_if_untrusted
 from .result import MLFit
 
 
@@ -98,8 +98,7 @@ def fit_all(
     'nishijima'
     """
     ranking = rank(data, relationships, distributions, extra)
-    if ranking.best._weak_trend:
-        warn(ranking.best.notes[0])
+    warn_if_untrusted(ranking.best)
     return ranking
 
 
@@ -116,7 +115,9 @@ def rank(
     scaled = prepare(data)
     wanted = [*_listed(RELATIONSHIPS if relationships is None else relationships), *_listed(extra)]
     curves = {relationship.name: relationship for relationship in map(get_relationship, wanted)}
-    errors = dict.fromkeys(map(get_distribution, _listed(DISTRIBUTIONS if distributions is None else distributions)))
+    errors = dict.fromkeys(
+        map(get_distribution, _listed(DISTRIBUTIONS if distributions is None else distributions))
+    )
     fitters = [Fitter(data, distribution, scaled) for distribution in errors]
     fits = []
     for relationship in curves.values():
@@ -131,6 +132,24 @@ def rank(
     if ranking.best.status == "failed":
         raise DataError(fits[0].notes[0])
     return ranking
+
+
+def rank_beside(fit: MLFit) -> Ranking | None:
+    """All models on a fit's data, its own among them; None if the data support none without a held parameter."""
+    try:
+        return rank(fit.data, None, None, extra=fit._model.relationship)
+    except DataError:
+        return None
+
+
+def outranked(fit: MLFit, ranking: Ranking | None) -> list[str]:
+    """A sentence if another model is far better. A fit can pass every numerical check and be the wrong model."""
+    if ranking is None or not fit.aic - ranking.best.aic > 10:
+        return []
+    return [
+        f"The data strongly prefer another model: {ranking.best._name()} has an AIC lower by "
+        f"{fit.aic - ranking.best.aic:.0f}. Check the residuals before you use this curve."
+    ]
 
 
 def _listed(choice: object) -> list:

@@ -85,7 +85,9 @@ class MLFit(Fit):
 
         A limit lies on the edge of the parameter space, so the chi-square p-value errs on the high side.
         """
-        return pd.DataFrame(self._limit_tests, columns=["limit", "statistic", "df", "p_value"]).set_index("limit")
+        return pd.DataFrame(self._limit_tests, columns=["limit", "statistic", "df", "p_value"]).set_index(
+            "limit"
+        )
 
     def summary(self, space: str = "original", level: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
         """Estimates, standard errors and confidence intervals.
@@ -118,7 +120,9 @@ class MLFit(Fit):
         elif space == "usp":
             lower, upper = np.array([self._usp_interval(i, multiple**2 / 2) for i in range(len(names))]).T
         else:
-            raise DataError("Likelihood-ratio intervals are given for the stable parameters: use space='usp'.")
+            raise DataError(
+                "Likelihood-ratio intervals are given for the stable parameters: use space='usp'."
+            )
         columns = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
 
@@ -185,7 +189,7 @@ class MLFit(Fit):
     @property
     def _theta(self) -> Array:
         if self.status == "failed":
-            raise FitError(f"The {self.relationship}, {self.distribution} fit failed. {self.notes[0]}")
+            raise FitError(f"The {self._name()} fit failed. {self.notes[0]}")
         return self._peaks[0]
 
     @cached_property
@@ -202,7 +206,9 @@ class MLFit(Fit):
 
     @cached_property
     def _at_limit(self) -> Array:
-        limit = next((limit for limit in reachable_limits(self._likelihood) if limit.name == self.limit), None)
+        limit = next(
+            (limit for limit in reachable_limits(self._likelihood) if limit.name == self.limit), None
+        )
         return self._likelihood.hold.free & ~free_at(self._likelihood, limit)
 
     @cached_property
@@ -225,20 +231,28 @@ class MLFit(Fit):
         likelihood = self._likelihood
         if likelihood.hold.free[column]:
             floor = self.loglik_scaled - drop
-            return profiles.likelihood_interval(likelihood, self._near_peaks, self._errors[column], column, floor)
+            return profiles.likelihood_interval(
+                likelihood, self._near_peaks, self._errors[column], column, floor
+            )
         weights, offset = likelihood.hold.matrix[column], likelihood.hold.offset[column]
         if np.count_nonzero(weights) > 1:
             raise FitError(f"{self._model.names[column]} is tied to several USPs; use method='wald'.")
-        ends = sum((weights[i] * np.sort(self._usp_interval(int(i), drop)) for i in np.flatnonzero(weights)), 0.0)
+        ends = sum(
+            (weights[i] * np.sort(self._usp_interval(int(i), drop)) for i in np.flatnonzero(weights)), 0.0
+        )
         lower, upper = np.sort(offset + ends + np.zeros(2))
         return lower, upper
 
     def _profile_axis(self, column: int, points: int) -> Array:
         theta, error = self._theta, self._errors[column]
         values = profiles.span(self._likelihood, theta, error, column)
-        height = profiles.profile(self._likelihood, self._near_peaks, [column], values[:, None], sweeps=0).value
+        height = profiles.profile(
+            self._likelihood, self._near_peaks, [column], values[:, None], sweeps=0
+        ).value
         visible = np.flatnonzero(height >= min(self.loglik_scaled - 5, height.max()))
-        axis = np.linspace(values[max(visible[0] - 1, 0)], values[min(visible[-1] + 1, len(values) - 1)], points)
+        axis = np.linspace(
+            values[max(visible[0] - 1, 0)], values[min(visible[-1] + 1, len(values) - 1)], points
+        )
         if axis[0] < theta[column] < axis[-1]:
             axis[np.abs(axis - theta[column]).argmin()] = theta[column]
         return axis
@@ -260,11 +274,15 @@ class MLFit(Fit):
             bounds.flat = bands.likelihood_bounds(self._likelihood, self._band_seeds, floor, points, side)
         return estimate, bounds
 
+    @property
+    def _problems(self) -> tuple[str, ...]:
+        return self.notes[: self.status == "failed" or self._weak_trend]
+
     def _plausible_theta(self, rng: np.random.Generator) -> Array:
         return self._theta
 
     def _blocks(self) -> Sequence[Block]:
-        title = f"Maximum likelihood: {self.relationship}, {self.distribution} ({self.status})."
+        title = f"Maximum likelihood: {self._name()} ({self.status})."
         if self.status == "failed":
             return [title, *self.notes]
         held = [f"Held fixed: {', '.join(f'{k} = {v:g}' for k, v in self._fixed)}."] if self._fixed else []

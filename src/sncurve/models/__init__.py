@@ -32,6 +32,6 @@ def get_relationship(wanted: RelationshipLike) -> Relationship:
         raise DataError(f"{cls.__name__} must define {', '.join(missing + sorted(cls.__abstractmethods__))}.")
     if cls.specifies not in ("life", "strength"):
         raise DataError(f"{cls.__name__}.specifies must be 'life' or 'strength', not {cls.specifies!r}.")
-    if cls is not type(RELATIONSHIPS.get(cls.name, None)) and cls.name in RELATIONSHIPS:
+    if cls is not type(RELATIONSHIPS.get(cls.name)) and cls.name in RELATIONSHIPS:
         raise DataError(f"{cls.name!r} is a built-in relationship; give {cls.__name__} a name of its own.")
     return wanted if isinstance(wanted, Relationship) else cls()

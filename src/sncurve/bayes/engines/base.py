@@ -67,10 +67,10 @@ def collect(job: Job, column: Callable[[str], Array]) -> Run:
     return Run(np.stack([column(name) for name in job.names], axis=-1), statistics)
 
 
-def check_parameters(job: Job, declared: list[str]) -> None:
+def check_parameters(usps: tuple[str, ...], declared: list[str]) -> None:
     """Refuse a program whose parameters are not the USPs, in order."""
-    if declared != list(job.names):
+    if declared != list(usps):
         raise EngineError(
-            f"The Stan program's parameters are {', '.join(declared)}, but the USPs are {', '.join(job.names)}. "
+            f"The Stan program's parameters are {', '.join(declared)}, but the USPs are {', '.join(usps)}. "
             "Declare each USP as an unconstrained real, in the same order."
         )

@@ -33,7 +33,9 @@ def _installation() -> tuple[str, tuple[int, ...]]:
         path = cmdstanpy.cmdstan_path()
     except ValueError:
         given = os.environ.get("CMDSTAN")
-        cause = f"CMDSTAN is set to {given}, which is not a CmdStan folder" if given else "CmdStan was not found"
+        cause = (
+            f"CMDSTAN is set to {given}, which is not a CmdStan folder" if given else "CmdStan was not found"
+        )
         raise EngineError(
             f"{cause}. Run install_cmdstan, or set CMDSTAN to an existing installation. {_OR_EMBEDDED}"
         ) from None
@@ -152,7 +154,7 @@ def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None
             draws, columns = fit.draws(), list(fit.column_names)
         except (ValueError, RuntimeError) as error:
             raise EngineError(f"CmdStan could not sample this model: {error}") from None
-    check_parameters(job, [name for name in columns if not name.endswith("__")][: len(job.names)])
+    check_parameters(job.names, [name for name in columns if not name.endswith("__")][: len(job.names)])
 
     def column(name: str) -> Array:
         return draws[:, :, columns.index(name)].T

@@ -58,7 +58,7 @@ class _ProgressReader(io.TextIOBase):
 
 def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None) -> Run:
     model = build(job.source, job.data)
-    check_parameters(job, model.constrained_names)
+    check_parameters(job.names, model.constrained_names)
     with contextlib.ExitStack() as stack:
         watched = False
         if advance is not None and _CONSOLE.acquire(blocking=False):

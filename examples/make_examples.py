@@ -1,0 +1,63 @@
+"""Simulate the bundled example data sets from the estimates that Liu and Meeker (2024) publish.
+
+Run `python examples/make_examples.py` from the top of the project to write them again.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+FOLDER = Path(__file__).resolve().parents[1] / "src" / "sncurve" / "data" / "examples"
+
+
+def table(source: str, header: str, stress: np.ndarray, life: np.ndarray, stop: float) -> str:
+    rows = [
+        f"{s:g},{min(n, stop):.5g},{'failure' if n < stop else 'runout'}"
+        for s, n in zip(stress, life, strict=True)
+    ]
+    return "\n".join(
+        [f"# SIMULATED, not test results: {source} of Liu and Meeker (2024).", header, *rows, ""]
+    )
+
+
+def inconel_like() -> str:
+    """246 specimens on the Nishijima, lognormal fit to Inconel 718."""
+    a, b, c, e, sigma = 0.418, 0.769, 0.123, -1.127, 0.095
+    strain = np.repeat(np.geomspace(0.37, 2.2, 41).round(3), 6)
+    height = np.log(strain) - sigma * np.random.default_rng(718).normal(size=len(strain)) - e
+    with np.errstate(over="ignore"):
+        life = np.where(height > 0, np.exp((b - e - height + c / height) / a), np.inf)
+    return table("the Inconel 718 estimates", "Strain (%),Thousands of cycles,Status", strain, life, 5000)
+
+
+def polynt_like(seed: int, staircase: int, levels: list[float]) -> str:
+    """A staircase, then higher stresses, on the rectangular hyperbola, Weibull fit to Polynt SMC."""
+    b, c, e, sigma, stop = -9.48, 14.2, -1.49, 0.091, 1000
+    rng = np.random.default_rng(seed)
+
+    def test(stress: float) -> float:
+        height = np.log(stress) - sigma * np.log(rng.exponential()) - e
+        return float(np.exp(b + c / height)) if height > 0.1 else np.inf
+
+    stress, life, step = [], [], 0.52
+    for _ in range(staircase):
+        stress.append(round(step, 2))
+        life.append(test(step))
+        step += -0.03 if life[-1] < stop else 0.03
+    stress += levels
+    life += [test(level) for level in levels]
+    header = "Stress (scaled),Thousands of cycles,Status"
+    return table("the Polynt SMC estimates", header, np.array(stress), np.array(life), stop)
+
+
+def examples() -> dict[str, str]:
+    return {
+        "inconel_like": inconel_like(),
+        "polynt_like": polynt_like(11, 15, [0.6, 0.7, 0.85, 1.0] * 4),
+        "polynt_like_earlier": polynt_like(2, 20, [0.6, 0.7, 0.85, 1.0] * 10),
+    }
+
+
+if __name__ == "__main__":
+    for name, text in examples().items():
+        (FOLDER / f"{name}.csv").write_text(text, encoding="utf-8")

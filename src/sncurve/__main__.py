@@ -1,0 +1,5 @@
+"""`python -m sncurve`."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,5 @@
+"""The HTML report."""
+
+from .page import report
+
+__all__ = ["report"]
