@@ -73,7 +73,7 @@ def _usable(ml: MLFit, guards: Guards) -> bool:
 def _holding_prior(ml: MLFit, column: int, guards: Guards, given: Mapping[int, Marginal]) -> Marginal:
     """What keeps a USP off its plateau while the mode is found."""
     if column in guards:
-        return ranged(*(end.safe for end in guards[column]))
+        return ranged(guards[column][0].safe, guards[column][1].safe)
     if ml._at_limit[column] and column not in given:
         raise FitError(
             f"The fit is at its limit {ml.limit}, and {ml.relationship} has no guard for "

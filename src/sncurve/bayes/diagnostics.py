@@ -29,7 +29,8 @@ class Attempt(NamedTuple):
 
     warmup: int
     draws: int
-    adapt_delta: float
+    adapt_delta: float | None
+    step_size: float
     max_depth: int
     r_hat: float
     ess_bulk: float
@@ -41,10 +42,6 @@ class Attempt(NamedTuple):
     @property
     def mixed(self) -> bool:
         return self.r_hat < MAX_R_HAT and self.ess_bulk > MIN_ESS and self.ess_tail > MIN_ESS
-
-    @property
-    def smooth(self) -> bool:
-        return self.divergences == 0 and self.bfmi > MIN_BFMI and self.saturated <= MAX_SATURATED
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,6 +86,7 @@ def measure(run: Run, free: Array, settings: Settings) -> Attempt:
         settings.warmup,
         settings.draws,
         settings.adapt_delta,
+        float(run.statistics["step_size"].mean()),
         settings.max_depth,
         float(r_hat.max()),
         float(bulk.min()),

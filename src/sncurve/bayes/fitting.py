@@ -103,10 +103,17 @@ def sample(
     likelihood, runner, rng = ml._likelihood, get_engine(engine), np.random.default_rng(seed)
     inits = vertex_starts(likelihood, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
     job = make_job(likelihood, setup.prior, inits, setup.covariance, int(rng.integers(1, 2**31)))
-    rung, draws = 0 if setup.nearly_normal else 1, whole("draws", draws, 10)
     # No setting cures an improper posterior, or gives one chain another to agree with.
     tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS
-    run, attempts = escalate(runner, job, Posterior(likelihood, setup.prior), draws, rung, tries, progress)
+    run, attempts = escalate(
+        runner,
+        job,
+        Posterior(likelihood, setup.prior),
+        whole("draws", draws, 10),
+        setup.nearly_normal,
+        tries,
+        progress,
+    )
 
     theta = likelihood.hold.apply(run.theta)
     loglik = likelihood.value(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:2])

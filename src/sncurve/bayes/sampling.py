@@ -16,8 +16,12 @@ from .program import stan_data, stan_source
 
 # Too few for Stan to adapt the metric, so it keeps ours and spends them all on the step size.
 WARMUP = 140
-# adapt_delta and the maximum tree depth, from a nearly normal posterior to the hardest.
-LADDER = ((0.8, 8), (0.95, 8), (0.995, 10), (0.999, 10), (0.9998, 11))
+# adapt_delta for a nearly normal posterior, for any other, and after a divergence.
+DELTAS = (0.8, 0.95, 0.995)
+# After that, warm-up has not met the rare place that diverges, so the step is cut by hand by this factor.
+STEP_CUT = 0.4
+# The first metric can be poor, and a shallow tree keeps down the cost of finding that out.
+FIRST_DEPTH, DEPTH = 7, 10
 MAX_ATTEMPTS = 6
 # The most by which the requested number of draws is multiplied.
 MAX_FACTOR = 8
@@ -32,24 +36,45 @@ def make_job(likelihood: Likelihood, prior: JointPrior, inits: Array, covariance
 
 
 def escalate(
-    engine: Engine, job: Job, posterior: Posterior, draws: int, rung: int, tries: int, progress: bool
+    engine: Engine,
+    job: Job,
+    posterior: Posterior,
+    draws: int,
+    nearly_normal: bool,
+    tries: int,
+    progress: bool,
 ) -> tuple[Run, tuple[Attempt, ...]]:
-    """Sample until the checks pass, with the same seed and starts throughout, and keep the last run whole.
+    """Sample until the checks pass, with the same seed and chains throughout, and keep the last run whole.
 
     Each run gives the next its metric. A divergence asks for smaller steps, and slow mixing for more draws.
     """
     attempts: list[Attempt] = []
-    free, factor = posterior.likelihood.hold.free, 1
+    settings = Settings(WARMUP, draws, FIRST_DEPTH, DELTAS[0 if nearly_normal else 1])
     while True:
-        settings = Settings(WARMUP, draws * factor, *LADDER[rung])
         with _bar(len(job.inits) * (WARMUP + settings.draws), len(attempts), progress) as advance:
             run = engine.sample(job, settings, advance)
-        attempts.append(last := measure(run, free, settings))
-        following = min(rung + (rung == 0 or not last.smooth), len(LADDER) - 1), _more_draws(last, factor)
-        if not sampler_problems(last) or len(attempts) == tries or following == (rung, factor):
+        attempts.append(last := measure(run, posterior.likelihood.hold.free, settings))
+        following = replace(
+            _careful(settings, last), draws=draws * _more_draws(last, settings.draws // draws)
+        )
+        # Steps so small that the deepest tree is too short cannot be cut again.
+        stuck = following == settings or (settings.max_depth == DEPTH and last.saturated > 0.25)
+        if not sampler_problems(last) or len(attempts) == tries or stuck:
             return run, tuple(attempts)
-        rung, factor = following
-        job = replace(job, metric=_learn_metric(posterior, run, job.metric))
+        # A step that is not adapted cannot get away from a steep vertex, so those chains carry on instead.
+        inits = job.inits if following.adapt_delta else run.theta[:, -1]
+        job, settings = replace(job, inits=inits, metric=_learn_metric(posterior, run, job.metric)), following
+
+
+def _careful(settings: Settings, last: Attempt) -> Settings:
+    settings = replace(settings, max_depth=DEPTH)
+    if settings.adapt_delta == DELTAS[0]:
+        return replace(settings, adapt_delta=DELTAS[1])
+    if last.divergences == 0:
+        return settings
+    if settings.adapt_delta == DELTAS[1]:
+        return replace(settings, adapt_delta=DELTAS[2])
+    return replace(settings, adapt_delta=None, step_size=STEP_CUT * last.step_size)
 
 
 def _more_draws(attempt: Attempt, factor: int) -> int:
@@ -68,7 +93,13 @@ def _learn_metric(posterior: Posterior, run: Run, previous: Array) -> Array:
     """
     free = np.flatnonzero(posterior.likelihood.hold.free)
     theta = run.theta.reshape(-1, len(previous))
-    gradient = posterior.derivatives(theta[:: max(1, len(theta) // 200)])[1][:, free]
+    # Where a transition diverged is where the steps were too long, however rarely the chains go there.
+    diverged = theta[run.statistics["diverging"].ravel()]
+    probes = [
+        theta[:: max(1, len(theta) // 200)],
+        np.resize(diverged, (100 * bool(len(diverged)), len(previous))),
+    ]
+    gradient = posterior.derivatives(np.concatenate(probes))[1][:, free]
     gradient = gradient[np.isfinite(gradient).all(axis=1)]
     with np.errstate(all="ignore"):
         root = _power(gradient.T @ gradient / len(gradient), 0.5)

@@ -1,6 +1,7 @@
 """Telling failures from runouts. Reading this the wrong way round is the worst thing a reader can do."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def meaning(label: str) -> bool | None:
 def mentions_runout(cell: Cell) -> bool:
     """Whether free text says that a specimen ran out."""
     said = words(str(cell))
-    phrases = said + ["".join(pair) for pair in zip(said, said[1:], strict=False)]
+    phrases = said + ["".join(pair) for pair in pairwise(said)]
     return any(
         len(phrase) > 1 and phrase not in ("right", "dl") and meaning(phrase) is False for phrase in phrases
     )

@@ -29,7 +29,9 @@ def shape_seeds(likelihood: Likelihood, peaks: Array, errors: Array) -> Array:
     for column, (lower, upper) in likelihood.model.guards(peaks[0]).items():
         if likelihood.hold.free[column]:
             near = peaks[0, column] + errors[column] * np.array([-1.0, 1.0])
-            values = np.concatenate([np.linspace(lower, upper, 7), near[(near > lower) & (near < upper)]])
+            wall = likelihood.wall[[column]]
+            extra = [near[(near > lower) & (near < upper)], wall[np.isfinite(wall)]]
+            values = np.concatenate([np.linspace(lower, upper, 7), *extra])
             seeds.append(profile(likelihood, peaks[:1], [column], values[:, None], sweeps=0).theta)
     return np.concatenate(seeds)
 

@@ -1,5 +1,6 @@
 """Newton's method for a whole batch of starting points at once."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -57,11 +58,17 @@ def next_radius(radius: Array, step: Array, choice: Array, improved: Array) -> A
 
 
 def maximise(
-    objective: Objective, starts: Array, free: Array, tolerance: float = 1e-6, wall: Array | None = None
+    objective: Objective,
+    starts: Array,
+    free: Array,
+    tolerance: float = 1e-6,
+    wall: Array | None = None,
+    redundant: Callable[[Array, Array, Array], Array] | None = None,
 ) -> Climb:
     """Climb from each row of `starts`, moving only its `free` USPs and never past the wall.
 
-    A row stops once Newton's step promises less than `tolerance`.
+    A row stops once Newton's step promises less than `tolerance`. `redundant(theta, value, free)` may
+    pick out rows that are not worth finishing; their value comes back as minus infinity.
     """
     wall = objective.wall if wall is None else wall
     theta = np.minimum(starts, wall)
@@ -91,7 +98,12 @@ def maximise(
         value[rows] = np.maximum(here, best)
         radius[rows] = next_radius(radius[rows], step, choice, improved)
 
-        rows = rows[~converged & (radius[rows] > 1e-9)]
+        going = ~converged & (radius[rows] > 1e-9)
+        if redundant is not None:
+            dropped = redundant(theta[rows], value[rows], free[rows]) & going
+            value[rows[dropped]] = -np.inf
+            going &= ~dropped
+        rows = rows[going]
         if not len(rows):
             break
     return Climb(theta, value)

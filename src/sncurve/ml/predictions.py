@@ -29,7 +29,7 @@ def round_lives(data: SNData) -> Array:
         inside = lives[(lives * _MARGIN >= shortest) & (lives <= longest * _MARGIN)]
         if len(inside) >= 3:
             break
-    return np.append(inside, decades[decades > 2 * longest][0])
+    return np.append(inside, decades[decades > 1.5 * longest][0])
 
 
 class Fit(Shown):

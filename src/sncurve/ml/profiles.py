@@ -19,7 +19,7 @@ def profile(
 ) -> Climb:
     """The best point and log-likelihood with the USPs `columns` held at each row of `values`.
 
-    Each row climbs from every seed and from the first one released from its limit. A ridge can still be
+    Each row climbs from every seed and from the middle of the guards. A ridge can still be
     missed, so for up to `sweeps` rounds each row then climbs from its neighbours' solutions.
     """
     free = likelihood.hold.free.copy()
@@ -37,7 +37,7 @@ def profile(
         winner = value.reshape(starts.shape[:2]).argmax(axis=1) + np.arange(len(starts)) * starts.shape[1]
         return Climb(theta[winner], value[winner])
 
-    theta, value = best_from(placed(np.unique([*seeds, release(likelihood, seeds[0])], axis=0)))
+    theta, value = best_from(placed(np.unique([*seeds, release(likelihood, seeds[0], 0.5)], axis=0)))
     distance = np.abs((values[:, None] - values) / np.maximum(np.ptp(values, axis=0), 1e-12)).sum(axis=2)
     neighbours = np.argsort(distance, axis=1, kind="stable")[:, 1 : 1 + 2 * len(columns)]
     stale = np.full(len(values), neighbours.size > 0)
@@ -78,7 +78,7 @@ def likelihood_interval(
             continue
         bracket, heights, start = values[[inner, outer]], height[[inner, outer]], theta[inner]
         for _ in range(3):
-            grid = np.linspace(*bracket, 6)
+            grid = np.linspace(bracket[0], bracket[1], 6)
             points, middle = profile(likelihood, start[None], [column], grid[1:-1, None], sweeps=0)
             line = np.array([heights[0], *middle, heights[1]])
             last = np.flatnonzero(line[:-1] >= min(floor, line[0]))[-1]

@@ -173,7 +173,7 @@ class MLFit(Fit):
             raise DataError(f"Profile one, or two different ones, of the free USPs: {', '.join(free)}.")
         columns = [self._model.names.index(usp) for usp in wanted]
         axes = [
-            self._profile_axis(column, 61 if other is None else 21) if given is None else _grid(given)
+            self._profile_axis(column, 61 if other is None else 25) if given is None else _grid(given)
             for column, given in zip(columns, wanted.values(), strict=True)
         ]
         grid = np.array(list(product(*axes)))
@@ -250,9 +250,11 @@ class MLFit(Fit):
             self._likelihood, self._near_peaks, [column], values[:, None], sweeps=0
         ).value
         visible = np.flatnonzero(height >= min(self.loglik_scaled - 5, height.max()))
-        axis = np.linspace(
-            values[max(visible[0] - 1, 0)], values[min(visible[-1] + 1, len(values) - 1)], points
-        )
+        shown = slice(max(visible[0] - 1, 0), visible[-1] + 2)
+        values, root = values[shown], np.sqrt(np.clip(2 * (self.loglik_scaled - height[shown]), 0, 16))
+        # Evenly spaced along the curve, so that a narrow peak beside a long plateau is still resolved.
+        length = np.cumsum(np.append(0, np.diff(values) / np.ptp(values) + np.abs(np.diff(root)) / 6))
+        axis = np.interp(np.linspace(0, length[-1], points), length, values)
         if axis[0] < theta[column] < axis[-1]:
             axis[np.abs(axis - theta[column]).argmin()] = theta[column]
         return axis

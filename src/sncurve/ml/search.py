@@ -16,6 +16,8 @@ from .newton import decompose, maximise
 SAME_HEIGHT = 1e-4
 # The least curvature of a real maximum: a standard error of 100 in a USP.
 LEAST_CURVATURE = 1e-4
+# Two points this close in every USP lead to the same peak.
+NEAR = 0.25
 
 
 class _End(NamedTuple):
@@ -39,6 +41,20 @@ class Peak:
     competes: bool
 
 
+class _Trails:
+    """Everywhere that a climb has been. One that arrives just below such a place would only follow it."""
+
+    def __init__(self, size: int) -> None:
+        self.places, self.heights = np.empty((0, size)), np.empty(0)
+
+    def joined(self, theta: Array, value: Array, free: Array) -> Array:
+        # Pinned USPs are moved aside, so that only climbs of the same kind can meet.
+        here = np.where(free, theta, theta + 1e6)
+        self.places, self.heights = np.concatenate([self.places, here]), np.append(self.heights, value)
+        near = np.abs(here[:, None] - self.places).max(axis=2) < NEAR
+        return (near & (self.heights > value[:, None])).any(axis=1)
+
+
 def find_peaks(likelihood: Likelihood) -> list[Peak]:
     """The distinct ends of all climbs, highest first.
 
@@ -48,9 +64,12 @@ def find_peaks(likelihood: Likelihood) -> list[Peak]:
     starts = _initial_values(likelihood)
     limits = reachable_limits(likelihood)
     pinned = [(_pin(likelihood, starts[0], limit), limit) for limit in limits]
-    ends = _climb(likelihood, [(theta, None) for theta in starts] + pinned)
+    trails = _Trails(starts.shape[1]) if limits or len(starts) > 1 else None
+    ends = _climb(likelihood, [(theta, None) for theta in starts] + pinned, trails)
     if limits:
-        ends += _climb(likelihood, [(release(likelihood, end.theta), None) for end in ends[len(starts) :]])
+        ends += _climb(
+            likelihood, [(release(likelihood, end.theta), None) for end in ends[len(starts) :]], trails
+        )
 
     distinct: list[_End] = []
     for end in sorted(ends, key=lambda e: -e.loglik):
@@ -113,24 +132,36 @@ def _pin(likelihood: Likelihood, start: Array, limit: Limit) -> Array:
     return likelihood.hold.apply(pinned)
 
 
-def _climb(likelihood: Likelihood, starts: list[tuple[Array, Limit | None]]) -> list[_End]:
+def _climb(
+    likelihood: Likelihood, starts: list[tuple[Array, Limit | None]], trails: _Trails | None
+) -> list[_End]:
     limits = [limit for _, limit in starts]
     free = np.array([free_at(likelihood, limit) for limit in limits])
-    theta, value = maximise(likelihood, np.array([theta for theta, _ in starts]), free)
+    theta, value = maximise(
+        likelihood,
+        np.array([theta for theta, _ in starts]),
+        free,
+        redundant=trails.joined if trails else None,
+    )
     return list(map(_End, likelihood.hold.apply(theta), value.tolist(), limits))
 
 
 def _inspect(likelihood: Likelihood, ends: list[_End]) -> list[Peak]:
     """Check the gradient and the Hessian at the end of each climb."""
     free = np.array([free_at(likelihood, end.limit) for end in ends])
-    _, gradient, hessian = likelihood.derivatives(np.array([end.theta for end in ends]), central=True)
+    theta = np.array([end.theta for end in ends])
+    value, gradient, hessian = likelihood.derivatives(theta, central=True)
     finite = np.isfinite(hessian).all(axis=(1, 2))
     curvature, axes = decompose(np.where(finite[:, None, None], hessian, 0.0), free)
+    # A likelihood that levels off quickly, as for a runout far from the curve, fools both; a look either way does not.
+    aside = theta + np.array([-0.5, 0.5])[:, None, None] * axes[:, :, 0] * free
+    falls = (likelihood.value(aside.reshape(-1, theta.shape[1])).reshape(2, -1) < value).all(axis=0)
+    falls |= curvature[:, 0] > 0.5
     peaks = []
     for i, end in enumerate(ends):
         in_spike = bool((end.theta >= likelihood.wall).any())
         covariance = None
-        if curvature[i, 0] > LEAST_CURVATURE and not in_spike:
+        if curvature[i, 0] > LEAST_CURVATURE and falls[i] and not in_spike:
             inverse = (axes[i] / curvature[i]) @ axes[i].T * np.outer(free[i], free[i])
             # On the way to infinity the gradient is tiny too, but Newton's step stays near one.
             if np.abs(inverse @ gradient[i]).max() < 0.1 and gradient[i] @ inverse @ gradient[i] < 1e-4:

@@ -94,7 +94,7 @@ class CoffinManson(Relationship):
         # A plastic term that only the shortest lives feel is a separate maximum, seldom reached from there.
         cliff = self.spike(anchors)["log_delta_slopes"] - 1.2
         steep = sorted({min(np.log(15 / anchors.life_span), cliff), cliff})
-        return [start | paper, *(start | {"qlogis_p": 1.0, "log_delta_slopes": gap} for gap in steep)]
+        return [start | paper, *(start | {"qlogis_p": 1.5, "log_delta_slopes": gap} for gap in steep)]
 
     def traditional(self, usp: Values, anchors: Anchors) -> Values:
         terms = self._terms(usp, anchors)

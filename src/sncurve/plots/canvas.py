@@ -62,18 +62,23 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]],
 
 
 def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
-    """A log axis. Over less than two decades or so it gets plain, round numbers rather than powers of ten."""
+    """A log axis. Over a short range it gets plain, round numbers rather than powers of ten."""
     from matplotlib import ticker
 
     ax.set(**{f"{which}scale": "log", f"{which}lim": limits})
     axis, ratio = getattr(ax, f"{which}axis"), limits[1] / limits[0]
-    if ratio < 300:
+    if ratio < 12 or (ratio < 300 and limits[1] < 3e4):
         steps = (1, 2, 5) if ratio > 12 else (1, 1.5, 2, 3, 4, 6, 8)
         axis.set_major_locator(
             ticker.LogLocator(subs=steps) if ratio > 3.5 else ticker.MaxNLocator(7, steps=[1, 2, 5])
         )
-        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))
         axis.set_minor_locator(ticker.NullLocator())
+
+
+def _tick(value: float) -> str:
+    mantissa, _, exponent = f"{value:g}".partition("e")
+    return rf"${mantissa}\times10^{{{int(exponent)}}}$" if exponent else mantissa
 
 
 def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:

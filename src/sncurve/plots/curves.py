@@ -90,7 +90,7 @@ def plot_curves(
         next(iter(named)) if len(named) == 1 else ", ".join(f"{100 * f:g}%" for f in fractions) + " failed"
     )
     bands = "" if level is None else f"{100 * level:g}% bands; "
-    legend(canvas.ax, entries, loc="upper right", title=f"{subject}\n{bands}dashed: extrapolated")
+    legend(canvas.ax, entries, loc="best", title=f"{subject}\n{bands}dashed: extrapolated")
     return canvas.ax
 
 
@@ -156,7 +156,7 @@ class _Canvas:
             )
             entries.append((drawn, "Runout"))
             for row in runouts[runouts["count"] > 1].to_dict("records"):
-                spot, offset = self.ordered(row["cycles"], row["stress"]), self.ordered(9, 0)
+                spot, offset = self.ordered(row["cycles"], row["stress"]), self.ordered(10, 0)
                 self.ax.annotate(
                     str(row["count"]),
                     spot,
@@ -166,6 +166,7 @@ class _Canvas:
                     va="center_baseline",
                     color=ink,
                     fontsize="small",
+                    bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8},
                 )
         return entries
 

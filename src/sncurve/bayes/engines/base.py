@@ -30,8 +30,10 @@ class Settings:
 
     warmup: int
     draws: int
-    adapt_delta: float
     max_depth: int
+    # The step size is either adapted towards this acceptance rate, or given.
+    adapt_delta: float | None
+    step_size: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
