@@ -25,6 +25,8 @@ FIRST_DEPTH, DEPTH = 7, 10
 MAX_ATTEMPTS = 6
 # The most by which the requested number of draws is multiplied.
 MAX_FACTOR = 8
+# A run that would take more leapfrog steps than this for each requested draw is not worth the wait.
+MAX_STEPS = 700
 
 
 def make_job(likelihood: Likelihood, prior: JointPrior, inits: Array, covariance: Array, seed: int) -> Job:
@@ -57,8 +59,8 @@ def escalate(
         following = replace(
             _careful(settings, last), draws=draws * _more_draws(last, settings.draws // draws)
         )
-        # Steps so small that the deepest tree is too short cannot be cut again.
-        stuck = following == settings or (settings.max_depth == DEPTH and last.saturated > 0.25)
+        steps = run.statistics["n_steps"].mean() * (last.step_size / (following.step_size or last.step_size))
+        stuck = following == settings or (len(attempts) > 1 and steps * following.draws > MAX_STEPS * draws)
         if not sampler_problems(last) or len(attempts) == tries or stuck:
             return run, tuple(attempts)
         # A step that is not adapted cannot get away from a steep vertex, so those chains carry on instead.

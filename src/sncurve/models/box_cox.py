@@ -92,6 +92,6 @@ class BoxCox(Relationship):
         }
 
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
-        # Beyond this the curve is a step at one end of the stress range.
-        reach = 20 / anchors.stress_span
+        # Beyond this the curve is all but a step at one end of the stress range.
+        reach = 10 / anchors.stress_span
         return {"lambda": (-reach, reach)}

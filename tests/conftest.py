@@ -1,0 +1,76 @@
+import functools
+import os
+
+os.environ.setdefault("MPLBACKEND", "agg")
+# The tests run in parallel already, and idle BLAS threads would only compete with them.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+import shared
+from hypothesis import HealthCheck, settings
+
+import sncurve as sn
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def real():
+    """Loads a real data set by name."""
+    if not (shared.SHARED / "data").is_dir():
+        pytest.skip(shared.ABSENT)
+    return functools.cache(shared.real)
+
+
+@pytest.fixture(scope="session")
+def ranked(real):
+    return functools.cache(lambda name: sn.fit_all(real(name)))
+
+
+@pytest.fixture(scope="session")
+def as_saved(real):
+    return shared.SHARED / "data" / "as_saved"
+
+
+@pytest.fixture(scope="session")
+def large():
+    return sn.read(sn.example("inconel_like"))
+
+
+@pytest.fixture(scope="session")
+def small():
+    return sn.read(sn.example("polynt_like"))
+
+
+@pytest.fixture(scope="session")
+def small_ranking(small):
+    return sn.fit_all(small)
+
+
+@pytest.fixture(scope="session")
+def post(large):
+    return sn.fit_bayes(large, "nishijima", "lognormal", seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def line(small):
+    return sn.fit_bayes(small, "basquin", "weibull", seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
+def untrusted(small):
+    with pytest.warns(sn.SNCurveWarning):
+        return sn.fit_bayes(small, "basquin", "lognormal", draws=10, seed=1, progress=False)
+
+
+@pytest.fixture(params=["embedded", pytest.param("cmdstan", marks=pytest.mark.cmdstan)])
+def engine(request):
+    return request.param

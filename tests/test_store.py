@@ -1,0 +1,113 @@
+import errno
+from pathlib import Path
+
+import arviz as az
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import inspected, straight
+
+import sncurve as sn
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture(scope="module")
+def elaborate(small):
+    prior = sn.Prior({"s_low": sn.Range(0.3, 0.9, df=4), "log_delta_high_low": "flat"}, width=15)
+    data = inspected(small)
+    return sn.fit_bayes(
+        data, "nishijima", "weibull", fixed={"sigma": 0.1}, prior=prior, seed=2**70, progress=False
+    )
+
+
+def test_a_loaded_fit_is_the_same_fit_with_no_engine(elaborate, tmp_path, monkeypatch):
+    monkeypatch.setattr("stanli.Model", None)
+    for fit in (elaborate, elaborate.ml):
+        loaded = sn.load(sn.save(fit, tmp_path / "fit é.nc"))
+        assert repr(loaded) == repr(fit)
+        for ask in (
+            lambda f: f.design_curve(cycles=[5, 500]),
+            lambda f: f.residuals(),
+            lambda f: f.summary("usp"),
+        ):
+            pd.testing.assert_frame_equal(ask(loaded), ask(fit), check_exact=True)
+    loaded = sn.load(sn.save(elaborate, tmp_path / "fit.nc"))
+    assert (loaded._wanted, loaded.diagnostics, loaded.versions) == (
+        elaborate._wanted,
+        elaborate.diagnostics,
+        elaborate.versions,
+    )
+    assert loaded.prior.equals(elaborate.prior)
+    assert loaded.inits.equals(elaborate.inits)
+
+
+def test_a_loaded_fit_reports_identically(line, tmp_path):
+    loaded = sn.load(sn.save(line, tmp_path / "fit.nc"))
+    assert (
+        sn.report(loaded, tmp_path / "a.html").read_bytes()
+        == sn.report(line, tmp_path / "b.html").read_bytes()
+    )
+
+
+def test_distrust_and_failure_survive_saving(untrusted, tmp_path):
+    assert not sn.load(sn.save(untrusted, tmp_path / "fit.nc")).diagnostics.ok
+    failed = sn.fit_all(straight(4), distributions="weibull")["nishijima", "weibull"]
+    assert sn.load(sn.save(failed, tmp_path / "fit.nc")).notes == failed.notes
+
+
+def test_arviz_opens_the_file_directly(line, tmp_path):
+    opened = az.from_netcdf(str(sn.save(line, tmp_path / "fit.nc")))
+    pd.testing.assert_frame_equal(az.summary(opened), az.summary(line.idata))
+    assert az.loo(opened).se == az.loo(line.idata).se
+
+
+@pytest.mark.parametrize("name", ["v1_arviz0.nc", "v1_arviz1.nc"])
+def test_version_1_files_from_both_arviz_generations(name, small):
+    post = sn.load(FIXTURES / name)
+    assert (post.data, post.seed, post.diagnostics.ok) == (small, 1, True)
+    assert post.data.cycles_label == "Thousands of cycles"
+    assert post.ml.loglik == pytest.approx(sn.fit_ml(small, "basquin", "weibull").loglik)
+    stored = az.from_netcdf(str(FIXTURES / name))
+    np.testing.assert_allclose(
+        post.idata.log_likelihood["cycles"], stored.log_likelihood["cycles"], rtol=1e-9
+    )
+    np.testing.assert_allclose(post.draws()["beta1"], stored.posterior["beta1_scaled"].values.ravel())
+
+
+@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_file_whole(line, tmp_path, monkeypatch, failure):
+    def fail(_):
+        raise failure
+
+    before = sn.save(line.ml, tmp_path / "fit.nc").read_bytes()
+    monkeypatch.setattr("os.fsync", fail)
+    with pytest.raises((sn.DataError, KeyboardInterrupt)):
+        sn.save(line, tmp_path / "fit.nc")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_files_that_cannot_be_loaded(line, tmp_path):
+    path = sn.save(line, tmp_path / "fit.nc")
+    whole = path.read_bytes()
+    draw = whole.index(line._theta[0, :4, 0].tobytes())
+    foreign = bytes(xr.Dataset({"a": ("x", [1])}).to_netcdf(engine="h5netcdf"))
+    cases = {
+        whole[: len(whole) // 2]: "truncated",
+        whole[:draw] + b"\0" * 8 + whole[draw + 8 :]: "damaged",
+        b"stress,cycles\n": "not a saved sncurve fit",
+        foreign: "not a saved sncurve fit",
+    }
+    for content, message in cases.items():
+        path.write_bytes(content)
+        with pytest.raises(sn.DataError, match=message):
+            sn.load(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file.attrs["sncurve_format"] = 2
+    with pytest.raises(sn.DataError, match=r"newer sncurve.*Upgrade"):
+        sn.load(path)
+    with pytest.raises(sn.DataError, match="Cannot open"):
+        sn.load(tmp_path / "missing.nc")
