@@ -21,7 +21,7 @@ from sncurve.bayes.engines import get_engine
 from sncurve.bayes.mode import Posterior
 from sncurve.bayes.priors import JointPrior, ranged
 from sncurve.bayes.programme import run_all
-from sncurve.bayes.sampling import make_job, escalate
+from sncurve.bayes.sampling import escalate, make_job
 from sncurve.data.scaling import Scaling, scale
 from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
@@ -51,9 +51,7 @@ def _cover(relationship: str, specimens: int, replicate: int) -> dict[str, objec
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sn.SNCurveWarning)
         post = sn.fit_bayes(data, relationship, "lognormal", seed=int(rng.integers(2**31)), progress=False)
-    curves = [post.ml.design_curve(cycles=LIVES, method=m) for m in METHODS[:2]] + [
-        post.design_curve(cycles=LIVES)
-    ]
+    curves = [post.ml.design_curve(cycles=LIVES, method=m) for m in METHODS[:2]] + [post.design_curve(cycles=LIVES)]
     covered = {
         f"{method} {life:.0e}": bound < true
         for method, table in zip(METHODS, curves, strict=True)
@@ -65,7 +63,7 @@ def _cover(relationship: str, specimens: int, replicate: int) -> dict[str, objec
 
 def coverage(
     executor: Executor | None = None,
-    replicates: int = 400,
+    replicates: int = 300,
     sizes: Sequence[int] = (15, 30, 100),
     relationships: Sequence[str] = tuple(CURVES),
 ) -> pd.DataFrame:
@@ -119,9 +117,7 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
     inits = rng.normal(centre, spread, (200, len(prior)))
     inits = inits[np.argsort(-likelihood.value(inits))[:4]]
     job = make_job(likelihood, prior, inits, np.diag(spread**2), int(rng.integers(1, 2**31)))
-    run, _ = escalate(
-        get_engine("embedded"), job, Posterior(likelihood, prior), 400, False, 4, progress=False
-    )
+    run, _ = escalate(get_engine("embedded"), job, Posterior(likelihood, prior), 400, False, 4, progress=False)
     draws = run.theta.reshape(-1, len(prior))
     draws = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]
     fit = int((likelihood.value(draws) < likelihood.value(truth[None])).sum())

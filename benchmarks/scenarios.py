@@ -44,11 +44,7 @@ def random_truth(relationship: str, rng: np.random.Generator):
 
         def life(log_stress, error):
             share = (low + width - log_stress) / width
-            return (
-                np.log(1e4)
-                + 6 * np.expm1(bend * share) / np.expm1(bend)
-                + scatter * error * np.exp(growth * share)
-            )
+            return np.log(1e4) + 6 * np.expm1(bend * share) / np.expm1(bend) + scatter * error * np.exp(growth * share)
 
         return life, (low, low + width)
     curve = strength_curve(relationship, rng)

@@ -53,9 +53,7 @@ def maximum_likelihood(data: sn.SNData) -> None:
         lambda _: sn.fit_ml(data, "basquin", "lognormal"),
         lambda _: sn.fit_all(data),
     )
-    show(
-        "lifelines' time over `fit_ml`, Basquin", lifelines / line, f"{lifelines:.3f} s, {1000 * line:.1f} ms"
-    )
+    show("lifelines' time over `fit_ml`, Basquin", lifelines / line, f"{lifelines:.3f} s, {1000 * line:.1f} ms")
     show("`fit_all` over lifelines' one fit", everything / lifelines, f"{everything:.3f} s")
 
 
@@ -64,9 +62,7 @@ def sampling(data: sn.SNData) -> None:
         return sn.fit_bayes(data, "nishijima", "lognormal", seed=seed, progress=False)._theta
 
     post = sn.fit_bayes(data, "nishijima", "lognormal", seed=0, progress=False)
-    same = build(
-        stan_source(post._model.relationship), stan_data(post.ml._likelihood, post._prior.stan_data())
-    )
+    same = build(stan_source(post._model.relationship), stan_data(post.ml._likelihood, post._prior.stan_data()))
     order = np.argsort(~data.failed, kind="stable")
     textbook = build(
         Path(__file__).with_name("textbook_nishijima.stan").read_text(),
@@ -92,9 +88,7 @@ def growth(data: sn.SNData) -> None:
     larger = ml.simulate(np.tile(data.stress, 10), seed=1)
     fits = {
         "`fit_all`": lambda tests, _: sn.fit_all(tests),
-        "`fit_bayes`": lambda tests, seed: sn.fit_bayes(
-            tests, "nishijima", "lognormal", seed=seed, progress=False
-        ),
+        "`fit_bayes`": lambda tests, seed: sn.fit_bayes(tests, "nishijima", "lognormal", seed=seed, progress=False),
     }
     for name, fit in fits.items():
         usual, tenfold = seconds(lambda i, f=fit: f(data, i), lambda i, f=fit: f(larger, i), rounds=3)

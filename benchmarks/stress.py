@@ -45,9 +45,7 @@ def real_data() -> bool:
                 f"{row.data}, {row.relationship}, {row.distribution}: {times[-1]:.0f} s",
                 *post.diagnostics.problems,
             )
-    print(
-        f"Real data, {len(times)} models:", *(f"  {name}: {count}" for name, count in tally.items()), sep="\n"
-    )
+    print(f"Real data, {len(times)} models:", *(f"  {name}: {count}" for name, count in tally.items()), sep="\n")
     print(
         "  seconds for a fit: median {:.1f}, 95th percentile {:.1f}, longest {:.0f}".format(
             *np.quantile(times, [0.5, 0.95, 1])
@@ -79,14 +77,8 @@ def simulated_data() -> bool:
             tally["regular fits with a NaN"] += (
                 fit.status == "regular" and fit.distribution == distribution and has_nan(fit)
             )
-            limits = [
-                ranking[name, fit.distribution]
-                for name in fit.limit_tests.index
-                if name != "piecewise_linear"
-            ]
-            tally["fits below one of their own limits"] += any(
-                fit.loglik < limit.loglik - 0.001 for limit in limits
-            )
+            limits = [ranking[name, fit.distribution] for name in fit.limit_tests.index if name != "piecewise_linear"]
+            tally["fits below one of their own limits"] += any(fit.loglik < limit.loglik - 0.001 for limit in limits)
         if index < BAYES_SETS and ranking[relationship, distribution].status != "failed":
             post = sn.fit_bayes(ranking[relationship, distribution], seed=index, progress=False)
             tally["posteriors sampled"] += 1

@@ -12,12 +12,9 @@ FOLDER = Path(__file__).resolve().parents[1] / "src" / "sncurve" / "data" / "exa
 
 def table(source: str, header: str, stress: np.ndarray, life: np.ndarray, stop: float) -> str:
     rows = [
-        f"{s:g},{min(n, stop):.5g},{'failure' if n < stop else 'runout'}"
-        for s, n in zip(stress, life, strict=True)
+        f"{s:g},{min(n, stop):.5g},{'failure' if n < stop else 'runout'}" for s, n in zip(stress, life, strict=True)
     ]
-    return "\n".join(
-        [f"# SIMULATED, not test results: {source} of Liu and Meeker (2024).", header, *rows, ""]
-    )
+    return "\n".join([f"# SIMULATED, not test results: {source} of Liu and Meeker (2024).", header, *rows, ""])
 
 
 def inconel_like() -> str:

@@ -79,9 +79,7 @@ def test_bad_input_exits_2_and_names_the_flag(run, tmp_path):
 
 def test_groups_with_awkward_names(run, tmp_path):
     names = ["../up", "=cmd()"]
-    pd.concat(straight(seed=i).to_frame().assign(lot=name) for i, name in enumerate(names)).to_csv(
-        tmp_path / "all.csv"
-    )
+    pd.concat(straight(seed=i).to_frame().assign(lot=name) for i, name in enumerate(names)).to_csv(tmp_path / "all.csv")
     options = (
         "--by",
         "lot",
@@ -110,7 +108,4 @@ def test_import_and_help_load_nothing_heavy():
         "with contextlib.suppress(SystemExit): sncurve.cli.main(['--help'])\n"
         "assert not {'arviz', 'matplotlib', 'stanli', 'cmdstanpy', 'xarray'} & set(sys.modules)"
     )
-    assert (
-        "predict"
-        in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-    )
+    assert "predict" in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout

@@ -28,9 +28,7 @@ def test_what_does_not_map_exactly_is_refused(post, line, untrusted):
 
 
 def test_text_cannot_become_a_formula(tmp_path):
-    write_csv(
-        pd.DataFrame({"=a": ["=1+1", " @x", "-2+3", "\tb", "plain"], "n": -1.5}), tmp_path / "table.csv"
-    )
+    write_csv(pd.DataFrame({"=a": ["=1+1", " @x", "-2+3", "\tb", "plain"], "n": -1.5}), tmp_path / "table.csv")
     rows = list(csv.reader((tmp_path / "table.csv").read_text().splitlines()))
     assert [row[0] for row in rows] == ["'=a", "'=1+1", "' @x", "'-2+3", "'\tb", "plain"]
     assert rows[1][1] == "-1.5"

@@ -56,9 +56,7 @@ def test_every_public_name_is_documented_and_its_examples_run(name):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_in_the_docs_lead_somewhere(page):
-    assert [
-        link for link in re.findall(r"\]\(([^)#]+)", page.read_text()) if not (page.parent / link).exists()
-    ] == []
+    assert [link for link in re.findall(r"\]\(([^)#]+)", page.read_text()) if not (page.parent / link).exists()] == []
 
 
 @pytest.mark.slow
@@ -109,11 +107,7 @@ def test_installed_elsewhere_it_runs_the_main_job(route, tmp_path):
     run(sys.executable, "-m", "venv", env)
     run(env / "bin" / "python", "-m", "pip", "install", "--quiet", target)
     shutil.rmtree(source)
-    example = run(
-        env / "bin" / "python", "-c", "import sncurve; print(sncurve.example('inconel_like'))"
-    ).strip()
+    example = run(env / "bin" / "python", "-c", "import sncurve; print(sncurve.example('inconel_like'))").strip()
     assert Path(example).parents[2].joinpath("py.typed").is_file()
-    assert "Diagnostics: ok" in run(
-        env / "bin" / "sncurve", "fit", example, "--seed", "1", "--out", "results"
-    )
+    assert "Diagnostics: ok" in run(env / "bin" / "sncurve", "fit", example, "--seed", "1", "--out", "results")
     assert (tmp_path / "results" / "report.html").is_file()

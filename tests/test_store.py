@@ -18,9 +18,7 @@ FIXTURES = Path(__file__).parent / "fixtures"
 def elaborate(small):
     prior = sn.Prior({"s_low": sn.Range(0.3, 0.9, df=4), "log_delta_high_low": "flat"}, width=15)
     data = inspected(small)
-    return sn.fit_bayes(
-        data, "nishijima", "weibull", fixed={"sigma": 0.1}, prior=prior, seed=2**70, progress=False
-    )
+    return sn.fit_bayes(data, "nishijima", "weibull", fixed={"sigma": 0.1}, prior=prior, seed=2**70, progress=False)
 
 
 def test_a_loaded_fit_is_the_same_fit_with_no_engine(elaborate, tmp_path, monkeypatch):
@@ -46,10 +44,7 @@ def test_a_loaded_fit_is_the_same_fit_with_no_engine(elaborate, tmp_path, monkey
 
 def test_a_loaded_fit_reports_identically(line, tmp_path):
     loaded = sn.load(sn.save(line, tmp_path / "fit.nc"))
-    assert (
-        sn.report(loaded, tmp_path / "a.html").read_bytes()
-        == sn.report(line, tmp_path / "b.html").read_bytes()
-    )
+    assert sn.report(loaded, tmp_path / "a.html").read_bytes() == sn.report(line, tmp_path / "b.html").read_bytes()
 
 
 def test_distrust_and_failure_survive_saving(untrusted, tmp_path):
@@ -71,9 +66,7 @@ def test_version_1_files_from_both_arviz_generations(name, small):
     assert post.data.cycles_label == "Thousands of cycles"
     assert post.ml.loglik == pytest.approx(sn.fit_ml(small, "basquin", "weibull").loglik)
     stored = az.from_netcdf(str(FIXTURES / name))
-    np.testing.assert_allclose(
-        post.idata.log_likelihood["cycles"], stored.log_likelihood["cycles"], rtol=1e-9
-    )
+    np.testing.assert_allclose(post.idata.log_likelihood["cycles"], stored.log_likelihood["cycles"], rtol=1e-9)
     np.testing.assert_allclose(post.draws()["beta1"], stored.posterior["beta1_scaled"].values.ravel())
 
 

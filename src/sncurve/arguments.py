@@ -70,21 +70,11 @@ def parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "rank the models, sample the best with Stan, and print estimates and design values")
     _add_file(fit)
-    fit.add_argument(
-        "--relationship", choices=RELATIONSHIPS, metavar="NAME", help="%(choices)s (default: by AIC)"
-    )
-    fit.add_argument(
-        "--distribution", choices=DISTRIBUTIONS, metavar="NAME", help="%(choices)s (default: by AIC)"
-    )
-    fit.add_argument(
-        "--fixed", type=_held, action="append", metavar="NAME=VALUE", help="hold a parameter: beta1=-3"
-    )
-    fit.add_argument(
-        "--prior", type=_prior, default="wide", help="wide (default), flat, or a width in standard errors"
-    )
-    fit.add_argument(
-        "--engine", choices=ENGINES, default="embedded", help="which Stan to run (default: embedded)"
-    )
+    fit.add_argument("--relationship", choices=RELATIONSHIPS, metavar="NAME", help="%(choices)s (default: by AIC)")
+    fit.add_argument("--distribution", choices=DISTRIBUTIONS, metavar="NAME", help="%(choices)s (default: by AIC)")
+    fit.add_argument("--fixed", type=_held, action="append", metavar="NAME=VALUE", help="hold a parameter: beta1=-3")
+    fit.add_argument("--prior", type=_prior, default="wide", help="wide (default), flat, or a width in standard errors")
+    fit.add_argument("--engine", choices=ENGINES, default="embedded", help="which Stan to run (default: embedded)")
     fit.add_argument("--seed", type=int, help="makes the result repeatable")
     fit.add_argument("--out", metavar="DIR", help="write fit.nc, report.html and design_curve.csv here")
 
@@ -92,14 +82,8 @@ def parser() -> argparse.ArgumentParser:
 
     predict = command("predict", "answer from a saved fit; with no question, print its design table")
     predict.add_argument("file", metavar="FIT.nc", help="a file that fit --out or sncurve.save wrote")
-    predict.add_argument(
-        "--stress", type=float, nargs="+", help="give lives; with --cycles, failure probabilities"
-    )
+    predict.add_argument("--stress", type=float, nargs="+", help="give lives; with --cycles, failure probabilities")
     predict.add_argument("--cycles", type=float, nargs="+", help="give strengths and design values")
-    predict.add_argument(
-        "--p", type=float, nargs="+", default=[0.1, 0.5], help="fractions failed (default: 0.1 0.5)"
-    )
-    predict.add_argument(
-        "--level", type=float, default=0.9, help="level of the two-sided intervals (default: 0.9)"
-    )
+    predict.add_argument("--p", type=float, nargs="+", default=[0.1, 0.5], help="fractions failed (default: 0.1 0.5)")
+    predict.add_argument("--level", type=float, default=0.9, help="level of the two-sided intervals (default: 0.9)")
     return top

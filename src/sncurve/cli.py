@@ -55,11 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console's code page may lack a label's letters
     command = (
-        _predict
-        if args.command == "predict"
-        else _groups
-        if args.by
-        else {"fit": _fit, "rank": _rank}[args.command]
+        _predict if args.command == "predict" else _groups if args.by else {"fit": _fit, "rank": _rank}[args.command]
     )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SNCurveWarning)
@@ -80,9 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"Warning: {message}", file=sys.stderr)
     if error:
         flags = [f"{name}= is --{name.replace('_', '-')}" for name in dict.fromkeys(_FLAGS.findall(error))]
-        print(
-            f"Error: {error}" + f" (On the command line, {', '.join(flags)}.)" * bool(flags), file=sys.stderr
-        )
+        print(f"Error: {error}" + f" (On the command line, {', '.join(flags)}.)" * bool(flags), file=sys.stderr)
     return BAD_INPUT if error else 0 if output.ok else UNTRUSTED
 
 
@@ -129,11 +123,7 @@ def _fit(args: Namespace, output: _Output) -> None:
     folder = _folder(args.out) if args.out else None
     chosen = args.relationship or args.distribution or args.fixed
     ranking = None if chosen else rank(data, None, None)
-    ml = (
-        ranking.best
-        if ranking
-        else prefit(data, args.relationship, args.distribution, dict(args.fixed or []))
-    )
+    ml = ranking.best if ranking else prefit(data, args.relationship, args.distribution, dict(args.fixed or []))
     if ranking := ranking or rank_beside(ml):
         _add_ranking(ranking, output)
     post = fit_bayes(ml, prior=args.prior, engine=args.engine, seed=args.seed, progress=not args.json)
@@ -161,9 +151,7 @@ def _fit(args: Namespace, output: _Output) -> None:
 
 def _add_design(fit: Fit, cycles: Sequence[float] | None, output: _Output) -> None:
     table = design_table(fit, cycles)
-    output.add(
-        [f"Design table, {fit.data.stress_label} against {fit.data.cycles_label}:", table], design=table
-    )
+    output.add([f"Design table, {fit.data.stress_label} against {fit.data.cycles_label}:", table], design=table)
 
 
 def _folder(name: str | Path) -> Path:
@@ -186,17 +174,13 @@ def _groups(args: Namespace, output: _Output) -> None:
     options, folder = _read_options(args), None
     if args.command == "fit":
         folder = _folder(args.out) if args.out else None
-        options |= {
-            name: getattr(args, name) for name in ("relationship", "distribution", "prior", "engine", "seed")
-        }
+        options |= {name: getattr(args, name) for name in ("relationship", "distribution", "prior", "engine", "seed")}
         options["fixed"] = dict(args.fixed or [])
     groups = fit_groups(args.file, args.by, bayes=args.command == "fit", progress=not args.json, **options)
     output.ok = bool(groups.table["ok"].all())
     if groups:
         output.add(next(iter(groups.values())).data.notes)
-    output.add(
-        groups._blocks(), groups=groups.table, **({"seed": groups.seed} if args.command == "fit" else {})
-    )
+    output.add(groups._blocks(), groups=groups.table, **({"seed": groups.seed} if args.command == "fit" else {}))
     if folder:
         _write_groups(groups, folder, Path(args.file).name)
         output.add([f"Wrote groups.csv, groups.png and a folder for each group to {folder}"], out=str(folder))

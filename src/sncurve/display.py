@@ -4,10 +4,11 @@ import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from html import escape
+from typing import TypeAlias
 
 import pandas as pd
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 def number(value: float) -> str:

@@ -70,16 +70,12 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     """Write a table in which no text can turn into a spreadsheet formula."""
 
     def defuse(value: object) -> object:
-        risky = isinstance(value, str) and (
-            value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
-        )
+        risky = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
         return f"'{value}" if risky else value
 
     # All text is quoted, or a spreadsheet that splits at semicolons would find a new cell inside it.
     text = (
-        table.map(defuse)
-        .rename(columns=defuse)
-        .to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        table.map(defuse).rename(columns=defuse).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     )
     write_atomically(path, text.encode("utf-8"))
 

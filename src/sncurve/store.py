@@ -63,10 +63,7 @@ def save(fit: MLFit | BayesFit, path: str | PathLike[str]) -> Path:
     attributes = {"sncurve_format": FORMAT_VERSION, "sncurve": json.dumps(record, default=float)}
     tree = DataTree.from_dict({"/": Dataset(arrays, attrs=attributes), **groups})
     # The checksums turn a damaged byte into an error rather than into another curve.
-    checked = {
-        n.path: {name: {"fletcher32": True} for name, v in n.data_vars.items() if v.size}
-        for n in tree.subtree
-    }
+    checked = {n.path: {name: {"fletcher32": True} for name, v in n.data_vars.items() if v.size} for n in tree.subtree}
     return write_atomically(path, tree.to_netcdf(engine="h5netcdf", encoding=checked))
 
 
@@ -106,9 +103,7 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | None = None
         except DataError:
             raise
         except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError) as error:
-            raise DataError(
-                f"{path} is truncated or damaged ({error}). Copy it again, or repeat the fit."
-            ) from None
+            raise DataError(f"{path} is truncated or damaged ({error}). Copy it again, or repeat the fit.") from None
 
 
 def _describe_ml(ml: MLFit) -> dict[str, Any]:
@@ -148,9 +143,7 @@ def _describe_bayes(post: BayesFit) -> dict[str, Any]:
 
 def _restore(tree: Any, path: object, given: RelationshipLike | None) -> MLFit | BayesFit:
     if "sncurve_format" not in tree.attrs:
-        raise DataError(
-            f"{path} is a netCDF file, but not a saved sncurve fit. Give one that save or --out wrote."
-        )
+        raise DataError(f"{path} is a netCDF file, but not a saved sncurve fit. Give one that save or --out wrote.")
     if (version := int(tree.attrs["sncurve_format"])) > FORMAT_VERSION:
         raise DataError(
             f"{path} has format version {version}, from a newer sncurve; {__version__} reads up to "
@@ -178,9 +171,7 @@ def _restore(tree: Any, path: object, given: RelationshipLike | None) -> MLFit |
         tuple(tuple(test) for test in record["limit_tests"]),
         record["weak_trend"],
     )
-    if ml.status != "failed" and not np.isclose(
-        likelihood.value(ml._peaks[:1])[0], ml.loglik_scaled, 1e-9, 1e-4
-    ):
+    if ml.status != "failed" and not np.isclose(likelihood.value(ml._peaks[:1])[0], ml.loglik_scaled, 1e-9, 1e-4):
         raise DataError(
             f"The {ml.relationship} curve does not give the log-likelihood that {path} records. The class has "
             "changed since, or the file was edited. Use the original class, or repeat the fit."
@@ -191,22 +182,16 @@ def _restore(tree: Any, path: object, given: RelationshipLike | None) -> MLFit |
 def _relationship(record: Mapping[str, Any], given: RelationshipLike | None) -> Relationship:
     name = record["relationship"]
     if given is None and name not in RELATIONSHIPS:
-        raise DataError(
-            f"This fit is of your own relationship {name!r}. Pass its class: load(path, relationship=...)."
-        )
+        raise DataError(f"This fit is of your own relationship {name!r}. Pass its class: load(path, relationship=...).")
     found = get_relationship(name if given is None else given)
     if (found.name, list(found.usps)) != (name, record["usps"]):
-        raise DataError(
-            f"This fit is of {name} with the USPs {', '.join(record['usps'])}. Pass that relationship."
-        )
+        raise DataError(f"This fit is of {name} with the USPs {', '.join(record['usps'])}. Pass that relationship.")
     return found
 
 
 def _restore_bayes(tree: Any, ml: MLFit, record: Mapping[str, Any]) -> BayesFit:
     wanted = record["wanted_prior"]
-    ranges = {
-        name: choice if choice == "flat" else Range(**choice) for name, choice in wanted["ranges"].items()
-    }
+    ranges = {name: choice if choice == "flat" else Range(**choice) for name, choice in wanted["ranges"].items()}
     return BayesFit(
         ml,
         Diagnostics(tuple(record["problems"]), tuple(Attempt(**attempt) for attempt in record["attempts"])),

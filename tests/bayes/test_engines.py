@@ -28,9 +28,7 @@ FIT = "import sncurve as sn; data = sn.read(sn.example('inconel_like')); "
 
 @pytest.mark.parametrize("case", range(5))
 def test_posterior_moments_match_importance_sampling(ranked, engine, case):
-    (name, *model), expected = list(
-        reference("posteriors").groupby(["data", "relationship", "distribution"])
-    )[case]
+    (name, *model), expected = list(reference("posteriors").groupby(["data", "relationship", "distribution"]))[case]
     post = sn.fit_bayes(ranked(name)[tuple(model)], seed=1, engine=engine, progress=False)
     ours, expected = post.summary("usp"), expected.set_index("parameter")
     assert ((ours["mean"] - expected["posterior_mean"]).abs() < 0.1 * expected["posterior_sd"]).all()
@@ -41,9 +39,7 @@ def test_posterior_moments_match_importance_sampling(ranked, engine, case):
     ("relationship", "distribution"),
     list(zip(RELATIONSHIPS, ["lognormal", "weibull", "loglogistic", "frechet"] * 2, strict=False)),
 )
-def test_every_relationship_samples_and_stans_density_is_recomputed_exactly(
-    engine, relationship, distribution
-):
+def test_every_relationship_samples_and_stans_density_is_recomputed_exactly(engine, relationship, distribution):
     data = inspected(sn.read(sn.example("polynt_like_earlier")))
     post = sn.fit_bayes(data, relationship, distribution, seed=1, engine=engine, progress=False)
     assert post.diagnostics.ok
@@ -75,9 +71,7 @@ def test_a_seed_reproduces_a_fit_and_sampling_is_quiet(line, engine, capfd):
     assert out == ""
     assert "Sampling" in err
     assert first.draws().equals(again.draws())
-    assert not first.draws().equals(
-        sn.fit_bayes(line.ml, seed=first.seed + 1, engine=engine, progress=False).draws()
-    )
+    assert not first.draws().equals(sn.fit_bayes(line.ml, seed=first.seed + 1, engine=engine, progress=False).draws())
 
 
 def test_twenty_fits_leave_no_file_and_no_memory_behind(engine, tmp_path, monkeypatch):
@@ -116,9 +110,7 @@ def test_ctrl_c_stops_everything(engine, tmp_path):
     handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
     code = f"{handler}{FIT} {fit}); print(flush=True); {fit}, draws=2_000_000)"
     env = os.environ | {"TMPDIR": str(tmp_path)}
-    with subprocess.Popen(
-        [sys.executable, "-c", code], env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as run:
+    with subprocess.Popen([sys.executable, "-c", code], env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
         run.stdout.readline()
         time.sleep(1.5)
         children = psutil.Process(run.pid).children(recursive=True)

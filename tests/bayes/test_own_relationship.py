@@ -57,9 +57,7 @@ def test_a_strength_model_needs_no_slope_or_inverse_and_no_guard(small):
 
     ours, basquin = (sn.fit_ml(small, r, "weibull") for r in (Line, "basquin"))
     assert ours.loglik == pytest.approx(basquin.loglik, abs=1e-6)
-    np.testing.assert_allclose(
-        *(f.life_quantile(0.1, 0.7)[["lower", "upper"]] for f in (ours, basquin)), rtol=1e-4
-    )
+    np.testing.assert_allclose(*(f.life_quantile(0.1, 0.7)[["lower", "upper"]] for f in (ours, basquin)), rtol=1e-4)
     with pytest.raises(sn.EngineError, match="stan_file"):
         sn.fit_bayes(ours)
 

@@ -26,9 +26,7 @@ def test_r90c90_is_the_exact_noncentral_t_tolerance_bound(engine):
         shift = stats.norm.ppf(0.9) * scatter / line.intercept_stderr
         exact = line.intercept - stats.nct.ppf(0.9, 10, shift) * line.intercept_stderr
         # Four Monte Carlo errors of a 10% quantile, at 15,000 effective draws.
-        assert np.log(post.life_quantile(0.1, stress, level=0.8)["lower"][0]) == pytest.approx(
-            exact, abs=0.015
-        )
+        assert np.log(post.life_quantile(0.1, stress, level=0.8)["lower"][0]) == pytest.approx(exact, abs=0.015)
         assert post.design_curve(cycles=np.exp(exact))["stress"][0] == pytest.approx(stress, rel=0.004)
 
 
@@ -79,9 +77,7 @@ def test_own_ranges_in_own_units_leave_the_rest_at_their_defaults(line):
     assert post.prior["family"].tolist() == ["flat", "student_t", "normal"]
     np.testing.assert_allclose(post.prior[["lower", "upper"]][1:], np.log([[0.1, 5], [0.5, 2]]))
     prior = stats.t(3, np.log(0.5) / 2, np.log(50) / 2 / stats.t.ppf(0.995, 3))
-    np.testing.assert_allclose(
-        post.idata.log_prior["log_t_high"], prior.logpdf(post.idata.posterior["log_t_high"])
-    )
+    np.testing.assert_allclose(post.idata.log_prior["log_t_high"], prior.logpdf(post.idata.posterior["log_t_high"]))
     assert fit(line.ml, prior={"sigma": (0.5, 2)}).prior[:2].equals(line.prior[:2])
     width = fit(line.ml, prior=8).prior.eval("upper - lower")
     np.testing.assert_allclose(width, 16 * line.ml.summary("usp")["se"])
@@ -186,7 +182,8 @@ def test_the_container_holds_what_arviz_needs(post):
 def test_arviz_plots_take_the_container_as_it_comes(post, plot):
     import matplotlib.pyplot as plt
 
-    getattr(az, plot)(post.idata)
+    # ArviZ 1.x caps a figure at 40 panels, so a pair plot has to choose among the ten variables.
+    getattr(az, plot)(post.idata, **({"var_names": list(post.inits)} if plot == "plot_pair" else {}))
     assert plt.gcf().axes
     plt.close("all")
 

@@ -30,9 +30,7 @@ def test_a_tight_prior_is_flagged_as_the_baseline_and_as_the_alternative(line):
     study = sn.prior_sensitivity(line, {"tight": tight}, progress=False)
     row = study.table.set_index("quantity").loc["sigma"]
     assert "under 'tight'" in study.verdict
-    assert row["shift_percent"] == pytest.approx(
-        100 * (1.25 / line.summary().loc["sigma", "estimate"] - 1), abs=2
-    )
+    assert row["shift_percent"] == pytest.approx(100 * (1.25 / line.summary().loc["sigma", "estimate"] - 1), abs=2)
     assert sn.prior_sensitivity(fit(line.ml, prior=tight), progress=False).sensitive
 
 
@@ -46,9 +44,7 @@ def test_loo_agrees_with_exact_refits():
     data = straight(20, stop=7e5)
     comparison, exact = sn.compare([fit(data, "basquin", "lognormal", prior="flat", draws=3000)]), 0.0
     for out in np.eye(len(data), dtype=bool):
-        rest, one = (
-            sn.SNData(data.stress[rows], data.cycles[rows], data.failed[rows]) for rows in (~out, out)
-        )
+        rest, one = (sn.SNData(data.stress[rows], data.cycles[rows], data.failed[rows]) for rows in (~out, out))
         draws = fit(rest, "basquin", "lognormal", prior="flat").draws("original")
         tp = {name: column.to_numpy()[:, None] for name, column in draws.items()}
         exact += logsumexp(textbook_pointwise("basquin", "lognormal", tp, one)) - np.log(len(draws))
@@ -60,7 +56,8 @@ def test_life_and_strength_models_are_on_one_scale(post):
     line = fit(post.data, "basquin", "lognormal")
     comparison = sn.compare([line, post])
     assert comparison.best is post
-    np.testing.assert_allclose(comparison.table["elpd"], [-post.ml.aic / 2, -line.ml.aic / 2], atol=4)
+    # The price of leaving a specimen out is a few units, where a lost Jacobian would be hundreds.
+    assert (np.array([post.ml.loglik, line.ml.loglik]) - comparison.table["elpd"]).between(3, 10).all()
     assert comparison.table["weight"].sum() == pytest.approx(1)
     assert comparison.table["weight"].iloc[0] > 0.8
 
@@ -90,9 +87,7 @@ def test_different_data_and_ml_fits_are_refused(post, line):
 
 @pytest.fixture(scope="module")
 def programme():
-    frames = [
-        straight(seed=i, slope=-4 - i, stop=9e5).to_frame().assign(alloy=name) for i, name in enumerate("BA")
-    ]
+    frames = [straight(seed=i, slope=-4 - i, stop=9e5).to_frame().assign(alloy=name) for i, name in enumerate("BA")]
     hopeless = pd.DataFrame({"stress": [100, 90], "cycles": 1e7, "failed": False, "count": 1, "alloy": "C"})
     mistyped = pd.DataFrame({"stress": [-1], "cycles": 1e4, "failed": True, "count": 1, "alloy": "D"})
     return pd.concat([*frames, hopeless, mistyped])
@@ -109,9 +104,7 @@ def test_each_group_is_fitted_alone_and_a_failed_one_stays(programme):
     assert "no failure" in fits.table.loc["C", "note"]
     assert "Row 63" in fits.table.loc["D", "note"]
     assert fits["A"].data == straight(seed=1, slope=-5, stop=9e5)
-    alone = sn.fit_groups(
-        programme.query("alloy == 'B'"), "alloy", "basquin", "lognormal", seed=3, progress=False
-    )
+    alone = sn.fit_groups(programme.query("alloy == 'B'"), "alloy", "basquin", "lognormal", seed=3, progress=False)
     assert alone["B"].draws().equals(fits["B"].draws())
 
 
@@ -119,9 +112,7 @@ def test_results_do_not_depend_on_the_executor(programme):
     from dask.distributed import Client
 
     def run(executor):
-        return groups(programme, executor=executor).table, calibration.coverage(
-            executor, 3, [15], ["basquin"]
-        )
+        return groups(programme, executor=executor).table, calibration.coverage(executor, 3, [15], ["basquin"])
 
     expected = run(None)
     with (

@@ -15,9 +15,7 @@ def test_arrays_are_read_only_copies_in_the_given_order():
     stress[0] = 1
     for copy in (data, pickle.loads(pickle.dumps(data))):
         assert copy.stress.tolist() == [200, 300, 250]
-        assert not any(
-            getattr(copy, name).flags.writeable for name in ("stress", "cycles", "failed", "count")
-        )
+        assert not any(getattr(copy, name).flags.writeable for name in ("stress", "cycles", "failed", "count"))
     with pytest.raises(AttributeError):
         data.stress = stress
 

@@ -77,6 +77,7 @@ def test_stress_ratios_are_not_pooled_silently(as_saved):
         ("1,0E+07", 1e7, True),
         ("1 000 000", 1e6, True),
         ("1'000'000", 1e6, True),
+        ("１２．５", 12.5, True),
         ("1.234,5", 1234.5, True),
         ("2.5x10^6", 2.5e6, True),
         ("> 10^7", 1e7, False),
@@ -87,9 +88,7 @@ def test_lives_are_read_as_meant(read, written, value, failed):
     assert (data.cycles[1], data.failed[1]) == (value, failed)
 
 
-@pytest.mark.parametrize(
-    "text", ['stress,cycles\n300,900\n200,"1,234"\n', "stress;cycles\n300;900\n200;1.234\n"]
-)
+@pytest.mark.parametrize("text", ['stress,cycles\n300,900\n200,"1,234"\n', "stress;cycles\n300;900\n200;1.234\n"])
 def test_an_ambiguous_separator_is_asked_about(read, text):
     with pytest.raises(sn.DataError, match=r"Row 3.*1\.234.*decimal="):
         read(text)
@@ -101,9 +100,7 @@ def test_another_value_settles_the_decimal_mark(read):
     assert read("stress;cycles\n300;1,234\n200;2,500,000\n").cycles[0] == 1234
 
 
-@pytest.mark.parametrize(
-    "runout", ["run-out", "RO", "Survived", "SUSPENDED", "censored", "Durchläufer", "Run Out"]
-)
+@pytest.mark.parametrize("runout", ["run-out", "RO", "Survived", "SUSPENDED", "censored", "Durchläufer", "Run Out"])
 @pytest.mark.parametrize("failure", ["failed", "Fracture", "BROKEN", "Bruch"])
 def test_status_words(read, runout, failure):
     assert read(f"S,N,Remark\n300,1e4,{failure}\n200,1e7,{runout}\n").failed.tolist() == [True, False]
@@ -137,11 +134,16 @@ def test_flags_follow_their_heading_only_if_the_lives_agree(read, heading, failu
         ("S,N,status\n300,1e4,failed\n200,1e7,pending\n", "Row 3.*'pending'"),
         ("S,N,status\n300,1e4,failed\n200,1e7,\n", "Row 3.*blank"),
         ("S,N,status\n300,1e4,1\n200,1e7,0\n", "runout_value="),
+        ("S,N,status\n300,1e4,\n200,1e7,\n", "'status' is empty"),
         ("S,N,Q\n300,1e4,1\n200,1e7,0\n", "status="),
         ("S,N,Remark\n300,1e4,\n200,1e7,test stopped as a run-out\n", "status="),
         ("S,N\n300,1e4\n\n,1e7\n250,1e5\n", "Row 4.*blank"),
         ("S,N\n300,1e4\n250,1e5\n200,\n", "Row 4.*blank"),
-        ("S,N\nabc,\n300,1e4\n250,1e5\n", "Row 2|Cannot tell"),
+        ("S,N\nabc,\n300,1e4\n250,1e5\n", "Row 2.*'abc'"),
+        (
+            "S,N\n300,12345\n250,234567\n240,345678\n" + "200,1e7\n" * 3 + "210,12345678\n",
+            "runout_at=10000000",
+        ),
         ("S,N\n300,n/a\n200,1e7\n", "Row 2.*'n/a'"),
         ("S,N\n300,1e4\n#N/A,1e5\n200,1e7\n", "Row 3.*#N/A"),
         ("title\nS,N\n300,1e4\n0,1e7\n", "Row 4: stress is 0"),
@@ -171,17 +173,13 @@ def test_no_header_and_columns_by_position(read):
 
 
 def test_it_shows_what_was_understood(read):
-    data = read(
-        "Lab 7\nNo,Stress,Life,Failed,Frequency [Hz]\n,MPa,cycles,,\n1,300,1e4,1,20\n2,200,1e7,0,20\n"
-    )
+    data = read("Lab 7\nNo,Stress,Life,Failed,Frequency [Hz]\n,MPa,cycles,,\n1,300,1e4,1,20\n2,200,1e7,0,20\n")
     assert (data.stress_label, data.cycles_label, data.count.tolist()) == (
         "Stress [MPa]",
         "Life [cycles]",
         [1, 1],
     )
-    assert all(
-        part in " ".join(repr(data).split()) for part in ("1 failures", "'0' = runout", "Not used: 'No'")
-    )
+    assert all(part in " ".join(repr(data).split()) for part in ("1 failures", "'0' = runout", "Not used: 'No'"))
 
 
 def test_inspections(read):
@@ -254,24 +252,18 @@ def test_any_data_in_any_style_read_back_equal(
     read, rows, sep, mark, grouped, encoding, newline, order, title, case, units
 ):
     def written(value, form):
-        return (
-            value if sep == "xlsx" else format(value, form).translate({44: 46, 46: 44} if mark == "," else {})
-        )
+        return value if sep == "xlsx" else format(value, form).translate({44: 46, 46: 44} if mark == "," else {})
 
     table = [[case(name) for name in ("Stress", "Cycles", "Status", "Count", "Id")]]
     table += [["[MPa]", "[-]", "[-]", "[-]", "[-]"]] * units
     for i, (stress, cycles, failed, count) in enumerate(rows):
         status = case("Bruch" if failed else "Durchläufer")
-        table.append(
-            [written(stress, ".2f"), written(cycles, ",d" if grouped else "d"), status, str(count), f"P{i}"]
-        )
+        table.append([written(stress, ".2f"), written(cycles, ",d" if grouped else "d"), status, str(count), f"P{i}"])
     table = title + [[row[i] for i in order] for row in table]
     if sep == "xlsx":
         content = workbook(Tests=table)
     else:
-        lines = (
-            sep.join(f'"{cell}"' if sep in cell and len(row) > 1 else cell for cell in row) for row in table
-        )
+        lines = (sep.join(f'"{cell}"' if sep in cell and len(row) > 1 else cell for cell in row) for row in table)
         content = newline.join(lines).encode(encoding)
     assert read(content) == sn.SNData(*zip(*rows, strict=True))
 

@@ -25,25 +25,18 @@ def test_a_fit_at_a_limit_says_so_and_predicts_as_the_limit(ranked, data, relati
     assert fit.limit_tests.loc[limit, "p_value"] == 1
     assert set(fit.summary().query("se == inf").index) == lost
     lives = fit.scaling.cycles * np.array([0.01, 1, 1000])
-    pd.testing.assert_frame_equal(
-        *(f.strength_quantile(0.1, lives, method="wald") for f in (fit, simpler)), rtol=1e-4
-    )
+    pd.testing.assert_frame_equal(*(f.strength_quantile(0.1, lives, method="wald") for f in (fit, simpler)), rtol=1e-4)
 
 
 def test_the_piecewise_linear_limit():
     fit = sn.fit_ml(scenario(205)[0], "nishijima", scenario(205)[2])
     assert fit.limit == "piecewise_linear"
-    flat = fit.strength_quantile(
-        0.5, fit.data.cycles[fit.data.failed].max() * np.array([1, 10, 1e4]), method="wald"
-    )
+    flat = fit.strength_quantile(0.5, fit.data.cycles[fit.data.failed].max() * np.array([1, 10, 1e4]), method="wald")
     assert flat["estimate"].tolist() == pytest.approx([flat["estimate"][0]] * 3)
 
 
 def test_close_limits_and_rival_maxima_are_mentioned(ranked):
-    assert (
-        "close to its limit coffin_manson_zes"
-        in ranked("laminate_panel")["coffin_manson", "lognormal"].notes[0]
-    )
+    assert "close to its limit coffin_manson_zes" in ranked("laminate_panel")["coffin_manson", "lognormal"].notes[0]
     assert "competing maximum" in " ".join(ranked("hcf_r01")["box_cox", "weibull"].notes)
     assert ranked("inconel718").best.notes == ()
 
@@ -51,8 +44,8 @@ def test_close_limits_and_rival_maxima_are_mentioned(ranked):
 def test_the_inconel_profile_is_flat_below_minus_ten(ranked):
     fit = ranked("inconel718")["coffin_manson", "lognormal"]
     profile = fit.profile("qlogis_p").set_index("qlogis_p")["relative_likelihood"]
-    assert len(profile[:-10]) > 3
-    assert profile[:-10].min() > 0.99
+    assert len(profile.loc[:-10]) > 3
+    assert profile.loc[:-10].min() > 0.99
     assert profile.iloc[-1] < 0.05
     lower, upper = fit.summary("usp", method="likelihood").loc["qlogis_p", ["lower", "upper"]]
     assert lower == -np.inf
@@ -70,13 +63,9 @@ def test_the_profile_of_sigma_has_its_closed_form():
     fit = sn.fit_ml(straight(), "basquin")
     profile = fit.profile("log_sigma")
     change = profile["log_sigma"] - fit.summary("usp").loc["log_sigma", "estimate"]
-    np.testing.assert_allclose(
-        profile["relative_likelihood"], np.exp(-30 * change - 15 * np.expm1(-2 * change)), 1e-4
-    )
+    np.testing.assert_allclose(profile["relative_likelihood"], np.exp(-30 * change - 15 * np.expm1(-2 * change)), 1e-4)
     joint = fit.profile("log_sigma", "log_t_low").groupby("log_sigma")["relative_likelihood"].max()
-    np.testing.assert_allclose(
-        joint, fit.profile("log_sigma", values=joint.index)["relative_likelihood"], 1e-3
-    )
+    np.testing.assert_allclose(joint, fit.profile("log_sigma", values=joint.index)["relative_likelihood"], 1e-3)
 
 
 @pytest.mark.parametrize("levels", [slice(None), slice(0, None, 5)])
@@ -113,9 +102,7 @@ def test_units_and_order_change_nothing(small, small_ranking):
     pd.testing.assert_frame_equal(other.table[same], small_ranking.table[same], rtol=1e-7)
     for key in [("nishijima", "weibull"), ("basquin", "frechet")]:
         ours = small_ranking[key].design_curve(cycles=[10, 1000])["stress"]
-        np.testing.assert_allclose(
-            other[key].design_curve(cycles=[1e-5, 1e-3])["stress"] / 1e6, ours, rtol=1e-4
-        )
+        np.testing.assert_allclose(other[key].design_curve(cycles=[1e-5, 1e-3])["stress"] / 1e6, ours, rtol=1e-4)
 
 
 def test_counts_equal_repeated_rows():
@@ -138,13 +125,9 @@ def test_lives_over_seven_decades_and_no_model_below_its_limit():
 
 
 @pytest.mark.parametrize(("stress", "cycles"), [(0.01, 5000), (1.0, 1e-4)])
-@pytest.mark.parametrize(
-    "relationship", ["nishijima", "rectangular_hyperbola", "coffin_manson", "coffin_manson_zes"]
-)
+@pytest.mark.parametrize("relationship", ["nishijima", "rectangular_hyperbola", "coffin_manson", "coffin_manson_zes"])
 def test_a_runout_that_could_not_have_failed_changes_nothing(large, relationship, stress, cycles):
-    more = sn.SNData(
-        np.append(large.stress, stress), np.append(large.cycles, cycles), np.append(large.failed, False)
-    )
+    more = sn.SNData(np.append(large.stress, stress), np.append(large.cycles, cycles), np.append(large.failed, False))
     fit = sn.fit_ml(more, relationship)
     assert fit.failure_probability(stress, cycles)["estimate"][0] < 1e-9
     assert fit.loglik == pytest.approx(sn.fit_ml(large, relationship).loglik, abs=1e-5)
@@ -185,7 +168,7 @@ def test_hopeless_data_are_refused(data, message):
 
 def test_a_trend_that_could_be_chance_is_not_trusted():
     with pytest.warns(sn.SNCurveWarning, match="do not establish that life falls"):
-        sn.fit_ml(straight(15, sigma=1, slope=-0.5, seed=2), "basquin")
+        sn.fit_ml(straight(15, sigma=1, slope=-1, seed=2), "basquin")
 
 
 def test_a_model_that_cannot_be_fitted_stays_as_a_row():

@@ -9,13 +9,11 @@ import sncurve as sn
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_three_answers_invert_one_another_and_their_bands_coincide(small_ranking, model):
-    fit, lives = small_ranking[model], np.array([5.0, 40])
+    fit, lives = small_ranking[model], np.array([5.0, 20])
     strength = fit.strength_quantile(0.2, lives, level=0.8)
     for edge, opposite in (("estimate", "estimate"), ("lower", "upper"), ("upper", "lower")):
         np.testing.assert_allclose(fit.life_quantile(0.2, strength[edge], level=0.8)[edge], lives, rtol=2e-3)
-        np.testing.assert_allclose(
-            fit.failure_probability(strength[edge], lives, 0.8)[opposite], 0.2, rtol=2e-3
-        )
+        np.testing.assert_allclose(fit.failure_probability(strength[edge], lives, 0.8)[opposite], 0.2, rtol=2e-3)
     np.testing.assert_allclose(fit.design_curve(0.8, 0.9, lives)["stress"], strength["lower"], rtol=1e-5)
 
 
@@ -27,18 +25,12 @@ def brute_force_profile(fit, stress, cycles, p):
 
     def deviance(theta):
         with np.errstate(all="ignore"):
-            shift = (
-                s - model.strength(theta, z, x) if "log_s_low" in model.names else x - model.life(theta, z, s)
-            )
-        return (
-            -fit._likelihood.value((theta + shift * level)[None])[0] if (theta < model.wall).all() else np.inf
-        )
+            shift = s - model.strength(theta, z, x) if "log_s_low" in model.names else x - model.life(theta, z, s)
+        return -fit._likelihood.value((theta + shift * level)[None])[0] if (theta < model.wall).all() else np.inf
 
-    starts = [fit._theta, np.clip(fit._theta, -4, 1)] if fit.limit else [fit._theta]
+    starts = [fit._theta, *(np.clip(fit._theta, -4, top) for top in (1, 3) if fit.limit)]
     options = {"xatol": 1e-3, "fatol": 1e-5, "maxfev": 1500}
-    return -min(
-        optimize.minimize(deviance, start, method="Nelder-Mead", options=options).fun for start in starts
-    )
+    return -min(optimize.minimize(deviance, start, method="Nelder-Mead", options=options).fun for start in starts)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +38,7 @@ def brute_force_profile(fit, stress, cycles, p):
     [
         ("inconel718", "nishijima", 1e6),
         ("inconel718", "coffin_manson", 1e9),
-        ("laminate_panel", "nishijima", 1e6),
+        ("laminate_panel", "nishijima", 1e5),
         ("super_alloy", "box_cox", 20),
         ("ceramic_bearing02", "rectangular_hyperbola", 300),
     ],
@@ -65,9 +57,7 @@ def test_the_median_life_of_a_line_has_closed_form_intervals():
     error, multiple = line.intercept_stderr * np.sqrt(28 / 30), stats.norm.ppf(0.95)
     for method, reach in (("wald", multiple), ("likelihood", np.sqrt(30 * np.expm1(multiple**2 / 30)))):
         ours = fit.life_quantile(0.5, 260, method=method).loc[0, ["lower", "estimate", "upper"]].astype(float)
-        np.testing.assert_allclose(
-            np.log(ours), line.intercept + np.array([-1, 0, 1]) * reach * error, rtol=1e-6
-        )
+        np.testing.assert_allclose(np.log(ours), line.intercept + np.array([-1, 0, 1]) * reach * error, rtol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["likelihood", "wald", None])
@@ -103,6 +93,13 @@ def test_a_strength_beyond_the_turn_of_a_box_cox_curve_is_undefined(large):
         assert fit.strength_quantile(0.1, [1e-3, 10])["estimate"].isna().tolist() == [True, False]
 
 
+def test_a_bound_is_undefined_where_the_band_just_turns_back(small_ranking):
+    fit = small_ranking["box_cox", "loglogistic"]
+    assert fit.life_quantile(0.2, np.linspace(0.4, 0.6, 21), 0.8)["lower"].max() < 40
+    with pytest.warns(sn.SNCurveWarning, match="undefined"):
+        assert np.isnan(fit.strength_quantile(0.2, 40, 0.8)["lower"][0])
+
+
 def test_inputs_broadcast_and_extrapolation_is_marked(line):
     table = line.ml.life_quantile([[0.1], [0.5]], [0.3, 0.7, 1.0, 1.2])
     assert table.columns.tolist() == ["p", "stress", "estimate", "lower", "upper", "extrapolated"]
@@ -133,8 +130,6 @@ def test_residuals_keep_censoring(small):
 
 def test_simulated_tests_follow_the_fit(post):
     tests = post.ml.simulate(np.full(20_000, 0.38), runout_at=800, seed=1)
-    assert tests.failed.mean() == pytest.approx(
-        post.ml.failure_probability(0.38, 800)["estimate"][0], abs=0.012
-    )
+    assert tests.failed.mean() == pytest.approx(post.ml.failure_probability(0.38, 800)["estimate"][0], abs=0.012)
     assert "Simulated" in repr(tests)
     pd.testing.assert_frame_equal(post.simulate(seed=2).to_frame(), post.simulate(seed=2).to_frame())

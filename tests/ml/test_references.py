@@ -19,9 +19,7 @@ FITTERS = {
 @pytest.mark.parametrize(("table", "rows", "tolerance"), [("paper", 14, 0.06), ("maxima", 216, 0.01)])
 def test_log_likelihoods(ranked, table, rows, tolerance):
     expected = reference(table)
-    ours = [
-        ranked(row.data)[row.relationship, row.distribution].loglik_scaled for row in expected.itertuples()
-    ]
+    ours = [ranked(row.data)[row.relationship, row.distribution].loglik_scaled for row in expected.itertuples()]
     assert len(ours) == rows
     np.testing.assert_allclose(ours, expected["loglik_scaled"], rtol=0, atol=tolerance)
 
@@ -48,9 +46,7 @@ def test_basquin_agrees_with_lifelines(distribution, intervals):
     data = inspected(data) if intervals else data
     frame = pd.DataFrame({"lower": np.maximum(data.cycles, 1e-9), "x": np.log(data.stress / 300)})
     if intervals:
-        theirs = FITTERS[distribution]().fit_interval_censoring(
-            frame.assign(upper=data.cycles_upper), "lower", "upper"
-        )
+        theirs = FITTERS[distribution]().fit_interval_censoring(frame.assign(upper=data.cycles_upper), "lower", "upper")
     else:
         theirs = FITTERS[distribution]().fit(frame.assign(failed=data.failed), "lower", "failed")
     ours = sn.fit_ml(data, "basquin", distribution)

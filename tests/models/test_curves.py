@@ -31,9 +31,7 @@ def nishijima(low, log_delta, qlogis_p, log_delta_low_e):
     upper, lower = (high + low) / 2, 2 * (low - e) * (high - e) / (low + high - 2 * e) + e
     middle = upper - (upper - lower) / (1 + mp.exp(-qlogis_p))
     points = [(HIGH, low), ((LOW + HIGH) / 2, middle), (LOW, high)]
-    a, b, c = mp.lu_solve(
-        mp.matrix([[-x, 1, 1 / (s - e)] for x, s in points]), mp.matrix([s for _, s in points])
-    )
+    a, b, c = mp.lu_solve(mp.matrix([[-x, 1, 1 / (s - e)] for x, s in points]), mp.matrix([s for _, s in points]))
     return {
         "A": a,
         "B": b,

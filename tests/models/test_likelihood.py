@@ -28,9 +28,7 @@ def test_probabilities_in_both_tails(name, lower, upper):
             expected = mp.log(CDF[name](upper) - CDF[name](lower)), mp.log(1 - CDF[name](lower))
         expected = [float(value) for value in (*expected, mp.log(CDF[name](upper)))]
     a, b = np.array(float(lower)), np.array(float(upper))
-    np.testing.assert_allclose(
-        [error.log_between(a, b), error.log_sf(a), error.log_cdf(b)], expected, 1e-10, 1e-14
-    )
+    np.testing.assert_allclose([error.log_between(a, b), error.log_sf(a), error.log_cdf(b)], expected, 1e-10, 1e-14)
 
 
 def test_the_far_lognormal_runout():
@@ -46,9 +44,7 @@ def test_value_is_the_textbook_one_and_derivatives_belong_to_it(large, relations
     tp = likelihood.model.parameters(theta[0], "original")
     value, gradient, hessian = likelihood.derivatives(theta, central=True)
     units = (data.cycles == data.cycles_upper).sum() * np.log(fit.scaling.cycles)
-    assert value[0] - units == pytest.approx(
-        textbook_pointwise(relationship, distribution, tp, data).sum(), abs=1e-5
-    )
+    assert value[0] - units == pytest.approx(textbook_pointwise(relationship, distribution, tp, data).sum(), abs=1e-5)
 
     step = 1e-4 * np.eye(theta.shape[1])
     ahead, behind = likelihood.derivatives(theta + step), likelihood.derivatives(theta - step)

@@ -21,9 +21,7 @@ def no_global_change():
 @pytest.fixture(scope="module")
 def awkward(small):
     data = inspected(small)
-    data = sn.SNData(
-        data.stress, data.cycles, data.failed, None, data.cycles_upper, r"$\bad{$ <b>", "_$5 or $^"
-    )
+    data = sn.SNData(data.stress, data.cycles, data.failed, None, data.cycles_upper, r"$\bad{$ <b>", "_$5 or $^")
     return sn.fit_bayes(data, "rectangular_hyperbola", "weibull", seed=1, progress=False)
 
 

@@ -14,9 +14,7 @@ def headings(page):
 
 
 def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(small, tmp_path):
-    data = sn.SNData(
-        small.stress, small.cycles, small.failed, stress_label=NASTY, cycles_label=NASTY, notes=[NASTY]
-    )
+    data = sn.SNData(small.stress, small.cycles, small.failed, stress_label=NASTY, cycles_label=NASTY, notes=[NASTY])
     post = sn.fit_bayes(data, "basquin", "weibull", seed=77, progress=False)
     study, figures = sn.prior_sensitivity(post, {NASTY: 10}, progress=False), plt.get_fignums()
     page = sn.report(post, tmp_path / "report.html", title=NASTY, sensitivity=study).read_text()

@@ -124,12 +124,8 @@ def check_relationship(
     }
     with np.errstate(all="ignore"):
         found = {name: check() for name, check in checks.items()}
-    table = pd.DataFrame(
-        {"passed": [not problem for problem in found.values()]}, index=pd.Index(found, name="check")
-    )
-    rates, correlations = _simulate(
-        fit, 0 if fit.status == "failed" else whole("simulations", simulations, 1), rng
-    )
+    table = pd.DataFrame({"passed": [not problem for problem in found.values()]}, index=pd.Index(found, name="check"))
+    rates, correlations = _simulate(fit, 0 if fit.status == "failed" else whole("simulations", simulations, 1), rng)
     return RelationshipCheck(tuple(filter(None, found.values())), table, rates, correlations)
 
 
@@ -137,16 +133,13 @@ def _check_curve(fit: MLFit, theta: Array) -> str | None:
     model, anchors = fit._model, fit._model.anchors
     curve, usp = model.relationship, model.named(theta[:, None, :])
     is_life = curve.specifies == "life"
-    at = np.linspace(
-        *((anchors.stress_low, anchors.stress_high) if is_life else (anchors.life_low, anchors.life_high))
-    )
+    at = np.linspace(*((anchors.stress_low, anchors.stress_high) if is_life else (anchors.life_low, anchors.life_high)))
     height, slope = curve.curve_and_slope(usp, at, anchors)
     if not (np.isfinite(height).all() and (np.diff(height) < 0).all()):
         return "The curve is not finite and falling across the data. Check the signs in curve."
     expected = Relationship.curve_and_slope(curve, usp, at[1:-1], anchors)
     if not (
-        np.allclose(height[:, 1:-1], expected[0])
-        and np.allclose(slope[:, 1:-1], expected[1], rtol=1e-3, atol=1e-7)
+        np.allclose(height[:, 1:-1], expected[0]) and np.allclose(slope[:, 1:-1], expected[1], rtol=1e-3, atol=1e-7)
     ):
         return "curve_and_slope does not give curve and its derivative. Correct it, or delete it to use the default."
     log_sigma = curve.log_sigma(usp, at, anchors) + np.zeros_like(height)
@@ -167,15 +160,14 @@ def _check_unscaling(fit: MLFit) -> str | None:
     other = Scaling(model.scaling.stress * 1.7, model.scaling.cycles / 6)
     refit = Fitter(fit.data, model.distribution, scale(fit.data, other)).fit(model.relationship, {})
     if refit.status == "failed" or abs(refit.loglik - fit.loglik) > 1e-3:
-        return "The fit changes with the divisors that scale the data. Refer to anchors instead of assuming their values."
+        return "The fit changes with the divisors that scale the data. Use anchors; do not assume their values."
     scaled = model.parameters(fit._theta, "scaled")
     unchanged = model.relationship.unscale(scaled, Scaling(1.0, 1.0))
     gap = (refit.summary()["estimate"] - ours["estimate"]).abs()
     wrong = [
         name
         for name in ours.index[np.isfinite(ours["se"])]
-        if not gap[name] <= 0.01 * ours["se"][name]
-        or not np.isclose(unchanged[name], scaled.get(name, np.nan))
+        if not gap[name] <= 0.01 * ours["se"][name] or not np.isclose(unchanged[name], scaled.get(name, np.nan))
     ]
     return (
         f"The unscaled {' and '.join(wrong)} depend on how the data are scaled. Correct unscale or traditional."
@@ -200,12 +192,10 @@ def _check_stan(fit: MLFit, theta: Array) -> str | None:
                 stan = [program.log_prob_grad(point) for point in theta[sane]]
             except (EngineError, RuntimeError) as error:
                 return str(error)
-            for (stan_value, stan_gradient), ours, slope in zip(
-                stan, value[sane], gradient[sane], strict=True
-            ):
+            for (stan_value, stan_gradient), ours, slope in zip(stan, value[sane], gradient[sane], strict=True):
                 if not np.isclose(stan_value, ours, rtol=1e-8, atol=1e-5):
                     return (
-                        f"Stan's log density is {stan_value:.6g} where Python's is {ours:.6g} ({distribution.name}), so "
+                        f"Stan's log density is {stan_value:.6g} but Python's is {ours:.6g} ({distribution.name}), so "
                         "the program and the class are not the same model. Compare their formulas term by term."
                     )
                 if not np.allclose(stan_gradient, slope, rtol=0, atol=1e-3 * (1 + np.abs(slope).max())):

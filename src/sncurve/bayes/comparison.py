@@ -83,9 +83,7 @@ def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
     weights = arviz_bridge.stacking_weights(list(results.values())) if len(posts) > 1 else [1.0]
     leader = max(parts, key=lambda label: parts[label][0].sum())
     rows, influential = {}, []
-    for (label, (pointwise, pareto_k, effective, se, limit)), weight in zip(
-        parts.items(), weights, strict=True
-    ):
+    for (label, (pointwise, pareto_k, effective, se, limit)), weight in zip(parts.items(), weights, strict=True):
         gap, high = pointwise - parts[leader][0], ~(pareto_k <= limit)
         # The likelihood of a runout far below the curve is 1 in every draw, which leaves no tail to fit.
         high &= np.isfinite(pareto_k) | (pointwise < -1e-3) | (pointwise > 0)

@@ -20,9 +20,7 @@ def specimen_rows(ml: MLFit) -> Array:
     return np.repeat(np.arange(len(ml.data)), ml.data.count)
 
 
-def arviz_groups(
-    ml: MLFit, theta: Array, statistics: Mapping[str, Array], prior: JointPrior
-) -> "dict[str, Dataset]":
+def arviz_groups(ml: MLFit, theta: Array, statistics: Mapping[str, Array], prior: JointPrior) -> "dict[str, Dataset]":
     """The groups by name. They share no memory with the fit."""
     from xarray import Dataset
 

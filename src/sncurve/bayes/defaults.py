@@ -63,10 +63,7 @@ def plan(ml: MLFit, wanted: Prior) -> Plan:
 def _usable(ml: MLFit, guards: Guards) -> bool:
     """Whether the Hessian means anything: a 95% interval that runs onto a plateau does not."""
     theta, reach = ml._theta, 1.96 * ml._errors
-    inside = (
-        low.value < theta[i] - reach[i] and theta[i] + reach[i] < high.value
-        for i, (low, high) in guards.items()
-    )
+    inside = (low.value < theta[i] - reach[i] and theta[i] + reach[i] < high.value for i, (low, high) in guards.items())
     return ml.status == "regular" and all(inside)
 
 
@@ -82,17 +79,13 @@ def _holding_prior(ml: MLFit, column: int, guards: Guards, given: Mapping[int, M
     return given[column] if ml._at_limit[column] else FLAT
 
 
-def _guarded(
-    centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], df: float | None, note: str
-) -> Marginal:
+def _guarded(centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], df: float | None, note: str) -> Marginal:
     bounds, moved = [centre - reach, centre + reach], {}
     for i, end in enumerate(ends):
         beyond = end.side * (bounds[i] - end.value) > 0
         if beyond and (end.faces_spike or end.reachable) and end.side * (bounds[i] - end.safe) > 0:
             bounds[i] = end.safe
-            moved[i] = (
-                "the spike lies beyond" if end.faces_spike else "the data do not rule out the limit beyond"
-            )
+            moved[i] = "the spike lies beyond" if end.faces_spike else "the data do not rule out the limit beyond"
             if end.safe != end.value:
                 moved[i] += "; the guard is moved out to spare what the data favour"
     if len(moved) == 1:
@@ -127,9 +120,7 @@ def _user_marginals(ml: MLFit, wanted: Prior) -> dict[int, Marginal]:
             note = f"Given as {name} from {choice.lower:g} to {choice.upper:g}."
             given[column] = ranged(lower[1], upper[1], choice.df, "user", note)
         else:
-            raise DataError(
-                f"{lower[0]} is held by fixed=, so it cannot have a prior too. Drop one of the two."
-            )
+            raise DataError(f"{lower[0]} is held by fixed=, so it cannot have a prior too. Drop one of the two.")
     return given
 
 
@@ -143,9 +134,7 @@ def _check_proper(ml: MLFit, given: Mapping[int, Marginal], guards: Guards) -> t
             f"{ml.limit}. Use the default prior='wide', or fit the limiting model."
         )
     for name, statistic, *_ in ml._limit_tests:
-        open_to = flat.intersection(
-            usp for lim in ml._model.relationship.limits if lim.name == name for usp in lim.at
-        )
+        open_to = flat.intersection(usp for lim in ml._model.relationship.limits if lim.name == name for usp in lim.at)
         if open_to and statistic < 2 * REACHABLE:
             doubts.append(
                 f"The fit is near its limit {name}, so a flat prior on {' and '.join(sorted(open_to))} makes the "

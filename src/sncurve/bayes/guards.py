@@ -67,10 +67,7 @@ class GuardEnd:
 
     def _drop(self, values: Array) -> Array:
         ml = self.ml
-        return (
-            ml.loglik_scaled
-            - profile(ml._likelihood, ml._near_peaks, [self.column], values[:, None], 0).value
-        )
+        return ml.loglik_scaled - profile(ml._likelihood, ml._near_peaks, [self.column], values[:, None], 0).value
 
 
 def guard_ends(ml: MLFit, stretch: float = 1.0) -> dict[int, tuple[GuardEnd, GuardEnd]]:

@@ -136,17 +136,11 @@ class BayesFit(Fit):
     def _flat(self) -> Array:
         return self._theta.reshape(-1, self._theta.shape[-1])
 
-    def _answer(
-        self, question: Question, tails: Sequence[float], method: str | None = None
-    ) -> tuple[Array, Array]:
+    def _answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
         if method is not None:
-            raise DataError(
-                "A Bayesian fit takes its intervals from the draws; method= is for its .ml pre-fit."
-            )
+            raise DataError("A Bayesian fit takes its intervals from the draws; method= is for its .ml pre-fit.")
         parts = [
-            quantiles(
-                question[first : first + _BATCH].answer(self._model, self._flat[:, None, :]), [0.5, *tails]
-            )
+            quantiles(question[first : first + _BATCH].answer(self._model, self._flat[:, None, :]), [0.5, *tails])
             for first in range(0, len(question), _BATCH)
         ]
         answers = np.concatenate(parts, axis=1)
@@ -161,9 +155,7 @@ class BayesFit(Fit):
 
     def _blocks(self) -> Sequence[Block]:
         chains, draws, _ = self._theta.shape
-        guarded = [
-            name for name, m in zip(self._model.names, self._prior, strict=True) if m.source == "guarded"
-        ]
+        guarded = [name for name, m in zip(self._model.names, self._prior, strict=True) if m.source == "guarded"]
         return [
             f"Posterior: {self._name()}. Medians and 95% intervals from {chains} chains of "
             f"{draws} draws (seed {self.seed}, {self.engine} engine).",
@@ -177,9 +169,7 @@ class BayesFit(Fit):
 def require_posterior(fit: object, task: str) -> BayesFit:
     """`fit`, if it is a Bayesian one."""
     if not isinstance(fit, BayesFit):
-        raise DataError(
-            f"{task} needs the result of fit_bayes, not {type(fit).__name__}. Pass an ML fit to it first."
-        )
+        raise DataError(f"{task} needs the result of fit_bayes, not {type(fit).__name__}. Pass an ML fit to it first.")
     return fit
 
 

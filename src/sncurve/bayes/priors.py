@@ -76,9 +76,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         if not isinstance(self.ranges, Mapping):
-            raise DataError(
-                f"ranges must map names to ranges, as in {{'sigma': (0.05, 0.2)}}: {self.ranges!r}."
-            )
+            raise DataError(f"ranges must map names to ranges, as in {{'sigma': (0.05, 0.2)}}: {self.ranges!r}.")
         object.__setattr__(self, "ranges", {name: _choice(name, c) for name, c in self.ranges.items()})
         for name in ("width", "guard") if self.df is None else ("width", "guard", "df"):
             numbers(name, finite(name, getattr(self, name)))
@@ -147,9 +145,7 @@ class Marginal(NamedTuple):
         return -(self.df + 1) / 2 * np.log1p(square / self.df) - constant
 
 
-def ranged(
-    lower: float, upper: float, df: float | None = None, source: str = "default", note: str = ""
-) -> Marginal:
+def ranged(lower: float, upper: float, df: float | None = None, source: str = "default", note: str = "") -> Marginal:
     """A normal prior, or a Student-t if `df` is given."""
     if df is not None:
         note = f"{note} Student-t with {df:g} degrees of freedom.".strip()

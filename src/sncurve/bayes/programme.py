@@ -116,20 +116,12 @@ def fit_groups(
     if not readable:
         raise next(error for error in groups.values() if isinstance(error, DataError))
     seed = resolve_seed(seed)
-    lives = (
-        _common_life(list(readable.values()))
-        if design_cycles is None
-        else numbers("design_cycles", design_cycles)
-    )
-    analyse = partial(
-        _analyse, relationship, distribution, fixed, prior if bayes else None, engine, lives.ravel()
-    )
+    lives = _common_life(list(readable.values())) if design_cycles is None else numbers("design_cycles", design_cycles)
+    analyse = partial(_analyse, relationship, distribution, fixed, prior if bayes else None, engine, lives.ravel())
     tasks = [partial(analyse, data, _group_seed(seed, name)) for name, data in readable.items()]
     results = dict(zip(readable, run_all(tasks, executor, "Groups" if progress else None), strict=True))
 
-    rows = [
-        results[name][1] if name in results else {"ok": False, "note": str(groups[name])} for name in groups
-    ]
+    rows = [results[name][1] if name in results else {"ok": False, "note": str(groups[name])} for name in groups]
     columns = [
         "failures",
         "runouts",
@@ -197,9 +189,7 @@ def _analyse(
         design = fit.design_curve(cycles=lives)
     except (DataError, FitError) as error:
         return None, row | {"ok": False, "note": str(error)}
-    beyond = [
-        f"{_strength_column(life)} is extrapolated." for life in design["cycles"][design["extrapolated"]]
-    ]
+    beyond = [f"{_strength_column(life)} is extrapolated." for life in design["cycles"][design["extrapolated"]]]
     row |= {"relationship": fit.relationship, "distribution": fit.distribution, "ok": not fit._problems}
     row |= dict(zip(map(_strength_column, lives), design["stress"], strict=True))
     return fit, row | {"note": " ".join([*fit._problems, *beyond])}

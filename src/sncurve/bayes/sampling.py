@@ -56,9 +56,7 @@ def escalate(
         with _bar(len(job.inits) * (WARMUP + settings.draws), len(attempts), progress) as advance:
             run = engine.sample(job, settings, advance)
         attempts.append(last := measure(run, posterior.likelihood.hold.free, settings))
-        following = replace(
-            _careful(settings, last), draws=draws * _more_draws(last, settings.draws // draws)
-        )
+        following = replace(_careful(settings, last), draws=draws * _more_draws(last, settings.draws // draws))
         steps = run.statistics["n_steps"].mean() * (last.step_size / (following.step_size or last.step_size))
         stuck = following == settings or (len(attempts) > 1 and steps * following.draws > MAX_STEPS * draws)
         if not sampler_problems(last) or len(attempts) == tries or stuck:
@@ -106,9 +104,7 @@ def _learn_metric(posterior: Posterior, run: Run, previous: Array) -> Array:
     with np.errstate(all="ignore"):
         root = _power(gradient.T @ gradient / len(gradient), 0.5)
         inverse_root = _power(root, -1)
-        mean = (
-            inverse_root @ _power(root @ np.atleast_2d(np.cov(theta[:, free].T)) @ root, 0.5) @ inverse_root
-        )
+        mean = inverse_root @ _power(root @ np.atleast_2d(np.cov(theta[:, free].T)) @ root, 0.5) @ inverse_root
     # Chains that never moved say nothing of the posterior's shape.
     if not np.isfinite(_power(mean, -0.5)).all():
         return previous

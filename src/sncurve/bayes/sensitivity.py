@@ -81,9 +81,7 @@ class Sensitivity(Shown):
             group.loc[group["shift_sd"].abs().fillna(0).idxmax()]
             for _, group in self._table.dropna(subset="quantity").groupby(["prior", "kind"], sort=False)
         ]
-        largest = pd.DataFrame(
-            rows, columns=["prior", "quantity", "shift_sd", "mcse_sd", "shift_percent", "flagged"]
-        )
+        largest = pd.DataFrame(rows, columns=["prior", "quantity", "shift_sd", "mcse_sd", "shift_percent", "flagged"])
         notes = self._table.drop_duplicates("prior").query("note != ''")
         shown: list[Block] = ["The largest shift of each kind:", largest.round(2)] if rows else []
         return [self.verdict, *shown, *(f"{row.prior}: {row.note}" for row in notes.itertuples())]
@@ -152,14 +150,9 @@ def prior_sensitivity(
         if refit is None:
             return [{"prior": label, "flagged": False, "note": note}]
         measures = measure(refit)
-        return [
-            {"prior": label, "quantity": q, **_shift(baseline[q], measures[q]), "note": note}
-            for q in baseline
-        ]
+        return [{"prior": label, "quantity": q, **_shift(baseline[q], measures[q]), "note": note} for q in baseline]
 
-    tasks = [
-        partial(rows, label, prior, int(s)) for (label, prior), s in zip(wanted.items(), seeds, strict=True)
-    ]
+    tasks = [partial(rows, label, prior, int(s)) for (label, prior), s in zip(wanted.items(), seeds, strict=True)]
     results = run_all(tasks, None, "Priors" if progress else None)
     table = pd.DataFrame([row for result in results for row in result], columns=_COLUMNS)
     stretched = [label for label, prior in wanted.items() if prior.guard != post._wanted.guard]

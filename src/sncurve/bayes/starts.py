@@ -24,9 +24,7 @@ def vertex_starts(
     starts: list[Array] = []
     for shrinks in range(chains + 20):
         vertices = likelihood.hold.apply(centre + 0.7**shrinks * reach * rng.permutation(signs))
-        starts.extend(
-            vertices[np.isfinite(likelihood.value(vertices)) & (vertices < likelihood.wall).all(axis=1)]
-        )
+        starts.extend(vertices[np.isfinite(likelihood.value(vertices)) & (vertices < likelihood.wall).all(axis=1)])
         if len(starts) >= chains:
             return np.array(starts[:chains])
     raise FitError("No starting point near the estimate has a finite likelihood. Fit a simpler relationship.")

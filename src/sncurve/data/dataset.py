@@ -196,7 +196,7 @@ def _column(name: str, values: ArrayLike, rows: int | None = None) -> Array:
         raise DataError(f"{name} must be a one-dimensional sequence with a value for each specimen.")
     if rows is not None and len(raw) != rows:
         raise DataError(f"{name} has {len(raw)} values but stress has {rows}; give one for each row.")
-    if np.ma.is_masked(values):
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         raise RowError(int(np.argmax(np.ma.getmaskarray(values))), f"{name} is masked; give a number.")
     if raw.dtype.kind in "biuf":
         return raw.astype(float)

@@ -9,9 +9,7 @@ ROLES = ("stress", "cycles", "cycles_upper", "status", "count")
 def words(text: str) -> list[str]:
     """Lower-case words without accents, split also at underscores and in camelCase."""
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", text[:300])
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c)
-    )
+    plain = "".join(c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", plain)
 
 
@@ -36,9 +34,7 @@ _UPPER = _any("upper|first failed|failed inspection|first inspection failed")
 _LOWER = _any("last passed|passed inspection|last inspection( passed)?")
 _NOT_CYCLES = _any(r"per|rate|frequency|limit|max|maximum|target|predicted|fitted")
 _FAILED = _any(r"fail|failed|failures?|fractured?|broken?|bruch|ruptured?|event|observed|ausfall")
-_SURVIVED = _any(
-    r"run ?outs?|ro|survived|survivor|suspended|suspension|durchlaufer|durchlaeufer|unbroken|censored"
-)
+_SURVIVED = _any(r"run ?outs?|ro|survived|survivor|suspended|suspension|durchlaufer|durchlaeufer|unbroken|censored")
 _STATUS = _any(r"status|state|outcome|results?|censor\w*|cens|ergebnis|resultat|indicator|delta|flag")
 _NOT_STATUS = _any("mode|location|site|origin|date|time|surface|load|stress|criterion")
 _COUNT = re.compile(
@@ -75,10 +71,15 @@ def score(heading: str, role: str) -> int:
         return 2 if is_life else int(bool(_CYCLES_SYMBOL.fullmatch(core) or core in ("n lower", "lower")))
     if role == "status":
         named = _STATUS.search(core) or _FAILED.search(core) or _SURVIVED.search(core)
-        return 2 * bool(
-            named and not (is_life or is_stress or _NOT_STATUS.search(core) or score(heading, "stress"))
-        )
+        return 2 * bool(named and not (is_life or is_stress or _NOT_STATUS.search(core) or score(heading, "stress")))
     return 2 * bool(_COUNT.fullmatch(core) and "hz" not in whole and (core != "weight" or core == whole))
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell reads as the unit of a stress, a strain or a life."""
+    whole = " ".join(words(text))
+    plain = re.fullmatch(r"[(\[].*[)\]]|[%–-]|k?N|Pa|[mµμ]?m/m?m|in/in", text)
+    return bool(plain or _STRESS_UNIT.search(whole) or _CYCLES.search(whole) or whole in ("percent", "microstrain"))
 
 
 def flag_meaning(heading: str) -> bool | None:

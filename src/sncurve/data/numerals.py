@@ -8,15 +8,13 @@ from typing import NamedTuple
 from ..errors import DataError
 from .text import Cell
 
-_PARTS = re.compile(
-    r"(>=?|≥)?\s*([+-]?)([0-9.,' ]{1,40}?)(?:\s*(?:[eE]|[x×*·]\s*10\s*\^)([+-]?[0-9]{1,3}))?\s*(\+?)"
-)
-_SPACES = str.maketrans({"’": "'", "−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_PARTS = re.compile(r"(>=?|≥)?\s*([+-]?)([0-9.,' ]{1,40}?)(?:\s*(?:[eE]|[x×*·]\s*10\s*\^)([+-]?[0-9]{1,3}))?\s*(\+?)")
+_ASCII = str.maketrans({"’": "'", "−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+# Full-width digits and signs, as East Asian keyboards type them.
+_ASCII |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 # For each decimal mark: digits, perhaps grouped in threes (or the Indian way), and perhaps a fraction.
 _FORMS = {
-    mark: re.compile(
-        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])(?:[0-9]{{2,3}}\1)*[0-9]{{3}})(?:[{mark}][0-9]*)?"
-    )
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])(?:[0-9]{{2,3}}\1)*[0-9]{{3}})(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
 
@@ -39,7 +37,7 @@ def numeral(cell: Cell) -> Numeral | None:
     if cell.isascii() and cell.isdigit():
         return Numeral(float(cell), float(cell))
     # Not the compatibility form, which would turn 10⁷ into 107.
-    text = unicodedata.normalize("NFC", cell[:80]).translate(_SPACES).lstrip("'")
+    text = unicodedata.normalize("NFC", cell[:80]).translate(_ASCII).lstrip("'")
     parts = _PARTS.fullmatch(re.sub(r"^(>?\s*)10\^", r"\g<1>1e", text))
     if not parts or not any(character.isdigit() for character in parts[3]):
         return None
@@ -81,9 +79,7 @@ def read_column(
         if chosen is None and not decimal:
             chosen = value.point if value.comma is None else value.comma
         if chosen is None:
-            raise DataError(
-                f"Row {row}: the {label} is not a number with decimal={decimal!r}. Correct one of them."
-            )
+            raise DataError(f"Row {row}: the {label} is not a number with decimal={decimal!r}. Correct one of them.")
         values.append(chosen)
     return values
 

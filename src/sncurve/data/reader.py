@@ -109,9 +109,7 @@ class Options:
             raise DataError(f"runout_at must be a positive number of cycles, not {self.runout_at!r}.")
 
 
-def interpret(
-    table: Table, roles: dict[str, int], options: Options, split_by: Collection[int] = ()
-) -> SNData:
+def interpret(table: Table, roles: dict[str, int], options: Options, split_by: Collection[int] = ()) -> SNData:
     """The specimens of a table, one for each of its rows."""
     values, open_ended = _numbers(table, roles, options.decimal)
     spare = [i for i in range(table.width) if i not in roles.values() and i not in split_by]
@@ -187,9 +185,7 @@ def _failures(
         failed, coding = read_status(heading, cells, rows, options.runout_value, cycles)
         if (failed & open_ended).any():
             row = rows[int(np.argmax(failed & open_ended))]
-            raise DataError(
-                f"Row {row}: the life is written as a runout, but the status is a failure. Correct one."
-            )
+            raise DataError(f"Row {row}: the life is written as a runout, but the status is a failure. Correct one.")
         runout |= ~failed
         told.append(coding)
     elif options.runout_value is not None:
@@ -213,6 +209,8 @@ def _check_no_hidden_runouts(
     for column in spare:
         cells = set(table.cells(column))
         labels = {key(cell) for cell in cells}
+        if labels == {""} and headers.score(table.heading(column), "status"):
+            raise DataError(f"The status column {table.heading(column)!r} is empty. Fill it in. {none}")
         flags = len(labels) == 2 and labels <= {
             "0",
             "1",
@@ -231,16 +229,23 @@ def _check_no_hidden_runouts(
                 f"{table.heading(column)!r} looks as if it marks runouts. If so, name it with status=, and the "
                 f"value that marks a runout with runout_value=. {none}"
             )
-    lives, where = np.unique(cycles[~open_ended], return_inverse=True)
-    if not len(lives):
+    if open_ended.any():
         return
-    tied = np.bincount(where, None if count is None else count[~open_ended])
-    # Tests stop at a set number of cycles, while failures tie there only if all lives are coarsely rounded.
-    if tied[-1] >= 2 and tied[-1] > np.median(tied[:-1] if len(tied) > 1 else 0) and not open_ended.any():
+    lives, where = np.unique(cycles, return_inverse=True)
+    tied = np.bincount(where, count)
+    rounded = np.array([float(f"{life:.2g}") == life for life in lives])
+    # Tests stop at a set, usually round, number of cycles. Failures tie only where all lives are coarsely rounded.
+    usual = np.median(tied[:-1]) if len(tied) > 1 else 0
+    stops = rounded & (tied >= 3 * max(usual, 1)) & (lives >= lives[-1] / 3) & (rounded.mean() < 0.5)
+    stops[-1] |= tied[-1] > usual and tied[-1] >= (2 if rounded[-1] else 3)
+    if stops.any():
+        life = lives[stops][0]
         raise DataError(
-            f"There is no status column, and {tied[-1]:.0f} specimens share the longest life, {lives[-1]:g}, as "
-            f"runouts would. If they are runouts, give runout_at={lives[-1]:.12g}. {none}"
+            f"There is no status column, and {tied[stops][0]:.0f} of the longest tests ended at exactly {life:g}, "
+            f"as runouts would. If they are runouts, give runout_at={life:.12g}. {none}"
         )
+    if float(f"{lives[-1]:.1g}") == lives[-1] >= 1e6 and rounded.mean() < 0.5:
+        warn(f"The longest life, {lives[-1]:g}, is taken as a failure. If it ran out, give runout_at={lives[-1]:.12g}.")
 
 
 def _pooled_conditions(table: Table, spare: list[int]) -> list[str]:

@@ -20,13 +20,9 @@ def read_groups(
     """The headings of the grouping columns, and each group's data or the reason why it cannot be read."""
     known = {*ROLES, "sheet", "encoding", "runout_value", "runout_at", "decimal"}
     if unknown := sorted(options.keys() - known):
-        raise DataError(
-            f"Unknown option {unknown[0]!r}. The options for reading are: {', '.join(sorted(known))}."
-        )
+        raise DataError(f"Unknown option {unknown[0]!r}. The options for reading are: {', '.join(sorted(known))}.")
     table = load_table(source, options.pop("sheet", None), options.pop("encoding", None))
-    columns = list(
-        dict.fromkeys(table.find("by", name) for name in ([by] if isinstance(by, str | int) else by))
-    )
+    columns = list(dict.fromkeys(table.find("by", name) for name in ([by] if isinstance(by, str | int) else by)))
     if not columns:
         raise DataError(f"by= must name at least one column. {table.listing()}")
     roles = table.assign(columns, **{role: options.pop(role, None) for role in ROLES})
@@ -67,9 +63,7 @@ def _labels(table: Table, column: int, options: Options) -> list[Any]:
     """A grouping column as numbers if it is all numbers, so that 0.1 and 0.10 are one group; else as text."""
     cells, heading = table.cells(column), table.heading(column)
     if "" in cells:
-        raise DataError(
-            f"Row {table.rows[cells.index('')].number}: {heading!r} is blank. Give the row its group."
-        )
+        raise DataError(f"Row {table.rows[cells.index('')].number}: {heading!r} is blank. Give the row its group.")
     numerals = [(row.number, value) for row in table.rows if (value := numeral(row.cells[column]))]
     if len(numerals) < len(cells) or any(value.open_ended for _, value in numerals):
         return [f"{cell:g}" if isinstance(cell, float) else cell for cell in cells]

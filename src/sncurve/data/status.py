@@ -28,10 +28,7 @@ _YES, _NO = (
 def key(cell: Cell) -> str:
     """A status cell in one spelling."""
     number = numeral(cell)
-    if (
-        number is not None
-        and (value := number.point if number.point is not None else number.comma) is not None
-    ):
+    if number is not None and (value := number.point if number.point is not None else number.comma) is not None:
         return f"{value:g}"
     return "".join(words(str(cell))) or str(cell)
 
@@ -46,9 +43,7 @@ def mentions_runout(cell: Cell) -> bool:
     """Whether free text says that a specimen ran out."""
     said = words(str(cell))
     phrases = said + ["".join(pair) for pair in pairwise(said)]
-    return any(
-        len(phrase) > 1 and phrase not in ("right", "dl") and meaning(phrase) is False for phrase in phrases
-    )
+    return any(len(phrase) > 1 and phrase not in ("right", "dl") and meaning(phrase) is False for phrase in phrases)
 
 
 def read_status(
@@ -71,14 +66,10 @@ def read_status(
         others = [label for label in present if coding[label] and meaning(label) is not True]
         if all(coding.values()) and others and (len(present) > 1 or meaning(present[0]) is False):
             listed = ", ".join(map(repr, present[:10]))
-            raise DataError(
-                f"runout_value={runout_value!r} does not occur in {heading!r}, which holds {listed}."
-            )
+            raise DataError(f"runout_value={runout_value!r} does not occur in {heading!r}, which holds {listed}.")
         strays = [label for label in others if meaning(label) is False] or others[1:]
         if strays or ("" in others and len(present) > 2):
-            raise refuse(
-                (strays or [""])[0], "which may be a runout too. Correct it, or list it in runout_value=."
-            )
+            raise refuse((strays or [""])[0], "which may be a runout too. Correct it, or list it in runout_value=.")
     elif set(present) <= _YES | _NO | {"f"} and set(present) != {"f"}:
         coding = _read_flags(heading, present, np.isin(keys, list(_YES)), cycles)
     else:
@@ -90,13 +81,8 @@ def read_status(
             )
         coding = {label: bool(meaning(label)) for label in present}
 
-    shown = {
-        label: (f"{cell:g}" if isinstance(cell, float) else cell)
-        for cell, label in zip(cells, keys, strict=True)
-    }
-    told = ", ".join(
-        f"{shown[label]!r} = {'failure' if coding[label] else 'runout'}" for label in sorted(present)
-    )
+    shown = {label: (f"{cell:g}" if isinstance(cell, float) else cell) for cell, label in zip(cells, keys, strict=True)}
+    told = ", ".join(f"{shown[label]!r} = {'failure' if coding[label] else 'runout'}" for label in sorted(present))
     return np.array([coding[label] for label in keys]), told
 
 
@@ -109,14 +95,12 @@ def _read_flags(heading: str, present: list[str], yes: Array, cycles: Array) -> 
     yes_failed = flag_meaning(heading)
     ask = "Say which value marks a runout, with runout_value=0 or runout_value=1 (or the word used)."
     if yes_failed is None:
-        raise DataError(
-            f"The heading {heading!r} does not say whether {present[0]!r} is a failure or a runout. {ask}"
-        )
+        raise DataError(f"The heading {heading!r} does not say whether {present[0]!r} is a failure or a runout. {ask}")
     failed = yes == yes_failed
     # "Censor" is used both ways round in the wild, so it needs the lives to agree, not merely to be silent.
     loose = any(word.startswith("cens") and word != "censored" for word in words(heading))
     lead = _runout_lead(failed, cycles)
-    if not failed.any() or lead < 0 or (loose and lead == 0 and not failed.all()):
+    if (lead <= 0 and not failed.all()) if loose else (lead < 0 and (~failed).sum() > 1):
         raise DataError(
             f"By its heading, {heading!r} makes {(~failed).sum()} of the {len(failed)} rows runouts, but their lives "
             f"do not look like it: runouts are usually the longest tests. {ask}"

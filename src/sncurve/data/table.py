@@ -6,6 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ from .dataset import check_size
 from .numerals import numeral
 from .text import Cell, Row, clean, read_file
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 Column = str | int
 
 
@@ -41,23 +42,17 @@ class Table:
     def listing(self) -> str:
         if self.headings is None:
             return f"The table has no header; its columns are 0 to {self.width - 1}, counted from the left."
-        return (
-            f"The columns are: {', '.join(repr(self.heading(i)[:60]) for i in range(min(self.width, 40)))}."
-        )
+        return f"The columns are: {', '.join(repr(self.heading(i)[:60]) for i in range(min(self.width, 40)))}."
 
     def find(self, option: str, wanted: Column) -> int:
         """The column that an option names, by its heading or by its position from 0."""
         if isinstance(wanted, str):
             for same in (str.strip, headers.words, _without_unit):
-                found = [
-                    i for i, name in enumerate(self.headings or []) if name and same(name) == same(wanted)
-                ]
+                found = [i for i, name in enumerate(self.headings or []) if name and same(name) == same(wanted)]
                 if len(found) == 1:
                     return found[0]
                 if found:
-                    raise DataError(
-                        f"Several columns are called {wanted!r}. Give {option}= a position, from 0."
-                    )
+                    raise DataError(f"Several columns are called {wanted!r}. Give {option}= a position, from 0.")
         if str(wanted).isdecimal() and int(wanted) < self.width:
             return int(wanted)
         raise DataError(f"{option}={wanted!r} is not a column. {self.listing()}")
@@ -116,14 +111,9 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame.columns]
-    headings = (
-        None if all(isinstance(name, int) for name in names) else [str(clean(str(name))) for name in names]
-    )
+    headings = None if all(isinstance(name, int) for name in names) else [str(clean(str(name))) for name in names]
     values = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    rows = [
-        Row(i, [clean(getattr(v, "item", lambda v=v: v)()) for v in row])
-        for i, row in enumerate(values, start=1)
-    ]
+    rows = [Row(i, [clean(getattr(v, "item", lambda v=v: v)()) for v in row]) for i, row in enumerate(values, start=1)]
     rows = [row for row in rows if any(cell != "" for cell in row.cells)]
     if not rows:
         raise DataError("The DataFrame has only empty rows. It needs a row for each specimen.")
@@ -150,9 +140,7 @@ def _locate(rows: list[Row], separator: str | None, origin: str) -> Table:
     """Split the rows into what comes before the header, the header, and the specimens."""
     first, header = _find_start(rows)
     if first is None:
-        raise DataError(
-            "No rows with a stress and a life were found. The table needs a row for each specimen."
-        )
+        raise DataError("No rows with a stress and a life were found. The table needs a row for each specimen.")
     headings = None if header is None else _headings(rows[header], separator)
     start = first if header is None else header + 1
     body = [row for row in rows[start:] if not _is_comment(row)]
@@ -165,11 +153,7 @@ def _locate(rows: list[Row], separator: str | None, origin: str) -> Table:
     else:
         _check_nothing_lost(rows[:first], rows[first])
 
-    width = (
-        len(headings)
-        if headings is not None
-        else Counter(len(row.cells) for row in body).most_common(1)[0][0]
-    )
+    width = len(headings) if headings is not None else Counter(len(row.cells) for row in body).most_common(1)[0][0]
     notes = [origin]
     remarks = {row.number for row in rows[start:] if _is_comment(row)} | _closing_remarks(body)
     if remarks:
@@ -195,8 +179,7 @@ def _find_start(rows: list[Row]) -> tuple[int | None, int | None]:
     if named:
         width = len(head[sure].cells)
         rank = {
-            i: (not _numbers(head[i]), _fits(head[i], width), _roles(head[i]), not _is_comment(head[i]))
-            for i in named
+            i: (not _numbers(head[i]), _fits(head[i], width), _roles(head[i]), not _is_comment(head[i])) for i in named
         }
         # Of equally good ones the last before the numbers, since a title can name the columns too.
         best = [i for i in named if rank[i] == max(rank.values())]
@@ -233,12 +216,11 @@ def _headings(row: Row, separator: str | None) -> list[str]:
 
 
 def _is_units(row: Row) -> bool:
-    """A row of short words under the header, such as "MPa", with no number and no status."""
+    """A row under the header with a unit such as "MPa" in it, and no number or status."""
     texts = [str(cell) for cell in row.cells if cell != ""]
     failures = any(len(label := status.key(text)) > 1 and status.meaning(label) is not None for text in texts)
-    missing = any(text.casefold() in ("n/a", "na", "nan", "?", "null", "none", "#n/a") for text in texts)
     numbers = [cell for cell in row.cells if (value := numeral(cell)) and value.point not in (1, 1e3, 1e6)]
-    return not (failures or missing or numbers) and _numbers(row) < 2
+    return any(map(headers.is_unit, texts)) and not (failures or numbers) and _numbers(row) < 2
 
 
 def _closing_remarks(body: list[Row]) -> set[int]:
@@ -257,9 +239,7 @@ def _check_nothing_lost(above: list[Row], first: Row) -> None:
     for row in above:
         if not _is_comment(row) and len(row.cells) == len(first.cells) and _numbers(row):
             shown = ", ".join(repr(cell) for cell in row.cells[:8])
-            raise DataError(
-                f"Row {row.number} ({shown}) lacks a stress or a life. Correct it, or start it with #."
-            )
+            raise DataError(f"Row {row.number} ({shown}) lacks a stress or a life. Correct it, or start it with #.")
 
 
 def _fit(row: Row, width: int, separator: str | None) -> Row:
@@ -270,7 +250,5 @@ def _fit(row: Row, width: int, separator: str | None) -> Row:
             ",": "A comma inside a number or a remark does that: put the value in quotes",
             " ": "A blank cell, or a space inside a value or a heading, does that: save the file as CSV",
         }.get(separator, "Give every column a heading")
-        raise DataError(
-            f"Row {row.number} has {len(row.cells)} cells, but the table has {width} columns. {cause}."
-        )
+        raise DataError(f"Row {row.number} has {len(row.cells)} cells, but the table has {width} columns. {cause}.")
     return row if extra else Row(row.number, row.cells[:width] + [""] * (width - len(row.cells)))

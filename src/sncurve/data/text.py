@@ -54,11 +54,7 @@ def clean(value: object) -> Cell:
     if isinstance(value, str):
         return value.translate(_INVISIBLE).strip()
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return (
-            ""
-            if value != value
-            else float(max(min(value, 1e308), -1e308) if isinstance(value, int) else value)
-        )
+        return "" if value != value else float(max(min(value, 1e308), -1e308) if isinstance(value, int) else value)
     return "" if value is None else str(value)
 
 
@@ -83,9 +79,7 @@ def read_file(path: Path, sheet: str | int | None, encoding: str | None) -> Shee
 
 def _check_bytes(size: int, verb: str) -> None:
     if size > MAX_BYTES:
-        raise DataError(
-            f"The file {verb} over the limit of 50 MB. Keep only the rows and columns of the tests."
-        )
+        raise DataError(f"The file {verb} over the limit of 50 MB. Keep only the rows and columns of the tests.")
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
@@ -113,9 +107,7 @@ def _split(text: str) -> tuple[list[Row], str]:
     if lines and (declared := re.fullmatch(r'"?sep=([\t;|,])"?[\r\n]*', lines[0][1], re.IGNORECASE)):
         separator, lines = declared[1], lines[1:]
     else:
-        separator = _find_separator(
-            [line for _, line in lines if _HAS_DIGIT.search(line) and not _comment(line)]
-        )
+        separator = _find_separator([line for _, line in lines if _HAS_DIGIT.search(line) and not _comment(line)])
     return _collect(_parse(lines, separator)), separator
 
 
@@ -134,15 +126,13 @@ def _find_separator(lines: list[str]) -> str:
     """The first separator that splits most lines with digits. Commas come late, as they may be decimal."""
     sample = [re.sub(r'"[^"]*"', "q", line[:20_000]).strip(" \r\n") for line in lines[:100] + lines[-100:]]
     for separator in "\t;|":
-        if sum(separator in line.strip() for line in sample) > len(sample) / 2:
+        if sum(separator in line.strip() for line in sample) >= max(len(sample) / 2, 1):
             return separator
     by_comma = sum("," in line for line in sample) > len(sample) / 2
     # "1,5 2000" is two numbers with a decimal comma, but "1, 5" and "1,5 000" are split at the comma.
     spaced = [line.split() for line in sample if re.search(r"\d\s+[\d>.]", line)]
     by_space = sum(all(cell.count(",") < 3 and cell.strip(",") == cell for cell in cells) for cells in spaced)
-    grouped = sum(
-        bool(re.search(r"(?:^|,)>?\d{1,3}(?:\s\d{3})+(?:\.\d+)?\+?(?:,|$)", line)) for line in sample
-    )
+    grouped = sum(bool(re.search(r"(?:^|,)>?\d{1,3}(?:\s\d{3})+(?:\.\d+)?\+?(?:,|$)", line)) for line in sample)
     dated = sum(bool(re.search(r"\d\s+\d+:\d\d", line)) for line in sample)
     return "," if by_comma and not by_space - max(grouped, dated) > len(sample) / 2 else " "
 
@@ -155,9 +145,7 @@ def _parse(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:
         return
     # A quote in a comment must not swallow the lines after it.
     texts = (line.replace('"', "") if _comment(line) and line.count('"') % 2 else line for _, line in lines)
-    reader = csv.reader(
-        (text.rstrip("\r\n") + "\n" for text in texts), delimiter=separator, skipinitialspace=True
-    )
+    reader = csv.reader((text.rstrip("\r\n") + "\n" for text in texts), delimiter=separator, skipinitialspace=True)
     start = 0
     try:
         for record in reader:
@@ -167,19 +155,12 @@ def _parse(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:
             yield Row(lines[start][0], list(record))
             start = reader.line_num
     except csv.Error as error:
-        raise DataError(
-            f"Row {lines[start][0]} cannot be split into cells: {error}. Correct the row."
-        ) from None
+        raise DataError(f"Row {lines[start][0]} cannot be split into cells: {error}. Correct the row.") from None
 
 
 def _is_record(line: str, separator: str) -> bool:
     before_closing = line.split('"')[0].split(separator)
-    return (
-        sum(
-            bool(re.fullmatch(r"[\s\d.,eE+>-]*", cell) and _HAS_DIGIT.search(cell)) for cell in before_closing
-        )
-        > 1
-    )
+    return sum(bool(re.fullmatch(r"[\s\d.,eE+>-]*", cell) and _HAS_DIGIT.search(cell)) for cell in before_closing) > 1
 
 
 def _collect(rows: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
@@ -188,9 +169,7 @@ def _collect(rows: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
         cells = [clean(value) for value in islice(values, MAX_COLUMNS + 1)]
         if any(cell != "" for cell in cells):
             if len(cells) > MAX_COLUMNS and cells[-1] != "":
-                raise DataError(
-                    f"Row {number} has over {MAX_COLUMNS} columns. Put each specimen in a row of its own."
-                )
+                raise DataError(f"Row {number} has over {MAX_COLUMNS} columns. Put each specimen in a row of its own.")
             kept.append(Row(number, cells))
             check_size(len(kept) - 1000)
     return kept
@@ -210,14 +189,10 @@ def _read_workbook(content: bytes, wanted: str | int | None) -> Sheet:
     except DataError:
         raise
     except Exception as error:  # a damaged archive can fail anywhere in zipfile, the XML parser or openpyxl
-        raise DataError(
-            f"The file is not a readable xlsx workbook ({error}). Save it again, or as CSV."
-        ) from None
+        raise DataError(f"The file is not a readable xlsx workbook ({error}). Save it again, or as CSV.") from None
     tables = [title for title in rows if _looks_like_tests(rows[title])] or list(rows)[:1]
     if len(tables) != 1:
-        raise DataError(
-            f"Several sheets hold numbers: {', '.join(map(repr, tables))}. Choose one with sheet=."
-        )
+        raise DataError(f"Several sheets hold numbers: {', '.join(map(repr, tables))}. Choose one with sheet=.")
     return Sheet(rows[tables[0]], None, f"xlsx, sheet {tables[0]!r}")
 
 

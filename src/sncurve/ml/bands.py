@@ -36,9 +36,7 @@ def shape_seeds(likelihood: Likelihood, peaks: Array, errors: Array) -> Array:
     return np.concatenate(seeds)
 
 
-def likelihood_bounds(
-    likelihood: Likelihood, seeds: Array, floor: float, question: Question, side: Array
-) -> Array:
+def likelihood_bounds(likelihood: Likelihood, seeds: Array, floor: float, question: Question, side: Array) -> Array:
     """The largest (`side` 1) or smallest (-1) answer to each point of `question` above `floor`."""
     seeds = seeds[likelihood.value(seeds) >= floor - _SLACK]
     order = np.lexsort((question.z, question.stress, question.life))
@@ -74,14 +72,16 @@ def _push(likelihood: Likelihood, floor: float, question: Question, side: Array,
     """From each start above the floor, the most extreme point above it that a local search finds."""
     theta, best = starts.copy(), starts.copy()
     score = _score(likelihood, question, side, theta)
-    record = score.copy()
+    record, aim = score.copy(), side * score
     weight, radius = np.full(len(theta), np.nan), np.full(len(theta), 2.0)
     rows = np.flatnonzero(record < np.inf)
     for _ in range(60):
         if not len(rows):
             break
         with np.errstate(all="ignore"):
-            point = question[rows].point(np.clip(side[rows] * score[rows], -_HUGE, _HUGE))
+            # A step that overshoots to an infinite answer gives nothing to aim at, so the last aim stays.
+            aim[rows] = np.where(np.isfinite(score[rows]), side[rows] * score[rows], aim[rows])
+            point = question[rows].point(np.clip(aim[rows], -_HUGE, _HUGE))
             sign = side[rows] if question.unknown == "z" else -side[rows]
             theta[rows], height, weight[rows], radius[rows], settled = _step(
                 likelihood, floor, theta[rows], point, sign, weight[rows], radius[rows]
@@ -134,8 +134,7 @@ def _step(
     for _ in range(3):
         # A direction too flat to follow all the way is treated as just stiff enough to stop at the radius.
         weight = np.sqrt(
-            np.maximum(2 * excess + (uphill**2 / curvature).sum(axis=1), 0)
-            / (outward**2 / curvature).sum(axis=1)
+            np.maximum(2 * excess + (uphill**2 / curvature).sum(axis=1), 0) / (outward**2 / curvature).sum(axis=1)
         )
         slope = uphill + weight[:, None] * outward
         curvature = np.maximum(curvature, np.abs(slope) / radius[:, None])

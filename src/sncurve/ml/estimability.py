@@ -138,9 +138,7 @@ def explain_failure(likelihood: Likelihood, peaks: list[Peak]) -> str:
     """Why no climb ended at a proper maximum."""
     model = likelihood.model
     if not peaks:
-        return (
-            "The likelihood is zero or undefined at every starting point. Check the data and any held value."
-        )
+        return "The likelihood is zero or undefined at every starting point. Check the data and any held value."
     if peaks[0].in_spike:
         return "The likelihood has no maximum outside the spike. Fit another relationship."
     if scatter_vanishes(likelihood, peaks[0]):

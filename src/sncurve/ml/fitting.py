@@ -86,9 +86,7 @@ class Fitter:
     def fit(self, relationship: Relationship, fixed: Mapping[str, float]) -> MLFit:
         """The fit, or a `DataError` if the data cannot support it."""
         is_line = type(relationship) is Basquin and not fixed
-        likelihood = (
-            self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
-        )
+        likelihood = self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
         estimability.check_design(likelihood)
         if self._line_peaks is None:
             self._line_peaks = find_peaks(self._line)

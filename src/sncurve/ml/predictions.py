@@ -42,9 +42,7 @@ class Fit(Shown):
     def _model(self) -> Model: ...
 
     @abstractmethod
-    def _answer(
-        self, question: Question, tails: Sequence[float], method: str | None = None
-    ) -> tuple[Array, Array]:
+    def _answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
         """The estimate at each point, and a row of bounds for each tail probability."""
 
     @property
@@ -160,13 +158,9 @@ class Fit(Shown):
         lives = np.geomspace(*tested_cycles(self.data), 50) if cycles is None else cycles
         inputs, question = self._ask("stress", p=p, cycles=lives)
         stress = self._in_user_units(question, self._answer(question, [tail], method)[1][0])
-        return pd.DataFrame(
-            {"cycles": inputs["cycles"], "stress": stress, "extrapolated": self._outside(inputs)}
-        )
+        return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": self._outside(inputs)})
 
-    def fatigue_limit(
-        self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None
-    ) -> pd.DataFrame:
+    def fatigue_limit(self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None) -> pd.DataFrame:
         """The stress below which no more than a fraction `p` ever fails.
 
         Parameters
@@ -249,9 +243,7 @@ class Fit(Shown):
         question = self._ask("life", p=rng.uniform(1e-16, 1, len(loads)), stress=loads)[1]
         lives = self._in_user_units(question, question.answer(self._model, self._plausible_theta(rng)))
         if np.isinf(np.minimum(lives, stops)).any():
-            raise DataError(
-                "Some simulated specimens never fail. Give runout_at, the cycles at which to stop."
-            )
+            raise DataError("Some simulated specimens never fail. Give runout_at, the cycles at which to stop.")
         return SNData(
             loads,
             np.minimum(lives, stops),
@@ -264,17 +256,13 @@ class Fit(Shown):
     def _name(self) -> str:
         return f"{self.relationship}, {self.distribution}"
 
-    def _ask(
-        self, unknown: Literal["z", "stress", "life"], **given: ArrayLike
-    ) -> tuple[dict[str, Array], Question]:
+    def _ask(self, unknown: Literal["z", "stress", "life"], **given: ArrayLike) -> tuple[dict[str, Array], Question]:
         checked = {name: numbers(name, value, 1 if name == "p" else np.inf) for name, value in given.items()}
         try:
             inputs = dict(zip(checked, map(np.ravel, np.broadcast_arrays(*checked.values())), strict=True))
         except ValueError:
             shapes = " and ".join(f"{name} {value.shape}" for name, value in checked.items())
-            raise DataError(
-                f"The shapes of {shapes} do not broadcast. Give one value, or equally many."
-            ) from None
+            raise DataError(f"The shapes of {shapes} do not broadcast. Give one value, or equally many.") from None
         size = len(next(iter(inputs.values())))
         if not size:
             raise DataError(f"Give at least one value of {' and of '.join(inputs)}.")
@@ -295,9 +283,7 @@ class Fit(Shown):
         outside = self._outside(inputs)
         if unknown == "life":
             outside |= estimate > tested_cycles(self.data)[1] * _MARGIN
-        return pd.DataFrame(
-            inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside}
-        )
+        return pd.DataFrame(inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside})
 
     def _outside(self, inputs: dict[str, Array]) -> Array:
         tested = {
@@ -338,10 +324,7 @@ F = TypeVar("F", bound=Fit)
 def labelled(fits: F | Iterable[F] | Mapping[Any, F]) -> dict[str, F]:
     """One fit or several by label: a mapping's keys, or else the models' names, numbered if they repeat."""
     if isinstance(fits, Mapping):
-        pairs = [
-            (", ".join(map(str, key)) if isinstance(key, tuple) else str(key), fit)
-            for key, fit in fits.items()
-        ]
+        pairs = [(", ".join(map(str, key)) if isinstance(key, tuple) else str(key), fit) for key, fit in fits.items()]
     else:
         pairs = [("", fit) for fit in (fits if isinstance(fits, Iterable) else [fits])]
     if not pairs or not all(isinstance(fit, Fit) for _, fit in pairs):

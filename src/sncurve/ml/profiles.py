@@ -14,9 +14,7 @@ PLATEAU = 13.0
 _STANDARD_ERRORS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5.5, 8, 12, 20, 40])
 
 
-def profile(
-    likelihood: Likelihood, seeds: Array, columns: Sequence[int], values: Array, sweeps: int = 4
-) -> Climb:
+def profile(likelihood: Likelihood, seeds: Array, columns: Sequence[int], values: Array, sweeps: int = 4) -> Climb:
     """The best point and log-likelihood with the USPs `columns` held at each row of `values`.
 
     Each row climbs from every seed and from the middle of the guards. A ridge can still be
@@ -48,7 +46,7 @@ def profile(
         gained = np.zeros(len(values), dtype=bool)
         gained[stale] = other.value > value[stale] + 1e-3
         theta[gained], value[gained] = other.theta[gained[stale]], other.value[gained[stale]]
-        stale = gained[neighbours].any(axis=1)
+        stale[:] = gained[neighbours].any(axis=1)
     return Climb(likelihood.hold.apply(theta), value)
 
 

@@ -115,9 +115,7 @@ def rank(
     scaled = prepare(data)
     wanted = [*_listed(RELATIONSHIPS if relationships is None else relationships), *_listed(extra)]
     curves = {relationship.name: relationship for relationship in map(get_relationship, wanted)}
-    errors = dict.fromkeys(
-        map(get_distribution, _listed(DISTRIBUTIONS if distributions is None else distributions))
-    )
+    errors = dict.fromkeys(map(get_distribution, _listed(DISTRIBUTIONS if distributions is None else distributions)))
     fitters = [Fitter(data, distribution, scaled) for distribution in errors]
     fits = []
     for relationship in curves.values():

@@ -85,9 +85,7 @@ class MLFit(Fit):
 
         A limit lies on the edge of the parameter space, so the chi-square p-value errs on the high side.
         """
-        return pd.DataFrame(self._limit_tests, columns=["limit", "statistic", "df", "p_value"]).set_index(
-            "limit"
-        )
+        return pd.DataFrame(self._limit_tests, columns=["limit", "statistic", "df", "p_value"]).set_index("limit")
 
     def summary(self, space: str = "original", level: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
         """Estimates, standard errors and confidence intervals.
@@ -120,9 +118,7 @@ class MLFit(Fit):
         elif space == "usp":
             lower, upper = np.array([self._usp_interval(i, multiple**2 / 2) for i in range(len(names))]).T
         else:
-            raise DataError(
-                "Likelihood-ratio intervals are given for the stable parameters: use space='usp'."
-            )
+            raise DataError("Likelihood-ratio intervals are given for the stable parameters: use space='usp'.")
         columns = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
         return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
 
@@ -206,9 +202,7 @@ class MLFit(Fit):
 
     @cached_property
     def _at_limit(self) -> Array:
-        limit = next(
-            (limit for limit in reachable_limits(self._likelihood) if limit.name == self.limit), None
-        )
+        limit = next((limit for limit in reachable_limits(self._likelihood) if limit.name == self.limit), None)
         return self._likelihood.hold.free & ~free_at(self._likelihood, limit)
 
     @cached_property
@@ -231,24 +225,18 @@ class MLFit(Fit):
         likelihood = self._likelihood
         if likelihood.hold.free[column]:
             floor = self.loglik_scaled - drop
-            return profiles.likelihood_interval(
-                likelihood, self._near_peaks, self._errors[column], column, floor
-            )
+            return profiles.likelihood_interval(likelihood, self._near_peaks, self._errors[column], column, floor)
         weights, offset = likelihood.hold.matrix[column], likelihood.hold.offset[column]
         if np.count_nonzero(weights) > 1:
             raise FitError(f"{self._model.names[column]} is tied to several USPs; use method='wald'.")
-        ends = sum(
-            (weights[i] * np.sort(self._usp_interval(int(i), drop)) for i in np.flatnonzero(weights)), 0.0
-        )
+        ends = sum((weights[i] * np.sort(self._usp_interval(int(i), drop)) for i in np.flatnonzero(weights)), 0.0)
         lower, upper = np.sort(offset + ends + np.zeros(2))
         return lower, upper
 
     def _profile_axis(self, column: int, points: int) -> Array:
         theta, error = self._theta, self._errors[column]
         values = profiles.span(self._likelihood, theta, error, column)
-        height = profiles.profile(
-            self._likelihood, self._near_peaks, [column], values[:, None], sweeps=0
-        ).value
+        height = profiles.profile(self._likelihood, self._near_peaks, [column], values[:, None], sweeps=0).value
         visible = np.flatnonzero(height >= min(self.loglik_scaled - 5, height.max()))
         shown = slice(max(visible[0] - 1, 0), visible[-1] + 2)
         values, root = values[shown], np.sqrt(np.clip(2 * (self.loglik_scaled - height[shown]), 0, 16))
@@ -259,9 +247,7 @@ class MLFit(Fit):
             axis[np.abs(axis - theta[column]).argmin()] = theta[column]
         return axis
 
-    def _answer(
-        self, question: Question, tails: Sequence[float], method: str | None = None
-    ) -> tuple[Array, Array]:
+    def _answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
         estimate = question.answer(self._model, self._theta)
         multiples = ndtri(np.asarray(tails, dtype=float))
         bounds = np.tile(estimate, (len(tails), 1))
@@ -273,7 +259,7 @@ class MLFit(Fit):
             floor = self.loglik_scaled - multiples[0] ** 2 / 2
             points = question[np.tile(np.arange(len(question)), len(tails))]
             side = np.repeat(np.sign(multiples), len(question))
-            bounds.flat = bands.likelihood_bounds(self._likelihood, self._band_seeds, floor, points, side)
+            bounds.flat[:] = bands.likelihood_bounds(self._likelihood, self._band_seeds, floor, points, side)
         return estimate, bounds
 
     @property

@@ -65,11 +65,9 @@ def find_peaks(likelihood: Likelihood) -> list[Peak]:
     limits = reachable_limits(likelihood)
     pinned = [(_pin(likelihood, starts[0], limit), limit) for limit in limits]
     trails = _Trails(starts.shape[1]) if limits or len(starts) > 1 else None
-    ends = _climb(likelihood, [(theta, None) for theta in starts] + pinned, trails)
+    ends = _climb(likelihood, [*((theta, None) for theta in starts), *pinned], trails)
     if limits:
-        ends += _climb(
-            likelihood, [(release(likelihood, end.theta), None) for end in ends[len(starts) :]], trails
-        )
+        ends += _climb(likelihood, [(release(likelihood, end.theta), None) for end in ends[len(starts) :]], trails)
 
     distinct: list[_End] = []
     for end in sorted(ends, key=lambda e: -e.loglik):
@@ -132,9 +130,7 @@ def _pin(likelihood: Likelihood, start: Array, limit: Limit) -> Array:
     return likelihood.hold.apply(pinned)
 
 
-def _climb(
-    likelihood: Likelihood, starts: list[tuple[Array, Limit | None]], trails: _Trails | None
-) -> list[_End]:
+def _climb(likelihood: Likelihood, starts: list[tuple[Array, Limit | None]], trails: _Trails | None) -> list[_End]:
     limits = [limit for _, limit in starts]
     free = np.array([free_at(likelihood, limit) for limit in limits])
     theta, value = maximise(
@@ -155,8 +151,8 @@ def _inspect(likelihood: Likelihood, ends: list[_End]) -> list[Peak]:
     curvature, axes = decompose(np.where(finite[:, None, None], hessian, 0.0), free)
     # A likelihood that levels off quickly, as for a runout far from the curve, fools both; a look either way does not.
     aside = theta + np.array([-0.5, 0.5])[:, None, None] * axes[:, :, 0] * free
-    falls = (likelihood.value(aside.reshape(-1, theta.shape[1])).reshape(2, -1) < value).all(axis=0)
-    falls |= curvature[:, 0] > 0.5
+    beside = likelihood.value(aside.reshape(-1, theta.shape[1])).reshape(2, -1).max(axis=0)
+    falls = (beside < value) | (curvature[:, 0] > 0.5)
     peaks = []
     for i, end in enumerate(ends):
         in_spike = bool((end.theta >= likelihood.wall).any())

@@ -34,9 +34,7 @@ def wald_bound(model: Model, theta: Array, covariance: Array, question: Question
     estimate = question.answer(model, theta)
     errors = standard_errors(jacobian(lambda rows: question.answer(model, rows[:, None]), theta), covariance)
     bound = estimate + multiple * np.where(np.isfinite(estimate) & (multiple != 0), errors, 0.0)
-    endless = (
-        np.isposinf(estimate) & (question.unknown == "life") & (model.relationship.specifies == "strength")
-    )
+    endless = np.isposinf(estimate) & (question.unknown == "life") & (model.relationship.specifies == "strength")
     if multiple < 0 and endless.any():
         # An infinite life has no standard error, but the lower bound on strength may still cross this stress.
         points = question[endless]

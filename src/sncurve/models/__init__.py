@@ -12,8 +12,7 @@ from .relationship import Relationship
 RelationshipLike = str | Relationship | type[Relationship]
 
 RELATIONSHIPS: dict[str, Relationship] = {
-    r.name: r
-    for r in (Basquin(), BoxCox(), CoffinManson(), ZeroElasticSlope(), Nishijima(), RectangularHyperbola())
+    r.name: r for r in (Basquin(), BoxCox(), CoffinManson(), ZeroElasticSlope(), Nishijima(), RectangularHyperbola())
 }
 
 

@@ -52,9 +52,7 @@ class CoffinManson(Relationship):
         span = anchors.life_span
         log_odds = drop * rest + np.log(np.expm1(-drop * rest) / np.expm1(-gap * span))
         top = usp["log_s_low"] + drop
-        return _Terms(
-            top - np.logaddexp(0, log_odds), log_odds, drop * elastic / span, drop * rest / span + gap
-        )
+        return _Terms(top - np.logaddexp(0, log_odds), log_odds, drop * elastic / span, drop * rest / span + gap)
 
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
         return _evaluate(self._terms(usp, anchors), at - anchors.life_low)
@@ -83,9 +81,7 @@ class CoffinManson(Relationship):
         stress, life, count = informative(data)
         short = lower_half(life, count)
         chord = -np.exp(start["log_delta_high_low"]) / anchors.life_span
-        plastic, elastic = (
-            least_squares(life[half], stress[half], count[half])[1] for half in (short, ~short)
-        )
+        plastic, elastic = (least_squares(life[half], stress[half], count[half])[1] for half in (short, ~short))
         # On real data the two slopes need not lie on either side of the chord.
         paper = {
             "qlogis_p": logit(np.clip(elastic / chord, 0.1, 0.9)),

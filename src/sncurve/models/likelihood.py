@@ -30,9 +30,7 @@ class Likelihood:
         anchors: Anchors | None = None,
     ) -> None:
         self.data = data
-        self.model = Model(
-            relationship, distribution, anchors or find_anchors(data, distribution), data.scaling
-        )
+        self.model = Model(relationship, distribution, anchors or find_anchors(data, distribution), data.scaling)
         self.hold = hold(self.model, fixed or {})
         # A held USP is the user's choice, spike or not.
         self.wall = np.where(self.hold.free, self.model.wall, np.inf)
@@ -58,9 +56,7 @@ class Likelihood:
         size = len(stencil(theta.shape[1], central).offsets)
         with np.errstate(all="ignore"):
             parts = [self._derivatives(batch, central) for batch in self._batches(theta, size)]
-        value, gradient, hessian = (
-            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        )
+        value, gradient, hessian = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         return value, gradient, hessian
 
     def _batches(self, theta: Array, repeats: int = 1) -> Iterator[Array]:

@@ -113,9 +113,7 @@ class Relationship(ABC):
         """
 
     @abstractmethod
-    def initial_values(
-        self, data: ScaledData, anchors: Anchors
-    ) -> Mapping[str, float] | Sequence[Mapping[str, float]]:
+    def initial_values(self, data: ScaledData, anchors: Anchors) -> Mapping[str, float] | Sequence[Mapping[str, float]]:
         """Rough USPs to start from, or a list of such starts.
 
         `data` has the arrays `log_stress`, `log_life`, `failed` and `count`.
@@ -136,9 +134,7 @@ class Relationship(ABC):
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
         """The curve and its derivative in `at`. The default takes five-point differences."""
         step = 2e-4
-        far_left, left, here, right, far_right = (
-            self.curve(usp, at + shift * step, anchors) for shift in range(-2, 3)
-        )
+        far_left, left, here, right, far_right = (self.curve(usp, at + shift * step, anchors) for shift in range(-2, 3))
         return here, (8 * (right - left) - (far_right - far_left)) / (12 * step)
 
     def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:

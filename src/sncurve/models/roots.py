@@ -45,9 +45,7 @@ def falling_root(curve: Callable[[Array], Array], value: Array, low: float, high
     return np.select([first == last, above, below], [np.nan, np.inf, -np.inf], root)
 
 
-def _refine(
-    miss: Callable[[Array], Array], old: tuple[Array, Array], new: tuple[Array, Array], done: Array
-) -> Array:
+def _refine(miss: Callable[[Array], Array], old: tuple[Array, Array], new: tuple[Array, Array], done: Array) -> Array:
     """False position with the Anderson-Björck correction, halving while an end is infinite."""
     (a, miss_a), (b, miss_b) = old, new
     for _ in range(80):

@@ -43,6 +43,4 @@ def stencil(size: int, central: bool = False) -> Stencil:
     for corner, (sign, (i, j)) in enumerate(((s, pair) for s in signs for pair in pairs), start=2 * size + 1):
         second[i, j] += (point[corner] - side[sign][i] - side[sign][j]) / len(signs)
         second[j, i] = second[i, j]
-    return Stencil(
-        STEP * offsets, (side[1] - side[-1]) / (2 * STEP), second.reshape(size * size, -1) / STEP**2
-    )
+    return Stencil(STEP * offsets, (side[1] - side[-1]) / (2 * STEP), second.reshape(size * size, -1) / STEP**2)

@@ -69,9 +69,7 @@ def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
     axis, ratio = getattr(ax, f"{which}axis"), limits[1] / limits[0]
     if ratio < 12 or (ratio < 300 and limits[1] < 3e4):
         steps = (1, 2, 5) if ratio > 12 else (1, 1.5, 2, 3, 4, 6, 8)
-        axis.set_major_locator(
-            ticker.LogLocator(subs=steps) if ratio > 3.5 else ticker.MaxNLocator(7, steps=[1, 2, 5])
-        )
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 3.5 else ticker.MaxNLocator(7, steps=[1, 2, 5]))
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))
         axis.set_minor_locator(ticker.NullLocator())
 

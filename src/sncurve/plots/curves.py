@@ -56,11 +56,7 @@ def plot_curves(
     sets = list(dict.fromkeys(fit.data for fit in named.values()))
     shortest, longest = min(tested_cycles(d)[0] for d in sets), max(tested_cycles(d)[1] for d in sets)
     room = (longest / shortest) ** 0.08
-    lives = (
-        np.array([shortest / room, longest * max(room**2, 2)])
-        if cycles is None
-        else numbers("cycles", cycles)
-    )
+    lives = np.array([shortest / room, longest * max(room**2, 2)]) if cycles is None else numbers("cycles", cycles)
     if lives.shape != (2,) or lives[0] >= lives[1]:
         raise DataError("cycles must be the shortest and the longest life to show, such as (1e3, 1e9).")
     stresses = padded(min(d.stress.min() for d in sets), max(d.stress.max() for d in sets), 0.15)
@@ -78,38 +74,28 @@ def plot_curves(
                 lowest = min(lowest, table["stress"].min() / 1.03)
             if len(named) == 1 or j == 0:
                 distrust = " (NOT TO BE TRUSTED)" * bool(fit._problems)
-                entries.append(
-                    (handle, (f"{100 * fraction:g}% failed" if len(named) == 1 else label) + distrust)
-                )
+                entries.append((handle, (f"{100 * fraction:g}% failed" if len(named) == 1 else label) + distrust))
 
     x, y = ("y", "x") if swap_axes else ("x", "y")
     log_axis(canvas.ax, x, (lives[0], lives[1]))
     log_axis(canvas.ax, y, (max(lowest, stresses[0] / 2), stresses[1]))
     finish(canvas.ax, *canvas.ordered(sets[0].cycles_label, sets[0].stress_label))
-    subject = (
-        next(iter(named)) if len(named) == 1 else ", ".join(f"{100 * f:g}%" for f in fractions) + " failed"
-    )
+    subject = next(iter(named)) if len(named) == 1 else ", ".join(f"{100 * f:g}%" for f in fractions) + " failed"
     bands = "" if level is None else f"{100 * level:g}% bands; "
     legend(canvas.ax, entries, loc="best", title=f"{subject}\n{bands}dashed: extrapolated")
     return canvas.ax
 
 
-def _trace(
-    fit: Fit, p: float, level: float | None, lives: Array, stresses: tuple[float, float]
-) -> pd.DataFrame:
+def _trace(fit: Fit, p: float, level: float | None, lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
     """One quantile curve, followed along the variable that the model is a function of."""
     tails = [] if level is None else [(1 - numbers("level", level, 1).item()) / 2, (1 + level) / 2]
     by_life = fit._model.relationship.specifies == "strength"
     tested = tested_cycles(fit.data) if by_life else (fit.data.stress.min(), fit.data.stress.max())
     ends = (lives[0], lives[1]) if by_life else (stresses[0] / 2, stresses[1])
-    grid = np.union1d(np.geomspace(*ends, _POINTS), tested)
+    grid = np.union1d(np.geomspace(ends[0], ends[1], _POINTS), tested)
     inputs, question = fit._ask("stress", p=p, cycles=grid) if by_life else fit._ask("life", p=p, stress=grid)
-    estimate, *band = np.clip(
-        fit._in_user_units(question, np.vstack(fit._answer(question, tails))), 1e-100, 1e100
-    )
-    table = pd.DataFrame(
-        {"cycles": grid, "stress": estimate} if by_life else {"cycles": estimate, "stress": grid}
-    )
+    estimate, *band = np.clip(fit._in_user_units(question, np.vstack(fit._answer(question, tails))), 1e-100, 1e100)
+    table = pd.DataFrame({"cycles": grid, "stress": estimate} if by_life else {"cycles": estimate, "stress": grid})
     table["outside"] = fit._outside(inputs) | (table["cycles"] > tested_cycles(fit.data)[1] * (1 + 1e-9))
     if band:
         table["lower"], table["upper"] = band
@@ -129,17 +115,13 @@ class _Canvas:
 
     def specimens(self, data: SNData, ink: str) -> list[tuple[Any, str]]:
         frame = data.to_frame().assign(cycles_upper=data.cycles_upper, interval=inspected(data))
-        rows = frame.groupby(["stress", "cycles", "cycles_upper", "failed", "interval"], as_index=False)[
-            "count"
-        ].sum()
+        rows = frame.groupby(["stress", "cycles", "cycles_upper", "failed", "interval"], as_index=False)["count"].sum()
         size = 26 if len(rows) < 80 else 14
         entries: list[tuple[Any, str]] = []
         if len(exact := rows[rows["failed"] & ~rows["interval"]]):
             spots = self.ordered(exact["cycles"], exact["stress"])
             area = size * np.sqrt(exact["count"])
-            entries.append(
-                (self.ax.scatter(*spots, s=area, color=ink, alpha=0.7, linewidths=0, zorder=3), "Failure")
-            )
+            entries.append((self.ax.scatter(*spots, s=area, color=ink, alpha=0.7, linewidths=0, zorder=3), "Failure"))
         if len(spans := rows[rows["interval"]]):
             rule = self.ax.vlines if self.swapped else self.ax.hlines
             start = spans["cycles"].where(spans["cycles"] > 0, spans["cycles_upper"] / 1e6)
@@ -151,9 +133,7 @@ class _Canvas:
             entries.append(((bars, ticks), "Failed by this inspection"))
         if len(runouts := rows[~rows["failed"]]):
             spots, marker = self.ordered(runouts["cycles"], runouts["stress"]), "^" if self.swapped else ">"
-            drawn = self.ax.scatter(
-                *spots, s=size + 20, marker=marker, facecolors="white", edgecolors=ink, zorder=4
-            )
+            drawn = self.ax.scatter(*spots, s=size + 20, marker=marker, facecolors="white", edgecolors=ink, zorder=4)
             entries.append((drawn, "Runout"))
             for row in runouts[runouts["count"] > 1].to_dict("records"):
                 spot, offset = self.ordered(row["cycles"], row["stress"]), self.ordered(10, 0)
@@ -179,13 +159,9 @@ class _Canvas:
         handles = []
         for shown, style, alpha in ((inside, "-", 0.2), (beyond, "--", 0.08)):
             part = table[["cycles", "stress"]].where(pd.Series(shown), axis=0)
-            drawn: list[Any] = self.ax.plot(
-                *self.ordered(part["cycles"], part["stress"]), style, color=ink, lw=width
-            )
+            drawn: list[Any] = self.ax.plot(*self.ordered(part["cycles"], part["stress"]), style, color=ink, lw=width)
             if "lower" in table:
                 along = table["cycles" if by_life else "stress"]
-                drawn.insert(
-                    0, fill(along, table["lower"], table["upper"], where=shown, color=ink, alpha=alpha, lw=0)
-                )
+                drawn.insert(0, fill(along, table["lower"], table["upper"], where=shown, color=ink, alpha=alpha, lw=0))
             handles.append(tuple(drawn))
         return handles[0]

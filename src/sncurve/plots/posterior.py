@@ -90,9 +90,7 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     members = [band == b for b in np.unique(band)[::-1]]
 
     def shares(lives: Array, broke: Array) -> Array:
-        return np.array(
-            [np.searchsorted(np.sort(lives[m & broke]), grid, "right") / m.sum() for m in members]
-        )
+        return np.array([np.searchsorted(np.sort(lives[m & broke]), grid, "right") / m.sum() for m in members])
 
     simulated = (post.simulate(stress, stops, int(s)) for s in rng.integers(2**31, size=_REPLICATES))
     low, high = np.quantile([shares(tests.cycles, tests.failed) for tests in simulated], [0.05, 0.95], axis=0)
@@ -137,21 +135,15 @@ def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
     table = study.table.dropna(subset="quantity")
     kinds = dict(zip(table["quantity"], table["kind"], strict=True))
     ax, priors = single(ax, (7.5, 1.5 + 0.42 * len(kinds))), list(table["prior"].unique())
-    entries: list[tuple[Any, str]] = [
-        (ax.axvspan(-MATERIAL_SHIFT, MATERIAL_SHIFT, color="0.92"), "negligible")
-    ]
+    entries: list[tuple[Any, str]] = [(ax.axvspan(-MATERIAL_SHIFT, MATERIAL_SHIFT, color="0.92"), "negligible")]
     for i, prior in enumerate(priors):
         rows = table[table["prior"] == prior]
         height = np.arange(len(rows)) + 0.7 * ((i + 0.5) / len(priors) - 0.5)
         errors = np.nan_to_num(2 * rows["mcse_sd"].to_numpy(), posinf=0.0)
-        drawn = ax.errorbar(
-            rows["shift_sd"], height, xerr=errors, fmt="osD^vP<>"[i % 8], color=colour(i), ms=4, lw=0.9
-        )
+        drawn = ax.errorbar(rows["shift_sd"], height, xerr=errors, fmt="osD^vP<>"[i % 8], color=colour(i), ms=4, lw=0.9)
         entries.append((drawn, prior))
     ax.axvline(0, color=INK, lw=0.8)
-    ax.set_yticks(
-        range(len(kinds)), [name + " (extrapolated)" * (k == "extrapolated") for name, k in kinds.items()]
-    )
+    ax.set_yticks(range(len(kinds)), [name + " (extrapolated)" * (k == "extrapolated") for name, k in kinds.items()])
     ax.set_ylim(max(len(kinds), 1) - 0.5, -0.5)
     ax.set_xlim(min(ax.get_xlim()[0], -0.5), max(ax.get_xlim()[1], 0.5))
     finish(ax, "Shift, in posterior standard deviations", "")

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 _LEVELS = np.array([0.99, 0.95, 0.8, 0.5])
 
 
-def plot_profile(
-    fit: MLFit | BayesFit, name: str, other: str | None = None, *, ax: Axes | None = None
-) -> Axes:
+def plot_profile(fit: MLFit | BayesFit, name: str, other: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw the profile relative likelihood of one USP, or its contours for two.
 
     A profile that stays high to one side means that the data do not rule out a limiting model.
@@ -53,9 +51,7 @@ def plot_profile(
     # The signed root is nearly linear, so a coarse grid still gives smooth contours.
     distance = np.sqrt(-2 * np.log(np.clip(grid.to_numpy(), 1e-30, 1)))
     radii = np.sqrt(chdtri(2, 1 - _LEVELS))[::-1]
-    ax.contourf(
-        grid.columns, grid.index, distance, [-1, *radii], colors=["#5BA3CF", "#94C4DF", "#C6DBEF", "#EBF3FB"]
-    )
+    ax.contourf(grid.columns, grid.index, distance, [-1, *radii], colors=["#5BA3CF", "#94C4DF", "#C6DBEF", "#EBF3FB"])
     contours = ax.contour(grid.columns, grid.index, distance, radii, colors=COLOURS[0], linewidths=0.8)
     ax.clabel(
         contours,

@@ -46,26 +46,17 @@ def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None)
 
     lower, upper = table["residual"].to_numpy(), table["residual_upper"].to_numpy()
     guides = fit._model.distribution.quantile([0.025, 0.5, 0.975])
-    seen = np.concatenate(
-        [guides, lower[table["failed"]], upper, np.maximum(lower[~table["failed"]], guides[0] - 2)]
-    )
+    seen = np.concatenate([guides, lower[table["failed"]], upper, np.maximum(lower[~table["failed"]], guides[0] - 2)])
     bottom, top = seen[np.isfinite(seen)].min() - 0.4, seen[np.isfinite(seen)].max() + 0.4
     area, entries = 20 * np.sqrt(table["count"].to_numpy()), list[tuple[Any, str]]()
     if (rows := ~table["censored"].to_numpy()).any():
         entries.append((ax.scatter(x[rows], lower[rows], area[rows], color=INK, alpha=0.7, lw=0), "Failure"))
     if (rows := (table["censored"] & table["failed"]).to_numpy()).any():
-        entries.append(
-            (ax.vlines(x[rows], np.maximum(lower[rows], bottom), upper[rows], INK, alpha=0.4), "Interval")
-        )
+        entries.append((ax.vlines(x[rows], np.maximum(lower[rows], bottom), upper[rows], INK, alpha=0.4), "Interval"))
     if (rows := ~table["failed"].to_numpy()).any():
         height = np.maximum(lower[rows], bottom + 0.2)
-        entries.append(
-            (ax.scatter(x[rows], height, area[rows] + 20, marker="^", fc="white", ec=COLOURS[1]), "Runout")
-        )
-    lines = [
-        ax.axhline(guide, color=COLOURS[0], lw=1, ls=style)
-        for guide, style in zip(guides, ":-:", strict=True)
-    ]
+        entries.append((ax.scatter(x[rows], height, area[rows] + 20, marker="^", fc="white", ec=COLOURS[1]), "Runout"))
+    lines = [ax.axhline(guide, color=COLOURS[0], lw=1, ls=style) for guide, style in zip(guides, ":-:", strict=True)]
     log_axis(ax, "x", padded(x.min(), x.max()))
     ax.set_ylim(bottom, top + 0.14 * (top - bottom))
     finish(ax, label, "Standardised residual")
@@ -130,9 +121,7 @@ def turnbull(lower: Array, upper: Array, count: Array) -> tuple[Array, Array]:
     for _ in range(2000):
         below = np.append(0, np.cumsum(mass))
         share = count / count.sum() / np.maximum(below[last] - below[first], 1e-300)
-        growth = np.cumsum(
-            np.bincount(first, share, len(ends) + 1) - np.bincount(last, share, len(ends) + 1)
-        )[:-1]
+        growth = np.cumsum(np.bincount(first, share, len(ends) + 1) - np.bincount(last, share, len(ends) + 1))[:-1]
         mass, change = mass * growth, np.abs(mass * (growth - 1)).max()
         if change < 1e-9:
             break

@@ -24,9 +24,7 @@ class Picture(NamedTuple):
 
 def _render(figure: Any) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format="png", dpi=130, bbox_inches="tight", facecolor="white", metadata={"Software": None}
-    )
+    figure.savefig(buffer, format="png", dpi=130, bbox_inches="tight", facecolor="white", metadata={"Software": None})
     return buffer.getvalue()
 
 

@@ -67,9 +67,7 @@ def report(
         warnings.simplefilter("ignore", SNCurveWarning)  # the page itself says what is undefined
         ranked = ranking or rank_beside(ml)
         sections = list(_sections(fit, ml, ranked, sensitivity))
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["table"] = table_html
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
     page = environment.from_string((files(__package__) / "template.html").read_text(encoding="utf-8")).render(
@@ -97,14 +95,10 @@ def _sections(
     yield "Data as read", _data(fit)
     yield (
         "Model ranking",
-        ["By AIC; lower is better.", *ranking._blocks()]
-        if ranking
-        else ["No model can be fitted with all its parameters free."],
+        ["By AIC; lower is better.", *ranking._blocks()] if ranking else ["None can be fitted."],
     )
     if fitted:
-        tests = (
-            ["Likelihood-ratio tests against the limiting models:", ml.limit_tests] if ml._limit_tests else []
-        )
+        tests = ["Likelihood-ratio tests against the limiting models:", ml.limit_tests] if ml._limit_tests else []
         yield "Estimates", [*(fit._blocks()[:2] if fit is not ml else []), *ml._blocks(), *tests]
     if isinstance(fit, BayesFit):
         yield from _bayesian(fit)
@@ -113,9 +107,7 @@ def _sections(
     if study is not None:
         shifts = picture(partial(plot_sensitivity, study), "Shifts, with two Monte Carlo errors.", (8.5, 5.5))
         yield "Prior sensitivity", [study.verdict, shifts, *study._blocks()[1:]]
-    record = (
-        {"seed": fit.seed, "engine": fit.engine, **fit.versions} if isinstance(fit, BayesFit) else software()
-    )
+    record = {"seed": fit.seed, "engine": fit.engine, **fit.versions} if isinstance(fit, BayesFit) else software()
     yield (
         "Seed, engine and versions",
         [pd.DataFrame({"item": list(record), "value": list(map(str, record.values()))})],
@@ -125,9 +117,7 @@ def _sections(
 def _design(fit: MLFit | BayesFit) -> list[Block]:
     table = design_table(fit)
     basis = "from the posterior draws" if isinstance(fit, BayesFit) else "by likelihood ratio"
-    undefined = " A dash marks a strength that this model leaves undefined." * bool(
-        table.isna().any(axis=None)
-    )
+    undefined = " A dash marks a strength that this model leaves undefined." * bool(table.isna().any(axis=None))
     return [
         f"{fit.data.stress_label} against {fit.data.cycles_label}. R90C90 is the one-sided 90% lower bound, {basis}, on what 90% of "
         f"specimens survive; R90C95 is the B-basis value and R99C95 the A-basis value.{undefined}",
@@ -146,9 +136,7 @@ def _data(fit: MLFit | BayesFit) -> list[Block]:
 
 
 def _bayesian(post: BayesFit) -> Iterator[Section]:
-    names = [
-        name for name, free in zip(post._model.names, post.ml._likelihood.hold.free, strict=True) if free
-    ]
+    names = [name for name, free in zip(post._model.names, post.ml._likelihood.hold.free, strict=True) if free]
     size = (8.5, 2.4 * -(-len(names) // 3))
     yield (
         "Priors",

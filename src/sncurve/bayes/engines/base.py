@@ -65,7 +65,9 @@ class Engine(Protocol):
 
 def collect(job: Job, column: Callable[[str], Array]) -> Run:
     """A run, from a function that gives any of Stan's output columns by chain and draw."""
-    statistics = {ours: column(stans).astype(_TYPES.get(ours, float)) for stans, ours in STATISTICS.items()}
+    statistics: dict[str, Array] = {
+        ours: column(stans).astype(_TYPES.get(ours, float)) for stans, ours in STATISTICS.items()
+    }
     return Run(np.stack([column(name) for name in job.names], axis=-1), statistics)
 
 

@@ -7,9 +7,10 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import cmdstanpy
 from filelock import FileLock
@@ -33,9 +34,7 @@ def _installation() -> tuple[str, tuple[int, ...]]:
         path = cmdstanpy.cmdstan_path()
     except ValueError:
         given = os.environ.get("CMDSTAN")
-        cause = (
-            f"CMDSTAN is set to {given}, which is not a CmdStan folder" if given else "CmdStan was not found"
-        )
+        cause = f"CMDSTAN is set to {given}, which is not a CmdStan folder" if given else "CmdStan was not found"
         raise EngineError(
             f"{cause}. Run install_cmdstan, or set CMDSTAN to an existing installation. {_OR_EMBEDDED}"
         ) from None
@@ -130,7 +129,7 @@ def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None
             return str(folder / f"{stem}.json")
 
         def run() -> cmdstanpy.CmdStanMCMC:
-            starts = [dict(zip(job.names, row, strict=True)) for row in job.inits.tolist()]
+            starts: list[Mapping[str, Any]] = [dict(zip(job.names, row, strict=True)) for row in job.inits.tolist()]
             return cmdstanpy.CmdStanModel(exe_file=executable).sample(
                 data=write("data", dict(job.data)),
                 chains=len(starts),
