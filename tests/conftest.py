@@ -5,6 +5,7 @@ os.environ.setdefault("MPLBACKEND", "agg")
 # The tests run in parallel already, and idle BLAS threads would only compete with them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import arviz  # noqa: F401 (once before the workers start: two first imports of 0.23 can collide)
 import pytest
 import shared
 from hypothesis import HealthCheck, settings

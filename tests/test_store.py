@@ -61,13 +61,16 @@ def test_arviz_opens_the_file_directly(line, tmp_path):
 
 @pytest.mark.parametrize("name", ["v1_arviz0.nc", "v1_arviz1.nc"])
 def test_version_1_files_from_both_arviz_generations(name, small):
+    """Both were written by format version 1, from ten draws a chain to keep them small. Never regenerate them."""
     post = sn.load(FIXTURES / name)
-    assert (post.data, post.seed, post.diagnostics.ok) == (small, 1, True)
-    assert post.data.cycles_label == "Thousands of cycles"
-    assert post.ml.loglik == pytest.approx(sn.fit_ml(small, "basquin", "weibull").loglik)
+    assert (post.data, post.seed, dict(post.ml.fixed)) == (inspected(small), 1, {"sigma": 0.1})
+    assert post.prior["family"].tolist() == ["student_t", "flat", "normal", "fixed"]
+    assert "too few effective draws" in " ".join(post.diagnostics.problems)
+    refit = sn.fit_ml(post.data, "rectangular_hyperbola", "weibull", fixed={"sigma": 0.1})
+    pd.testing.assert_frame_equal(post.ml.summary(), refit.summary(), rtol=1e-3)
     stored = az.from_netcdf(str(FIXTURES / name))
     np.testing.assert_allclose(post.idata.log_likelihood["cycles"], stored.log_likelihood["cycles"], rtol=1e-9)
-    np.testing.assert_allclose(post.draws()["beta1"], stored.posterior["beta1_scaled"].values.ravel())
+    np.testing.assert_allclose(post.draws()["E"], stored.posterior["E_scaled"].values.ravel())
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])

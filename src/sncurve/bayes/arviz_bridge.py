@@ -23,7 +23,11 @@ def _hushed() -> Iterator[None]:
 @cache
 def _arviz() -> Any:
     with _hushed():
-        import arviz
+        try:
+            import arviz
+        except FileNotFoundError:
+            # ArviZ 0.23 renames a date stamp on import, and loses the race if another process does so too.
+            import arviz
     return arviz
 
 

@@ -104,6 +104,13 @@ def _trace(fit: Fit, p: float, level: float | None, lives: Array, stresses: tupl
     return table
 
 
+def _clusters(runouts: pd.DataFrame, data: SNData) -> pd.DataFrame:
+    """Runouts at one stress whose markers overlap, as one row at the longest of them."""
+    shortest, longest = tested_cycles(data)
+    apart = (runouts["stress"].diff() != 0) | (np.log(runouts["cycles"]).diff() > 0.02 * np.log(longest / shortest))
+    return runouts.groupby(apart.cumsum()).agg({"stress": "max", "cycles": "max", "count": "sum"})
+
+
 class _Canvas:
     """Draws in terms of cycles and stress, whichever way round the axes are."""
 
@@ -135,7 +142,7 @@ class _Canvas:
             spots, marker = self.ordered(runouts["cycles"], runouts["stress"]), "^" if self.swapped else ">"
             drawn = self.ax.scatter(*spots, s=size + 20, marker=marker, facecolors="white", edgecolors=ink, zorder=4)
             entries.append((drawn, "Runout"))
-            for row in runouts[runouts["count"] > 1].to_dict("records"):
+            for row in _clusters(runouts, data).query("count > 1").to_dict("records"):
                 spot, offset = self.ordered(row["cycles"], row["stress"]), self.ordered(10, 0)
                 self.ax.annotate(
                     str(row["count"]),

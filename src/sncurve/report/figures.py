@@ -52,6 +52,7 @@ def arviz_pictures(post: BayesFit, names: list[str]) -> Iterator[Picture]:
     with plt.ioff():
         for kind, figure in arviz_bridge.diagnostic_figures(post.idata, names):
             try:
+                figure.set_layout_engine("constrained")
                 yield Picture(_uri(_render(figure)), _CAPTIONS[kind])
             finally:
                 plt.close(figure)

@@ -119,8 +119,9 @@ def _design(fit: MLFit | BayesFit) -> list[Block]:
     basis = "from the posterior draws" if isinstance(fit, BayesFit) else "by likelihood ratio"
     undefined = " A dash marks a strength that this model leaves undefined." * bool(table.isna().any(axis=None))
     return [
-        f"{fit.data.stress_label} against {fit.data.cycles_label}. R90C90 is the one-sided 90% lower bound, {basis}, on what 90% of "
-        f"specimens survive; R90C95 is the B-basis value and R99C95 the A-basis value.{undefined}",
+        f"{fit.data.stress_label} against {fit.data.cycles_label}. R90C90 is the one-sided 90% lower bound, "
+        f"{basis}, on what 90% of specimens survive; R90C95 is the B-basis value and R99C95 the A-basis value."
+        + undefined,
         table,
     ]
 
