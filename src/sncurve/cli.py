@@ -24,7 +24,8 @@ from .data.reader import read
 from .display import Block, blocks_text
 from .errors import DataError, SNCurveError, SNCurveWarning
 from .export import strict_json, write_csv
-from .ml.predictions import Fit, design_table, labelled
+from .ml.design import design_table
+from .ml.predictions import Fit, labelled
 from .ml.ranking import Ranking, fit_all, outranked, rank, rank_beside
 from .plots.curves import plot_curves
 from .report import report

@@ -189,7 +189,11 @@ def _analyse(
         design = fit.design_curve(cycles=lives)
     except (DataError, FitError) as error:
         return None, row | {"ok": False, "note": str(error)}
-    beyond = [f"{_strength_column(life)} is extrapolated." for life in design["cycles"][design["extrapolated"]]]
+    remarks = [f"{_strength_column(life)} is extrapolated." for life in design["cycles"][design["extrapolated"]]]
+    remarks += [
+        f"{_strength_column(life)} is undefined, since the quantile curve turns back; try another relationship."
+        for life in design["cycles"][design["stress"].isna()]
+    ]
     row |= {"relationship": fit.relationship, "distribution": fit.distribution, "ok": not fit._problems}
     row |= dict(zip(map(_strength_column, lives), design["stress"], strict=True))
-    return fit, row | {"note": " ".join([*fit._problems, *beyond])}
+    return fit, row | {"note": " ".join([*fit._problems, *remarks])}

@@ -14,7 +14,7 @@ from ..arrays import Array, fraction, numbers, resolve_seed
 from ..data.dataset import tested_cycles
 from ..display import Block, Shown
 from ..errors import DataError, FitError
-from ..ml.predictions import round_lives
+from ..ml.design import round_lives
 from . import arviz_bridge
 from .defaults import plan
 from .diagnostics import sampler_problems

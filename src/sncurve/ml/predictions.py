@@ -17,19 +17,7 @@ from ..models.model import Model
 from .questions import Question
 
 # Rounding in a user's grid, or in a round trip through logs, should not count as leaving the data.
-_MARGIN = 1 + 1e-9
-
-
-def round_lives(data: SNData) -> Array:
-    """A few round lives across the tested range, and one beyond it, for a short design table."""
-    shortest, longest = tested_cycles(data)
-    decades = 10.0 ** np.arange(np.floor(np.log10(shortest)), np.log10(longest) + 2)
-    for steps in ([1], [1, 3], [1, 2, 5], range(1, 10)):
-        lives = np.outer(decades, steps).ravel()
-        inside = lives[(lives * _MARGIN >= shortest) & (lives <= longest * _MARGIN)]
-        if len(inside) >= 3:
-            break
-    return np.append(inside, decades[decades > 1.5 * longest][0])
+MARGIN = 1 + 1e-9
 
 
 class Fit(Shown):
@@ -282,7 +270,7 @@ class Fit(Shown):
         estimate, lower, upper = self._in_user_units(question, np.vstack([estimate, bounds]))
         outside = self._outside(inputs)
         if unknown == "life":
-            outside |= estimate > tested_cycles(self.data)[1] * _MARGIN
+            outside |= estimate > tested_cycles(self.data)[1] * MARGIN
         return pd.DataFrame(inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside})
 
     def _outside(self, inputs: dict[str, Array]) -> Array:
@@ -292,7 +280,7 @@ class Fit(Shown):
         }
         outside = np.zeros(len(next(iter(inputs.values()))), dtype=bool)
         for name in tested.keys() & inputs.keys():
-            outside |= (inputs[name] * _MARGIN < tested[name][0]) | (inputs[name] > tested[name][1] * _MARGIN)
+            outside |= (inputs[name] * MARGIN < tested[name][0]) | (inputs[name] > tested[name][1] * MARGIN)
         return outside
 
     def _in_user_units(self, question: Question, answer: Array) -> Array:
@@ -321,10 +309,16 @@ def require_fit(fit: object) -> None:
 F = TypeVar("F", bound=Fit)
 
 
+def _label(key: object) -> str:
+    if isinstance(key, tuple):
+        return ", ".join(map(_label, key))
+    return f"{key:g}" if isinstance(key, float) else str(key)
+
+
 def labelled(fits: F | Iterable[F] | Mapping[Any, F]) -> dict[str, F]:
     """One fit or several by label: a mapping's keys, or else the models' names, numbered if they repeat."""
     if isinstance(fits, Mapping):
-        pairs = [(", ".join(map(str, key)) if isinstance(key, tuple) else str(key), fit) for key, fit in fits.items()]
+        pairs = [(_label(key), fit) for key, fit in fits.items()]
     else:
         pairs = [("", fit) for fit in (fits if isinstance(fits, Iterable) else [fits])]
     if not pairs or not all(isinstance(fit, Fit) for _, fit in pairs):
@@ -334,14 +328,3 @@ def labelled(fits: F | Iterable[F] | Mapping[Any, F]) -> dict[str, F]:
         name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})": fit
         for i, (name, (_, fit)) in enumerate(zip(names, pairs, strict=True))
     }
-
-
-def design_table(fit: Fit, cycles: ArrayLike | None = None) -> pd.DataFrame:
-    """The median strength and the three customary design values, by default at a few round lives."""
-    lives = round_lives(fit.data) if cycles is None else cycles
-    inputs, median = fit._ask("stress", p=0.5, cycles=lives)
-    columns = {"cycles": inputs["cycles"], "median": fit._in_user_units(median, fit._answer(median, [])[0])}
-    for reliability, confidence in ((90, 90), (90, 95), (99, 95)):
-        curve = fit.design_curve(reliability / 100, confidence / 100, lives)
-        columns[f"R{reliability}C{confidence}"] = curve["stress"]
-    return pd.DataFrame(columns | {"extrapolated": fit._outside(inputs)})

@@ -104,6 +104,7 @@ def free_at(likelihood: Likelihood, limit: Limit | None) -> Array:
 def release(likelihood: Likelihood, theta: Array, inset: float = 0.25) -> Array:
     """A point moved off any plateau to inside the guards, where the shape USPs have a gradient again."""
     moved = theta.copy()
+    # For a USP with a limit but no guard; the others are placed by their guards below.
     for limit in likelihood.model.relationship.limits:
         for name, far in limit.at.items():
             if abs(far) > 10 and moved[(i := likelihood.model.names.index(name))] == far:
@@ -149,7 +150,8 @@ def _inspect(likelihood: Likelihood, ends: list[_End]) -> list[Peak]:
     value, gradient, hessian = likelihood.derivatives(theta, central=True)
     finite = np.isfinite(hessian).all(axis=(1, 2))
     curvature, axes = decompose(np.where(finite[:, None, None], hessian, 0.0), free)
-    # A likelihood that levels off quickly, as for a runout far from the curve, fools both; a look either way does not.
+    # A likelihood that levels off quickly, as for a runout far from the curve, can pass for a maximum
+    # by its derivatives. A look either way along its flattest direction tells them apart.
     aside = theta + np.array([-0.5, 0.5])[:, None, None] * axes[:, :, 0] * free
     beside = likelihood.value(aside.reshape(-1, theta.shape[1])).reshape(2, -1).max(axis=0)
     falls = (beside < value) | (curvature[:, 0] > 0.5)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, inspected, tested_cycles
 from ..errors import DataError
-from ..ml.predictions import Fit, labelled
+from ..ml.predictions import MARGIN, Fit, labelled
 from .canvas import INK, colour, finish, legend, log_axis, padded, single
 
 if TYPE_CHECKING:
@@ -63,12 +63,14 @@ def plot_curves(
 
     canvas = _Canvas(single(ax, (7.0, 4.8)), swap_axes)
     entries = canvas.specimens(sets[0], INK) if len(sets) == 1 else []
-    lowest = stresses[0]
+    lowest, reach = stresses[0], (stresses[0] / 2, stresses[1])
     for i, (label, fit) in enumerate(named.items()):
         if len(sets) > 1:
             canvas.specimens(fit.data, colour(i))
+            # Followed across the other data sets' stresses, a life model would be mostly extrapolation.
+            reach = padded(fit.data.stress.min(), fit.data.stress.max(), 0.15)
         for j, fraction in enumerate(fractions):
-            table = _trace(fit, fraction, level, lives, stresses)
+            table = _trace(fit, fraction, level, lives, reach)
             handle = canvas.curve(table, colour(j if len(named) == 1 else i), 1.8 if fraction == 0.5 else 1.2)
             if "strength" in table.attrs:
                 lowest = min(lowest, table["stress"].min() / 1.03)
@@ -91,12 +93,12 @@ def _trace(fit: Fit, p: float, level: float | None, lives: Array, stresses: tupl
     tails = [] if level is None else [(1 - numbers("level", level, 1).item()) / 2, (1 + level) / 2]
     by_life = fit._model.relationship.specifies == "strength"
     tested = tested_cycles(fit.data) if by_life else (fit.data.stress.min(), fit.data.stress.max())
-    ends = (lives[0], lives[1]) if by_life else (stresses[0] / 2, stresses[1])
+    ends = (lives[0], lives[1]) if by_life else stresses
     grid = np.union1d(np.geomspace(ends[0], ends[1], _POINTS), tested)
     inputs, question = fit._ask("stress", p=p, cycles=grid) if by_life else fit._ask("life", p=p, stress=grid)
     estimate, *band = np.clip(fit._in_user_units(question, np.vstack(fit._answer(question, tails))), 1e-100, 1e100)
     table = pd.DataFrame({"cycles": grid, "stress": estimate} if by_life else {"cycles": estimate, "stress": grid})
-    table["outside"] = fit._outside(inputs) | (table["cycles"] > tested_cycles(fit.data)[1] * (1 + 1e-9))
+    table["outside"] = fit._outside(inputs) | (table["cycles"] > tested_cycles(fit.data)[1] * MARGIN)
     if band:
         table["lower"], table["upper"] = band
     if by_life:

@@ -16,7 +16,8 @@ from ..bayes.posterior import BayesFit
 from ..bayes.sensitivity import Sensitivity
 from ..display import Block, table_html
 from ..errors import DataError, SNCurveWarning
-from ..ml.predictions import design_table, require_fit
+from ..ml.design import design_table
+from ..ml.predictions import require_fit
 from ..ml.ranking import Ranking, outranked, rank_beside
 from ..ml.result import MLFit
 from ..plots.curves import plot_curves

@@ -1,0 +1,32 @@
+"""The short design table that the command line and the report show."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..data.dataset import SNData, tested_cycles
+from .predictions import MARGIN, Fit
+
+
+def round_lives(data: SNData) -> Array:
+    """A few round lives across the tested range, and one beyond it, for a short design table."""
+    shortest, longest = tested_cycles(data)
+    decades = 10.0 ** np.arange(np.floor(np.log10(shortest)), np.log10(longest) + 2)
+    for steps in ([1], [1, 3], [1, 2, 5], range(1, 10)):
+        lives = np.outer(decades, steps).ravel()
+        inside = lives[(lives * MARGIN >= shortest) & (lives <= longest * MARGIN)]
+        if len(inside) >= 3:
+            break
+    return np.append(inside, decades[decades > 1.5 * longest][0])
+
+
+def design_table(fit: Fit, cycles: ArrayLike | None = None) -> pd.DataFrame:
+    """The median strength and the three customary design values, by default at a few round lives."""
+    lives = round_lives(fit.data) if cycles is None else cycles
+    inputs, median = fit._ask("stress", p=0.5, cycles=lives)
+    columns = {"cycles": inputs["cycles"], "median": fit._in_user_units(median, fit._answer(median, [])[0])}
+    for reliability, confidence in ((90, 90), (90, 95), (99, 95)):
+        curve = fit.design_curve(reliability / 100, confidence / 100, lives)
+        columns[f"R{reliability}C{confidence}"] = curve["stress"]
+    return pd.DataFrame(columns | {"extrapolated": fit._outside(inputs)})
