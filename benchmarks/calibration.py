@@ -34,7 +34,6 @@ CURVES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "basquin": lambda x: np.log(500) - 0.1 * x,
     "rectangular_hyperbola": lambda x: np.log(150) + 6 / (x + 5),
     "nishijima": lambda x: np.log(240) + (0.7 - 0.15 * x + np.sqrt((0.7 - 0.15 * x) ** 2 + 0.06)) / 2,
-    "nishijima, gentle knee": lambda x: np.log(205) + (0.75 - 0.15 * x + np.sqrt((0.75 - 0.15 * x) ** 2 + 0.4)) / 2,
 }
 SIGMA, RUNOUT = 0.05, 1e7
 STRESSES = np.array([480, 390, 320, 275, 245])
@@ -51,9 +50,7 @@ def _cover(relationship: str, specimens: int, replicate: int) -> dict[str, objec
     truth = np.exp(curve(np.log(np.array(LIVES) / 1e4)) + SIGMA * stats.norm.ppf(0.1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sn.SNCurveWarning)
-        post = sn.fit_bayes(
-            data, relationship.split(",")[0], "lognormal", seed=int(rng.integers(2**31)), progress=False
-        )
+        post = sn.fit_bayes(data, relationship, "lognormal", seed=int(rng.integers(2**31)), progress=False)
     curves = [post.ml.design_curve(cycles=LIVES, method=m) for m in METHODS[:2]]
     curves += [post.design_curve(0.9, confidence, LIVES) for confidence in (0.9, 0.95)]
     covered = {

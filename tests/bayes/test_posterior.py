@@ -11,6 +11,7 @@ from scipy import stats
 import sncurve as sn
 from sncurve.bayes.diagnostics import data_problems, sampler_problems
 from sncurve.bayes.posterior import quantiles
+from sncurve.bayes.starts import vertex_starts
 
 
 def fit(*args, **options):
@@ -195,3 +196,10 @@ def test_results_are_immutable(line):
         before, table = get(), get()
         table.iloc[0, 0] = 99.0
         assert get().equals(before)
+
+
+def test_a_vertex_with_no_likelihood_is_skipped(line):
+    ml = line.ml
+    starts = vertex_starts(ml._likelihood, ml._theta, np.diag([0.01, 0.01, 9.0]), 4, np.random.default_rng(0))
+    assert (starts[:, 2] > ml._theta[2]).all()
+    assert len(np.unique(starts, axis=0)) == 4

@@ -39,6 +39,7 @@ def test_close_limits_and_rival_maxima_are_mentioned(ranked):
     assert "close to its limit coffin_manson_zes" in ranked("laminate_panel")["coffin_manson", "lognormal"].notes[0]
     assert "competing maximum" in " ".join(ranked("hcf_r01")["box_cox", "weibull"].notes)
     assert ranked("inconel718").best.notes == ()
+    assert "Only 5 failures support 3" in sn.fit_ml(straight(5), "basquin").notes[0]
 
 
 def test_the_inconel_profile_is_flat_below_minus_ten(ranked):
@@ -164,6 +165,13 @@ def test_hopeless_data_are_refused(data, message):
     ):
         with pytest.raises(sn.DataError, match=message):
             attempt(data)
+
+
+def test_one_inspection_at_each_stress_cannot_separate_slope_from_scatter():
+    stress, looked = np.repeat([300, 250, 200], 4), np.repeat([3e4, 2e5, 1e6], 4)
+    broken = np.array([1, 1, 1, 0, 1, 1, 0, 0, 1, 0, 0, 0], dtype=bool)
+    with pytest.raises(sn.DataError, match="Not even a straight line"):
+        sn.fit_all(sn.SNData(stress, np.where(broken, 0, looked), cycles_upper=np.where(broken, looked, np.inf)))
 
 
 def test_a_trend_that_could_be_chance_is_not_trusted():

@@ -103,7 +103,9 @@ def sampler_problems(attempt: Attempt) -> list[str]:
     checks = [
         (
             attempt.r_hat < MAX_R_HAT,
-            f"The chains disagree (R-hat {attempt.r_hat:.3f}; it must be below {MAX_R_HAT}). Use four chains or "
+            "R-hat cannot be computed, which takes two or more chains that move. Use the default chains=4."
+            if np.isnan(attempt.r_hat)
+            else f"The chains disagree (R-hat {attempt.r_hat:.3f}; it must be below {MAX_R_HAT}). Use four chains or "
             f"more with more draws, {simpler}.",
         ),
         (

@@ -9,6 +9,9 @@ from ..arrays import Array
 from ..errors import FitError
 from ..models.likelihood import Likelihood
 
+# The Python likelihood caps its exponentials, so it is still finite where Stan's is minus infinity.
+_HOPELESS = -1e15
+
 
 def vertex_starts(
     likelihood: Likelihood, centre: Array, covariance: Array, chains: int, rng: np.random.Generator
@@ -24,7 +27,7 @@ def vertex_starts(
     starts: list[Array] = []
     for shrinks in range(chains + 20):
         vertices = likelihood.hold.apply(centre + 0.7**shrinks * reach * rng.permutation(signs))
-        starts.extend(vertices[np.isfinite(likelihood.value(vertices)) & (vertices < likelihood.wall).all(axis=1)])
+        starts.extend(vertices[(likelihood.value(vertices) > _HOPELESS) & (vertices < likelihood.wall).all(axis=1)])
         if len(starts) >= chains:
             return np.array(starts[:chains])
     raise FitError("No starting point near the estimate has a finite likelihood. Fit a simpler relationship.")

@@ -120,6 +120,12 @@ def describe(likelihood: Likelihood, peaks: list[Peak], best: Peak) -> list[str]
         for i, (_, upper) in likelihood.model.guards(best.theta).items()
         if np.isfinite(likelihood.wall[i]) and best.theta[i] > upper
     ]
+    failures, free = likelihood.data.count[likelihood.data.failed].sum(), likelihood.hold.free.sum()
+    if failures < 2 * free:
+        notes.append(
+            f"Only {failures:.0f} failures support {free} parameters. With so few, AIC favours curves that follow "
+            "the noise and ML intervals are too narrow; compare with a simpler relationship."
+        )
     higher = [peak for peak in peaks if peak.loglik > best.loglik + 0.01]
     if any(peak.in_spike for peak in higher):
         notes.append(

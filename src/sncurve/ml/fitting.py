@@ -90,9 +90,14 @@ class Fitter:
         estimability.check_design(likelihood)
         if self._line_peaks is None:
             self._line_peaks = find_peaks(self._line)
+        line = choose(self._line_peaks, [])
+        if line is None and not fixed:
+            # Any maximum that a larger model then seems to have is rounding error on the same ridge.
+            reason = estimability.explain_failure(self._line, self._line_peaks)
+            return self.failure(relationship, f"Not even a straight line can be fitted. {reason}", fixed)
         # A slope that is tied to a given value does not rest on the data's own trend.
         tied = bool(likelihood.hold.matrix[~likelihood.hold.free].any())
-        trend = [] if tied else estimability.check_trend(self._line, choose(self._line_peaks, []))
+        trend = [] if tied else estimability.check_trend(self._line, line)
 
         peaks = self._line_peaks if is_line else find_peaks(likelihood)
         credible = [peak for peak in peaks if not estimability.scatter_vanishes(likelihood, peak)]

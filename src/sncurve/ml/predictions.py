@@ -175,7 +175,10 @@ class Fit(Shown):
                 f"{self.relationship} has no distribution of the fatigue limit. Use strength_quantile at the "
                 "life that you need, or fit coffin_manson_zes, nishijima or rectangular_hyperbola."
             )
-        return self._interval("stress", level, method, p=p).assign(extrapolated=True)
+        table = self._interval("stress", level, method, p=p).assign(extrapolated=True)
+        # On the plateau towards a straight line the asymptote is merely very low, which means none.
+        values = table[["estimate", "lower", "upper"]]
+        return table.assign(**values.mask(values < 1e-6 * self.scaling.stress, 0.0))
 
     def residuals(self) -> pd.DataFrame:
         """Standardised residuals, which follow the standard error distribution if the model is right.
