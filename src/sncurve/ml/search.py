@@ -148,8 +148,8 @@ def _inspect(likelihood: Likelihood, ends: list[_End]) -> list[Peak]:
     free = np.array([free_at(likelihood, end.limit) for end in ends])
     theta = np.array([end.theta for end in ends])
     value, gradient, hessian = likelihood.derivatives(theta, central=True)
-    finite = np.isfinite(hessian).all(axis=(1, 2))
-    curvature, axes = decompose(np.where(finite[:, None, None], hessian, 0.0), free)
+    finite = np.isfinite(hessian).all(axis=(1, 2), keepdims=True)
+    curvature, axes = decompose(np.where(finite, hessian, 0.0), free)
     # A likelihood that levels off quickly, as for a runout far from the curve, can pass for a maximum
     # by its derivatives. A look either way along its flattest direction tells them apart.
     aside = theta + np.array([-0.5, 0.5])[:, None, None] * axes[:, :, 0] * free
