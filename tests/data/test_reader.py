@@ -135,6 +135,7 @@ def test_flags_follow_their_heading_only_if_the_lives_agree(read, heading, failu
         ("S,N,status\n300,1e4,failed\n200,1e7,\n", "Row 3.*blank"),
         ("S,N,status\n300,1e4,1\n200,1e7,0\n", "runout_value="),
         ("S,N,status\n300,1e4,\n200,1e7,\n", "'status' is empty"),
+        ("S,N,Comment\n300,1e4,Failure\n250,1e5,Faliure\n200,1e7,RunOut\n", "Row 3.*'Faliure'"),
         ("S,N,Q\n300,1e4,1\n200,1e7,0\n", "status="),
         ("S,N,Remark\n300,1e4,\n200,1e7,test stopped as a run-out\n", "status="),
         ("S,N\n300,1e4\n\n,1e7\n250,1e5\n", "Row 4.*blank"),

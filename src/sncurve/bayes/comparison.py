@@ -116,7 +116,7 @@ def _specimens(post: BayesFit) -> tuple[Array, Array]:
 
 def _loo(post: BayesFit, order: Array) -> Any:
     groups = arviz_groups(post.ml, post._theta, post._statistics, post._prior)
-    free = [name for name, free in zip(post._model.names, post.ml._likelihood.hold.free, strict=True) if free]
+    free = post.ml._likelihood.free_names
     pointwise = groups["log_likelihood"].isel(specimen=order).assign_coords(specimen=np.arange(len(order)))
     return arviz_bridge.loo(
         arviz_bridge.container({"posterior": groups["posterior"][free], "log_likelihood": pointwise})

@@ -81,6 +81,8 @@ class Table:
                 known = [label for label in labels if status.meaning(label) is not None]
                 sure = any(len(label) > 1 and label not in ("left", "right") for label in known)
                 scores[i] += 4 if len(known) == len(labels) and (sure or scores[i]) else 0
+                # Mostly known words do too, for want of a better column; a stray label is then named in an error.
+                scores[i] = max(scores[i], int(sure and len(known) > len(labels) / 2))
                 scores[i] *= labels != {""}
         top = max(scores.values(), default=0)
         found = [i for i, value in scores.items() if value == top > 0]

@@ -164,7 +164,7 @@ class MLFit(Fit):
             A column for each USP, and `relative_likelihood`.
         """
         wanted = {name: values} if other is None else {name: values, other: other_values}
-        free = [usp for usp, free in zip(self._model.names, self._likelihood.hold.free, strict=True) if free]
+        free = self._likelihood.free_names
         if name == other or not set(wanted) <= set(free):
             raise DataError(f"Profile one, or two different ones, of the free USPs: {', '.join(free)}.")
         columns = [self._model.names.index(usp) for usp in wanted]

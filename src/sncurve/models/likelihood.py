@@ -38,6 +38,11 @@ class Likelihood:
         self._exact, self._runout, self._left, self._start = map(slice, edges, edges[1:])
         self._end = slice(edges[-1], None)
 
+    @property
+    def free_names(self) -> list[str]:
+        """The USPs that are not held."""
+        return [name for name, free in zip(self.model.names, self.hold.free, strict=True) if free]
+
     def value(self, theta: Array) -> Array:
         """The log-likelihood; minus infinity where it is undefined."""
         total = np.concatenate([terms @ self.data.count for terms in self._pointwise(theta)])

@@ -138,7 +138,7 @@ def _data(fit: MLFit | BayesFit) -> list[Block]:
 
 
 def _bayesian(post: BayesFit) -> Iterator[Section]:
-    names = [name for name, free in zip(post._model.names, post.ml._likelihood.hold.free, strict=True) if free]
+    names = post.ml._likelihood.free_names
     size = (8.5, 2.4 * -(-len(names) // 3))
     yield (
         "Priors",
