@@ -18,6 +18,11 @@ def frozen(values: ArrayLike, dtype: type = float) -> Array:
     return array
 
 
+def is_constant(draws: Array) -> bool:
+    """Whether draws differ by no more than rounding, as those of a held parameter do."""
+    return bool(np.allclose(draws, draws.flat[0], rtol=1e-12, atol=0))
+
+
 def numbers(name: str, values: ArrayLike, upper: float = np.inf) -> Array:
     """`values` as floats, each strictly between 0 and `upper`."""
     try:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, is_constant
 
 
 @contextmanager
@@ -37,7 +37,7 @@ def _is_legacy() -> bool:
 
 def convergence(draws: Array) -> tuple[float, float, float]:
     """R-hat, bulk ESS and tail ESS of draws by chain; NaN for a constant."""
-    if np.allclose(draws, draws.flat[0], rtol=1e-12, atol=0):
+    if is_constant(draws):
         return np.nan, np.nan, np.nan
     az, draws = _arviz(), np.array(draws)
     with np.errstate(all="ignore"):

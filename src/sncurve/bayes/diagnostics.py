@@ -132,10 +132,15 @@ def sampler_problems(attempt: Attempt) -> list[str]:
     return [problem for passed, problem in checks if not passed]
 
 
+def spike_share(ml: MLFit, theta: Array) -> float:
+    """The share of the draws that lie in the spike."""
+    return float((theta > ml._likelihood.wall).any(axis=-1).mean())
+
+
 def data_problems(ml: MLFit, theta: Array, loglik: Array) -> list[str]:
     """Chains can agree perfectly with one another and still not describe the data."""
     problems = []
-    in_spike = (theta > ml._likelihood.wall).any(axis=-1).mean()
+    in_spike = spike_share(ml, theta)
     above = (loglik > ml.loglik_scaled + ABOVE_MAXIMUM).mean()
     if in_spike > MAX_STRAYS:
         problems.append(

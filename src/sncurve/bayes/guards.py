@@ -47,10 +47,11 @@ class GuardEnd:
             return self.value
         wall, estimate = self.ml._likelihood.wall[self.column], self.ml._theta[self.column]
         values = np.unique(np.minimum(self.value + self.side * _STEPS * self.width / 14, wall))[:: self.side]
+        drop = self._drop(values)
         if self.faces_spike and estimate <= self.value:
             # Beyond here the profile turns up into the spike, which is no sign of favour.
-            values = values[: 1 + int(np.argmax(np.append(np.diff(self._drop(values)) < 0, True)))]
-        drop = self._drop(values)
+            falling = 1 + int(np.argmax(np.append(np.diff(drop) < 0, True)))
+            values, drop = values[:falling], drop[:falling]
         for i, value in enumerate(values):
             beyond = drop[i:]
             if beyond.min() > FAVOURED or np.ptp(beyond) < LEVEL:

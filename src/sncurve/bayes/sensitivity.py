@@ -10,14 +10,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ..arrays import Array, fraction, numbers, resolve_seed
+from ..arrays import Array, fraction, is_constant, numbers, resolve_seed
 from ..data.dataset import tested_cycles
 from ..display import Block, Shown
 from ..errors import DataError, FitError
 from ..ml.design import round_lives
 from . import arviz_bridge
 from .defaults import plan
-from .diagnostics import sampler_problems
+from .diagnostics import sampler_problems, spike_share
 from .fitting import sample
 from .posterior import BayesFit, quantiles, require_posterior
 from .priors import Prior, PriorLike, as_prior
@@ -196,7 +196,7 @@ def _refit(post: BayesFit, prior: Prior, seed: int) -> tuple[BayesFit | None, st
     except FitError as error:
         return None, f"Not sampled. {error}"
     # A prior that fights the data still samples well, and its shifts are just what is being looked for.
-    strayed = (refit._theta > post.ml._likelihood.wall).any(axis=-1).mean() > 0.05
+    strayed = spike_share(post.ml, refit._theta) > 0.05
     if strayed or sampler_problems(refit.diagnostics._attempts[-1]):
         return None, f"Failed to sample. {' '.join(refit.diagnostics.problems)}"
     return refit, " ".join(refit.diagnostics.problems)
@@ -211,11 +211,7 @@ def _measure(post: BayesFit, lives: Array, reliability: float, confidence: float
             return _Measure(kind, value, (high - low) / 2, arviz_bridge.quantile_error(bounded, probability))
 
     parameters = post._model.parameters(post._theta, "original")
-    measures = {
-        name: of("parameter", draws, 0.5)
-        for name, draws in parameters.items()
-        if not np.allclose(draws, draws.flat[0], rtol=1e-12, atol=0)
-    }
+    measures = {name: of("parameter", draws, 0.5) for name, draws in parameters.items() if not is_constant(draws)}
     inputs, question = post._ask("stress", p=1 - reliability, cycles=lives)
     strengths = question.answer(post._model, post._flat[:, None, :]) + np.log(post.scaling.stress)
     for life, draws, outside in zip(lives, strengths.T, post._outside(inputs), strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, numbers
+from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, inspected, tested_cycles
 from ..errors import DataError
 from ..ml.predictions import MARGIN, Fit, labelled
@@ -69,14 +69,14 @@ def plot_curves(
             canvas.specimens(fit.data, colour(i))
             # Followed across the other data sets' stresses, a life model would be mostly extrapolation.
             reach = padded(fit.data.stress.min(), fit.data.stress.max(), 0.15)
-        for j, fraction in enumerate(fractions):
-            table = _trace(fit, fraction, level, lives, reach)
-            handle = canvas.curve(table, colour(j if len(named) == 1 else i), 1.8 if fraction == 0.5 else 1.2)
+        for j, failed in enumerate(fractions):
+            table = _trace(fit, failed, level, lives, reach)
+            handle = canvas.curve(table, colour(j if len(named) == 1 else i), 1.8 if failed == 0.5 else 1.2)
             if "strength" in table.attrs:
                 lowest = min(lowest, table["stress"].min() / 1.03)
             if len(named) == 1 or j == 0:
                 distrust = " (NOT TO BE TRUSTED)" * bool(fit._problems)
-                entries.append((handle, (f"{100 * fraction:g}% failed" if len(named) == 1 else label) + distrust))
+                entries.append((handle, (f"{100 * failed:g}% failed" if len(named) == 1 else label) + distrust))
 
     x, y = ("y", "x") if swap_axes else ("x", "y")
     log_axis(canvas.ax, x, (lives[0], lives[1]))
@@ -90,7 +90,7 @@ def plot_curves(
 
 def _trace(fit: Fit, p: float, level: float | None, lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
     """One quantile curve, followed along the variable that the model is a function of."""
-    tails = [] if level is None else [(1 - numbers("level", level, 1).item()) / 2, (1 + level) / 2]
+    tails = [] if level is None else [(1 - fraction("level", level)) / 2, (1 + level) / 2]
     by_life = fit._model.relationship.specifies == "strength"
     tested = tested_cycles(fit.data) if by_life else (fit.data.stress.min(), fit.data.stress.max())
     ends = (lives[0], lives[1]) if by_life else stresses
