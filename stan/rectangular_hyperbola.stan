@@ -20,8 +20,11 @@ model {
   vector[K] usp = hold_matrix * theta + hold_offset;
   real drop = exp(usp[2]);
   real bend = exp(usp[2] - usp[3]);
-  // Left of the vertical asymptote the strength is infinite; a huge finite one keeps gradients finite.
-  vector[N] nearness = inv(fmax(1 + bend * run, 1e-12));
+  vector[N] distance = 1 + bend * run;
+  // A test that ends before the first failure can lie left of the vertical asymptote. The strength there
+  // is infinite; a huge finite one keeps gradients finite.
+  if (min(run) < 0) distance = fmax(distance, 1e-12);
+  vector[N] nearness = inv(distance);
 
   target += strength_log_likelihood(log_stress, usp[1] + drop * ((1 - run) .* nearness),
                                     drop * (1 + bend) / life_span * square(nearness), usp[4],

@@ -5,8 +5,10 @@ real coffin_manson_log_likelihood(real log_s_low, real drop, real elastic, real 
                                   vector run, real life_span, vector log_stress,
                                   vector count, array[] int sizes, int distribution) {
   real first_odds = expm1(rest) / -expm1(-gap);
-  // The plastic term over the elastic one. Uncapped, it overflows for a runout well before the first failure.
-  vector[rows(run)] odds = first_odds * exp(fmin(-(rest + gap) * run, 200.0));
+  vector[rows(run)] growth = -(rest + gap) * run;
+  // Only a test that ends before the first failure can overflow, and the cap costs a quarter of the time.
+  if (min(run) < 0) growth = fmin(growth, 200.0);
+  vector[rows(run)] odds = first_odds * exp(growth);  // the plastic term over the elastic one
   vector[rows(run)] total = 1 + odds;
   return strength_log_likelihood(log_stress,
                                  (log_s_low + drop - log1p(first_odds)) - elastic * run + log(total),
