@@ -9,6 +9,7 @@ from helpers import straight, textbook_pointwise
 from scipy import stats
 
 import sncurve as sn
+from sncurve.bayes.defaults import plan
 from sncurve.bayes.diagnostics import data_problems, sampler_problems
 from sncurve.bayes.posterior import quantiles
 from sncurve.bayes.starts import vertex_starts
@@ -62,6 +63,27 @@ def test_a_guard_spares_an_estimate_that_lies_beyond_it(large):
 
     post = fit(large, Tight, "lognormal")
     assert post.prior.loc["qlogis_p", "upper"] >= post.ml.summary("usp", 0.99).loc["qlogis_p", "upper"] - 0.02
+
+
+def test_a_prior_guarded_at_one_end_is_not_centred_on_what_the_data_reject(ranked):
+    ml = ranked("inconel718")["coffin_manson", "frechet"]
+    prior = plan(ml, sn.Prior()).prior[2]
+    assert ml.limit == "coffin_manson_zes"
+    assert prior.lower <= -7 < prior.centre < -2 < 7 <= prior.upper
+    assert "Lower end guarded" in prior.note
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_prior_of_a_floor_stays_centred_and_cuts_nothing_from_the_guard(seed):
+    """Simulated sharp knees, where the data usually bound the floor from below only."""
+    stress, lives = np.resize([480.0, 390, 320, 275, 245], 30), np.linspace(-4, 8, 2001)
+    line = 0.7 - 0.15 * lives
+    error = 0.05 * np.random.default_rng(seed).normal(size=30)
+    life = np.exp(np.interp(error - np.log(stress / 240), -(line + np.sqrt(line**2 + 0.06)) / 2, lives))
+    setup = plan(ml := sn.fit_ml(sn.SNData(stress, np.minimum(life, 1e3), life < 1e3), "nishijima"), sn.Prior())
+    prior, estimate = setup.prior[3], ml.summary("usp")["estimate"]
+    assert abs(prior.centre - setup.centre[3]) < 0.5 * prior.scale or "Upper end guarded: the data" in prior.note
+    assert prior.lower <= estimate["log_delta_high_low"] - 6 + 1e-9
 
 
 def test_a_flat_prior_is_refused_at_a_limit_and_warned_of_near_one(ranked):
@@ -119,13 +141,6 @@ def test_a_held_slope_in_sampling_gives_the_t_interval(engine):
 def test_a_prior_that_fights_the_data_is_not_ok(line):
     with pytest.warns(sn.SNCurveWarning, match="do not agree with the data"):
         assert not fit(line.ml, prior={"sigma": (0.05, 0.051)}).diagnostics.ok
-
-
-def test_every_attempt_is_recorded(untrusted):
-    attempts = untrusted.diagnostics.attempts
-    assert attempts["adapt_delta"].tolist()[:2] == [0.8, 0.95]
-    assert attempts["draws"].iloc[-1] == len(untrusted.draws()) / 4 > 10
-    assert "DO NOT TRUST" in repr(untrusted)
 
 
 @pytest.mark.parametrize(

@@ -89,15 +89,27 @@ def _guarded(centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], df: f
             if end.safe != end.value:
                 moved[i] += "; the guard is moved out to spare what the data favour"
     if len(moved) == 1:
-        # A normal prior has one scale, so a far end that stayed would leave the near one with no effect.
-        far = 1 - next(iter(moved))
-        furthest = bounds[1 - far] + ends[far].side * 2 * ends[far].width
-        if ends[far].side * (bounds[far] - furthest) > 0:
-            bounds[far], moved[far] = furthest, "to keep it in scale with the other"
+        bounds, moved = _centred(centre, reach, ends, *moved.popitem())
     if ends[1].faces_spike and bounds[1] > (clear := ends[1].clear_of_spike(bounds[0])):
         bounds[1], moved[1] = clear, "the spike is close, and the prior's tail must not reach it"
     reasons = [f"{('Lower', 'Upper')[i]} end guarded: {moved[i]}." for i in sorted(moved)]
     return ranged(bounds[0], bounds[1], df, "guarded" if moved else "default", " ".join([note, *reasons]))
+
+
+def _centred(
+    centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], near: int, reason: str
+) -> tuple[list[float], dict[int, str]]:
+    """The narrowest range about the centre that holds the whole guard, when only its `near` end is needed.
+
+    Moving that end alone would centre the normal prior far out on the side that the data reject. It would
+    then pull the curve that way, and the bounds would cover less often than they claim.
+    """
+    half = min(reach, max(abs(ends[near].safe - centre), abs(ends[1 - near].value - centre)))
+    bounds = [centre - half, centre + half]
+    moved = {near: reason, 1 - near: "to keep the prior centred"} if half < reach else {}
+    if ends[1].faces_spike and bounds[1] > ends[1].safe:
+        bounds[1], moved[1] = ends[1].safe, reason if near else "the spike lies beyond"
+    return bounds, moved
 
 
 def _user_marginals(ml: MLFit, wanted: Prior) -> dict[int, Marginal]:
