@@ -64,7 +64,7 @@ class Diagnostics(Shown):
 
     @property
     def attempts(self) -> pd.DataFrame:
-        """Each run of the sampler, with its settings and checks. The draws are those of the last."""
+        """Each run of the sampler, with its settings and checks. One with no warm-up lengthens the one before."""
         return pd.DataFrame(self._attempts, index=pd.RangeIndex(1, len(self._attempts) + 1, name="attempt"))
 
     def _blocks(self) -> Sequence[Block]:
@@ -84,7 +84,7 @@ def measure(run: Run, free: Array, settings: Settings) -> Attempt:
         bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
     return Attempt(
         settings.warmup,
-        settings.draws,
+        run.theta.shape[1],
         settings.adapt_delta,
         float(run.statistics["step_size"].mean()),
         settings.max_depth,

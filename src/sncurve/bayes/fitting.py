@@ -21,6 +21,8 @@ from .priors import Prior, PriorLike, as_prior
 from .sampling import MAX_ATTEMPTS, escalate, make_job
 from .starts import vertex_starts
 
+CHAINS, DRAWS = 4, 1000
+
 
 def fit_bayes(
     data: SNData | MLFit,
@@ -28,8 +30,8 @@ def fit_bayes(
     distribution: str | None = None,
     *,
     prior: PriorLike = "wide",
-    chains: int = 4,
-    draws: int = 1000,
+    chains: int = CHAINS,
+    draws: int = DRAWS,
     seed: int | None = None,
     engine: str = "embedded",
     progress: bool = True,

@@ -22,7 +22,7 @@ from ..models import RelationshipLike, get_relationship
 from ..models.distributions import get_distribution
 from .defaults import plan
 from .engines import get_engine
-from .fitting import prefit, sample
+from .fitting import CHAINS, DRAWS, prefit, sample
 from .priors import PriorLike, as_prior
 
 T = TypeVar("T")
@@ -185,7 +185,7 @@ def _analyse(
         fit: Fit = (ml := prefit(data, relationship, distribution, fixed))
         if prior is not None:
             wanted = as_prior(prior, ml._model.names)
-            fit = sample(ml, wanted, plan(ml, wanted), 4, 1000, seed, engine, progress=False)
+            fit = sample(ml, wanted, plan(ml, wanted), CHAINS, DRAWS, seed, engine, progress=False)
         design = fit.design_curve(cycles=lives)
     except (DataError, FitError) as error:
         return None, row | {"ok": False, "note": str(error)}
