@@ -55,7 +55,7 @@ def escalate(
     attempts: list[Attempt] = []
     pieces: list[Run] = []
     settings = Settings(WARMUP, draws, FIRST_DEPTH, DELTAS[0 if nearly_normal else 1])
-    share, first_kept, steps_left = STEP_SHARE, 0, MAX_STEPS * draws
+    share, first_kept, steps_left = STEP_SHARE, 0, float(MAX_STEPS * draws)
     while True:
         with _bar(len(job.inits) * (settings.warmup + settings.draws), len(attempts), progress) as advance:
             pieces.append(engine.sample(job, settings, advance))
