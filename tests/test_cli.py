@@ -28,6 +28,7 @@ def test_the_main_job(run, real):
     assert status == 0
     assert out.index("Models by AIC") < out.index("Posterior: nishijima, lognormal") < out.index("R90C90")
     assert "Diagnostics: ok" in out
+    assert out.index("Design table") < out.index("The bounds hold less often than they claim at a knee")
 
 
 def test_out_then_predict(run, tmp_path):

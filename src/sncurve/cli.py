@@ -24,7 +24,7 @@ from .data.reader import read
 from .display import Block, blocks_text
 from .errors import DataError, SNCurveError, SNCurveWarning
 from .export import strict_json, write_csv
-from .ml.design import design_table
+from .ml.design import design_caution, design_table
 from .ml.predictions import Fit, labelled
 from .ml.ranking import Ranking, fit_all, outranked, rank, rank_beside
 from .plots.curves import plot_curves
@@ -152,7 +152,8 @@ def _fit(args: Namespace, output: _Output) -> None:
 
 def _add_design(fit: Fit, cycles: Sequence[float] | None, output: _Output) -> None:
     table = design_table(fit, cycles)
-    output.add([f"Design table, {fit.data.stress_label} against {fit.data.cycles_label}:", table], design=table)
+    heading = f"Design table, {fit.data.stress_label} against {fit.data.cycles_label}:"
+    output.add([heading, table, design_caution(fit)], design=table)
 
 
 def _folder(name: str | Path) -> Path:

@@ -53,6 +53,7 @@ def test_an_ml_report_mentions_a_much_better_model(large, tmp_path):
     page = sn.report(sn.fit_ml(large, "basquin"), tmp_path / "report.html").read_text()
     assert "strongly prefer another model" in page.split("<h2>")[0]
     assert "Priors" not in headings(page)
+    assert "Take design values from a Bayesian fit" in page
 
 
 def test_a_failed_fit_reports_why(tmp_path):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..data.dataset import SNData, tested_cycles
 from .predictions import MARGIN, Fit
+from .result import MLFit
 
 
 def round_lives(data: SNData) -> Array:
@@ -30,3 +31,13 @@ def design_table(fit: Fit, cycles: ArrayLike | None = None) -> pd.DataFrame:
         curve = fit.design_curve(reliability / 100, confidence / 100, lives)
         columns[f"R{reliability}C{confidence}"] = curve["stress"]
     return pd.DataFrame(columns | {"extrapolated": fit._outside(inputs)})
+
+
+def design_caution(fit: Fit) -> str:
+    """What the coverage study in docs/validation.md means for the reader of a design table."""
+    if isinstance(fit, MLFit):
+        return "Likelihood bounds hold less often than they claim. Take design values from a Bayesian fit."
+    return (
+        "The bounds hold less often than they claim at a knee, at the longest lives if the tests do not show whether "
+        "the curve levels off, and when the same tests chose the model. There, use R90C95 for about 90% confidence."
+    )

@@ -141,6 +141,12 @@ class Fit(Shown):
         -------
         pandas.DataFrame
             `cycles`, `stress` and `extrapolated`.
+
+        Notes
+        -----
+        ML bounds hold less often than `confidence` says. So do a posterior's at a knee, at the longest lives if
+        the tests do not show whether the curve levels off, and when the same tests chose the model. There, ask
+        for 0.95 to get about 0.90.
         """
         p, tail = 1 - fraction("reliability", reliability), 1 - fraction("confidence", confidence)
         lives = np.geomspace(*tested_cycles(self.data), 50) if cycles is None else cycles

@@ -16,7 +16,7 @@ from ..bayes.posterior import BayesFit
 from ..bayes.sensitivity import Sensitivity
 from ..display import Block, table_html
 from ..errors import DataError, SNCurveWarning
-from ..ml.design import design_table
+from ..ml.design import design_caution, design_table
 from ..ml.predictions import require_fit
 from ..ml.ranking import Ranking, outranked, rank_beside
 from ..ml.result import MLFit
@@ -124,6 +124,7 @@ def _design(fit: MLFit | BayesFit) -> list[Block]:
         f"{basis}, on what 90% of specimens survive; R90C95 is the B-basis value and R99C95 the A-basis value."
         + undefined,
         table,
+        design_caution(fit),
     ]
 
 
