@@ -55,6 +55,12 @@ def test_chains_that_never_moved_tune_nothing():
     assert tune(with_curvature(None, [True] * 2), [run_of(np.ones((4, 50, 2)))], np.eye(2)) is None
 
 
+def test_chains_that_are_still_climbing_tune_nothing():
+    run = run_of(np.random.default_rng(0).normal(size=(4, 10, 2)))
+    run.statistics["lp"][:] = 100 * np.arange(40).reshape(4, 10)
+    assert tune(with_curvature(None, [True] * 2), [run], np.eye(2)) is None
+
+
 @pytest.fixture
 def watch(monkeypatch):
     """Fits a line, and returns each call of the engine too. `spoil(number, run)` may alter what came back."""

@@ -107,8 +107,8 @@ def _centred(
     half = min(reach, max(abs(ends[near].safe - centre), abs(ends[1 - near].value - centre)))
     bounds = [centre - half, centre + half]
     moved = {near: reason, 1 - near: "to keep the prior centred"} if half < reach else {}
-    if ends[1].faces_spike and bounds[1] > ends[1].safe:
-        bounds[1], moved[1] = ends[1].safe, reason if near else "the spike lies beyond"
+    if ends[near].faces_spike:
+        bounds[near], moved[near] = ends[near].safe, reason
     return bounds, moved
 
 

@@ -86,9 +86,8 @@ def _afresh(job: Job, posterior: Posterior, pieces: Sequence[Run], draws: int, s
     density = pieces[-1].statistics["lp"]
     # A step that suits the posterior cannot get away from a steep place outside it, as warm-up's can.
     stranded = not plausible(density[:, -1], density.max(), len(job.names)).all()
-    return replace(job, metric=metric), adapted if stranded else Settings(
-        WARMUP, draws, DEPTH, None, share * stable_step
-    )
+    settings = adapted if stranded else replace(adapted, adapt_delta=None, step_size=share * stable_step)
+    return replace(job, metric=metric), settings
 
 
 def _join(pieces: Sequence[Run]) -> Run:

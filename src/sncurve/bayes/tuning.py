@@ -31,6 +31,8 @@ def tune(posterior: Posterior, runs: Sequence[Run], previous: Array) -> tuple[Ar
         for name in ("lp", "acceptance_rate", "diverging")
     )
     kept = plausible(density, density.max(), len(previous))
+    if kept.sum() <= len(free):
+        return None
     theta, trouble = theta[kept], (diverged - acceptance)[kept]
     with np.errstate(all="ignore"):
         # Work in units of the draws' own spread, in which a normal posterior has unit curvature.
