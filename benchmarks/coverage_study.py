@@ -54,13 +54,19 @@ LIVES = (1e5, 1e6, 1e7)
 METHODS = ("wald", "likelihood", "posterior", "posterior C95")
 
 
+def simulate(curve: Curve, specimens: int, rng: np.random.Generator) -> sn.SNData:
+    """Simulated tests on a true curve, spread evenly over the five stresses."""
+    stress, grid = np.resize(STRESSES, specimens), np.linspace(-4, 8, 4001)
+    life = 1e4 * np.exp(np.interp(SIGMA * rng.normal(size=specimens) - np.log(stress), -curve(grid), grid))
+    return sn.SNData(stress, np.minimum(life, RUNOUT), life < RUNOUT)
+
+
 def _cover(case: str, specimens: int, replicate: int) -> dict[str, object]:
     """One test programme, and whether each method's bound covers. An undefined bound does not."""
     rng = np.random.default_rng([list(CASES).index(case), specimens, replicate])
     draw_curve, relationship = CASES[case]
-    curve, stress, grid = draw_curve(rng), np.resize(STRESSES, specimens), np.linspace(-4, 8, 4001)
-    life = 1e4 * np.exp(np.interp(SIGMA * rng.normal(size=specimens) - np.log(stress), -curve(grid), grid))
-    data = sn.SNData(stress, np.minimum(life, RUNOUT), life < RUNOUT)
+    curve = draw_curve(rng)
+    data = simulate(curve, specimens, rng)
     truth = np.exp(curve(np.log(np.array(LIVES) / 1e4)) + SIGMA * stats.norm.ppf(0.1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sn.SNCurveWarning)

@@ -5,6 +5,7 @@ import dataclasses
 import arviz as az
 import numpy as np
 import pytest
+from coverage_study import CASES, simulate
 from helpers import straight, textbook_pointwise
 from scipy import stats
 
@@ -76,11 +77,9 @@ def test_a_prior_guarded_at_one_end_is_not_centred_on_what_the_data_reject(ranke
 @pytest.mark.parametrize("seed", range(8))
 def test_the_prior_of_a_floor_stays_centred_and_cuts_nothing_from_the_guard(seed):
     """Simulated sharp knees, where the data usually bound the floor from below only."""
-    stress, lives = np.resize([480.0, 390, 320, 275, 245], 30), np.linspace(-4, 8, 2001)
-    line = 0.7 - 0.15 * lives
-    error = 0.05 * np.random.default_rng(seed).normal(size=30)
-    life = np.exp(np.interp(error - np.log(stress / 240), -(line + np.sqrt(line**2 + 0.06)) / 2, lives))
-    setup = plan(ml := sn.fit_ml(sn.SNData(stress, np.minimum(life, 1e3), life < 1e3), "nishijima"), sn.Prior())
+    rng, (draw_curve, relationship) = np.random.default_rng(seed), CASES["nishijima"]
+    ml = sn.fit_ml(simulate(draw_curve(rng), 30, rng), relationship)
+    setup = plan(ml, sn.Prior())
     prior, estimate = setup.prior[3], ml.summary("usp")["estimate"]
     assert abs(prior.centre - setup.centre[3]) < 0.5 * prior.scale or "Upper end guarded: the data" in prior.note
     assert prior.lower <= estimate["log_delta_high_low"] - 6 + 1e-9

@@ -63,9 +63,9 @@ def test_chains_that_are_still_climbing_tune_nothing():
 
 @pytest.fixture
 def watch(monkeypatch):
-    """Fits a line, and returns each call of the engine too. `spoil(number, run)` may alter what came back."""
+    """Fits a line or `ml`, and returns each call of the engine too. `spoil(number, run)` may alter what came back."""
 
-    def fit(spoil=lambda number, run: None, engine="embedded", **options):
+    def fit(spoil=lambda number, run: None, engine="embedded", ml=None, prior="flat", **options):
         calls, sample = [], get_engine(engine).sample
 
         def spy(job, settings, advance):
@@ -75,8 +75,8 @@ def watch(monkeypatch):
             return run
 
         monkeypatch.setattr(get_engine(engine), "sample", spy)
-        options |= {"prior": "flat", "seed": 1, "progress": False, "engine": engine}
-        return sn.fit_bayes(straight(12), "basquin", "lognormal", **options), calls
+        options |= {"prior": prior, "seed": 1, "progress": False, "engine": engine}
+        return sn.fit_bayes(ml or sn.fit_ml(straight(12), "basquin", "lognormal"), **options), calls
 
     return fit
 
@@ -133,15 +133,8 @@ def test_a_fit_gives_up_at_eight_times_the_draws(untrusted):
     assert "DO NOT TRUST" in repr(untrusted)
 
 
-def test_the_hardest_real_posterior_takes_few_gradients(real, monkeypatch):
+def test_the_hardest_real_posterior_takes_few_gradients(real, watch):
     """Three stress levels leave a thin, bent ridge. Cutting the step until nothing diverges takes 4 million."""
-    gradients, sample = [], get_engine("embedded").sample
-
-    def count(*arguments):
-        run = sample(*arguments)
-        gradients.append(run.statistics["n_steps"].sum())
-        return run
-
-    monkeypatch.setattr(get_engine("embedded"), "sample", count)
-    assert sn.fit_bayes(real("aluminum6061_t6"), "coffin_manson", "weibull", seed=1, progress=False).diagnostics.ok
-    assert sum(gradients) < 2e6
+    post, calls = watch(ml=sn.fit_ml(real("aluminum6061_t6"), "coffin_manson", "weibull"), prior="wide")
+    assert post.diagnostics.ok
+    assert sum(call.run.statistics["n_steps"].sum() for call in calls) < 2e6
