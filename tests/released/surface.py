@@ -1,0 +1,79 @@
+"""A description of the public surface, in a form that can be kept as JSON and compared between releases."""
+
+import contextlib
+import csv
+import dataclasses
+import inspect
+import io
+import json
+import re
+
+import pandas as pd
+
+import sncurve as sn
+from sncurve.cli import main
+
+
+def arguments(function):
+    return [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def members(cls):
+    fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    return sorted({name for name in [*dir(cls), *fields] if not name.startswith("_")} - set(dir(Exception)))
+
+
+def python_surface():
+    things = {name: getattr(sn, name) for name in sn.__all__}
+    calls = {name: thing for name, thing in things.items() if inspect.isfunction(thing)}
+    calls |= {name: things[name] for name in ("SNData", "Prior", "Range", "Limit", "Anchors")}
+    classes = {name: members(thing) for name, thing in things.items() if inspect.isclass(thing)}
+    for name, names in classes.items():
+        found = {member: getattr(things[name], member, None) for member in names}
+        calls |= {f"{name}.{member}": method for member, method in found.items() if inspect.isfunction(method)}
+    return {"names": sorted(things), "members": classes, "arguments": {n: arguments(f) for n, f in calls.items()}}
+
+
+def run(*words):
+    out = io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.suppress(SystemExit):
+        main(list(map(str, words)))
+    return out.getvalue()
+
+
+def keys(value, prefix=""):
+    if isinstance(value, list):
+        return {key for item in value for key in keys(item, prefix)}
+    if isinstance(value, dict):
+        return {key for name, item in value.items() for key in {prefix + name, *keys(item, f"{prefix}{name}.")}}
+    return set()
+
+
+def command_surface(folder):
+    """Each command's flags, JSON keys, output files and CSV columns."""
+    tests, both = sn.example("polynt_like"), folder / "both.csv"
+    names = ("polynt_like", "polynt_like_earlier")
+    pd.concat(sn.read(sn.example(name)).to_frame().assign(lot=name) for name in names).to_csv(both, index=False)
+    saved, line = folder / "one" / "fit.nc", ("--relationship", "basquin")
+    commands = {
+        "fit": ("fit", tests, "--seed", 1, "--out", saved.parent),
+        "fit named": ("fit", tests, "--seed", 1, *line),
+        "fit by": ("fit", both, "--by", "lot", "--seed", 1, *line, "--out", folder / "many"),
+        "rank": ("rank", tests),
+        "rank by": ("rank", both, "--by", "lot"),
+        "predict": ("predict", saved),
+        "predict lives": ("predict", saved, "--stress", 0.7),
+        "predict strengths": ("predict", saved, "--cycles", 10),
+        "predict fractions": ("predict", saved, "--stress", 0.7, "--cycles", 10),
+        "error": ("rank", folder / "missing.csv"),
+    }
+    found = {name: sorted(keys(json.loads(run(*words, "--json")))) for name, words in commands.items()}
+    for name in ("fit", "rank", "predict"):
+        found[f"{name} flags"] = sorted(set(re.findall(r"(?m)^  (--[\w-]+)", run(name, "--help"))))
+    found["files"] = sorted(path.relative_to(folder).as_posix() for path in folder.glob("*/**/*.*"))
+    for name in ("one/design_curve.csv", "many/groups.csv"):
+        found[name] = next(csv.reader((folder / name).read_text(encoding="utf-8-sig").splitlines()))
+    return found
