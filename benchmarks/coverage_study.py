@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import sncurve as sn
-from sncurve.bayes.programme import run_all
+from sncurve.tasks import run_all
 
 Curve = Callable[[np.ndarray], np.ndarray]
 

@@ -9,16 +9,16 @@ import pandas as pd
 from scipy import stats
 
 import sncurve as sn
-from sncurve.bayes.engines import get_engine
-from sncurve.bayes.mode import Posterior
-from sncurve.bayes.priors import JointPrior, ranged
-from sncurve.bayes.programme import run_all
-from sncurve.bayes.sampling import escalate, make_job
 from sncurve.data.scaling import Scaling, scale
 from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
 from sncurve.models.model import Model
+from sncurve.priors.marginals import JointPrior, ranged
+from sncurve.priors.mode import Posterior
+from sncurve.sampling.engines import get_engine
+from sncurve.sampling.escalation import escalate, make_job
+from sncurve.tasks import run_all
 
 # The 0.005 and 0.995 quantiles of the fixed prior.
 RANGES = {

@@ -14,9 +14,10 @@ from lifelines import LogNormalAFTFitter
 from shared import have_real_data, machine, real
 
 import sncurve as sn
-from sncurve.bayes.arviz_bridge import convergence
-from sncurve.bayes.engines.embedded import build
-from sncurve.bayes.program import stan_data, stan_source
+from sncurve.faces import record_of
+from sncurve.sampling.arviz_bridge import convergence
+from sncurve.sampling.engines.embedded import build
+from sncurve.sampling.program import stan_data, stan_source
 
 Task = Callable[[int], object]
 
@@ -59,10 +60,13 @@ def maximum_likelihood(data: sn.SNData) -> None:
 
 def sampling(data: sn.SNData) -> None:
     def ours(seed: int) -> np.ndarray:
-        return sn.fit_bayes(data, "nishijima", "lognormal", seed=seed, progress=False)._theta
+        return record_of(sn.fit_bayes(data, "nishijima", "lognormal", seed=seed, progress=False)).theta
 
     post = sn.fit_bayes(data, "nishijima", "lognormal", seed=0, progress=False)
-    same = build(stan_source(post._model.relationship), stan_data(post.ml._likelihood, post._prior.stan_data()))
+    same = build(
+        stan_source(record_of(post).model.relationship),
+        stan_data(record_of(post.ml).likelihood, record_of(post).prior.stan_data()),
+    )
     order = np.argsort(~data.failed, kind="stable")
     textbook = build(
         Path(__file__).with_name("textbook_nishijima.stan").read_text(),

@@ -7,7 +7,7 @@ import pytest
 from helpers import straight
 
 import sncurve as sn
-from sncurve.export import write_csv
+from sncurve.files.export import write_csv
 
 
 @pytest.mark.parametrize("p", [0.1, 0.5, 0.9])

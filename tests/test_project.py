@@ -16,13 +16,13 @@ import sncurve as sn
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "sncurve"
-LAYERS = ["data", "models", "ml", "bayes", "plots", "report", "store", "export", "cli"]
+LAYERS = ["data", "models", "answers", "ml", "priors", "sampling", "analyses", "plots", "report", "files", "cli"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The outside libraries that only one part of the package may import.
 OWNERS = {
-    "arviz": "bayes/arviz_bridge",
-    "stanli": "bayes/engines",
-    "cmdstanpy": "bayes/engines",
+    "arviz": "sampling/arviz_bridge",
+    "stanli": "sampling/engines",
+    "cmdstanpy": "sampling/engines",
     "matplotlib": ("plots", "report"),
 }
 
@@ -36,6 +36,18 @@ def test_each_layer_imports_only_those_above_it():
                 assert "/".join(parts).startswith(OWNERS.get(top, "")), path
                 if getattr(node, "level", 0) == len(parts) and top in LAYERS and parts[0] in LAYERS:
                     assert LAYERS.index(top) <= LAYERS.index(parts[0]), path
+
+
+def test_an_underscore_means_this_module_only():
+    for path in PACKAGE.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        private = {node.attr for node in nodes if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)}
+        private |= {alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names}
+        own = {getattr(node, "name", None) for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.attr for node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self"}
+        own |= {node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and hasattr(node.target, "id")}
+        # NamedTuple's own public methods start with an underscore.
+        assert {name for name in private - own if re.match("_[A-Za-z]", name)} <= {"_asdict", "_replace"}, path
 
 
 @pytest.mark.parametrize("name", [name for name in sn.__all__ if name != "__version__"])

@@ -10,6 +10,7 @@ import xarray as xr
 from helpers import inspected, straight
 
 import sncurve as sn
+from sncurve.faces import record_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -33,8 +34,8 @@ def test_a_loaded_fit_is_the_same_fit_with_no_engine(elaborate, tmp_path, monkey
         ):
             pd.testing.assert_frame_equal(ask(loaded), ask(fit), check_exact=True)
     loaded = sn.load(sn.save(elaborate, tmp_path / "fit.nc"))
-    assert (loaded._wanted, loaded.diagnostics, loaded.versions) == (
-        elaborate._wanted,
+    assert (record_of(loaded).wanted, loaded.diagnostics, loaded.versions) == (
+        record_of(elaborate).wanted,
         elaborate.diagnostics,
         elaborate.versions,
     )
@@ -88,7 +89,7 @@ def test_a_failed_write_leaves_the_old_file_whole(line, tmp_path, monkeypatch, f
 def test_files_that_cannot_be_loaded(line, tmp_path):
     path = sn.save(line, tmp_path / "fit.nc")
     whole = path.read_bytes()
-    draw = whole.index(line._theta[0, :4, 0].tobytes())
+    draw = whole.index(record_of(line).theta[0, :4, 0].tobytes())
     foreign = bytes(xr.Dataset({"a": ("x", [1])}).to_netcdf(engine="h5netcdf"))
     cases = {
         whole[: len(whole) // 2]: "truncated",

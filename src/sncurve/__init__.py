@@ -3,18 +3,15 @@
 The names in `__all__` are the public interface. The modules under this one are not.
 """
 
-from .bayes.checking import RelationshipCheck, check_relationship
-from .bayes.comparison import Comparison, compare
-from .bayes.diagnostics import Diagnostics
-from .bayes.fitting import fit_bayes
-from .bayes.posterior import BayesFit
-from .bayes.priors import Prior, Range
-from .bayes.programme import GroupFits, fit_groups
-from .bayes.sensitivity import Sensitivity, prior_sensitivity
+from .analyses.checking import RelationshipCheck, check_relationship
+from .analyses.comparison import Comparison, compare
+from .analyses.groups import GroupFits, fit_groups
+from .analyses.sensitivity import Sensitivity, prior_sensitivity
 from .data.dataset import SNData
-from .data.reader import example, read
+from .data.reading.reader import example, read
 from .errors import DataError, EngineError, FitError, SNCurveError, SNCurveWarning
-from .export import to_pylife
+from .files.export import to_pylife
+from .files.store import load, save
 from .ml.fitting import fit_ml
 from .ml.ranking import Ranking, fit_all
 from .ml.result import MLFit
@@ -23,8 +20,11 @@ from .plots.curves import plot_curves
 from .plots.posterior import plot_predictive, plot_prior_posterior, plot_sensitivity
 from .plots.profiles import plot_profile
 from .plots.residuals import plot_probability, plot_residuals
+from .priors.ranges import Prior, Range
 from .report import report
-from .store import load, save
+from .sampling.diagnostics import Diagnostics
+from .sampling.fitting import fit_bayes
+from .sampling.posterior import BayesFit
 from .version import __version__
 
 __all__ = [

@@ -1,7 +1,6 @@
 """One description of a result, shown as text in a terminal and as HTML in a notebook."""
 
 import textwrap
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from html import escape
 from typing import TypeAlias
@@ -58,16 +57,8 @@ def blocks_text(blocks: Sequence[Block]) -> str:
     return "\n".join(textwrap.fill(b, 100) if isinstance(b, str) else table_text(b) for b in blocks)
 
 
-class Shown(ABC):
-    """A result that prints as its paragraphs and tables."""
-
-    @abstractmethod
-    def _blocks(self) -> Sequence[Block]: ...
-
-    def __repr__(self) -> str:
-        return blocks_text(self._blocks())
-
-    def _repr_html_(self) -> str:
-        parts = (f"<p>{escape(b)}</p>" if isinstance(b, str) else table_html(b) for b in self._blocks())
-        # These classes keep MathJax from typesetting a "$" in a user's label.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+def blocks_html(blocks: Sequence[Block]) -> str:
+    """Paragraphs and tables for a notebook."""
+    parts = (f"<p>{escape(b)}</p>" if isinstance(b, str) else table_html(b) for b in blocks)
+    # These classes keep MathJax from typesetting a "$" in a user's label.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

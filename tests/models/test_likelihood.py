@@ -5,6 +5,7 @@ from helpers import MODELS, inspected, textbook_pointwise
 
 import sncurve as sn
 from sncurve.data.scaling import scale
+from sncurve.faces import record_of
 from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
@@ -40,7 +41,7 @@ def test_value_is_the_textbook_one_and_derivatives_belong_to_it(large, relations
     data = inspected(large)
     fit = sn.fit_ml(data, relationship, distribution)
     likelihood = Likelihood(scale(data), RELATIONSHIPS[relationship], DISTRIBUTIONS[distribution])
-    theta = np.clip(fit._theta, -12, 6)[None] + 0.01
+    theta = np.clip(record_of(fit).theta, -12, 6)[None] + 0.01
     tp = likelihood.model.parameters(theta[0], "original")
     value, gradient, hessian = likelihood.derivatives(theta, central=True)
     units = (data.cycles == data.cycles_upper).sum() * np.log(fit.scaling.cycles)

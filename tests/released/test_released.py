@@ -1,4 +1,4 @@
-"""What release f85310d offered must keep working. `surface.json` and the Stromeyer copy are its own: never edit them."""
+"""What release f85310d offered must keep working. Never edit `surface.json` or the copy of Stromeyer."""
 
 import json
 from pathlib import Path

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen
-from ..display import Block, Shown, number
+from ..display import blocks_html, blocks_text, number
 from ..errors import DataError
 
 MAX_SPECIMENS = 100_000
@@ -27,7 +27,7 @@ class RowError(DataError):
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class SNData(Shown):
+class SNData:
     """Results of constant-amplitude fatigue tests.
 
     Parameters
@@ -157,17 +157,25 @@ class SNData(Shown):
         names = ["stress", "cycles", "failed", "count"] + ["cycles_upper"] * bool(inspected(self).any())
         return pd.DataFrame({name: getattr(self, name) for name in names})
 
-    def _blocks(self) -> Sequence[Block]:
-        intervals = int(self.count[inspected(self)].sum())
-        found = f" ({intervals} found at an inspection)" if intervals else ""
-        shortest, longest = tested_cycles(self)
-        return [
-            f"{self.count.sum()} specimens: {self.n_failures} failures{found} and {self.n_runouts} runouts.",
-            f"{self.stress_label}: {number(self.stress.min())} to {number(self.stress.max())}, at "
-            f"{len(np.unique(self.stress))} levels. "
-            f"{self.cycles_label}: {number(shortest)} to {number(longest)}.",
-            *self.notes,
-        ]
+    def __repr__(self) -> str:
+        return blocks_text(describe(self))
+
+    def _repr_html_(self) -> str:
+        return blocks_html(describe(self))
+
+
+def describe(data: SNData) -> list[str]:
+    """The counts, the ranges and the notes, as sentences."""
+    intervals = int(data.count[inspected(data)].sum())
+    found = f" ({intervals} found at an inspection)" if intervals else ""
+    shortest, longest = tested_cycles(data)
+    return [
+        f"{data.count.sum()} specimens: {data.n_failures} failures{found} and {data.n_runouts} runouts.",
+        f"{data.stress_label}: {number(data.stress.min())} to {number(data.stress.max())}, at "
+        f"{len(np.unique(data.stress))} levels. "
+        f"{data.cycles_label}: {number(shortest)} to {number(longest)}.",
+        *data.notes,
+    ]
 
 
 def inspected(data: SNData) -> Array:

@@ -7,12 +7,12 @@ currently lies, so their bands are one set of points, and an infinite life needs
 
 import numpy as np
 
+from ..answers.questions import Question
 from ..arrays import Array
 from ..models.likelihood import Likelihood
 from ..models.stencil import stencil
 from .newton import FLAT, decompose
 from .profiles import profile
-from .questions import Question
 
 _LENGTHS = np.array([1.0, 0.4, 0.1])
 # How far below the floor a point may be and still count.
@@ -39,7 +39,7 @@ def shape_seeds(likelihood: Likelihood, peaks: Array, errors: Array) -> Array:
 def likelihood_bounds(likelihood: Likelihood, seeds: Array, floor: float, question: Question, side: Array) -> Array:
     """The largest (`side` 1) or smallest (-1) answer to each point of `question` above `floor`."""
     seeds = seeds[likelihood.value(seeds) >= floor - _SLACK]
-    order = np.lexsort((question.z, question.stress, question.life))
+    order = np.lexsort((question.p, question.stress, question.life))
     scouts = np.concatenate([_spread(order[side[order] == sign]) for sign in (-1, 1)])
     rows = np.repeat(scouts, len(seeds))
     found = _push(likelihood, floor, question[rows], side[rows], np.tile(seeds, (len(scouts), 1)))

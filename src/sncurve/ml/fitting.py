@@ -4,17 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..answers.source import warn_if_untrusted
 from ..arrays import frozen
 from ..data.dataset import SNData
 from ..data.scaling import ScaledData, scale
-from ..errors import DataError, warn
+from ..errors import DataError
 from ..models import RelationshipLike, get_relationship
 from ..models.basquin import Basquin
 from ..models.distributions import Distribution, get_distribution
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
 from . import estimability
-from .predictions import Fit
+from .estimate import Estimate
 from .result import MLFit
 from .search import Peak, choose, find_peaks, reachable_limits
 
@@ -58,18 +59,12 @@ def fit_ml(
     """
     fit = fit_quietly(data, relationship, distribution, fixed)
     warn_if_untrusted(fit)
-    return fit
-
-
-def warn_if_untrusted(fit: Fit) -> None:
-    """One warning with all of a fit's problems, if it has any."""
-    if fit._problems:
-        warn(f"Do not trust this {fit._name()} fit. {' '.join(fit._problems)}")
+    return MLFit(fit)
 
 
 def fit_quietly(
     data: SNData, relationship: RelationshipLike, distribution: str, fixed: Mapping[str, float] | None
-) -> MLFit:
+) -> Estimate:
     """`fit_ml` for callers that report its warnings in their own way."""
     return Fitter(data, get_distribution(distribution)).fit(get_relationship(relationship), fixed or {})
 
@@ -83,7 +78,7 @@ class Fitter:
         self._line = Likelihood(self.scaled, Basquin(), distribution)
         self._line_peaks: list[Peak] | None = None
 
-    def fit(self, relationship: Relationship, fixed: Mapping[str, float]) -> MLFit:
+    def fit(self, relationship: Relationship, fixed: Mapping[str, float]) -> Estimate:
         """The fit, or a `DataError` if the data cannot support it."""
         is_line = type(relationship) is Basquin and not fixed
         likelihood = self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
@@ -105,27 +100,27 @@ class Fitter:
         if best is None or best.covariance is None:
             return self.failure(relationship, estimability.explain_failure(likelihood, peaks), fixed)
         others = [peak.theta for peak in credible if peak is not best and peak.covariance is not None]
-        return MLFit(
+        return Estimate(
             self.data,
             "limit" if best.limit else "regular",
             best.limit.name if best.limit else None,
             (*trend, *estimability.describe(likelihood, peaks, best)),
             best.loglik,
             likelihood,
-            tuple((name, float(value)) for name, value in fixed.items()),
+            {name: float(value) for name, value in fixed.items()},
             frozen([best.theta, *others]),
             frozen(best.covariance),
             tuple(estimability.limit_tests(likelihood, peaks, best)),
             bool(trend),
         )
 
-    def failure(self, relationship: Relationship, reason: str, fixed: Mapping[str, float]) -> MLFit:
+    def failure(self, relationship: Relationship, reason: str, fixed: Mapping[str, float]) -> Estimate:
         """A fit that only says why there is none."""
         likelihood = Likelihood(self.scaled, relationship, self.distribution, fixed)
         size = len(relationship.usps)
         nothing = frozen(np.empty((0, size))), frozen(np.full((size, size), np.nan))
-        held = tuple((name, float(value)) for name, value in fixed.items())
-        return MLFit(self.data, "failed", None, (reason,), np.nan, likelihood, held, *nothing, ())
+        held = {name: float(value) for name, value in fixed.items()}
+        return Estimate(self.data, "failed", None, (reason,), np.nan, likelihood, held, *nothing, ())
 
 
 def prepare(data: SNData) -> ScaledData:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..answers.questions import Question
 from ..arrays import Array
 from ..models.model import Model
 from ..models.roots import falling_root
-from .questions import Question
 
 _STEP = 1e-6
 
@@ -38,13 +38,14 @@ def wald_bound(model: Model, theta: Array, covariance: Array, question: Question
     if multiple < 0 and endless.any():
         # An infinite life has no standard error, but the lower bound on strength may still cross this stress.
         points = question[endless]
+        z = model.distribution.quantile(points.p)
 
         def strength_bound(life: Array) -> Array:
             def strength(rows: Array) -> Array:
-                return model.strength(rows.reshape(-1, *[1] * max(life.ndim, 1), len(theta)), points.z, life)
+                return model.strength(rows.reshape(-1, *[1] * max(life.ndim, 1), len(theta)), z, life)
 
             spread = standard_errors(jacobian(strength, theta), covariance)
-            return model.strength(theta, points.z, life) + multiple * spread
+            return model.strength(theta, z, life) + multiple * spread
 
         anchors = model.anchors
         crossing = falling_root(strength_bound, points.stress, anchors.life_low, anchors.life_high)

@@ -106,6 +106,11 @@ class Model:
                 values = self.relationship.unscale(values, self.scaling)
         return {name: np.broadcast_to(value, theta.shape[:-1]) for name, value in values.items()}
 
+    @property
+    def has_floor(self) -> bool:
+        """Whether the relationship can have a fatigue limit."""
+        return self.relationship.floor(self.named(np.zeros(len(self.names))), self.anchors) is not None
+
     @cached_property
     def wall(self) -> Array:
         """For each USP, the value above which it is in the spike."""

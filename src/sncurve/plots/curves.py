@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..answers.fit import Fit, labelled
+from ..answers.source import MARGIN, Source
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, inspected, tested_cycles
 from ..errors import DataError
-from ..ml.predictions import MARGIN, Fit, labelled
+from ..faces import record_of
 from .canvas import INK, colour, finish, legend, log_axis, padded, single
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ def plot_curves(
     -------
     matplotlib.axes.Axes
     """
-    named = labelled(fits)
+    named = {label: record_of(fit) for label, fit in labelled(fits).items()}
     fractions = numbers("p", ([0.1, 0.5] if len(named) == 1 else 0.5) if p is None else p, upper=1).ravel()
     sets = list(dict.fromkeys(fit.data for fit in named.values()))
     shortest, longest = min(tested_cycles(d)[0] for d in sets), max(tested_cycles(d)[1] for d in sets)
@@ -75,7 +77,7 @@ def plot_curves(
             if "strength" in table.attrs:
                 lowest = min(lowest, table["stress"].min() / 1.03)
             if len(named) == 1 or j == 0:
-                distrust = " (NOT TO BE TRUSTED)" * bool(fit._problems)
+                distrust = " (NOT TO BE TRUSTED)" * bool(fit.problems)
                 entries.append((handle, (f"{100 * failed:g}% failed" if len(named) == 1 else label) + distrust))
 
     x, y = ("y", "x") if swap_axes else ("x", "y")
@@ -88,17 +90,17 @@ def plot_curves(
     return canvas.ax
 
 
-def _trace(fit: Fit, p: float, level: float | None, lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
+def _trace(fit: Source, p: float, level: float | None, lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
     """One quantile curve, followed along the variable that the model is a function of."""
     tails = [] if level is None else [(1 - fraction("level", level)) / 2, (1 + level) / 2]
-    by_life = fit._model.relationship.specifies == "strength"
+    by_life = fit.by_strength
     tested = tested_cycles(fit.data) if by_life else (fit.data.stress.min(), fit.data.stress.max())
     ends = (lives[0], lives[1]) if by_life else stresses
     grid = np.union1d(np.geomspace(ends[0], ends[1], _POINTS), tested)
-    inputs, question = fit._ask("stress", p=p, cycles=grid) if by_life else fit._ask("life", p=p, stress=grid)
-    estimate, *band = np.clip(fit._in_user_units(question, np.vstack(fit._answer(question, tails))), 1e-100, 1e100)
+    inputs, question = fit.ask("stress", p=p, cycles=grid) if by_life else fit.ask("life", p=p, stress=grid)
+    estimate, *band = np.clip(fit.in_user_units(question, np.vstack(fit.answer(question, tails))), 1e-100, 1e100)
     table = pd.DataFrame({"cycles": grid, "stress": estimate} if by_life else {"cycles": estimate, "stress": grid})
-    table["outside"] = fit._outside(inputs) | (table["cycles"] > tested_cycles(fit.data)[1] * MARGIN)
+    table["outside"] = fit.outside(inputs) | (table["cycles"] > tested_cycles(fit.data)[1] * MARGIN)
     if band:
         table["lower"], table["upper"] = band
     if by_life:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..analyses.sensitivity import MATERIAL_SHIFT, Sensitivity
 from ..arrays import Array
-from ..bayes.datasets import specimen_rows
-from ..bayes.posterior import BayesFit, require_posterior
-from ..bayes.sensitivity import MATERIAL_SHIFT, Sensitivity
 from ..data.dataset import tested_cycles
 from ..display import number
 from ..errors import DataError
+from ..sampling.datasets import specimen_rows
+from ..sampling.posterior import BayesFit, require_posterior
 from .canvas import COLOURS, INK, colour, finish, legend, log_axis, padded, panels, single
 
 if TYPE_CHECKING:
@@ -38,10 +38,11 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigur
     -------
     matplotlib.figure.Figure
     """
-    free = np.flatnonzero(require_posterior(post, "plot_prior_posterior").ml._likelihood.hold.free)
+    fit = require_posterior(post, "plot_prior_posterior")
+    free = np.flatnonzero(fit.ml.likelihood.hold.free)
     axes = panels(ax, len(free), (8.5, 2.5 * -(-len(free) // 3)))
     for panel, i in zip(axes, free, strict=True):
-        draws, prior = post._flat[:, i], post._prior[i]
+        draws, prior = fit.flat[:, i], fit.prior[i]
         low, high = np.quantile(draws, [0.001, 0.999])
         counts, edges = np.histogram(draws, 35, (low, high))
         bars = panel.stairs(counts / counts.max(), edges, fill=True, color=COLOURS[0], alpha=0.55)
@@ -52,7 +53,7 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigur
         panel.locator_params(axis="x", nbins=4)
         finish(
             panel,
-            post._model.names[i] + {"guarded": " (guarded)", "user": " (given)"}.get(prior.source, ""),
+            fit.model.names[i] + {"guarded": " (guarded)", "user": " (given)"}.get(prior.source, ""),
             "",
         )
         if i == free[0]:
@@ -80,7 +81,7 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     matplotlib.axes.Axes
     """
     data, ax = require_posterior(post, "plot_predictive").data, single(ax, (7.0, 4.4))
-    rows, rng = specimen_rows(post.ml), np.random.default_rng(seed)
+    rows, rng = specimen_rows(data), np.random.default_rng(seed)
     stress, failed = data.stress[rows], data.failed[rows]
     shortest, longest = tested_cycles(data)
     stops = np.where(failed, longest if data.n_runouts else 10 * longest, data.cycles[rows])

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..answers.fit import Fit, require_fit
 from ..arrays import Array
 from ..errors import DataError
-from ..ml.predictions import Fit, require_fit
 from .canvas import COLOURS, INK, finish, legend, log_axis, padded, single
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None)
     -------
     matplotlib.axes.Axes
     """
-    require_fit(fit)
+    error = require_fit(fit).model.distribution
     if against not in ("stress", "life"):
         raise DataError(f"against must be 'stress' or 'life', not {against!r}.")
     table, ax = fit.residuals(), single(ax)
@@ -45,7 +45,7 @@ def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None)
     x = np.minimum(x, edge)
 
     lower, upper = table["residual"].to_numpy(), table["residual_upper"].to_numpy()
-    guides = fit._model.distribution.quantile([0.025, 0.5, 0.975])
+    guides = error.quantile([0.025, 0.5, 0.975])
     seen = np.concatenate([guides, lower[table["failed"]], upper, np.maximum(lower[~table["failed"]], guides[0] - 2)])
     bottom, top = seen[np.isfinite(seen)].min() - 0.4, seen[np.isfinite(seen)].max() + 0.4
     area, entries = 20 * np.sqrt(table["count"].to_numpy()), list[tuple[Any, str]]()
@@ -88,8 +88,8 @@ def plot_probability(fit: Fit, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    require_fit(fit)
-    table, ax, paper = fit.residuals(), single(ax), fit._model.distribution.quantile
+    error = require_fit(fit).model.distribution
+    table, ax, paper = fit.residuals(), single(ax), error.quantile
     place, mass = turnbull(*(table[name].to_numpy() for name in ("residual", "residual_upper", "count")))
     shown = np.isfinite(place) & (mass > 0.01 / table["count"].sum())
     height = paper((np.cumsum(mass) - mass / 2)[shown])

@@ -5,9 +5,9 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ..bayes import arviz_bridge
-from ..bayes.posterior import BayesFit
 from ..plots.canvas import add_panels
+from ..sampling import arviz_bridge
+from ..sampling.posterior import BayesFit
 
 _CAPTIONS = {
     "trace": "Traces. The chains should cover one another, with no drift and no flat stretch.",

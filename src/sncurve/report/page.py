@@ -9,20 +9,23 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..analyses.comparison import compare
+from ..analyses.sensitivity import Sensitivity
+from ..answers.design import design_caution, design_table
+from ..answers.fit import require_fit
 from ..atomic import write_atomically
-from ..bayes import arviz_bridge
-from ..bayes.comparison import compare
-from ..bayes.posterior import BayesFit
-from ..bayes.sensitivity import Sensitivity
+from ..data.dataset import describe
 from ..display import Block, table_html
 from ..errors import DataError, SNCurveWarning
-from ..ml.design import design_caution, design_table
-from ..ml.predictions import require_fit
-from ..ml.ranking import Ranking, outranked, rank_beside
+from ..faces import record_of
+from ..ml.estimate import Estimate
+from ..ml.ranking import Ranked, Ranking, outranked, rank_beside
 from ..ml.result import MLFit
 from ..plots.curves import plot_curves
 from ..plots.posterior import plot_predictive, plot_prior_posterior, plot_sensitivity
 from ..plots.residuals import plot_probability, plot_residuals
+from ..sampling import arviz_bridge
+from ..sampling.posterior import BayesFit
 from ..version import software
 from .figures import Picture, arviz_pictures, picture
 
@@ -60,31 +63,31 @@ def report(
     """
     from jinja2 import Environment, StrictUndefined
 
-    require_fit(fit)
-    ml = fit.ml if isinstance(fit, BayesFit) else fit
+    source = require_fit(fit)
+    ml = record_of(fit.ml if isinstance(fit, BayesFit) else fit)
     if ranking is not None and ranking.best.data != fit.data:
         raise DataError("The ranking is of other data than the fit. Leave ranking= out to have it computed.")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SNCurveWarning)  # the page itself says what is undefined
-        ranked = ranking or rank_beside(ml)
+        ranked = record_of(ranking) if ranking else rank_beside(ml)
         sections = list(_sections(fit, ml, ranked, sensitivity))
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["table"] = table_html
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
     page = environment.from_string((files(__package__) / "template.html").read_text(encoding="utf-8")).render(
         title=title,
-        model=fit._name(),
-        method="Bayesian" if fit is not ml else "Maximum-likelihood",
-        specimens=fit.data._blocks()[0],
-        problems=fit._problems,
-        notes=[note for note in (*ml.notes, *outranked(ml, ranked)) if note not in fit._problems],
+        model=source.name,
+        method="Bayesian" if isinstance(fit, BayesFit) else "Maximum-likelihood",
+        specimens=describe(fit.data)[0],
+        problems=source.problems,
+        notes=[note for note in (*ml.notes, *outranked(ml, ranked)) if note not in source.problems],
         sections=sections,
     )
     return write_atomically(path, page.encode("utf-8", errors="replace"))
 
 
 def _sections(
-    fit: MLFit | BayesFit, ml: MLFit, ranking: Ranking | None, study: Sensitivity | None
+    fit: MLFit | BayesFit, ml: Estimate, ranking: Ranked | None, study: Sensitivity | None
 ) -> Iterator[Section]:
     fitted = ml.status != "failed"
     if fitted:
@@ -96,18 +99,18 @@ def _sections(
     yield "Data as read", _data(fit)
     yield (
         "Model ranking",
-        ["By AIC; lower is better.", *ranking._blocks()] if ranking else ["None can be fitted."],
+        ["By AIC; lower is better.", *ranking.blocks()] if ranking else ["None can be fitted."],
     )
     if fitted:
-        tests = ["Likelihood-ratio tests against the limiting models:", ml.limit_tests] if ml._limit_tests else []
-        yield "Estimates", [*(fit._blocks()[:2] if fit is not ml else []), *ml._blocks(), *tests]
+        tests = ["Likelihood-ratio tests against the limiting models:", ml.limit_table()] if ml.limit_tests else []
+        yield "Estimates", [*(record_of(fit).blocks()[:2] if isinstance(fit, BayesFit) else []), *ml.blocks(), *tests]
     if isinstance(fit, BayesFit):
         yield from _bayesian(fit)
     if fitted:
         yield "Residuals", _residuals(fit)
     if study is not None:
         shifts = picture(partial(plot_sensitivity, study), "Shifts, with two Monte Carlo errors.", (8.5, 5.5))
-        yield "Prior sensitivity", [study.verdict, shifts, *study._blocks()[1:]]
+        yield "Prior sensitivity", [study.verdict, shifts, *record_of(study).blocks()[1:]]
     record = {"seed": fit.seed, "engine": fit.engine, **fit.versions} if isinstance(fit, BayesFit) else software()
     yield (
         "Seed, engine and versions",
@@ -116,7 +119,7 @@ def _sections(
 
 
 def _design(fit: MLFit | BayesFit) -> list[Block]:
-    table = design_table(fit)
+    table = design_table(record_of(fit))
     basis = "from the posterior draws" if isinstance(fit, BayesFit) else "by likelihood ratio"
     undefined = " A dash marks a strength that this model leaves undefined." * bool(table.isna().any(axis=None))
     return [
@@ -124,7 +127,7 @@ def _design(fit: MLFit | BayesFit) -> list[Block]:
         f"{basis}, on what 90% of specimens survive; R90C95 is the B-basis value and R99C95 the A-basis value."
         + undefined,
         table,
-        design_caution(fit),
+        design_caution(record_of(fit)),
     ]
 
 
@@ -135,11 +138,11 @@ def _data(fit: MLFit | BayesFit) -> list[Block]:
     rows = rows.map(lambda value: f"{value:.12g}" if isinstance(value, float) else value)
     rows = rows.rename(columns={"failed": "status"})
     rows.attrs["fold"] = "The rows" if len(rows) == len(fit.data) else f"The first {_LISTED_ROWS} rows"
-    return [*fit.data._blocks(), rows]
+    return [*describe(fit.data), rows]
 
 
 def _bayesian(post: BayesFit) -> Iterator[Section]:
-    names = post.ml._likelihood.free_names
+    names = record_of(post).ml.likelihood.free_names
     size = (8.5, 2.4 * -(-len(names) // 3))
     yield (
         "Priors",
@@ -157,7 +160,7 @@ def _bayesian(post: BayesFit) -> Iterator[Section]:
     yield (
         "Sampler diagnostics",
         [
-            *post.diagnostics._blocks(),
+            *record_of(post).verdict.blocks(),
             post.diagnostics.attempts,
             "ArviZ's summary of the stable parameters:",
             arviz_bridge.summary(post.idata, names),
@@ -166,7 +169,7 @@ def _bayesian(post: BayesFit) -> Iterator[Section]:
     )
     loo = compare([post])
     table = loo.table[["elpd", "se", "p_loo", "high_k"]]
-    yield "Leave-one-out cross-validation (LOO)", [table, *loo._blocks()[1:]]
+    yield "Leave-one-out cross-validation (LOO)", [table, *record_of(loo).blocks()[1:]]
 
 
 def _residuals(fit: MLFit | BayesFit) -> list[Picture]:

@@ -1,0 +1,149 @@
+"""Comparing Bayesian fits by leave-one-out cross-validation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..answers.fit import labelled
+from ..arrays import Array
+from ..display import Block
+from ..errors import DataError
+from ..faces import Face
+from ..sampling import arviz_bridge
+from ..sampling.datasets import arviz_groups, specimen_rows
+from ..sampling.posterior import BayesFit, require_posterior
+from ..sampling.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """Fits in order of how well they predict a specimen that was left out."""
+
+    best: BayesFit
+    notes: tuple[str, ...]
+    table: pd.DataFrame
+    influential: pd.DataFrame
+
+    def blocks(self) -> Sequence[Block]:
+        return [self.table, *self.notes, *([self.influential] if len(self.influential) else [])]
+
+
+class Comparison(Face[Compared]):
+    """The result of `compare`."""
+
+    @property
+    def best(self) -> BayesFit:
+        """The fit with the highest expected log predictive density."""
+        return self._record.best
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What to make of the table."""
+        return self._record.notes
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Best first: `elpd` and its `se`, `elpd_diff` and its `diff_se`, `p_loo`, stacking `weight`, `ok`."""
+        return self._record.table.copy()
+
+    @property
+    def influential(self) -> pd.DataFrame:
+        """The specimens with a high Pareto k: the `model`, their `row` of its data (from 0), their values."""
+        return self._record.influential.copy()
+
+
+def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
+    """Rank fits of the same data by PSIS-LOO (Vehtari, Gelman and Gabry 2017), through ArviZ.
+
+    One specimen is left out at a time, whatever the counts. A failure counts by its density in cycles and a
+    runout by its survival probability, so life and strength models are on one scale.
+
+    Parameters
+    ----------
+    fits : sequence or mapping of BayesFit
+        A mapping's keys are the labels.
+
+    Returns
+    -------
+    Comparison
+        With `.table`, `.best` and `.influential`.
+
+    Raises
+    ------
+    DataError
+        If the fits are of different specimens, or in different units.
+    """
+    posts = {label: require_posterior(fit, "compare") for label, fit in labelled(fits).items()}
+    specimens = {label: _specimens(post) for label, post in posts.items()}
+    first = next(iter(posts))
+    for label, (_, values) in specimens.items():
+        if not np.array_equal(values, specimens[first][1]):
+            raise DataError(
+                f"{label!r} and {first!r} were fitted to different data, so their predictive densities cannot be "
+                "compared. Fit every model to the same SNData."
+            )
+
+    results = {label: _loo(post, specimens[label][0]) for label, post in posts.items()}
+    parts = {label: arviz_bridge.loo_parts(result) for label, result in results.items()}
+    weights = arviz_bridge.stacking_weights(list(results.values())) if len(posts) > 1 else [1.0]
+    leader = max(parts, key=lambda label: parts[label][0].sum())
+    rows, influential = {}, []
+    for (label, (pointwise, pareto_k, effective, se, limit)), weight in zip(parts.items(), weights, strict=True):
+        gap, high = pointwise - parts[leader][0], ~(pareto_k <= limit)
+        # The likelihood of a runout far below the curve is 1 in every draw, which leaves no tail to fit.
+        high &= np.isfinite(pareto_k) | (pointwise < -1e-3) | (pointwise > 0)
+        rows[label] = {
+            "elpd": pointwise.sum(),
+            "se": se,
+            "elpd_diff": gap.sum(),
+            "diff_se": np.sqrt(len(gap) * gap.var()),
+            "p_loo": effective,
+            "weight": weight,
+            "high_k": int(high.sum()),
+            "ok": not posts[label].problems,
+        }
+        where = specimen_rows(posts[label].data)[specimens[label][0]][high]
+        named = posts[label].data.to_frame().iloc[where].rename_axis("row").reset_index()
+        influential.append(named.assign(pareto_k=pareto_k[high], model=label).drop_duplicates("row"))
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    table = table.sort_values("elpd", ascending=False, kind="stable")
+    listed = pd.concat(influential, ignore_index=True).set_index("model").reset_index()
+    return Comparison(Compared(BayesFit(posts[leader]), _notes(table), table, listed))
+
+
+def _specimens(post: Sample) -> tuple[Array, Array]:
+    """An order of the specimens that does not depend on the rows', and their values in it."""
+    data = post.data
+    values = np.stack([data.stress, data.cycles, data.cycles_upper])[:, specimen_rows(post.data)]
+    order = np.lexsort(values)
+    return order, values[:, order]
+
+
+def _loo(post: Sample, order: Array) -> Any:
+    groups = arviz_groups(post)
+    free = post.ml.likelihood.free_names
+    pointwise = groups["log_likelihood"].isel(specimen=order).assign_coords(specimen=np.arange(len(order)))
+    return arviz_bridge.loo(
+        arviz_bridge.container({"posterior": groups["posterior"][free], "log_likelihood": pointwise})
+    )
+
+
+def _notes(table: pd.DataFrame) -> tuple[str, ...]:
+    notes, others = [], table.iloc[1:]
+    # A difference under 4 is small whatever its standard error (Sivula, Magnusson and Vehtari 2020).
+    close = others.index[-others["elpd_diff"] < np.maximum(2 * others["diff_se"], 4)]
+    if len(close):
+        notes.append(f"The data do not separate {table.index[0]!r} from {' or '.join(map(repr, close))}.")
+    elif len(others):
+        notes.append(f"{table.index[0]!r} predicts clearly best.")
+    if len(doubtful := table.index[~table["ok"]]):
+        notes.append(f"Not to be trusted, by their diagnostics: {', '.join(map(repr, doubtful))}.")
+    if table["high_k"].any():
+        notes.append(
+            "Some specimens have a high Pareto k: the fit leans on them so much that their part of the elpd is "
+            "unreliable. Check them in the test records."
+        )
+    return tuple(notes)

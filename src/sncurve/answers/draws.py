@@ -1,0 +1,31 @@
+"""Quantiles of posterior draws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
+    """Quantiles down the rows, of draws that may be infinite or undefined.
+
+    An undefined draw could be anything, so it counts against a bound: as lowest for a lower one and highest
+    for an upper one. The median is that of the others, provided that they are the majority.
+    """
+    ordered = np.sort(draws.T, axis=1)
+    size, points = len(draws), np.arange(draws.shape[1])
+    unknown = np.isnan(ordered).sum(axis=1)
+    rows = []
+    for probability in probabilities:
+        place = probability * (size - 1) - unknown * (np.sign(0.5 - probability) + 1) / 2
+        index = np.clip(place, 0, size - 1)
+        below, above = (
+            ordered[points, np.floor(index).astype(int)],
+            ordered[points, np.ceil(index).astype(int)],
+        )
+        with np.errstate(invalid="ignore"):
+            value = np.where(np.isfinite(above - below), below + (above - below) * (index % 1), np.nan)
+        value = np.where(np.isnan(value), below if probability <= 0.5 else above, value)
+        rows.append(np.where((place < 0) | (unknown > size / 2), np.nan, value))
+    return np.array(rows)

@@ -1,0 +1,118 @@
+"""The little that the answers ask of a fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, numbers
+from ..data.dataset import SNData, tested_cycles
+from ..data.scaling import Scaling
+from ..display import Block
+from ..errors import DataError, warn
+from ..models.model import Model
+from .questions import Question, Unknown
+
+# Rounding in a user's grid, or in a round trip through logs, should not count as leaving the data.
+MARGIN = 1 + 1e-9
+
+
+class Source(ABC):
+    """The record behind any fit: it gives estimates and bounds of a strength, a life or a probability."""
+
+    data: SNData
+    # Whether the bounds are quantiles of posterior draws.
+    bayesian: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def model(self) -> Model:
+        """The model, or the leading one of several. Every `z` is on the scale of its distribution."""
+
+    @abstractmethod
+    def answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
+        """The estimate at each point, and a row of bounds for each tail probability."""
+
+    @property
+    @abstractmethod
+    def problems(self) -> tuple[str, ...]:
+        """Why the fit is not to be trusted, if it is not."""
+
+    @abstractmethod
+    def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
+        """A model and its parameters to simulate from."""
+
+    @abstractmethod
+    def blocks(self) -> Sequence[Block]:
+        """The paragraphs and tables that show the fit."""
+
+    @property
+    def relationship(self) -> str:
+        return self.model.relationship.name
+
+    @property
+    def distribution(self) -> str:
+        return self.model.distribution.name
+
+    @property
+    def scaling(self) -> Scaling:
+        return self.model.scaling
+
+    @property
+    def name(self) -> str:
+        return f"{self.relationship}, {self.distribution}"
+
+    @property
+    def by_strength(self) -> bool:
+        """Whether strength is a function of life, so that every life has one."""
+        return self.model.relationship.specifies == "strength"
+
+    @property
+    def has_fatigue_limit(self) -> bool:
+        return self.model.has_floor
+
+    def ask(self, unknown: Unknown, **given: ArrayLike) -> tuple[dict[str, Array], Question]:
+        """The user's `p`, `stress` and `cycles`, checked and broadcast, and the question that they put."""
+        checked = {name: numbers(name, value, 1 if name == "p" else np.inf) for name, value in given.items()}
+        try:
+            inputs = dict(zip(checked, map(np.ravel, np.broadcast_arrays(*checked.values())), strict=True))
+        except ValueError:
+            shapes = " and ".join(f"{name} {value.shape}" for name, value in checked.items())
+            raise DataError(f"The shapes of {shapes} do not broadcast. Give one value, or equally many.") from None
+        size = len(next(iter(inputs.values())))
+        if not size:
+            raise DataError(f"Give at least one value of {' and of '.join(inputs)}.")
+        return inputs, Question(
+            unknown,
+            inputs.get("p", np.full(size, 0.5)),
+            np.log(inputs.get("stress", np.ones(size)) / self.scaling.stress),
+            np.log(inputs.get("cycles", np.full(size, np.inf)) / self.scaling.cycles),
+        )
+
+    def outside(self, inputs: dict[str, Array]) -> Array:
+        """Which points lie outside the tested stresses or lives."""
+        tested = {
+            "stress": (self.data.stress.min(), self.data.stress.max()),
+            "cycles": tested_cycles(self.data),
+        }
+        outside = np.zeros(len(next(iter(inputs.values()))), dtype=bool)
+        for name in tested.keys() & inputs.keys():
+            outside |= (inputs[name] * MARGIN < tested[name][0]) | (inputs[name] > tested[name][1] * MARGIN)
+        return outside
+
+    def in_user_units(self, question: Question, answer: Array) -> Array:
+        """Fractions, lives or stresses. A strength that a life model leaves undefined is NaN."""
+        with np.errstate(all="ignore"):
+            if question.unknown == "z":
+                return self.model.distribution.cdf(answer)
+            if question.unknown == "life":
+                return np.exp(answer) * self.scaling.cycles
+            return np.where(np.isfinite(answer) | self.by_strength, np.exp(answer) * self.scaling.stress, np.nan)
+
+
+def warn_if_untrusted(fit: Source) -> None:
+    """One warning with all of a fit's problems, if it has any."""
+    if fit.problems:
+        warn(f"Do not trust this {fit.name} fit. {' '.join(fit.problems)}")

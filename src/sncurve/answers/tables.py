@@ -1,0 +1,65 @@
+"""A fit's answers as tables in the user's units. Nothing here warns; an undefined value is NaN."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, fraction
+from ..data.dataset import tested_cycles
+from .questions import Question, Unknown
+from .source import MARGIN, Source
+
+
+def interval(fit: Source, unknown: Unknown, level: float, method: str | None, **given: ArrayLike) -> pd.DataFrame:
+    """The inputs, the estimate and a two-sided interval."""
+    tail = (1 - fraction("level", level)) / 2
+    inputs, question = fit.ask(unknown, **given)
+    estimate, lower, upper = fit.in_user_units(question, np.vstack(fit.answer(question, [tail, 1 - tail], method)))
+    outside = fit.outside(inputs)
+    if unknown == "life":
+        outside |= estimate > tested_cycles(fit.data)[1] * MARGIN
+    return pd.DataFrame(inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside})
+
+
+def design_curve(
+    fit: Source, reliability: float, confidence: float, cycles: ArrayLike | None = None, method: str | None = None
+) -> pd.DataFrame:
+    """A one-sided lower bound on strength, by default at 50 lives across the tested range."""
+    p, tail = 1 - fraction("reliability", reliability), 1 - fraction("confidence", confidence)
+    lives = np.geomspace(*tested_cycles(fit.data), 50) if cycles is None else cycles
+    inputs, question = fit.ask("stress", p=p, cycles=lives)
+    stress = fit.in_user_units(question, fit.answer(question, [tail], method)[1][0])
+    return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": fit.outside(inputs)})
+
+
+def fatigue_limit(fit: Source, p: ArrayLike = 0.5, level: float = 0.9, method: str | None = None) -> pd.DataFrame:
+    """The strength at an endless life; 0 where there is no limit."""
+    table = interval(fit, "stress", level, method, p=p).assign(extrapolated=True)
+    # On the plateau towards a straight line the asymptote is merely very low, which means none.
+    values = table[["estimate", "lower", "upper"]]
+    return table.assign(**values.mask(values < 1e-6 * fit.scaling.stress, 0.0))
+
+
+def residuals(fit: Source) -> pd.DataFrame:
+    """The data's rows with their fitted lives and standardised residuals."""
+    data = fit.data
+    stress = np.log(data.stress / fit.scaling.stress)
+
+    def z_at(cycles: Array, missing: float) -> Array:
+        known = (cycles > 0) & np.isfinite(cycles)
+        life = np.log(np.where(known, cycles / fit.scaling.cycles, 1.0))
+        return np.where(known, fit.answer(Question("z", life, stress, life), [])[0], missing)
+
+    median = fit.ask("life", p=0.5, stress=data.stress)[1]
+    return data.to_frame().assign(
+        fitted_life=fit.in_user_units(median, fit.answer(median, [])[0]),
+        residual=z_at(data.cycles, -np.inf),
+        residual_upper=z_at(data.cycles_upper, np.inf),
+        censored=data.cycles_upper > data.cycles,
+    )
+
+
+def simulated_lives(fit: Source, stress: Array, rng: np.random.Generator) -> Array:
+    """A life for each stress, all from one plausible curve. Some may be infinite."""
+    question = fit.ask("life", p=rng.uniform(1e-16, 1, len(stress)), stress=stress)[1]
+    return fit.in_user_units(question, question.answer(*fit.plausible(rng)))

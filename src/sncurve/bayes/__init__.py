@@ -1,1 +1,0 @@
-"""Bayesian fitting: priors, starts, engines, the posterior, diagnostics and sensitivity."""

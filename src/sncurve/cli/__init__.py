@@ -1,0 +1,5 @@
+"""The `sncurve` command."""
+
+from .main import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""Reading S-N data as labs keep them."""

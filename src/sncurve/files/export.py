@@ -1,0 +1,99 @@
+"""Handing results on: to pyLife, to spreadsheets and as JSON."""
+
+import csv
+import json
+import math
+from collections.abc import Mapping
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..answers.fit import require_fit
+from ..atomic import write_atomically
+from ..data.dataset import tested_cycles
+from ..errors import FitError
+from ..ml.result import MLFit
+from ..models.basquin import Basquin
+from ..models.distributions import Normal
+from ..sampling.posterior import BayesFit
+
+
+def to_pylife(fit: MLFit | BayesFit) -> pd.Series:
+    """A lognormal Basquin fit as pyLife's Wöhler parameters, for its `.woehler` accessor.
+
+    `k_2` equals `k_1`, or pyLife would add an endurance limit that was never fitted. `ND` and `SD` are thus
+    just a point on the median line, taken at the longest test. pyLife keeps one curve and no uncertainty, so
+    a Bayesian fit is exported at the posterior medians of its stable parameters.
+
+    Parameters
+    ----------
+    fit : MLFit or BayesFit
+        Of `basquin` with `lognormal`.
+
+    Returns
+    -------
+    pandas.Series
+        `k_1`, `k_2`, `ND`, `SD`, `TN`, `TS` and `failure_probability`, in the data's own units.
+
+    Raises
+    ------
+    FitError
+        For any other model, which pyLife cannot represent exactly, or a fit that is not to be trusted.
+    """
+    source = require_fit(fit)
+    model = source.model
+    if not (type(model.relationship) is Basquin and isinstance(model.distribution, Normal)):
+        raise FitError(
+            f"pyLife's curve is a straight line with lognormal scatter, so {source.name} does not map to it exactly. "
+            "Fit 'basquin' with 'lognormal', or hand on the table from design_curve."
+        )
+    if source.problems:
+        raise FitError(f"This fit is not to be trusted, and pyLife would not know. {' '.join(source.problems)}")
+    line = model.parameters(fit.summary("usp")["estimate"].to_numpy(), "original")
+    slope, life = -float(line["beta1"]), tested_cycles(fit.data)[1]
+    scatter = np.exp(2 * ndtri(0.9) * line["sigma"])
+    strength = np.exp((line["beta0"] - np.log(life)) / slope)
+    values = {
+        "k_1": slope,
+        "k_2": slope,
+        "ND": life,
+        "SD": strength,
+        "TN": scatter,
+        "TS": scatter ** (1 / slope),
+    }
+    return pd.Series(values | {"failure_probability": 0.5}, dtype=float)
+
+
+def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
+    """Write a table in which no text can turn into a spreadsheet formula."""
+
+    def defuse(value: object) -> object:
+        risky = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
+        return f"'{value}" if risky else value
+
+    # All text is quoted, or a spreadsheet that splits at semicolons would find a new cell inside it.
+    text = (
+        table.map(defuse).rename(columns=defuse).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    )
+    write_atomically(path, text.encode("utf-8"))
+
+
+def strict_json(value: object) -> str:
+    """JSON with infinities as the strings "inf" and "-inf", and NaN as null. A table is a list of rows."""
+    return json.dumps(_plain(value), allow_nan=False, indent=2)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, pd.DataFrame):
+        value = value.reset_index(drop=value.index.names == [None], allow_duplicates=True).to_dict("records")
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

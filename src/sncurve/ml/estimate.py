@@ -1,0 +1,176 @@
+"""The record of a maximum-likelihood fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..answers.questions import Question
+from ..answers.source import Source
+from ..arrays import Array, fraction
+from ..data.dataset import SNData
+from ..display import Block
+from ..errors import DataError, FitError
+from ..models.likelihood import Likelihood
+from ..models.model import Model
+from . import bands, profiles, wald
+from .search import free_at, reachable_limits
+
+# A limit's name, and the likelihood-ratio statistic, degrees of freedom and p-value.
+LimitTest = tuple[str, float, int, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Source):
+    """What the search for the maximum found. `MLFit` is its public face."""
+
+    bayesian: ClassVar[bool] = False
+    data: SNData
+    status: str
+    limit: str | None
+    notes: tuple[str, ...]
+    loglik_scaled: float
+    likelihood: Likelihood
+    fixed: Mapping[str, float]
+    # The estimate first, then the other maxima and limits. Empty for a failed fit.
+    peaks: Array
+    # At a limit, with the USPs that define it held there.
+    covariance: Array
+    limit_tests: tuple[LimitTest, ...]
+    # Whether the data leave it in doubt that life falls with stress.
+    weak_trend: bool = False
+
+    @property
+    def loglik(self) -> float:
+        data = self.likelihood.data
+        return float(self.loglik_scaled - data.count[data.is_density].sum() * np.log(self.scaling.cycles))
+
+    @property
+    def n_parameters(self) -> int:
+        return int(self.likelihood.hold.free.sum())
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_parameters - 2 * self.loglik
+
+    @property
+    def model(self) -> Model:
+        return self.likelihood.model
+
+    @property
+    def theta(self) -> Array:
+        if self.status == "failed":
+            raise FitError(f"The {self.name} fit failed. {self.notes[0]}")
+        return self.peaks[0]
+
+    @cached_property
+    def near_peaks(self) -> Array:
+        """The estimate, and the other peaks that a profile or a band could reach."""
+        others = self.peaks[1:]
+        near = others[self.likelihood.value(others) > self.loglik_scaled - 10] if len(others) else others
+        return np.vstack([self.theta, near])
+
+    @property
+    def errors(self) -> Array:
+        """Standard errors of the USPs; infinite for those that define the limit."""
+        return np.where(self.at_limit, np.inf, np.sqrt(np.diag(self.covariance)))
+
+    @cached_property
+    def at_limit(self) -> Array:
+        limit = next((limit for limit in reachable_limits(self.likelihood) if limit.name == self.limit), None)
+        return self.likelihood.hold.free & ~free_at(self.likelihood, limit)
+
+    @cached_property
+    def band_seeds(self) -> Array:
+        return bands.shape_seeds(self.likelihood, self.near_peaks, self.errors)
+
+    def summary(self, space: str = "original", level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        multiple = ndtri((1 + fraction("level", level)) / 2)
+        names, estimate, slopes, identified = self._linearise(space)
+        se = np.where(identified, wald.standard_errors(slopes, self.covariance), np.inf)
+        if _method(method) == "wald":
+            positive = np.isin(names, self.model.relationship.positive) & (space != "usp")
+            reach = np.array([[-multiple], [multiple]]) * se
+            with np.errstate(all="ignore"):
+                bounds = np.where(positive, estimate * np.exp(reach / estimate), estimate + reach)
+            lower, upper = np.where(np.isfinite(se), bounds, [np.where(positive, 0, -np.inf), se])
+        elif space == "usp":
+            lower, upper = np.array([self._usp_interval(i, multiple**2 / 2) for i in range(len(names))]).T
+        else:
+            raise DataError("Likelihood-ratio intervals are given for the stable parameters: use space='usp'.")
+        columns = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+        return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))
+
+    def limit_table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.limit_tests, columns=["limit", "statistic", "df", "p_value"]).set_index("limit")
+
+    def covariance_table(self, space: str) -> pd.DataFrame:
+        names, _, slopes, identified = self._linearise(space)
+        with np.errstate(all="ignore"):
+            matrix = np.where(np.outer(identified, identified), slopes.T @ self.covariance @ slopes, np.nan)
+        matrix[~identified, ~identified] = np.inf
+        return pd.DataFrame(matrix, index=pd.Index(names, name="parameter"), columns=names)
+
+    def _linearise(self, space: str) -> tuple[list[str], Array, Array, Array]:
+        def values(theta: Array) -> Array:
+            return np.stack(list(self.model.parameters(theta, space).values()), axis=-1)
+
+        theta = self.theta
+        estimate = values(theta)
+        # Whatever still changes as the fit slides along its plateau is not identified.
+        slid = values(theta + np.eye(len(theta))[self.at_limit])
+        identified = np.isclose(slid, estimate, rtol=1e-6, atol=0).all(axis=0) & np.isfinite(estimate)
+        slopes = np.where(identified, wald.jacobian(values, theta), 0.0)
+        return list(self.model.parameters(theta, space)), estimate, slopes, identified
+
+    def _usp_interval(self, column: int, drop: float) -> tuple[float, float]:
+        likelihood = self.likelihood
+        if likelihood.hold.free[column]:
+            floor = self.loglik_scaled - drop
+            return profiles.likelihood_interval(likelihood, self.near_peaks, self.errors[column], column, floor)
+        weights, offset = likelihood.hold.matrix[column], likelihood.hold.offset[column]
+        if np.count_nonzero(weights) > 1:
+            raise FitError(f"{self.model.names[column]} is tied to several USPs; use method='wald'.")
+        ends = sum((weights[i] * np.sort(self._usp_interval(int(i), drop)) for i in np.flatnonzero(weights)), 0.0)
+        lower, upper = np.sort(offset + ends + np.zeros(2))
+        return lower, upper
+
+    def answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
+        estimate = question.answer(self.model, self.theta)
+        multiples = ndtri(np.asarray(tails, dtype=float))
+        bounds = np.tile(estimate, (len(tails), 1))
+        if _method(method) == "wald":
+            for bound, multiple in zip(bounds, multiples, strict=True):
+                bound[:] = wald.wald_bound(self.model, self.theta, self.covariance, question, multiple)
+        elif multiples.any():
+            # The tails are one, or a symmetric pair, so they share a floor.
+            floor = self.loglik_scaled - multiples[0] ** 2 / 2
+            points = question[np.tile(np.arange(len(question)), len(tails))]
+            side = np.repeat(np.sign(multiples), len(question))
+            bounds.flat[:] = bands.likelihood_bounds(self.likelihood, self.band_seeds, floor, points, side)
+        return estimate, bounds
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.notes[: self.status == "failed" or self.weak_trend]
+
+    def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
+        return self.model, self.theta
+
+    def blocks(self) -> Sequence[Block]:
+        title = f"Maximum likelihood: {self.name} ({self.status})."
+        if self.status == "failed":
+            return [title, *self.notes]
+        held = [f"Held fixed: {', '.join(f'{k} = {v:g}' for k, v in self.fixed.items())}."] if self.fixed else []
+        fitted = f"{title} Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}; 95% Wald intervals."
+        return [fitted, self.summary(), *held, *self.notes]
+
+
+def _method(method: str | None) -> str:
+    if method not in (None, "likelihood", "wald"):
+        raise DataError(f"Unknown method {method!r}. Choose 'likelihood' or 'wald'.")
+    return method or "likelihood"

@@ -1,0 +1,1 @@
+"""Priors: as users state them, the defaults and their guards."""

@@ -1,0 +1,162 @@
+"""From a pre-fit and the user's wishes to the prior that is sampled."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DataError, FitError
+from ..ml.estimate import Estimate
+from .guards import REACHABLE, GuardEnd, guard_ends
+from .marginals import FLAT, JointPrior, Marginal, ranged
+from .mode import posterior_mode
+from .ranges import Prior, Range
+
+Guards = Mapping[int, tuple[GuardEnd, GuardEnd]]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The prior, and the normal approximation from which the chains start."""
+
+    prior: JointPrior
+    centre: Array
+    covariance: Array
+    # Whether the posterior should be close enough to that approximation to need no adapted metric.
+    nearly_normal: bool
+    # Why the posterior may be improper, if it may.
+    doubts: tuple[str, ...]
+
+
+def plan(ml: Estimate, wanted: Prior) -> Plan:
+    """Build the prior: the user's where given, the paper's where that is safe, and guarded elsewhere."""
+    guards, given = guard_ends(ml, wanted.guard), _user_marginals(ml, wanted)
+    doubts = _check_proper(ml, given, guards)
+    centre, covariance, origin = ml.theta, ml.covariance, "ML estimate"
+    usable = _usable(ml, guards)
+    if not usable:
+        holding = [_holding_prior(ml, i, guards, given) for i in range(len(centre))]
+        centre, covariance = posterior_mode(ml, JointPrior(holding))
+        origin = "Mode of likelihood times guards"
+
+    marginals = []
+    for i, reach in enumerate(wanted.width * np.sqrt(np.diag(covariance))):
+        df = None if np.isfinite(ml.likelihood.wall[i]) else wanted.df
+        note = f"{origin} ± {wanted.width:g} SE."
+        if not ml.likelihood.hold.free[i]:
+            value = np.nan if reach else centre[i]
+            marginals.append(Marginal("fixed", value, value, None, "user", "Tied." if reach else "Held."))
+        elif i in given:
+            marginals.append(given[i])
+        elif i in guards:
+            marginals.append(_guarded(centre[i], reach, guards[i], df, note))
+        else:
+            marginals.append(ranged(centre[i] - reach, centre[i] + reach, df, note=note))
+    prior = JointPrior(marginals)
+    informed = any(marginal.proper for marginal in given.values()) or wanted.width < 5
+    guarded = any(marginal.source == "guarded" for marginal in prior)
+    if not usable:
+        centre, covariance = posterior_mode(ml, prior)
+    return Plan(prior, centre, covariance, usable and not guarded and not informed, doubts)
+
+
+def _usable(ml: Estimate, guards: Guards) -> bool:
+    """Whether the Hessian means anything: a 95% interval that runs onto a plateau does not."""
+    theta, reach = ml.theta, 1.96 * ml.errors
+    inside = (low.value < theta[i] - reach[i] and theta[i] + reach[i] < high.value for i, (low, high) in guards.items())
+    return ml.status == "regular" and all(inside)
+
+
+def _holding_prior(ml: Estimate, column: int, guards: Guards, given: Mapping[int, Marginal]) -> Marginal:
+    """What keeps a USP off its plateau while the mode is found."""
+    if column in guards:
+        return ranged(guards[column][0].safe, guards[column][1].safe)
+    if ml.at_limit[column] and column not in given:
+        raise FitError(
+            f"The fit is at its limit {ml.limit}, and {ml.relationship} has no guard for "
+            f"{ml.model.names[column]}. Give that USP a prior of your own, add a guard, or fit the limit."
+        )
+    return given[column] if ml.at_limit[column] else FLAT
+
+
+def _guarded(centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], df: float | None, note: str) -> Marginal:
+    bounds, moved = [centre - reach, centre + reach], {}
+    for i, end in enumerate(ends):
+        beyond = end.side * (bounds[i] - end.value) > 0
+        if beyond and (end.faces_spike or end.reachable) and end.side * (bounds[i] - end.safe) > 0:
+            bounds[i] = end.safe
+            moved[i] = "the spike lies beyond" if end.faces_spike else "the data do not rule out the limit beyond"
+            if end.safe != end.value:
+                moved[i] += "; the guard is moved out to spare what the data favour"
+    if len(moved) == 1:
+        bounds, moved = _centred(centre, reach, ends, *moved.popitem())
+    if ends[1].faces_spike and bounds[1] > (clear := ends[1].clear_of_spike(bounds[0])):
+        bounds[1], moved[1] = clear, "the spike is close, and the prior's tail must not reach it"
+    reasons = [f"{('Lower', 'Upper')[i]} end guarded: {moved[i]}." for i in sorted(moved)]
+    return ranged(bounds[0], bounds[1], df, "guarded" if moved else "default", " ".join([note, *reasons]))
+
+
+def _centred(
+    centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], near: int, reason: str
+) -> tuple[list[float], dict[int, str]]:
+    """The narrowest range about the centre that holds the whole guard, when only its `near` end is needed.
+
+    Moving that end alone would centre the normal prior far out on the side that the data reject. It would
+    then pull the curve that way, and the bounds would cover less often than they claim.
+    """
+    half = min(reach, max(abs(ends[near].safe - centre), abs(ends[1 - near].value - centre)))
+    bounds = [centre - half, centre + half]
+    moved = {near: reason, 1 - near: "to keep the prior centred"} if half < reach else {}
+    if ends[near].faces_spike:
+        bounds[near], moved[near] = ends[near].safe, reason
+    return bounds, moved
+
+
+def _user_marginals(ml: Estimate, wanted: Prior) -> dict[int, Marginal]:
+    model, given = ml.model, {}
+    for name, choice in wanted.ranges.items():
+        span = (choice.lower, choice.upper) if isinstance(choice, Range) else (1.0, 1.0)
+        lower, upper = (model.usp_from_user(name, value) for value in span)
+        if lower is None or upper is None:
+            plain = [usp.removeprefix("log_") for usp in model.names if usp.startswith("log_")]
+            raise DataError(
+                f"{ml.relationship} has no parameter {name!r} to put a prior on. Its USPs are "
+                f"{', '.join(model.names)}; in your own units, {', '.join(plain)}."
+            )
+        column = model.names.index(lower[0])
+        if column in given:
+            raise DataError(f"The prior gives {lower[0]} twice, the second time as {name!r}. Drop one.")
+        if not isinstance(choice, Range):
+            given[column] = FLAT
+        elif ml.likelihood.hold.free[column]:
+            note = f"Given as {name} from {choice.lower:g} to {choice.upper:g}."
+            given[column] = ranged(lower[1], upper[1], choice.df, "user", note)
+        else:
+            raise DataError(f"{lower[0]} is held by fixed=, so it cannot have a prior too. Drop one of the two.")
+    return given
+
+
+def _check_proper(ml: Estimate, given: Mapping[int, Marginal], guards: Guards) -> tuple[str, ...]:
+    """Refuse a flat prior at a limit, and explain any other that could let the chains escape."""
+    names, doubts = ml.model.names, []
+    flat = {names[i] for i, marginal in given.items() if not marginal.proper and ml.likelihood.hold.free[i]}
+    if stuck := [name for name, at in zip(names, ml.at_limit, strict=True) if at and name in flat]:
+        raise FitError(
+            f"A flat prior on {' and '.join(stuck)} gives an improper posterior, because the fit is at its limit "
+            f"{ml.limit}. Use the default prior='wide', or fit the limiting model."
+        )
+    for name, statistic, *_ in ml.limit_tests:
+        open_to = flat.intersection(usp for lim in ml.model.relationship.limits if lim.name == name for usp in lim.at)
+        if open_to and statistic < 2 * REACHABLE:
+            doubts.append(
+                f"The fit is near its limit {name}, so a flat prior on {' and '.join(sorted(open_to))} makes the "
+                "posterior improper. Use the default prior='wide'."
+            )
+    for i, (_, upper) in guards.items():
+        if i in given and given[i].family != "normal" and upper.faces_spike and upper.reachable:
+            doubts.append(
+                f"The fit is near the spike, so a {given[i].family} prior on {names[i]} makes the posterior "
+                "improper. Use the default prior='wide', or a normal range."
+            )
+    return tuple(doubts)

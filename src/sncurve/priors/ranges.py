@@ -1,0 +1,107 @@
+"""Priors as users state them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import finite, numbers
+from ..errors import DataError
+
+
+@dataclass(frozen=True)
+class Range:
+    """A prior for one parameter, given by its 0.005 and 0.995 quantiles (Liu and Meeker, section 2.2).
+
+    Parameters
+    ----------
+    lower, upper : float
+        The two quantiles. For a stress, a life or a sigma, the prior is that of its logarithm.
+    df : float, optional
+        Degrees of freedom of a Student-t. By default the prior is normal.
+
+    Examples
+    --------
+    >>> Range(0.05, 0.2, df=4)
+    Range(lower=0.05, upper=0.2, df=4)
+    """
+
+    lower: float
+    upper: float
+    df: float | None = None
+
+    def __post_init__(self) -> None:
+        if finite("lower", self.lower) >= finite("upper", self.upper):
+            raise DataError(f"A range needs lower < upper, not {self.lower:g} and {self.upper:g}.")
+        if self.df is not None:
+            numbers("df", finite("df", self.df))
+
+
+Choice = Range | tuple[float, float] | Literal["flat"]
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior for a fit. Whatever is not given keeps its default.
+
+    Parameters
+    ----------
+    ranges : mapping, optional
+        A `Range`, a `(lower, upper)` pair or `"flat"` for any USP. Without its `log_`, a name takes your own
+        units: `sigma`, `s_low` (a stress), `t_low` and `t_high` (lives), `sigma_low`, `sigma_high`.
+    width : float
+        The default range is the ML estimate plus and minus this many standard errors.
+    df : float, optional
+        Makes the default priors Student-t, except along the spike, where that would be improper.
+    guard : float
+        Stretches the guards on the shape parameters by this factor.
+
+    Examples
+    --------
+    >>> Prior({"sigma": (0.05, 0.2)}, width=10).width
+    10
+    """
+
+    ranges: Mapping[str, Choice] = field(default_factory=dict)
+    width: float = 20
+    df: float | None = None
+    guard: float = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.ranges, Mapping):
+            raise DataError(f"ranges must map names to ranges, as in {{'sigma': (0.05, 0.2)}}: {self.ranges!r}.")
+        object.__setattr__(self, "ranges", {name: _choice(name, c) for name, c in self.ranges.items()})
+        for name in ("width", "guard") if self.df is None else ("width", "guard", "df"):
+            numbers(name, finite(name, getattr(self, name)))
+
+
+PriorLike = str | float | Mapping[str, Choice] | Prior
+
+
+def _choice(name: str, choice: object) -> Choice:
+    if isinstance(choice, Range):
+        return choice
+    if isinstance(choice, str) and choice == "flat":
+        return "flat"
+    if isinstance(choice, tuple | list | np.ndarray) and len(choice) == 2:
+        return Range(*choice)
+    raise DataError(f"The prior for {name} must be a Range, a (lower, upper) pair or 'flat', not {choice!r}.")
+
+
+def as_prior(given: PriorLike, usps: tuple[str, ...]) -> Prior:
+    """Any of the forms that `prior=` takes, as a `Prior`."""
+    if isinstance(given, Prior):
+        return given
+    if isinstance(given, Mapping):
+        return Prior(given)
+    if isinstance(given, Real):
+        return Prior(width=given)
+    if given == "wide":
+        return Prior()
+    if given == "flat":
+        return Prior(dict.fromkeys(usps, "flat"))
+    raise DataError(
+        f"Unknown prior {given!r}. Give 'wide', 'flat', a width in standard errors, a mapping of ranges or a Prior."
+    )

@@ -1,0 +1,1 @@
+"""Sampling one posterior with Stan, and judging the sample."""

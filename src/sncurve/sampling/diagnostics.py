@@ -1,0 +1,185 @@
+"""Whether a posterior sample can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri
+
+from ..arrays import Array
+from ..display import Block
+from ..faces import Face
+from ..ml.estimate import Estimate
+from .arviz_bridge import convergence
+from .engines.base import Run, Settings
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MIN_BFMI = 0.3
+# Shares of the draws.
+MAX_SATURATED = 0.01
+MAX_STRAYS = 0.001
+# A draw whose log-likelihood beats the regular maximum by this much has found something irregular.
+ABOVE_MAXIMUM = 1.0
+
+
+class Attempt(NamedTuple):
+    """One run of the sampler: its settings, and the worst value of each check."""
+
+    warmup: int
+    draws: int
+    adapt_delta: float | None
+    step_size: float
+    max_depth: int
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergences: int
+    bfmi: float
+    saturated: float
+
+    @property
+    def mixed(self) -> bool:
+        return self.r_hat < MAX_R_HAT and self.ess_bulk > MIN_ESS and self.ess_tail > MIN_ESS
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What is wrong with a sample, if anything, and the runs that led to it."""
+
+    problems: tuple[str, ...]
+    attempts: tuple[Attempt, ...]
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.attempts, index=pd.RangeIndex(1, len(self.attempts) + 1, name="attempt"))
+
+    def blocks(self) -> Sequence[Block]:
+        last = self.attempts[-1]
+        figures = (
+            f"R-hat {last.r_hat:.3f}, bulk ESS {last.ess_bulk:.0f}, tail ESS {last.ess_tail:.0f}, "
+            f"{last.divergences} divergences, E-BFMI {last.bfmi:.2f}, on attempt {len(self.attempts)}."
+        )
+        return [f"Diagnostics: {'DO NOT TRUST THIS FIT' if self.problems else 'ok'}. {figures}", *self.problems]
+
+
+class Diagnostics(Face[Verdict]):
+    """The verdict on a Bayesian fit."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether the fit passed every check."""
+        return not self.problems
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """Sentences that say what is wrong and what to do. Empty if all is well."""
+        return self._record.problems
+
+    @property
+    def attempts(self) -> pd.DataFrame:
+        """Each run of the sampler, with its settings and checks. One with no warm-up lengthens the one before."""
+        return self._record.table()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Diagnostics) and self._record == other._record
+
+    def __hash__(self) -> int:
+        return hash(self._record)
+
+
+def measure(run: Run, free: Array, settings: Settings) -> Attempt:
+    """The sampler's own checks, over the free USPs."""
+    r_hat, bulk, tail = np.array([convergence(run.theta[..., i]) for i in np.flatnonzero(free)]).T
+    energy = run.statistics["energy"]
+    with np.errstate(all="ignore"):
+        bfmi = (np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1, ddof=1)
+    return Attempt(
+        settings.warmup,
+        run.theta.shape[1],
+        settings.adapt_delta,
+        float(run.statistics["step_size"].mean()),
+        settings.max_depth,
+        float(r_hat.max()),
+        float(bulk.min()),
+        float(tail.min()),
+        int(run.statistics["diverging"].sum()),
+        float(bfmi.min()),
+        float((run.statistics["tree_depth"] >= settings.max_depth).mean()),
+    )
+
+
+def sampler_problems(attempt: Attempt) -> list[str]:
+    """What another run with more careful settings might cure."""
+    simpler = "fit a simpler relationship, or give the shape parameters an informative prior"
+    checks = [
+        (
+            attempt.r_hat < MAX_R_HAT,
+            "R-hat cannot be computed, which takes two or more chains that move. Use the default chains=4."
+            if np.isnan(attempt.r_hat)
+            else f"The chains disagree (R-hat {attempt.r_hat:.3f}; it must be below {MAX_R_HAT}). Use four chains or "
+            f"more with more draws, {simpler}.",
+        ),
+        (
+            attempt.ess_bulk > MIN_ESS and attempt.ess_tail > MIN_ESS,
+            f"There are too few effective draws (bulk ESS {attempt.ess_bulk:.0f}, tail ESS {attempt.ess_tail:.0f}; "
+            f"both must exceed {MIN_ESS}). Raise draws=.",
+        ),
+        (
+            attempt.divergences == 0,
+            f"{attempt.divergences} transitions diverged, so part of the posterior may be missing. "
+            f"{simpler.capitalize()}.",
+        ),
+        (
+            attempt.bfmi > MIN_BFMI,
+            f"The tails were poorly explored (E-BFMI {attempt.bfmi:.2f}; it must exceed {MIN_BFMI}). "
+            f"{simpler.capitalize()}.",
+        ),
+        (
+            attempt.saturated <= MAX_SATURATED,
+            f"{attempt.saturated:.0%} of the transitions hit the maximum tree depth, a sign of a ridge or a "
+            f"plateau. {simpler.capitalize()}.",
+        ),
+    ]
+    return [problem for passed, problem in checks if not passed]
+
+
+def spike_share(ml: Estimate, theta: Array) -> float:
+    """The share of the draws that lie in the spike."""
+    return float((theta > ml.likelihood.wall).any(axis=-1).mean())
+
+
+def data_problems(ml: Estimate, theta: Array, loglik: Array) -> list[str]:
+    """Chains can agree perfectly with one another and still not describe the data."""
+    problems = []
+    in_spike = spike_share(ml, theta)
+    above = (loglik > ml.loglik_scaled + ABOVE_MAXIMUM).mean()
+    if in_spike > MAX_STRAYS:
+        problems.append(
+            f"{in_spike:.1%} of the draws are in the spike, where the curve is a cliff under the first failure. "
+            "Fit another relationship, or use a prior that stops short of it."
+        )
+    elif above > MAX_STRAYS:
+        problems.append(
+            f"{above:.1%} of the draws have a higher likelihood than the regular maximum, so the chains have found "
+            "a degenerate curve. Fit a simpler relationship."
+        )
+    # Twice the shortfall is about chi-square, so a typical draw this far out is not from the likelihood.
+    shortfall = ml.loglik_scaled - np.median(loglik, axis=1).min()
+    if not 2 * shortfall < chdtri(ml.n_parameters, 0.001):
+        problems.append(
+            f"The draws do not agree with the data: their log-likelihood is typically {shortfall:.1f} below the "
+            "maximum. If you gave a prior, check its units and widen it; otherwise fit a simpler relationship."
+        )
+    return problems
+
+
+def program_problems(stan: Array, python: Array) -> list[str]:
+    """Predictions come from the Python curve, so the draws are only good if Stan sampled the same one."""
+    if np.allclose(stan, python, rtol=1e-7, atol=1e-5):
+        return []
+    return [
+        f"The Stan program's log density differs from Python's by up to {np.abs(stan - python).max():.3g}, so they "
+        "are not the same model. Run sncurve.check_relationship, and correct one of them."
+    ]

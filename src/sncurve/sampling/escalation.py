@@ -1,0 +1,116 @@
+"""Running the sampler, more carefully each time until its checks pass."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.likelihood import Likelihood
+from ..priors.marginals import JointPrior
+from ..priors.mode import Posterior
+from .diagnostics import MIN_ESS, Attempt, measure, sampler_problems
+from .engines.base import Engine, Job, Run, Settings
+from .program import stan_data, stan_source
+from .tuning import plausible, tune
+
+# Too few for Stan to adapt the metric, so it keeps ours and spends them all on the step size.
+WARMUP = 140
+# adapt_delta for a nearly normal posterior, for any other, and for chains that a first run left stranded.
+DELTAS = (0.8, 0.95, 0.995)
+# The first rerun takes this share of the longest stable step, and each further one cuts the share by STEP_CUT.
+STEP_SHARE, STEP_CUT = 0.8, 0.7
+# The first metric can be poor, and a shallow tree keeps down the cost of finding that out.
+FIRST_DEPTH, DEPTH = 7, 10
+MAX_ATTEMPTS = 10
+# The most by which the requested number of draws is multiplied.
+MAX_FACTOR = 8
+# More leapfrog steps than this in all, for each requested draw, are not worth the wait.
+MAX_STEPS = 1200
+
+
+def make_job(likelihood: Likelihood, prior: JointPrior, inits: Array, covariance: Array, seed: int) -> Job:
+    """Everything that an engine needs. A held USP's idle parameter starts at zero, with unit variance."""
+    free = likelihood.hold.free
+    metric = np.where(np.outer(free, free), (covariance + covariance.T) / 2, np.eye(len(free)))
+    source, data = stan_source(likelihood.model.relationship), stan_data(likelihood, prior.stan_data())
+    return Job(source, data, likelihood.model.names, np.where(free, inits, 0.0), metric, seed)
+
+
+def escalate(
+    engine: Engine,
+    job: Job,
+    posterior: Posterior,
+    draws: int,
+    nearly_normal: bool,
+    tries: int,
+    progress: bool,
+) -> tuple[Run, tuple[Attempt, ...]]:
+    """Sample until the checks pass, with the same chains throughout.
+
+    A failed first run, or one that diverged, is set aside and tunes the next. A run that only mixed slowly is
+    lengthened, and judged whole.
+    """
+    attempts: list[Attempt] = []
+    pieces: list[Run] = []
+    settings = Settings(WARMUP, draws, FIRST_DEPTH, DELTAS[0 if nearly_normal else 1])
+    share, first_kept, steps_left = STEP_SHARE, 0, float(MAX_STEPS * draws)
+    while True:
+        with _bar(len(job.inits) * (settings.warmup + settings.draws), len(attempts), progress) as advance:
+            pieces.append(engine.sample(job, settings, advance))
+        run = _join(pieces[first_kept:])
+        attempts.append(last := measure(run, posterior.likelihood.hold.free, settings))
+        lengthen = len(attempts) > 1 and not last.divergences
+        following = _more_draws(last, draws) if lengthen else draws
+        steps = pieces[-1].statistics["n_steps"].mean()
+        steps_left -= steps * settings.draws
+        if not sampler_problems(last) or len(attempts) == tries or not following or steps * following > steps_left:
+            return run, tuple(attempts)
+
+        # The chains carry on, so they need random numbers that they have not used.
+        job = replace(job, inits=run.theta[:, -1], seed=job.seed % (2**31 - 1) + 1)
+        if lengthen:
+            settings = Settings(0, following, DEPTH, None, last.step_size)
+        else:
+            job, settings = _afresh(job, posterior, pieces, draws, share)
+            share, first_kept = share * STEP_CUT, len(pieces)
+
+
+def _afresh(job: Job, posterior: Posterior, pieces: Sequence[Run], draws: int, share: float) -> tuple[Job, Settings]:
+    """The next run, tuned on all those before it."""
+    adapted, tuned = Settings(WARMUP, draws, DEPTH, DELTAS[2]), tune(posterior, pieces, job.metric)
+    if tuned is None:
+        return job, adapted
+    metric, stable_step = tuned
+    density = pieces[-1].statistics["lp"]
+    # A step that suits the posterior cannot get away from a steep place outside it, as warm-up's can.
+    stranded = not plausible(density[:, -1], density.max(), len(job.names)).all()
+    settings = adapted if stranded else replace(adapted, adapt_delta=None, step_size=share * stable_step)
+    return replace(job, metric=metric), settings
+
+
+def _join(pieces: Sequence[Run]) -> Run:
+    statistics = {name: np.hstack([piece.statistics[name] for piece in pieces]) for name in pieces[0].statistics}
+    return Run(np.hstack([piece.theta for piece in pieces]), statistics)
+
+
+def _more_draws(attempt: Attempt, draws: int) -> int:
+    """Draws to add to each chain, as a multiple of those requested. No number cures a run that has mixed."""
+    if attempt.mixed:
+        return 0
+    # Half as many again as the threshold needs, since the estimate of ESS is itself noisy.
+    growth = np.clip(1.5 * MIN_ESS / np.fmax(min(attempt.ess_bulk, attempt.ess_tail), 1.0), 1.3, 3)
+    return draws * min(int(np.ceil(growth * attempt.draws / draws)), MAX_FACTOR) - attempt.draws
+
+
+@contextmanager
+def _bar(total: int, earlier: int, wanted: bool) -> Iterator[Callable[[int], object] | None]:
+    if not wanted:
+        yield None
+        return
+    from tqdm import tqdm
+
+    label = f"Sampling again (attempt {earlier + 1})" if earlier else "Sampling"
+    with tqdm(total=total, desc=label, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
+        yield lambda done: bar.update(done - bar.n)

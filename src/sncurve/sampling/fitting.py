@@ -1,0 +1,144 @@
+"""Fitting one model with Stan."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..answers.source import warn_if_untrusted
+from ..arrays import frozen, resolve_seed, whole
+from ..data.dataset import SNData
+from ..errors import DataError
+from ..faces import record_of
+from ..ml.estimate import Estimate
+from ..ml.fitting import fit_quietly
+from ..ml.ranking import rank
+from ..ml.result import MLFit
+from ..models import RelationshipLike
+from ..priors.defaults import Plan, plan
+from ..priors.mode import Posterior
+from ..priors.ranges import Prior, PriorLike, as_prior
+from ..version import software
+from .diagnostics import Verdict, data_problems, program_problems, sampler_problems
+from .engines import get_engine
+from .escalation import MAX_ATTEMPTS, escalate, make_job
+from .posterior import BayesFit
+from .sample import Sample
+from .starts import vertex_starts
+
+CHAINS, DRAWS = 4, 1000
+
+
+def fit_bayes(
+    data: SNData | MLFit,
+    relationship: RelationshipLike | None = None,
+    distribution: str | None = None,
+    *,
+    prior: PriorLike = "wide",
+    chains: int = CHAINS,
+    draws: int = DRAWS,
+    seed: int | None = None,
+    engine: str = "embedded",
+    progress: bool = True,
+    fixed: Mapping[str, float] | None = None,
+) -> BayesFit:
+    """Sample a model's posterior with Stan (Liu and Meeker 2024, section 2.2).
+
+    Parameters
+    ----------
+    data : SNData or MLFit
+        The tests, or a pre-fit to reuse.
+    relationship, distribution : optional
+        As in `fit_ml`. Whichever is left out is chosen by AIC.
+    prior : {"wide", "flat"}, float, mapping or Prior
+        `"wide"` is normal over the ML estimate ± 20 standard errors, guarded where that is unsafe. A number
+        replaces the 20, and a mapping gives ranges of your own as `Prior` describes.
+    chains, draws : int
+        The number of chains, and of draws in each. The sampler takes more draws if it needs them.
+    seed : int, optional
+        Reproduces the fit. If left out, one is drawn and kept as `seed`.
+    engine : {"embedded", "cmdstan"}
+        Which Stan runs the program.
+    progress : bool
+        Whether to show a progress bar.
+    fixed : mapping of str to float, optional
+        As in `fit_ml`.
+
+    Returns
+    -------
+    BayesFit
+        If `diagnostics.ok` is false, there is also one warning that lists the problems.
+
+    Raises
+    ------
+    FitError
+        If the pre-fit failed, or the prior is flat and the fit is at a limit.
+
+    Examples
+    --------
+    >>> import sncurve as sn
+    >>> fit_bayes(sn.read(sn.example("inconel_like")), seed=1, progress=False).diagnostics.ok
+    True
+    """
+    ml = prefit(data, relationship, distribution, fixed)
+    wanted = as_prior(prior, ml.model.names)
+    post = sample(ml, wanted, plan(ml, wanted), chains, draws, resolve_seed(seed), engine, progress)
+    warn_if_untrusted(post)
+    return BayesFit(post)
+
+
+def prefit(
+    data: SNData | MLFit,
+    relationship: RelationshipLike | None,
+    distribution: str | None,
+    fixed: Mapping[str, float] | None,
+) -> Estimate:
+    """The ML fit that `fit_bayes` starts from."""
+    if not isinstance(data, MLFit):
+        if relationship is not None and distribution is not None:
+            return fit_quietly(data, relationship, distribution, fixed)
+        return rank(data, relationship, distribution, fixed=fixed).best
+    if relationship is not None or distribution is not None or fixed is not None:
+        raise DataError("A pre-fit already has its model. To change it, pass its .data instead.")
+    return record_of(data)
+
+
+def sample(
+    ml: Estimate, wanted: Prior, setup: Plan, chains: int, draws: int, seed: int, engine: str, progress: bool
+) -> Sample:
+    """The posterior under a planned prior, with its verdict but no warning."""
+    likelihood, runner, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
+    inits = vertex_starts(likelihood, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
+    job = make_job(likelihood, setup.prior, inits, setup.covariance, int(rng.integers(1, 2**31)))
+    # No setting cures an improper posterior, or gives one chain another to agree with.
+    tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS
+    run, attempts = escalate(
+        runner,
+        job,
+        Posterior(likelihood, setup.prior),
+        whole("draws", draws, 10),
+        setup.nearly_normal,
+        tries,
+        progress,
+    )
+
+    theta = likelihood.hold.apply(run.theta)
+    loglik = likelihood.value(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:2])
+    problems = [
+        *program_problems(run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)),
+        *setup.doubts,
+        *ml.problems,
+        *data_problems(ml, theta, loglik),
+        *sampler_problems(attempts[-1]),
+    ]
+    return Sample(
+        ml,
+        Verdict(tuple(problems), attempts),
+        seed,
+        engine,
+        frozen(theta),
+        dict(run.statistics),
+        wanted,
+        setup.prior,
+        frozen(inits),
+        software() | runner.versions(),
+    )

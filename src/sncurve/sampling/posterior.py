@@ -1,0 +1,105 @@
+"""The result of a Bayesian fit."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from ..answers.fit import Fit
+from ..errors import DataError
+from ..faces import record_of
+from ..ml.result import MLFit
+from . import arviz_bridge
+from .datasets import arviz_groups
+from .diagnostics import Diagnostics
+from .sample import Sample
+
+
+class BayesFit(Fit[Sample]):
+    """A posterior sample, as `fit_bayes` returns it."""
+
+    @property
+    def ml(self) -> MLFit:
+        """The pre-fit."""
+        return MLFit(self._record.ml)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """`.ok`, `.problems` and `.attempts`."""
+        return Diagnostics(self._record.verdict)
+
+    @property
+    def seed(self) -> int:
+        """Reproduces the fit, on the same engine and versions."""
+        return self._record.seed
+
+    @property
+    def engine(self) -> str:
+        """Which Stan ran it."""
+        return self._record.engine
+
+    @property
+    def prior(self) -> pd.DataFrame:
+        """Each USP's `family`, its 0.005 and 0.995 quantiles `lower` and `upper`, and a `note` on why."""
+        return self._record.prior.table(self._record.model.names)
+
+    @property
+    def inits(self) -> pd.DataFrame:
+        """Where each chain started, in USPs."""
+        index = pd.RangeIndex(len(self._record.inits), name="chain")
+        return pd.DataFrame(self._record.inits.copy(), index=index, columns=list(self._record.model.names))
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        """The software that made the draws."""
+        return MappingProxyType(self._record.versions)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit in the installed ArviZ's own container.
+
+        `posterior` holds the USPs and the scaled traditional parameters (suffix `_scaled`).
+        `log_likelihood` has a column for each specimen, in the user's units.
+        """
+        return arviz_bridge.container(arviz_groups(self._record))
+
+    def draws(self, space: str = "scaled") -> pd.DataFrame:
+        """The posterior draws, chain after chain.
+
+        Parameters
+        ----------
+        space : {"scaled", "usp", "original"}
+            Traditional parameters of the scaled data, the stable parameters, or the user's units.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each draw and a column for each parameter.
+        """
+        return pd.DataFrame(dict(self._record.model.parameters(self._record.flat, space)), copy=True)
+
+    def summary(self, space: str = "original", level: float = 0.95) -> pd.DataFrame:
+        """Posterior summaries and convergence checks.
+
+        Parameters
+        ----------
+        space : {"original", "scaled", "usp"}
+            As in `draws`.
+        level : float
+            Level of the equal-tailed intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate` (the median), `mean`, `sd`, `lower`, `upper`, `r_hat`, `ess_bulk` and `ess_tail`.
+        """
+        return self._record.summary(space, level)
+
+
+def require_posterior(fit: object, task: str) -> Sample:
+    """The record of a Bayesian fit. Anything else is refused."""
+    if not isinstance(fit, BayesFit):
+        raise DataError(f"{task} needs the result of fit_bayes, not {type(fit).__name__}. Pass an ML fit to it first.")
+    return record_of(fit)
