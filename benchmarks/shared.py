@@ -1,15 +1,22 @@
 """What the benchmarks and the tests share: the real data sets, where they are present."""
 
 import os
+import pickle
 import platform
 import sys
+import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 import sncurve as sn
+from sncurve.atomic import write_atomically
 
 SHARED = Path(os.environ.get("SNCURVE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+CACHE = Path(os.environ.get("SNCURVE_STUDIES", Path(__file__).with_name(".cache")))
+T = TypeVar("T")
 ABSENT = "The real data sets are not in ../shared/data; their licences keep them out of this project."
 
 
@@ -34,3 +41,26 @@ def have_real_data() -> bool:
 def machine() -> str:
     """The hardware and Python, for the record."""
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+
+
+def corpus() -> dict[str, sn.SNData]:
+    """The real test series, by name."""
+    table = pd.read_csv(SHARED / "data" / "corpus" / "series.csv")
+    return {
+        name: sn.SNData(rows["stress"], rows["cycles"], rows["status"] == "failure")
+        for name, rows in table.groupby("series")
+    }
+
+
+def half(name: str) -> str:
+    """Whether a series was used to `choose` the average's members and weights, or is kept to `report` on."""
+    return ("choose", "report")[zlib.crc32(name.encode()) % 2]
+
+
+def kept(key: str, compute: Callable[[], T]) -> T:
+    """One fit's result, from the cache if a run has got this far before. Delete the cache to start afresh."""
+    path = CACHE / f"{key}.pickle"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, pickle.dumps(compute()))
+    return pickle.loads(path.read_bytes())

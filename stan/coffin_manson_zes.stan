@@ -2,7 +2,7 @@
 functions {
 #include functions/likelihood.stan
 #include functions/priors.stan
-#include functions/coffin_manson.stan
+#include curves/coffin_manson_zes.stan
 }
 data {
 #include functions/data.stan
@@ -19,9 +19,8 @@ parameters {
 model {
   vector[K] theta = [log_s_low, log_delta_high_low, log_delta_slopes, log_sigma]';
   vector[K] usp = hold_matrix * theta + hold_offset;
-  real drop = exp(usp[2]);
+  vector[2 * N] curve = strength_curve(usp, run, life_span);
 
-  target += coffin_manson_log_likelihood(usp[1], drop, 0.0, drop, life_span * exp(usp[3]), usp[4],
-                                         run, life_span, log_stress, count, sizes, distribution);
+  target += strength_log_likelihood(log_stress, head(curve, N), tail(curve, N), usp[K], count, sizes, distribution);
   target += log_jacobian + log_prior(theta, prior_family, prior_centre, prior_scale, prior_df);
 }

@@ -2,6 +2,7 @@
 functions {
 #include functions/likelihood.stan
 #include functions/priors.stan
+#include curves/rectangular_hyperbola.stan
 }
 data {
 #include functions/data.stan
@@ -18,16 +19,8 @@ parameters {
 model {
   vector[K] theta = [log_s_low, log_delta_high_low, log_delta_low_e, log_sigma]';
   vector[K] usp = hold_matrix * theta + hold_offset;
-  real drop = exp(usp[2]);
-  real bend = exp(usp[2] - usp[3]);
-  vector[N] distance = 1 + bend * run;
-  // A test that ends before the first failure can lie left of the vertical asymptote. The strength there
-  // is infinite; a huge finite one keeps gradients finite.
-  if (min(run) < 0) distance = fmax(distance, 1e-12);
-  vector[N] nearness = inv(distance);
+  vector[2 * N] curve = strength_curve(usp, run, life_span);
 
-  target += strength_log_likelihood(log_stress, usp[1] + drop * ((1 - run) .* nearness),
-                                    drop * (1 + bend) / life_span * square(nearness), usp[4],
-                                    count, sizes, distribution);
+  target += strength_log_likelihood(log_stress, head(curve, N), tail(curve, N), usp[K], count, sizes, distribution);
   target += log_jacobian + log_prior(theta, prior_family, prior_centre, prior_scale, prior_df);
 }

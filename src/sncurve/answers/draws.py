@@ -29,3 +29,20 @@ def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
         value = np.where(np.isnan(value), below if probability <= 0.5 else above, value)
         rows.append(np.where((place < 0) | (unknown > size / 2), np.nan, value))
     return np.array(rows)
+
+
+def weighted_quantiles(draws: Array, weights: Array, probabilities: Sequence[float]) -> Array:
+    """The same for draws with weights that sum to 1. Each quantile is one of the draws."""
+    order, points = np.argsort(draws.T, axis=1), np.arange(draws.shape[1])
+    below, unknown = np.cumsum(weights[order], axis=1), weights @ np.isnan(draws)
+    rows = []
+    for probability in probabilities:
+        place = probability - unknown * (np.sign(0.5 - probability) + 1) / 2
+        index = np.minimum((below < place[:, None]).sum(axis=1), len(draws) - 1)
+        rows.append(np.where((place < 0) | (unknown > 0.5), np.nan, draws[order[points, index], points]))
+    return np.array(rows)
+
+
+def batches(points: int, size: int = 16) -> list[slice]:
+    """Points to work on at once. Each takes an array as long as the draws."""
+    return [slice(first, first + size) for first in range(0, points, size)]

@@ -11,7 +11,7 @@ from ..data.dataset import SNData
 from ..display import Block
 from ..errors import DataError
 from ..faces import Face
-from ..models import RELATIONSHIPS, RelationshipLike, get_relationship
+from ..models import PAPER, RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS, get_distribution
 from .estimate import Estimate
 from .fitting import Fitter, prepare
@@ -131,9 +131,9 @@ def rank(
     if fixed and relationships is None:
         raise DataError("Holding a parameter needs a relationship, since each has its own. Name one.")
     scaled = prepare(data)
-    wanted = [*_listed(RELATIONSHIPS if relationships is None else relationships), *_listed(extra)]
+    wanted = [*listed(PAPER if relationships is None else relationships), *listed(extra)]
     curves = {relationship.name: relationship for relationship in map(get_relationship, wanted)}
-    errors = dict.fromkeys(map(get_distribution, _listed(DISTRIBUTIONS if distributions is None else distributions)))
+    errors = dict.fromkeys(map(get_distribution, listed(DISTRIBUTIONS if distributions is None else distributions)))
     fitters = [Fitter(data, distribution, scaled) for distribution in errors]
     fits = []
     for relationship in curves.values():
@@ -168,7 +168,8 @@ def outranked(fit: Estimate, ranking: Ranked | None) -> list[str]:
     ]
 
 
-def _listed(choice: object) -> list:
+def listed(choice: object) -> list:
+    """One choice or several, as a list."""
     return list(choice) if isinstance(choice, list | tuple | dict | np.ndarray | pd.Series) else [choice]
 
 

@@ -5,15 +5,18 @@ import inspect
 from ..errors import DataError
 from .basquin import Basquin
 from .box_cox import BoxCox
+from .box_cox_strength import BoxCoxStrength
 from .coffin_manson import CoffinManson, ZeroElasticSlope
 from .nishijima import Nishijima, RectangularHyperbola
 from .relationship import Relationship
 
 RelationshipLike = str | Relationship | type[Relationship]
 
-RELATIONSHIPS: dict[str, Relationship] = {
+# The six of Liu and Meeker, which are what is ranked unless others are named.
+PAPER: dict[str, Relationship] = {
     r.name: r for r in (Basquin(), BoxCox(), CoffinManson(), ZeroElasticSlope(), Nishijima(), RectangularHyperbola())
 }
+RELATIONSHIPS: dict[str, Relationship] = PAPER | {r.name: r for r in (BoxCoxStrength(),)}
 
 
 def get_relationship(wanted: RelationshipLike) -> Relationship:

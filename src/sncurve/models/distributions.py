@@ -45,6 +45,10 @@ class Distribution(ABC):
     def quantile(self, p: ArrayLike) -> Array:
         """Inverse of the distribution function."""
 
+    @abstractmethod
+    def from_tails(self, log_below: Array, log_above: Array) -> Array:
+        """The `z` with these log probabilities below and above it, taken from whichever is the more precise."""
+
     def log_cdf(self, z: Array) -> Array:
         """Log probability below `z`. The default holds for a symmetric distribution."""
         return self.log_sf(-z)
@@ -74,6 +78,9 @@ class Normal(Distribution):
     def quantile(self, p: ArrayLike) -> Array:
         return special.ndtri(p)
 
+    def from_tails(self, log_below: Array, log_above: Array) -> Array:
+        return special.ndtri_exp(np.minimum(log_below, log_above)) * np.where(log_below < log_above, 1, -1)
+
 
 class SmallestExtremeValue(Distribution):
     name, code = "weibull", 2
@@ -98,6 +105,10 @@ class SmallestExtremeValue(Distribution):
     def quantile(self, p: ArrayLike) -> Array:
         return np.log(-np.log1p(np.negative(p)))
 
+    def from_tails(self, log_below: Array, log_above: Array) -> Array:
+        hazard = np.where(log_below < log_above, -np.log1p(-np.exp(np.minimum(log_below, -0.5))), -log_above)
+        return np.where(log_below < -35, log_below, np.log(np.maximum(hazard, 1e-300)))
+
 
 class Logistic(Distribution):
     name, code = "loglogistic", 3
@@ -118,6 +129,9 @@ class Logistic(Distribution):
 
     def quantile(self, p: ArrayLike) -> Array:
         return special.logit(p)
+
+    def from_tails(self, log_below: Array, log_above: Array) -> Array:
+        return log_below - log_above
 
 
 class LargestExtremeValue(Distribution):
@@ -142,6 +156,9 @@ class LargestExtremeValue(Distribution):
 
     def quantile(self, p: ArrayLike) -> Array:
         return -np.log(-np.log(p))
+
+    def from_tails(self, log_below: Array, log_above: Array) -> Array:
+        return -self.mirror.from_tails(log_above, log_below)
 
 
 DISTRIBUTIONS = {d.name: d for d in (Normal(), SmallestExtremeValue(), Logistic(), LargestExtremeValue())}

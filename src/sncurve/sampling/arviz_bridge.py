@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, is_constant
+from ..arrays import Array
 
 
 @contextmanager
@@ -33,16 +33,6 @@ def _arviz() -> Any:
 
 def _is_legacy() -> bool:
     return bool(_arviz().__version__.startswith("0."))
-
-
-def convergence(draws: Array) -> tuple[float, float, float]:
-    """R-hat, bulk ESS and tail ESS of draws by chain; NaN for a constant."""
-    if is_constant(draws):
-        return np.nan, np.nan, np.nan
-    az, draws = _arviz(), np.array(draws)
-    with np.errstate(all="ignore"):
-        r_hat = az.rhat(draws) if len(draws) > 1 else np.nan
-        return float(r_hat), float(az.ess(draws)), float(az.ess(draws, method="tail", prob=(0.05, 0.95)))
 
 
 def quantile_error(draws: Array, probability: float) -> float:

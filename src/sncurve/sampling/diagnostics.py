@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..display import Block
 from ..faces import Face
 from ..ml.estimate import Estimate
-from .arviz_bridge import convergence
+from .convergence import convergence
 from .engines.base import Run, Settings
 
 MAX_R_HAT = 1.01

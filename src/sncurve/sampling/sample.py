@@ -2,30 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ..answers.drawn import Drawn
 from ..answers.draws import quantiles
-from ..answers.questions import Question
-from ..answers.source import Source
+from ..answers.pool import Part, Pool
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
 from ..display import Block
-from ..errors import DataError
 from ..ml.estimate import Estimate
-from ..models.model import Model
 from ..priors.marginals import JointPrior
 from ..priors.ranges import Prior
-from . import arviz_bridge
+from .convergence import convergence
 from .diagnostics import Verdict
-
-# Points of a question to answer at once; each takes an array as long as the draws.
-_BATCH = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample(Source):
+class Sample(Drawn):
     """The draws, and how they came about. `BayesFit` is its public face."""
 
     ml: Estimate
@@ -45,30 +41,17 @@ class Sample(Source):
     def data(self) -> SNData:  # type: ignore[override]
         return self.ml.data
 
-    @property
-    def model(self) -> Model:
-        return self.ml.model
+    @cached_property
+    def pool(self) -> Pool:
+        return Pool((Part(self.ml.model, self.flat),))
 
     @property
     def flat(self) -> Array:
         return self.theta.reshape(-1, self.theta.shape[-1])
 
-    def answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
-        if method is not None:
-            raise DataError("A Bayesian fit takes its intervals from the draws; method= is for its .ml pre-fit.")
-        parts = [
-            quantiles(question[first : first + _BATCH].answer(self.model, self.flat[:, None, :]), [0.5, *tails])
-            for first in range(0, len(question), _BATCH)
-        ]
-        answers = np.concatenate(parts, axis=1)
-        return answers[0], answers[1:]
-
     @property
     def problems(self) -> tuple[str, ...]:
         return self.verdict.problems
-
-    def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
-        return self.model, self.flat[rng.integers(len(self.flat))]
 
     def summary(self, space: str = "original", level: float = 0.95) -> pd.DataFrame:
         tail = (1 - fraction("level", level)) / 2
@@ -77,7 +60,7 @@ class Sample(Source):
             for name, values in self.model.parameters(self.theta, space).items():
                 median, lower, upper = quantiles(values.reshape(-1, 1), [0.5, tail, 1 - tail])[:, 0]
                 moments = values.mean(), values.std(ddof=1)
-                rows[name] = (median, *moments, lower, upper, *arviz_bridge.convergence(values))
+                rows[name] = (median, *moments, lower, upper, *convergence(values))
         columns = ["estimate", "mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
         return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 
