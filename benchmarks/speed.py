@@ -65,7 +65,7 @@ def sampling(data: sn.SNData) -> None:
     post = sn.fit_bayes(data, "nishijima", "lognormal", seed=0, progress=False)
     same = build(
         stan_source(record_of(post).model.relationship),
-        stan_data(record_of(post.ml).likelihood, record_of(post).prior.stan_data()),
+        stan_data(record_of(post.ml).likelihood, record_of(post).prior),
     )
     order = np.argsort(~data.failed, kind="stable")
     textbook = build(

@@ -1,4 +1,4 @@
-"""The quick posteriors that the studies of the average weigh, kept so that any weighting is judged without refitting."""
+"""The quick posteriors that the studies of the average weigh. They are kept, so that no weighting needs a refit."""
 
 import zlib
 from typing import NamedTuple

@@ -15,7 +15,7 @@ import sncurve as sn
 
 Truth = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 LIVES = np.array([3e4, 1e5, 1e6, 1e7])
-_GRID = np.linspace(-8, 8, 1601)
+_GRID = np.linspace(-4.9, 8, 1601)
 _UNIFORM = stats.qmc.Sobol(2, seed=0).random_base2(14).T[:, :, None]
 
 

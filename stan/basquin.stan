@@ -5,6 +5,7 @@ functions {
 }
 data {
 #include functions/data.stan
+#include functions/stated_data.stan
 }
 transformed data {
   vector[N] share = (stress_high - log_stress) / stress_span;  // 0 at the highest stress, 1 at the lowest
@@ -21,4 +22,15 @@ model {
 
   target += life_log_likelihood(log_life, location, rep_vector(usp[3], N), count, sizes, distribution);
   target += log_jacobian + log_prior(theta, prior_family, prior_centre, prior_scale, prior_df);
+
+  // Priors on an engineer's quantities, and the Jacobian from the USPs to them.
+  if (is_stated) {
+    real log_steepness = log((usp[2] - usp[1]) / stress_span);
+    vector[2] strengths = stress_high - (life_low + life_span * stated_run - usp[1]) * exp(-log_steepness);
+    vector[4] features = append_row(strengths, [usp[3] + log_error_sd - log_steepness, -exp(log_steepness)]');
+    target += log_prior(stated_weights * append_row(features, usp),
+                        stated_family, stated_centre, stated_scale, stated_df);
+    if (stated_level) target += -log_steepness;
+    if (stated_by_strengths) target += log(strengths[1] - strengths[2]) - log_steepness;
+  }
 }

@@ -6,6 +6,7 @@ functions {
 }
 data {
 #include functions/data.stan
+#include functions/stated_data.stan
 }
 transformed data {
   vector[N] run = (log_life - life_low) / life_span;  // 0 at the shortest life, 1 at the longest
@@ -24,4 +25,5 @@ model {
 
   target += strength_log_likelihood(log_stress, head(curve, N), tail(curve, N), usp[K], count, sizes, distribution);
   target += log_jacobian + log_prior(theta, prior_family, prior_centre, prior_scale, prior_df);
+#include functions/stated_prior.stan
 }

@@ -7,7 +7,7 @@ import pytest
 from helpers import straight
 
 import sncurve as sn
-from sncurve.files.export import write_csv
+from sncurve.files.export import csv_bytes
 
 
 @pytest.mark.parametrize("p", [0.1, 0.5, 0.9])
@@ -27,8 +27,8 @@ def test_what_does_not_map_exactly_is_refused(post, line, untrusted):
             sn.to_pylife(fit)
 
 
-def test_text_cannot_become_a_formula(tmp_path):
-    write_csv(pd.DataFrame({"=a": ["=1+1", " @x", "-2+3", "\tb", "plain"], "n": -1.5}), tmp_path / "table.csv")
-    rows = list(csv.reader((tmp_path / "table.csv").read_text().splitlines()))
+def test_text_cannot_become_a_formula():
+    content = csv_bytes(pd.DataFrame({"=a": ["=1+1", " @x", "-2+3", "\tb", "plain"], "n": -1.5}))
+    rows = list(csv.reader(content.decode("utf-8-sig").splitlines()))
     assert [row[0] for row in rows] == ["'=a", "'=1+1", "' @x", "'-2+3", "'\tb", "plain"]
     assert rows[1][1] == "-1.5"

@@ -3,10 +3,14 @@
 The names in `__all__` are the public interface. The modules under this one are not.
 """
 
+from .analyses.average.fitting import fit_average
+from .analyses.average.result import AverageFit
 from .analyses.checking import RelationshipCheck, check_relationship
 from .analyses.comparison import Comparison, compare
 from .analyses.groups import GroupFits, fit_groups
-from .analyses.sensitivity import Sensitivity, prior_sensitivity
+from .analyses.influence import influence
+from .analyses.sensitivity.study import Sensitivity, prior_sensitivity
+from .answers.equation import Equation
 from .data.dataset import SNData
 from .data.reading.reader import example, read
 from .errors import DataError, EngineError, FitError, SNCurveError, SNCurveWarning
@@ -17,9 +21,12 @@ from .ml.ranking import Ranking, fit_all
 from .ml.result import MLFit
 from .models.relationship import Anchors, Limit, Relationship
 from .plots.curves import plot_curves
-from .plots.posterior import plot_predictive, plot_prior_posterior, plot_sensitivity
+from .plots.posterior import plot_predictive, plot_sensitivity
+from .plots.priors import plot_prior_posterior, plot_prior_predictive
+from .plots.probability import plot_probability
 from .plots.profiles import plot_profile
-from .plots.residuals import plot_probability, plot_residuals
+from .plots.residuals import plot_residuals
+from .priors.earlier import prior_from
 from .priors.ranges import Prior, Range
 from .report import report
 from .sampling.diagnostics import Diagnostics
@@ -29,11 +36,13 @@ from .version import __version__
 
 __all__ = [
     "Anchors",
+    "AverageFit",
     "BayesFit",
     "Comparison",
     "DataError",
     "Diagnostics",
     "EngineError",
+    "Equation",
     "FitError",
     "GroupFits",
     "Limit",
@@ -52,17 +61,21 @@ __all__ = [
     "compare",
     "example",
     "fit_all",
+    "fit_average",
     "fit_bayes",
     "fit_groups",
     "fit_ml",
+    "influence",
     "load",
     "plot_curves",
     "plot_predictive",
     "plot_prior_posterior",
+    "plot_prior_predictive",
     "plot_probability",
     "plot_profile",
     "plot_residuals",
     "plot_sensitivity",
+    "prior_from",
     "prior_sensitivity",
     "read",
     "report",

@@ -1,8 +1,10 @@
-"""Writing a file so that it is either whole or as it was."""
+"""Writing files so that they are either all new and whole, or all as they were."""
 
 import os
 import secrets
 import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -11,22 +13,63 @@ from .errors import DataError
 
 def write_atomically(path: str | PathLike[str], content: bytes | memoryview) -> Path:
     """Write beside the target, flush to disk, and only then take its place."""
-    target = Path(os.path.realpath(path))
-    partial = target.with_name(f".sncurve-{secrets.token_hex(6)}.partial")
+    write_together({Path(path): content})
+    return Path(path)
+
+
+def write_together(contents: Mapping[Path, bytes | memoryview]) -> None:
+    """Replace several files. If one cannot be replaced, those that already were are put back."""
+    staged: dict[Path, Path] = {}
+    earlier: dict[Path, Path | None] = {}
     try:
-        try:
-            with partial.open("xb") as file:
+        for path, content in contents.items():
+            target = Path(os.path.realpath(path))
+            staged[target] = _beside(target, "partial")
+            with staged[target].open("xb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, partial)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise DataError(
-            f"Cannot write {path}: {error.strerror}. Any earlier file there is unchanged. "
-            "Check that the folder exists, is writable and has room."
-        ) from error
-    return Path(path)
+            if target.is_file():
+                shutil.copymode(target, staged[target])
+        for path, partial in staged.items():
+            # The last file needs no way back, since nothing can fail after it.
+            if len(earlier) < len(staged) - 1 and not path.is_dir():
+                earlier[path] = path.replace(_beside(path, "earlier")) if path.exists() else None
+            partial.replace(path)
+    except BaseException as error:
+        for target, kept in earlier.items():
+            with suppress(OSError):
+                kept.replace(target) if kept else target.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            raise _refusal(path, error) from error
+        raise
+    else:
+        staged |= {target: kept for target, kept in earlier.items() if kept}
+    finally:
+        for leftover in staged.values():
+            with suppress(OSError):
+                leftover.unlink(missing_ok=True)
+
+
+def check_writable(paths: Iterable[Path]) -> None:
+    """Find out before any work is done whether these files could be replaced."""
+    for path in paths:
+        try:
+            probe = _beside(Path(os.path.realpath(path)), "partial")
+            probe.touch()
+            probe.unlink()
+            if path.exists():
+                path.open("r+b").close()
+        except OSError as error:
+            raise _refusal(path, error) from error
+
+
+def _beside(target: Path, kind: str) -> Path:
+    return target.with_name(f".sncurve-{secrets.token_hex(6)}.{kind}")
+
+
+def _refusal(path: Path, error: OSError) -> DataError:
+    return DataError(
+        f"Cannot write {path}: {error.strerror}. Earlier files there are unchanged. If it is open in Excel or another "
+        "program, close it. Otherwise check that the folder exists, is writable and has room."
+    )

@@ -1,5 +1,7 @@
 """One description of a result, shown as text in a terminal and as HTML in a notebook."""
 
+import math
+import re
 import textwrap
 from collections.abc import Sequence
 from html import escape
@@ -15,12 +17,49 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.4g}"
 
 
+def life_text(value: float, digits: int = 4) -> str:
+    """A life, written out with its thousands marked. Every life in a table or a sentence is written this way."""
+    if not value < 1e13:
+        return "-" if math.isnan(value) else "endless" if math.isinf(value) else "over 10 trillion"
+    places = max(digits - 1 - math.floor(math.log10(value)), 0) if value > 0 else 0
+    text = f"{float(f'{value:.{digits}g}'):,.{min(places, 12)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def supported_digits(value: float, error_percent: float) -> int:
+    """How many significant digits, from two to four, are not mere Monte Carlo noise."""
+    if not (0 < value < math.inf and error_percent != 0):
+        return 4
+    if not error_percent < 50:
+        return 2
+    last = math.ceil(math.log10(value * error_percent / 100 / 2))
+    return min(max(math.floor(math.log10(value)) - last + 1, 2), 4)
+
+
+def strength_text(value: float, digits: int) -> str:
+    """A strength to so many significant digits."""
+    if not 0 < value < math.inf:
+        return "-"
+    rounded = float(f"{value:.{digits}g}")
+    places = max(digits - 1 - math.floor(math.log10(rounded)), 0)
+    return f"{rounded:.{places}f}" if places < 9 and rounded < 1e10 else f"{rounded:.{digits - 1}e}"
+
+
+def unit_of(label: str) -> str:
+    """The unit in a label such as "Stress (MPa)"; if it shows none, the label itself."""
+    found = re.search(r"[(\[（]\s*([^()\[\]（）]+?)\s*[)\]）]\s*$|(?:/|,| in )\s*([^\s/]+(?:/\S+)?)\s*$", label)
+    unit = found and (found[1] or found[2])
+    if found and unit in ("-", "–", "1"):
+        return label[: found.start()].strip() or label
+    return unit or label
+
+
 _FORMATS = {
     "loglik": "{:.2f}",
     "aic": "{:.2f}",
     "delta_aic": "{:.2f}",
     "elpd": "{:.2f}",
-    "weight": "{:.2f}",
+    "weight": "{:.3f}",
     "r_hat": "{:.3f}",
     "ess_bulk": "{:.0f}",
     "ess_tail": "{:.0f}",
@@ -47,9 +86,13 @@ def table_text(table: pd.DataFrame) -> str:
 
 def table_html(table: pd.DataFrame) -> str:
     """A table as HTML, with all text escaped."""
-    with pd.option_context("display.max_colwidth", None):
-        shown = _formatted(table)
-        return str(shown.to_html(index=table.index.name is not None, index_names=False, border=0))
+    shown, named = _formatted(table), table.index.name is not None
+    head = "<th></th>" * named + "".join(f"<th>{escape(str(name))}</th>" for name in shown.columns)
+    rows = (
+        f"<th>{escape(str(name))}</th>" * named + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        for name, cells in zip(shown.index, shown.to_numpy().tolist(), strict=True)
+    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
 
 
 def blocks_text(blocks: Sequence[Block]) -> str:

@@ -1,25 +1,39 @@
-"""Running many independent tasks."""
+"""Running many independent tasks, and showing progress."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
-from functools import partial
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
 
 
-def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None, label: str | None) -> list[T]:
-    """The results of `tasks` in their order, with a progress bar if there is a `label`."""
+@contextmanager
+def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], object] | None]:
+    """A function to tell how much is done; None with no `label`, or if nobody is watching standard error."""
+    stream = sys.stderr
+    # A notebook's stream is no terminal, but it is shown as it is written.
+    if label is None or stream is None or not (stream.isatty() or type(stream).__module__.startswith("ipykernel")):
+        yield None
+        return
     from tqdm import tqdm
 
-    bar = partial(tqdm, total=len(tasks), desc=label, leave=False, disable=label is None)
-    if executor is None:
-        return [task() for task in bar(tasks)]
-    futures = [executor.submit(task) for task in tasks]
+    with tqdm(total=total, desc=label, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
+        yield lambda done: bar.update(done - bar.n)
+
+
+def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None, label: str | None) -> list[T]:
+    """The results of `tasks` in their order, with a progress bar if there is a `label`."""
+    futures = [executor.submit(task) for task in tasks] if executor else []
+    results = []
     try:
-        for future in bar(as_completed(futures)):
-            future.result()
+        with progress_bar(label, len(tasks)) as advance:
+            for finish in (future.result for future in as_completed(futures)) if executor else tasks:
+                results.append(finish())
+                if advance:
+                    advance(len(results))
     finally:
         for future in futures:
             future.cancel()
-    return [future.result() for future in futures]
+    return [future.result() for future in futures] or results

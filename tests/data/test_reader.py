@@ -40,7 +40,7 @@ def workbook(**sheets):
         ("SuperAlloy.csv", "super_alloy", {}),
         ("CeramicBearing02.csv", "ceramic_bearing02", {}),
         ("fatigue-data-fractures.csv", "pylife_demo", {}),
-        ("Concrete.txt", "concrete", {"stress": "Ratio"}),
+        ("Concrete.txt", "concrete", {}),
         ("Steel wire.csv", "steel_wire", {"runout_value": 0}),
         ("fatigue-data-plain.csv", "pylife_demo", {"runout_at": 1e7}),
     ],
@@ -52,7 +52,6 @@ def test_real_files_give_the_tidy_numbers(as_saved, real, file, tidy, options):
 @pytest.mark.parametrize(
     ("file", "message"),
     [
-        ("Concrete.txt", "'Ratio', 'Kilocycles'.*stress="),
         ("Steel wire.csv", "runout_value="),
         ("fatigue-data-plain.csv", "runout_at=10000000"),
     ],

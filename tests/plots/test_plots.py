@@ -6,7 +6,7 @@ from helpers import inspected
 from scipy import stats
 
 import sncurve as sn
-from sncurve.plots.residuals import turnbull
+from sncurve.plots.probability import turnbull
 
 
 @pytest.fixture(autouse=True)

@@ -192,7 +192,7 @@ def _check_stan(fit: Estimate, theta: Array) -> str | None:
             value, gradient, _ = Posterior(likelihood, prior).derivatives(theta)
             sane = value > -1e8
             try:
-                program = build(stan_source(curve), stan_data(likelihood, prior.stan_data()))
+                program = build(stan_source(curve), stan_data(likelihood, prior))
                 check_parameters(curve.usps, program.constrained_names)
                 stan = [program.log_prob_grad(point) for point in theta[sane]]
             except (EngineError, RuntimeError) as error:

@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..answers.fit import labelled
 from ..arrays import Array
+from ..data.dataset import specimen_rows
 from ..display import Block
 from ..errors import DataError
 from ..faces import Face
-from ..sampling import arviz_bridge
-from ..sampling.datasets import arviz_groups, specimen_rows
-from ..sampling.posterior import BayesFit, require_posterior
-from ..sampling.sample import Sample
+from ..sampling.posterior import BayesFit, require_own
+from ..sampling.sample import Sampled
+from .reweighting import HIGH_K, leave_each_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +55,7 @@ class Comparison(Face[Compared]):
 
 
 def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
-    """Rank fits of the same data by PSIS-LOO (Vehtari, Gelman and Gabry 2017), through ArviZ.
+    """Rank fits of the same data by PSIS-LOO (Vehtari, Gelman and Gabry 2017).
 
     One specimen is left out at a time, whatever the counts. A failure counts by its density in cycles and a
     runout by its survival probability, so life and strength models are on one scale.
@@ -76,7 +75,8 @@ def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
     DataError
         If the fits are of different specimens, or in different units.
     """
-    posts = {label: require_posterior(fit, "compare") for label, fit in labelled(fits).items()}
+    named = labelled(fits)
+    posts = {label: require_own(fit, "compare") for label, fit in named.items()}
     specimens = {label: _specimens(post) for label, post in posts.items()}
     first = next(iter(posts))
     for label, (_, values) in specimens.items():
@@ -86,35 +86,36 @@ def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
                 "compared. Fit every model to the same SNData."
             )
 
-    results = {label: _loo(post, specimens[label][0]) for label, post in posts.items()}
-    parts = {label: arviz_bridge.loo_parts(result) for label, result in results.items()}
-    weights = arviz_bridge.stacking_weights(list(results.values())) if len(posts) > 1 else [1.0]
-    leader = max(parts, key=lambda label: parts[label][0].sum())
+    parts = {}
+    for label, post in posts.items():
+        by_row = np.array([left[:3] for left in leave_each_out(post)])
+        parts[label] = by_row[specimen_rows(post.data)[specimens[label][0]]].T
+    weights = _stacking(np.array([part[1] for part in parts.values()]))
+    leader = max(parts, key=lambda label: parts[label][1].sum())
     rows, influential = {}, []
-    for (label, (pointwise, pareto_k, effective, se, limit)), weight in zip(parts.items(), weights, strict=True):
-        gap, high = pointwise - parts[leader][0], ~(pareto_k <= limit)
-        # The likelihood of a runout far below the curve is 1 in every draw, which leaves no tail to fit.
-        high &= np.isfinite(pareto_k) | (pointwise < -1e-3) | (pointwise > 0)
+    for (label, (fitted, pointwise, pareto_k)), weight in zip(parts.items(), weights, strict=True):
+        gap = pointwise - parts[leader][1]
+        high = pareto_k > min(HIGH_K, 1 - 1 / np.log10(len(posts[label].pool.weights)))
         rows[label] = {
             "elpd": pointwise.sum(),
-            "se": se,
+            "se": np.sqrt(len(gap) * pointwise.var()),
             "elpd_diff": gap.sum(),
             "diff_se": np.sqrt(len(gap) * gap.var()),
-            "p_loo": effective,
+            "p_loo": (fitted - pointwise).sum(),
             "weight": weight,
             "high_k": int(high.sum()),
             "ok": not posts[label].problems,
         }
         where = specimen_rows(posts[label].data)[specimens[label][0]][high]
-        named = posts[label].data.to_frame().iloc[where].rename_axis("row").reset_index()
-        influential.append(named.assign(pareto_k=pareto_k[high], model=label).drop_duplicates("row"))
+        listing = posts[label].data.to_frame().iloc[where].rename_axis("row").reset_index()
+        influential.append(listing.assign(pareto_k=pareto_k[high], model=label).drop_duplicates("row"))
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     table = table.sort_values("elpd", ascending=False, kind="stable")
     listed = pd.concat(influential, ignore_index=True).set_index("model").reset_index()
-    return Comparison(Compared(BayesFit(posts[leader]), _notes(table), table, listed))
+    return Comparison(Compared(named[leader], _notes(table), table, listed))
 
 
-def _specimens(post: Sample) -> tuple[Array, Array]:
+def _specimens(post: Sampled) -> tuple[Array, Array]:
     """An order of the specimens that does not depend on the rows', and their values in it."""
     data = post.data
     values = np.stack([data.stress, data.cycles, data.cycles_upper])[:, specimen_rows(post.data)]
@@ -122,13 +123,15 @@ def _specimens(post: Sample) -> tuple[Array, Array]:
     return order, values[:, order]
 
 
-def _loo(post: Sample, order: Array) -> Any:
-    groups = arviz_groups(post)
-    free = post.ml.likelihood.free_names
-    pointwise = groups["log_likelihood"].isel(specimen=order).assign_coords(specimen=np.arange(len(order)))
-    return arviz_bridge.loo(
-        arviz_bridge.container({"posterior": groups["posterior"][free], "log_likelihood": pointwise})
-    )
+def _stacking(pointwise: Array) -> Array:
+    """The mixture of the rows' predictive densities that predicts best (Yao and others 2018), by EM."""
+    density, weights = np.exp(pointwise - pointwise.max(axis=0)), np.full(len(pointwise), 1 / len(pointwise))
+    for _ in range(20_000):
+        growth = (density / (weights @ density)).mean(axis=1)
+        weights *= growth
+        if growth.max() < 1 + 1e-8:
+            break
+    return weights
 
 
 def _notes(table: pd.DataFrame) -> tuple[str, ...]:

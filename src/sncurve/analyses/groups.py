@@ -1,7 +1,7 @@
 """Analysing a whole test programme, one group of tests at a time."""
 
 import zlib
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..answers.design import Basis, all_problems, questioned
 from ..answers.fit import Fit
 from ..answers.tables import design_curve
-from ..arrays import Array, numbers, resolve_seed
-from ..data.dataset import SNData, tested_cycles
+from ..arrays import Array, numbers, resolve_seed, whole
+from ..data.dataset import SNData, doubts, tested_cycles
+from ..data.reading.options import Column
+from ..data.reading.sources import Source
 from ..data.reading.splitting import read_groups
-from ..data.reading.table import Column, Source
 from ..display import Block
 from ..errors import DataError, FitError, warn
 from ..faces import Face, record_of
@@ -29,6 +31,9 @@ from ..sampling.engines import get_engine
 from ..sampling.fitting import CHAINS, DRAWS, prefit, sample
 from ..sampling.posterior import BayesFit
 from ..tasks import run_all
+from .average.fitting import average as averaged
+from .average.fitting import consider
+from .average.result import AverageFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +62,7 @@ class GroupFits(Face[Groups], Mapping[Any, Fit]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each group: its size, model, `ok`, R90C90 strengths, and a `note` on any trouble."""
+        """A row for each group: its size, model, `ok`, design strengths, and a `note` on any trouble."""
         return self._record.table.copy()
 
     def __getitem__(self, group: Any) -> Fit:
@@ -77,9 +82,13 @@ def fit_groups(
     distribution: str | None = None,
     *,
     bayes: bool = True,
+    average: bool = False,
     prior: PriorLike = "wide",
     fixed: Mapping[str, float] | None = None,
     design_cycles: ArrayLike | None = None,
+    reliability: float = 0.9,
+    confidence: float = 0.9,
+    draws: int = DRAWS,
     seed: int | None = None,
     engine: str = "embedded",
     executor: Executor | None = None,
@@ -94,12 +103,16 @@ def fit_groups(
         As in `read`.
     by : str, int or a list of them
         The columns that define the groups.
-    relationship, distribution, prior, fixed, engine, progress
+    relationship, distribution, prior, fixed, draws, engine, progress
         As in `fit_bayes`. By default each group gets its own best model by AIC.
     bayes : bool
         False stops at the maximum-likelihood fits.
+    average : bool
+        True gives each group the recommended `fit_average`, over the given relationship or distribution if any.
     design_cycles : array_like, optional
-        Lives at which to tabulate the R90C90 strength. By default one round life that most groups reach.
+        Lives at which to tabulate the design strength. By default one round life that most groups reach.
+    reliability, confidence : float
+        Of that strength.
     seed : int, optional
         Each group's seed comes from this and its name, so results depend on neither the executor nor the
         other groups.
@@ -116,6 +129,9 @@ def fit_groups(
     # A mistake in these would otherwise fail every group, one by one.
     as_prior(prior, () if relationship is None else get_relationship(relationship).usps)
     get_distribution(distribution or "lognormal")
+    basis = questioned(reliability, confidence)
+    if average and (fixed or not bayes):
+        raise DataError("An average is Bayesian, and its members have different parameters. Drop bayes= and fixed=.")
     if bayes:
         get_engine(engine).versions()
     headings, groups = read_groups(source, by, **read_options)
@@ -124,7 +140,9 @@ def fit_groups(
         raise next(error for error in groups.values() if isinstance(error, DataError))
     seed = resolve_seed(seed)
     lives = _common_life(list(readable.values())) if design_cycles is None else numbers("design_cycles", design_cycles)
-    analyse = partial(_analyse, relationship, distribution, fixed, prior if bayes else None, engine, lives.ravel())
+    settings = {"chains": CHAINS, "draws": whole("draws", draws, 10), "engine": engine}
+    fit = partial(_fit, relationship, distribution, fixed, prior if bayes else None, average, settings)
+    analyse = partial(_analyse, fit, basis, lives.ravel())
     tasks = [partial(analyse, data, _group_seed(seed, name)) for name, data in readable.items()]
     results = dict(zip(readable, run_all(tasks, executor, "Groups" if progress else None), strict=True))
 
@@ -135,7 +153,7 @@ def fit_groups(
         "relationship",
         "distribution",
         "ok",
-        *map(_strength_column, lives.ravel()),
+        *(_strength_column(basis, life) for life in lives.ravel()),
         "note",
     ]
     index = pd.Index(list(groups)).set_names(headings)
@@ -156,34 +174,45 @@ def _common_life(groups: list[SNData]) -> Array:
     return 10 ** np.floor(np.log10([np.median([tested_cycles(data)[1] for data in groups])]))
 
 
-def _strength_column(life: float) -> str:
-    return f"R90C90 at {life:g}"
+def _strength_column(basis: Basis, life: float) -> str:
+    return f"{basis.name} at {life:g}"
 
 
-def _analyse(
+def _fit(
     relationship: RelationshipLike | None,
     distribution: str | None,
     fixed: Mapping[str, float] | None,
     prior: PriorLike | None,
-    engine: str,
-    lives: Array,
+    average: bool,
+    settings: Mapping[str, Any],
     data: SNData,
     seed: int,
+) -> Fit:
+    if average and prior is not None:
+        return AverageFit(averaged(consider(data, relationship, distribution), prior, seed, settings, False))
+    ml = prefit(data, relationship, distribution, fixed)
+    if prior is None:
+        return MLFit(ml)
+    wanted = as_prior(prior, ml.model.names)
+    return BayesFit(sample(ml, wanted, plan(ml, wanted), seed=seed, progress=False, **settings))
+
+
+def _analyse(
+    fitter: Callable[[SNData, int], Fit], basis: Basis, lives: Array, data: SNData, seed: int
 ) -> tuple[Fit | None, dict[str, object]]:
     row: dict[str, object] = {"failures": data.n_failures, "runouts": data.n_runouts}
     try:
-        fit: Fit = MLFit(ml := prefit(data, relationship, distribution, fixed))
-        if prior is not None:
-            wanted = as_prior(prior, ml.model.names)
-            fit = BayesFit(sample(ml, wanted, plan(ml, wanted), CHAINS, DRAWS, seed, engine, progress=False))
-        design = design_curve(record_of(fit), 0.9, 0.9, lives)
+        source = record_of(fit := fitter(data, seed))
+        design = design_curve(source, basis.reliability, basis.confidence, lives)
     except (DataError, FitError) as error:
         return None, row | {"ok": False, "note": str(error)}
-    remarks = [f"{_strength_column(life)} is extrapolated." for life in design["cycles"][design["extrapolated"]]]
+    problems, names = all_problems(source, basis), np.array([_strength_column(basis, life) for life in lives])
+    remarks = [f"{name} is extrapolated." for name in names[design["extrapolated"]]]
     remarks += [
-        f"{_strength_column(life)} is undefined, since the quantile curve turns back; try another relationship."
-        for life in design["cycles"][design["stress"].isna()]
+        f"{name} is undefined, since the quantile curve turns back; try another relationship."
+        for name in names[design["stress"].isna()]
     ]
-    row |= {"relationship": fit.relationship, "distribution": fit.distribution, "ok": not record_of(fit).problems}
-    row |= dict(zip(map(_strength_column, lives), design["stress"], strict=True))
-    return fit, row | {"note": " ".join([*record_of(fit).problems, *remarks])}
+    mixed = isinstance(fit, AverageFit)
+    row |= {"relationship": "average" if mixed else fit.relationship, "ok": not problems}
+    row |= {"distribution": "average" if mixed else fit.distribution, **dict(zip(names, design["stress"], strict=True))}
+    return fit, row | {"note": " ".join([*problems, *doubts(data), *remarks])}

@@ -1,13 +1,60 @@
-"""The short design table that the command line and the report show."""
+"""The design table: what an engineer came for."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
+from ..errors import warn
 from .source import MARGIN, Source
-from .tables import design_curve
+from .tables import design_curve, design_life
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The share of specimens that must survive, and the confidence with which that is claimed."""
+
+    reliability: float = 0.9
+    confidence: float = 0.9
+
+    def __post_init__(self) -> None:
+        for name in ("reliability", "confidence"):
+            object.__setattr__(self, name, fraction(name, getattr(self, name)))
+
+    @property
+    def name(self) -> str:
+        return f"R{100 * self.reliability:.10g}C{100 * self.confidence:.10g}"
+
+    @property
+    def meaning(self) -> str:
+        return (
+            f"{self.name} is the stress that {100 * self.reliability:.10g}% of specimens survive, "
+            f"with {100 * self.confidence:.10g}% confidence."
+        )
+
+    def doubts(self) -> list[str]:
+        """A question, if the numbers look like a slip."""
+        return [
+            f"A {name} of {value:g} gives a value on the unsafe side of the estimate. Did you mean {1 - value:g}?"
+            + " Reliability is the fraction that survives, not the fraction failed." * (name == "reliability")
+            for name, value in (("reliability", self.reliability), ("confidence", self.confidence))
+            if value < 0.5
+        ]
+
+
+# R90C90, the B-basis and the A-basis.
+CUSTOMARY = (Basis(0.9, 0.9), Basis(0.9, 0.95), Basis(0.99, 0.95))
+
+
+def questioned(reliability: float, confidence: float) -> Basis:
+    """The user's basis, with a warning if it looks like a slip."""
+    basis = Basis(reliability, confidence)
+    for doubt in basis.doubts():
+        warn(doubt)
+    return basis
 
 
 def round_lives(data: SNData) -> Array:
@@ -22,22 +69,50 @@ def round_lives(data: SNData) -> Array:
     return np.append(inside, decades[decades > 1.5 * longest][0])
 
 
-def design_table(fit: Source, cycles: ArrayLike | None = None) -> pd.DataFrame:
-    """The median strength and the three customary design values, by default at a few round lives."""
-    lives = round_lives(fit.data) if cycles is None else cycles
+def design_table(fit: Source, basis: Basis = CUSTOMARY[0], cycles: ArrayLike | None = None) -> pd.DataFrame:
+    """The median strength, the design values and their Monte Carlo errors, by default at a few round lives."""
+    lives = round_lives(fit.data) if cycles is None else numbers("cycles", cycles).ravel()
     inputs, median = fit.ask("stress", p=0.5, cycles=lives)
-    columns = {"cycles": inputs["cycles"], "median": fit.in_user_units(median, fit.answer(median, [])[0])}
-    for reliability, confidence in ((90, 90), (90, 95), (99, 95)):
-        curve = design_curve(fit, reliability / 100, confidence / 100, lives)
-        columns[f"R{reliability}C{confidence}"] = curve["stress"]
-    return pd.DataFrame(columns | {"extrapolated": fit.outside(inputs)})
+    values = {"median": fit.in_user_units(median, fit.answer(median, [])[0])}
+    errors = {"median": fit.error(median, 0.5)}
+    for each in dict.fromkeys([basis, *CUSTOMARY]):
+        values[each.name] = design_curve(fit, each.reliability, each.confidence, lives)["stress"].to_numpy()
+        errors[each.name] = fit.error(fit.ask("stress", p=1 - each.reliability, cycles=lives)[1], 1 - each.confidence)
+    outside = fit.outside(inputs) | fit.far(np.array(list(values.values()))).any(axis=0)
+    table = pd.DataFrame({"cycles": inputs["cycles"], **values, "extrapolated": outside})
+    spread = fit.spread(fit.ask("stress", p=1 - basis.reliability, cycles=lives)[1], 1 - basis.confidence)
+    if spread is not None:
+        table["lowest_model"], table["highest_model"] = np.exp(spread) * fit.scaling.stress
+    return table.assign(**{error_column(name): 100 * error for name, error in errors.items()})
 
 
-def design_caution(fit: Source) -> str:
-    """What the coverage study in docs/validation.md means for the reader of a design table."""
-    if not fit.bayesian:
-        return "Likelihood bounds hold less often than they claim. Take design values from a Bayesian fit."
-    return (
-        "The bounds hold less often than they claim at a knee, at the longest lives if the tests do not show whether "
-        "the curve levels off, and when the same tests chose the model. There, use R90C95 for about 90% confidence."
-    )
+def life_table(fit: Source, basis: Basis, stress: ArrayLike) -> pd.DataFrame:
+    """The median life and the design life at each stress."""
+    table = design_life(fit, stress, basis.reliability, basis.confidence).rename(columns={"cycles": basis.name})
+    median, bound = (fit.ask("life", p=p, stress=stress)[1] for p in (0.5, 1 - basis.reliability))
+    table.insert(1, "median", fit.in_user_units(median, fit.answer(median, [])[0]))
+    errors = {"median": fit.error(median, 0.5), basis.name: fit.error(bound, 1 - basis.confidence)}
+    return table.assign(**{error_column(name): 100 * error for name, error in errors.items()})
+
+
+def error_column(name: str) -> str:
+    return f"{name}_mcse_percent"
+
+
+def undefined_design(fit: Source, *bases: Basis) -> list[str]:
+    """A problem, if a design value is missing anywhere inside the tested lives."""
+    lives = np.geomspace(*tested_cycles(fit.data), 9)
+    for basis in dict.fromkeys([*bases, *CUSTOMARY]):
+        stress = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
+        if (missing := ~((stress > 0) & (stress < np.inf))).any():
+            return [
+                f"The {basis.name} strength is undefined at a life of {lives[missing][0]:.3g}, inside the tested "
+                "range, because the fitted curves do not all fall steadily there. Use the average of models, "
+                "or test more specimens over a wider range of stress."
+            ]
+    return []
+
+
+def all_problems(fit: Source, basis: Basis) -> tuple[str, ...]:
+    """Why the fit's design values are not to be trusted: its own problems, or a gap among them."""
+    return fit.problems or tuple(undefined_design(fit, basis))

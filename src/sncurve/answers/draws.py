@@ -31,9 +31,14 @@ def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
     return np.array(rows)
 
 
-def weighted_quantiles(draws: Array, weights: Array, probabilities: Sequence[float]) -> Array:
-    """The same for draws with weights that sum to 1. Each quantile is one of the draws."""
-    order, points = np.argsort(draws.T, axis=1), np.arange(draws.shape[1])
+def weighted_quantiles(
+    draws: Array, weights: Array, probabilities: Sequence[float], order: Array | None = None
+) -> Array:
+    """The same for draws with weights that sum to 1. Each quantile is one of the draws.
+
+    `order` is `argsort(draws.T)`, for a caller that has many weightings of the same draws.
+    """
+    order, points = np.argsort(draws.T, axis=1) if order is None else order, np.arange(draws.shape[1])
     below, unknown = np.cumsum(weights[order], axis=1), weights @ np.isnan(draws)
     rows = []
     for probability in probabilities:

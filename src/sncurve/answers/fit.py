@@ -13,6 +13,8 @@ from ..data.scaling import Scaling
 from ..errors import DataError, FitError, warn
 from ..faces import Face, record_of
 from . import tables
+from .design import design_table, questioned
+from .equation import Equation, formula
 from .source import Source
 
 S_co = TypeVar("S_co", bound=Source, covariant=True)
@@ -128,11 +130,69 @@ class Fit(Face[S_co]):
 
         Notes
         -----
-        ML bounds hold less often than `confidence` says. So do a posterior's at a knee, at the longest lives if
-        the tests do not show whether the curve levels off, and when the same tests chose the model. There, ask
-        for 0.95 to get about 0.90.
+        Take design values from `fit_average`. ML bounds hold less often than `confidence` says, and so do
+        those of a single model at a knee or beyond the tests.
         """
+        questioned(reliability, confidence)
         return _warn_if_undefined(tables.design_curve(self._record, reliability, confidence, cycles, method))
+
+    def design_life(
+        self, stress: ArrayLike, reliability: float = 0.9, confidence: float = 0.9, *, method: str | None = None
+    ) -> pd.DataFrame:
+        """The life that a fraction `reliability` reaches, as a one-sided lower bound.
+
+        Parameters
+        ----------
+        stress : array_like
+            The stresses.
+        reliability, confidence, method
+            As in `design_curve`, which this reads the other way.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `stress`, `cycles` and `extrapolated`.
+        """
+        questioned(reliability, confidence)
+        return tables.design_life(self._record, stress, reliability, confidence, method)
+
+    def design_table(
+        self, reliability: float = 0.9, confidence: float = 0.9, cycles: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """The table that the command line and the report show.
+
+        Parameters
+        ----------
+        reliability, confidence : float
+            As in `design_curve`. R90C90, R90C95 and R99C95 are always there too.
+        cycles : array_like, optional
+            By default a few round lives across the tests, and one beyond them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `cycles`, `median`, each design value, `extrapolated`, and each value's Monte Carlo error in percent.
+            For an average, `lowest_model` and `highest_model` are the extremes of the first design value among
+            the models that carry weight.
+        """
+        table = design_table(self._record, questioned(reliability, confidence), cycles)
+        _warn_if_undefined(table.iloc[:, : list(table).index("extrapolated")])
+        return table
+
+    def equation(self, p: float = 0.5) -> Equation:
+        """The fitted curve with its numbers, in the user's units. For an average it is the leading model's.
+
+        Parameters
+        ----------
+        p : float
+            The fraction failed.
+
+        Returns
+        -------
+        Equation
+            With `.text`, `.latex` and `.spreadsheet()`.
+        """
+        return Equation(formula(self._record, p))
 
     def fatigue_limit(self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None) -> pd.DataFrame:
         """The stress below which no more than a fraction `p` ever fails.

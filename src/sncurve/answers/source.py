@@ -17,12 +17,16 @@ from .questions import Question, Unknown
 
 # Rounding in a user's grid, or in a round trip through logs, should not count as leaving the data.
 MARGIN = 1 + 1e-9
+# A strength this many times above the highest tested stress, or below the lowest, is an extrapolation.
+FAR = 1.5
 
 
 class Source(ABC):
     """The record behind any fit: it gives estimates and bounds of a strength, a life or a probability."""
 
     data: SNData
+    # What to know about the fit, short of distrusting it.
+    notes: tuple[str, ...]
     # Whether the bounds are quantiles of posterior draws.
     bayesian: ClassVar[bool] = True
 
@@ -43,6 +47,10 @@ class Source(ABC):
     @abstractmethod
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         """A model and its parameters to simulate from."""
+
+    @abstractmethod
+    def typical(self) -> tuple[Model, Array, str]:
+        """One curve that stands for the fit: a model, its parameters, and a sentence on what it is."""
 
     @abstractmethod
     def blocks(self) -> Sequence[Block]:
@@ -101,6 +109,18 @@ class Source(ABC):
         for name in tested.keys() & inputs.keys():
             outside |= (inputs[name] * MARGIN < tested[name][0]) | (inputs[name] > tested[name][1] * MARGIN)
         return outside
+
+    def far(self, strengths: Array) -> Array:
+        """Which strengths lie far outside the tested stresses."""
+        return (strengths * FAR < self.data.stress.min()) | (strengths > FAR * self.data.stress.max())
+
+    def error(self, question: Question, probability: float) -> Array:
+        """The Monte Carlo error of a bound on a log strength or a log life."""
+        return np.zeros(len(question))
+
+    def spread(self, question: Question, probability: float) -> Array | None:
+        """The lowest and the highest bound that the models behind the fit give, if there are several."""
+        return None
 
     def in_user_units(self, question: Question, answer: Array) -> Array:
         """Fractions, lives or stresses. A strength that a life model leaves undefined is NaN."""

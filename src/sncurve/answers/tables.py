@@ -18,6 +18,8 @@ def interval(fit: Source, unknown: Unknown, level: float, method: str | None, **
     outside = fit.outside(inputs)
     if unknown == "life":
         outside |= estimate > tested_cycles(fit.data)[1] * MARGIN
+    elif unknown == "stress":
+        outside |= fit.far(estimate)
     return pd.DataFrame(inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside})
 
 
@@ -29,7 +31,20 @@ def design_curve(
     lives = np.geomspace(*tested_cycles(fit.data), 50) if cycles is None else cycles
     inputs, question = fit.ask("stress", p=p, cycles=lives)
     stress = fit.in_user_units(question, fit.answer(question, [tail], method)[1][0])
-    return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": fit.outside(inputs)})
+    outside = fit.outside(inputs) | fit.far(stress)
+    return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": outside})
+
+
+def design_life(
+    fit: Source, stress: ArrayLike, reliability: float, confidence: float, method: str | None = None
+) -> pd.DataFrame:
+    """A one-sided lower bound on life."""
+    p, tail = 1 - fraction("reliability", reliability), 1 - fraction("confidence", confidence)
+    inputs, question = fit.ask("life", p=p, stress=stress)
+    lives = fit.in_user_units(question, fit.answer(question, [tail], method)[1][0])
+    shortest, longest = tested_cycles(fit.data)
+    outside = fit.outside(inputs) | (lives > longest * MARGIN) | (lives * MARGIN < shortest)
+    return pd.DataFrame({"stress": inputs["stress"], "cycles": lives, "extrapolated": outside})
 
 
 def fatigue_limit(fit: Source, p: ArrayLike = 0.5, level: float = 0.9, method: str | None = None) -> pd.DataFrame:
@@ -62,4 +77,5 @@ def residuals(fit: Source) -> pd.DataFrame:
 def simulated_lives(fit: Source, stress: Array, rng: np.random.Generator) -> Array:
     """A life for each stress, all from one plausible curve. Some may be infinite."""
     question = fit.ask("life", p=rng.uniform(1e-16, 1, len(stress)), stress=stress)[1]
-    return fit.in_user_units(question, question.answer(*fit.plausible(rng)))
+    # A curve that steepens has a ceiling, above which a specimen breaks at once. A data set needs a positive life.
+    return np.maximum(fit.in_user_units(question, question.answer(*fit.plausible(rng))), 1e-30 * fit.scaling.cycles)

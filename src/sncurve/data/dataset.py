@@ -9,10 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen
-from ..display import blocks_html, blocks_text, number
+from ..display import blocks_html, blocks_text, life_text, number
 from ..errors import DataError
 
 MAX_SPECIMENS = 100_000
+# A note that starts with this is repeated in the verdict on any fit of the data.
+DOUBT = "Doubt: "
 
 
 class RowError(DataError):
@@ -173,7 +175,7 @@ def describe(data: SNData) -> list[str]:
         f"{data.count.sum()} specimens: {data.n_failures} failures{found} and {data.n_runouts} runouts.",
         f"{data.stress_label}: {number(data.stress.min())} to {number(data.stress.max())}, at "
         f"{len(np.unique(data.stress))} levels. "
-        f"{data.cycles_label}: {number(shortest)} to {number(longest)}.",
+        f"{data.cycles_label}: {life_text(shortest)} to {life_text(longest)}.",
         *data.notes,
     ]
 
@@ -181,6 +183,27 @@ def describe(data: SNData) -> list[str]:
 def inspected(data: SNData) -> Array:
     """Which rows are failures known only to within an interval."""
     return data.failed & (data.cycles_upper > data.cycles)
+
+
+def select(data: SNData, rows: Array) -> SNData:
+    """One specimen from each of these rows."""
+    labels = data.stress_label, data.cycles_label
+    return SNData(data.stress[rows], data.cycles[rows], data.failed[rows], None, data.cycles_upper[rows], *labels)
+
+
+def specimen_rows(data: SNData) -> Array:
+    """For each specimen, its row of the data. A row with a count appears that many times."""
+    return np.repeat(np.arange(len(data)), data.count)
+
+
+def stop_lives(data: SNData) -> Array:
+    """For each row, where a repeat of its test would be stopped: a runout where it was, any other at the longest."""
+    return np.where(data.failed, tested_cycles(data)[1] * (1 if data.n_runouts else 10), data.cycles)
+
+
+def doubts(data: SNData) -> list[str]:
+    """The notes that put the data themselves in doubt."""
+    return [note.removeprefix(DOUBT) for note in data.notes if note.startswith(DOUBT)]
 
 
 def tested_cycles(data: SNData) -> tuple[float, float]:

@@ -4,14 +4,12 @@ import csv
 import json
 import math
 from collections.abc import Mapping
-from os import PathLike
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from ..answers.fit import require_fit
-from ..atomic import write_atomically
 from ..data.dataset import tested_cycles
 from ..errors import FitError
 from ..ml.result import MLFit
@@ -66,8 +64,8 @@ def to_pylife(fit: MLFit | BayesFit) -> pd.Series:
     return pd.Series(values | {"failure_probability": 0.5}, dtype=float)
 
 
-def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
-    """Write a table in which no text can turn into a spreadsheet formula."""
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """A table in which no text can turn into a spreadsheet formula."""
 
     def defuse(value: object) -> object:
         risky = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
@@ -77,7 +75,8 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     text = (
         table.map(defuse).rename(columns=defuse).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     )
-    write_atomically(path, text.encode("utf-8"))
+    # Without the byte-order mark, Excel reads the file in the local code page and garbles its labels.
+    return str(text).encode("utf-8-sig", errors="replace")
 
 
 def strict_json(value: object) -> str:

@@ -1,7 +1,7 @@
 """Saving and loading fits. docs/file-format.md describes the file."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -9,30 +9,29 @@ from typing import Any
 
 import numpy as np
 
+from ..analyses.average.record import Average, Candidate
+from ..analyses.average.result import AverageFit
 from ..answers.fit import require_fit
-from ..arrays import frozen
+from ..answers.source import Source
+from ..arrays import Array
 from ..atomic import write_atomically
 from ..data.dataset import SNData
-from ..data.scaling import Scaling, scale
 from ..errors import DataError
-from ..faces import record_of
 from ..ml.estimate import Estimate
 from ..ml.result import MLFit
-from ..models import RELATIONSHIPS, RelationshipLike, get_relationship
-from ..models.distributions import get_distribution
-from ..models.likelihood import Likelihood
-from ..models.relationship import Anchors, Relationship
-from ..priors.marginals import JointPrior, Marginal
-from ..priors.ranges import Prior, Range
-from ..sampling.datasets import arviz_groups
-from ..sampling.diagnostics import Attempt, Verdict
+from ..models import RelationshipLike, get_relationship
+from ..models.relationship import Relationship
+from ..sampling.datasets import SAMPLE, Group, kept_groups
+from ..sampling.engines.base import STATISTICS, typed
 from ..sampling.posterior import BayesFit
-from ..sampling.sample import Sample
+from ..sampling.sample import Sample, Sampled
 from ..version import __version__, software
+from . import netcdf, records
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# With more draws times specimens than this, the log-likelihood of each is left out, and rebuilt when it is wanted.
+MOST_POINTWISE = 4_000_000
 _COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper")
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def save(fit: MLFit | BayesFit, path: str | PathLike[str]) -> Path:
@@ -40,7 +39,7 @@ def save(fit: MLFit | BayesFit, path: str | PathLike[str]) -> Path:
 
     Parameters
     ----------
-    fit : MLFit or BayesFit
+    fit : MLFit, BayesFit or AverageFit
         The fit.
     path : path
         Replaced only once the new file is complete.
@@ -50,28 +49,12 @@ def save(fit: MLFit | BayesFit, path: str | PathLike[str]) -> Path:
     pathlib.Path
         The file.
     """
-    from xarray import Dataset, DataTree
-
-    require_fit(fit)
-    ml = record_of(fit.ml if isinstance(fit, BayesFit) else fit)
-    arrays: dict[str, Any] = {f"data_{name}": ("row", getattr(ml.data, name)) for name in _COLUMNS}
-    arrays |= {
-        "ml_peaks": (("peak", "usp"), ml.peaks),
-        "ml_covariance": (("usp", "other_usp"), ml.covariance),
-    }
-    record, groups = _describe_ml(ml), {}
-    if isinstance(fit, BayesFit):
-        arrays["inits"] = (("start", "usp"), record_of(fit).inits)
-        record["bayes"] = _describe_bayes(record_of(fit))
-        groups = arviz_groups(record_of(fit))
-    attributes = {"sncurve_format": FORMAT_VERSION, "sncurve": json.dumps(record, default=float)}
-    tree = DataTree.from_dict({"/": Dataset(arrays, attrs=attributes), **groups})
-    # The checksums turn a damaged byte into an error rather than into another curve.
-    checked = {n.path: {name: {"fletcher32": True} for name, v in n.data_vars.items() if v.size} for n in tree.subtree}
-    return write_atomically(path, tree.to_netcdf(engine="h5netcdf", encoding=checked))
+    return write_atomically(path, saved(require_fit(fit)))
 
 
-def load(path: str | PathLike[str], relationship: RelationshipLike | None = None) -> MLFit | BayesFit:
+def load(
+    path: str | PathLike[str], relationship: RelationshipLike | Sequence[RelationshipLike] | None = None
+) -> MLFit | BayesFit:
     """Open a saved fit. Nothing is refitted, and nothing in the file is executed.
 
     Parameters
@@ -79,11 +62,11 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | None = None
     path : path
         A file that `save` wrote.
     relationship : Relationship, optional
-        The class, if the fit was of your own relationship.
+        The class, if the fit was of your own relationship; a list, if an average has several.
 
     Returns
     -------
-    MLFit or BayesFit
+    MLFit, BayesFit or AverageFit
         Whichever was saved.
 
     Raises
@@ -91,120 +74,99 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | None = None
     DataError
         If the file is damaged, is not a saved fit, or is from a newer sncurve.
     """
-    from xarray import open_datatree
-
-    try:
-        file = Path(path).open("rb")  # noqa: SIM115 (entered below, after its own error)
-    except OSError as error:
-        raise DataError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
-    with file:
-        if file.read(len(_HDF5)) != _HDF5:
-            raise DataError(f"{path} is not a saved sncurve fit. Give the .nc file that save or --out wrote.")
-        file.seek(0)
-        try:
-            with open_datatree(file, engine="h5netcdf", phony_dims="sort") as tree:
-                return _restore(tree, path, relationship)
-        except DataError:
-            raise
-        except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError) as error:
-            raise DataError(f"{path} is truncated or damaged ({error}). Copy it again, or repeat the fit.") from None
+    given = [] if relationship is None else relationship if isinstance(relationship, list | tuple) else [relationship]
+    return opened(path, [get_relationship(each) for each in given])[0]  # type: ignore[arg-type]
 
 
-def _describe_ml(ml: Estimate) -> dict[str, Any]:
-    return {
-        "versions": software(),
-        "labels": {
-            "stress_label": ml.data.stress_label,
-            "cycles_label": ml.data.cycles_label,
-            "notes": ml.data.notes,
-        },
-        "relationship": ml.relationship,
-        "distribution": ml.distribution,
-        "usps": ml.model.names,
-        "scaling": asdict(ml.scaling),
-        "anchors": asdict(ml.model.anchors),
-        "fixed": dict(ml.fixed),
-        "status": ml.status,
-        "limit": ml.limit,
-        "notes": ml.notes,
-        "loglik_scaled": ml.loglik_scaled,
-        "limit_tests": ml.limit_tests,
-        "weak_trend": ml.weak_trend,
-    }
+def saved(fit: Source, asked: Mapping[str, Any] | None = None) -> bytes:
+    """The file's bytes. `asked` is the question that the command line was given, for `predict` to repeat."""
+    ml = fit.lead.ml if isinstance(fit, Sampled) else fit
+    assert isinstance(ml, Estimate)
+    labels = {name: getattr(ml.data, name) for name in ("stress_label", "cycles_label", "notes")}
+    record = records.describe_ml(ml) | {"versions": software(), "labels": labels, "asked": asked or {}}
+    arrays: dict[str, Any] = {f"data_{name}": (("row",), getattr(ml.data, name)) for name in _COLUMNS}
+    arrays |= {"ml_peaks": (("peak", "usp"), ml.peaks), "ml_covariance": (("usp", "other_usp"), ml.covariance)}
+    groups: dict[str, Group] = {}
+    if isinstance(fit, Sampled):
+        arrays["inits"] = (("start", "usp"), fit.lead.inits)
+        record["bayes"], groups = records.describe_sample(fit.lead), kept_groups(fit.lead)
+        if len(fit.lead.flat) * ml.data.count.sum() > MOST_POINTWISE:
+            del groups["log_likelihood"]
+    if isinstance(fit, Average):
+        record["average"] = _describe_average(fit)
+        for i, candidate in enumerate(fit.candidates):
+            if i and (post := candidate.sample):
+                draws = np.dstack([post.theta, *(post.statistics[name] for name in STATISTICS.values())])
+                arrays[f"member{i}"] = (tuple(f"member{i}_{dim}" for dim in (*SAMPLE, "column")), draws)
+    return netcdf.encode(
+        {"sncurve_format": FORMAT_VERSION, "sncurve": json.dumps(record, default=_plain)}, arrays, groups
+    )
 
 
-def _describe_bayes(post: Sample) -> dict[str, Any]:
-    return {
-        "seed": post.seed,
-        "engine": post.engine,
-        "versions": dict(post.versions),
-        "wanted_prior": asdict(post.wanted),
-        "prior": [marginal._asdict() for marginal in post.prior],
-        "problems": post.verdict.problems,
-        "attempts": [attempt._asdict() for attempt in post.verdict.attempts],
-    }
-
-
-def _restore(tree: Any, path: object, given: RelationshipLike | None) -> MLFit | BayesFit:
-    if "sncurve_format" not in tree.attrs:
+def opened(path: str | PathLike[str], own: Sequence[Relationship] = ()) -> tuple[MLFit | BayesFit, dict[str, Any]]:
+    """The fit, and the question that was saved with it."""
+    attrs, arrays, sealed = netcdf.decode(path)
+    if "sncurve_format" not in attrs:
         raise DataError(f"{path} is a netCDF file, but not a saved sncurve fit. Give one that save or --out wrote.")
-    if (version := int(tree.attrs["sncurve_format"])) > FORMAT_VERSION:
-        raise DataError(
-            f"{path} has format version {version}, from a newer sncurve; {__version__} reads up to "
-            f"{FORMAT_VERSION}. Upgrade sncurve."
-        )
-    record = json.loads(tree.attrs["sncurve"])
-    data = SNData(**{name: tree[f"data_{name}"].to_numpy() for name in _COLUMNS}, **record["labels"])
-    likelihood = Likelihood(
-        scale(data, Scaling(**record["scaling"])),
-        _relationship(record, given),
-        get_distribution(record["distribution"]),
-        record["fixed"],
-        Anchors(**record["anchors"]),
-    )
-    ml = Estimate(
-        data,
-        record["status"],
-        record["limit"],
-        tuple(record["notes"]),
-        record["loglik_scaled"],
-        likelihood,
-        record["fixed"],
-        frozen(tree["ml_peaks"].to_numpy()),
-        frozen(tree["ml_covariance"].to_numpy()),
-        tuple(tuple(test) for test in record["limit_tests"]),
-        record["weak_trend"],
-    )
-    if ml.status != "failed" and not np.isclose(likelihood.value(ml.peaks[:1])[0], ml.loglik_scaled, 1e-9, 1e-4):
-        raise DataError(
-            f"The {ml.relationship} curve does not give the log-likelihood that {path} records. The class has "
-            "changed since, or the file was edited. Use the original class, or repeat the fit."
-        )
-    return BayesFit(_restore_bayes(tree, ml, record["bayes"])) if "bayes" in record else MLFit(ml)
+    try:
+        if (version := int(np.ravel(attrs["sncurve_format"])[0])) > FORMAT_VERSION:
+            raise DataError(
+                f"{path} has format version {version}, from a newer sncurve; {__version__} reads up to "
+                f"{FORMAT_VERSION}. Upgrade sncurve."
+            )
+        if version > 1 and not sealed:
+            raise netcdf.damaged(path, "its checksum is missing")
+        record = json.loads(attrs["sncurve"])
+        return _restore(record, arrays, own), record.get("asked", {})
+    except DataError:
+        raise
+    except (KeyError, ValueError, TypeError, IndexError, AttributeError) as error:
+        raise netcdf.damaged(path, error) from None
 
 
-def _relationship(record: Mapping[str, Any], given: RelationshipLike | None) -> Relationship:
-    name = record["relationship"]
-    if given is None and name not in RELATIONSHIPS:
-        raise DataError(f"This fit is of your own relationship {name!r}. Pass its class: load(path, relationship=...).")
-    found = get_relationship(name if given is None else given)
-    if (found.name, list(found.usps)) != (name, record["usps"]):
-        raise DataError(f"This fit is of {name} with the USPs {', '.join(record['usps'])}. Pass that relationship.")
-    return found
+def _plain(value: Any) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else float(value)
 
 
-def _restore_bayes(tree: Any, ml: Estimate, record: Mapping[str, Any]) -> Sample:
-    wanted = record["wanted_prior"]
-    ranges = {name: choice if choice == "flat" else Range(**choice) for name, choice in wanted["ranges"].items()}
-    return Sample(
-        ml,
-        Verdict(tuple(record["problems"]), tuple(Attempt(**attempt) for attempt in record["attempts"])),
-        record["seed"],
-        record["engine"],
-        frozen(np.stack([tree["posterior"][name].to_numpy() for name in ml.model.names], axis=-1)),
-        {str(name): values.to_numpy() for name, values in tree["sample_stats"].data_vars.items()},
-        Prior(**wanted | {"ranges": ranges}),
-        JointPrior(Marginal(**marginal) for marginal in record["prior"]),
-        frozen(tree["inits"].to_numpy()),
-        record["versions"],
-    )
+def _describe_average(fit: Average) -> dict[str, Any]:
+    candidates = [
+        records.describe_ml(each.ml)
+        | {"weight": each.weight, "note": each.note, "barred": each.barred}
+        | {"peaks": each.ml.peaks, "covariance": each.ml.covariance}
+        | ({"bayes": records.describe_sample(each.sample), "inits": each.sample.inits} if each.sample else {})
+        for each in fit.candidates
+    ]
+    settings = {"seed": fit.seed, "wanted_prior": asdict(fit.wanted), "settings": dict(fit.settings)}
+    return records.describe_verdict(fit.verdict) | settings | {"remarks": fit.remarks, "candidates": candidates}
+
+
+def _restore(record: records.Entry, arrays: Mapping[str, Array], own: Sequence[Relationship]) -> MLFit | BayesFit:
+    data = SNData(**{name: arrays[f"data_{name}"] for name in _COLUMNS} | record["labels"])
+    if own and "average" not in record and record["relationship"] not in [each.name for each in own]:
+        raise DataError(f"This fit is of {record['relationship']}, not of {own[0].name}. Pass that relationship.")
+    likelihood = records.restore_likelihood(record, data, own)
+    ml = records.restore_ml(record, data, likelihood, arrays["ml_peaks"], arrays["ml_covariance"])
+    if "bayes" not in record:
+        return MLFit(ml)
+    theta = np.stack([arrays[f"posterior/{name}"] for name in ml.model.names], axis=-1)
+    statistics = {name: arrays[f"sample_stats/{name}"] for name in STATISTICS.values()}
+    lead = records.restore_sample(record["bayes"], ml, theta, statistics, arrays["inits"])
+    return AverageFit(_restore_average(record["average"], lead, arrays, own)) if "average" in record else BayesFit(lead)
+
+
+def _restore_average(
+    entry: records.Entry, lead: Sample, arrays: Mapping[str, Array], own: Sequence[Relationship]
+) -> Average:
+    candidates = []
+    for i, each in enumerate(entry["candidates"]):
+        ml, post = lead.ml, None if i else lead
+        if i:
+            likelihood = records.restore_likelihood(each, lead.data, own)
+            ml = records.restore_ml(each, lead.data, likelihood, each["peaks"], each["covariance"])
+        if i and "bayes" in each:
+            theta, columns = np.split(arrays[f"member{i}"], [len(ml.model.names)], axis=-1)
+            statistics = {name: typed(name, columns[..., j]) for j, name in enumerate(STATISTICS.values())}
+            post = records.restore_sample(each["bayes"], ml, theta, statistics, each["inits"])
+        candidates.append(Candidate(ml, each["weight"], each["note"], post, each["barred"]))
+    verdict, wanted = records.restore_verdict(entry), records.restore_wanted(entry["wanted_prior"])
+    return Average(tuple(candidates), verdict, tuple(entry["remarks"]), entry["seed"], wanted, entry["settings"])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,11 @@ from ..arrays import Array, fraction
 from ..data.dataset import SNData
 from ..display import Block
 from ..errors import DataError, FitError
+from ..models import RELATIONSHIPS
 from ..models.likelihood import Likelihood
 from ..models.model import Model
 from . import bands, profiles, wald
-from .search import free_at, reachable_limits
+from .search import choose, find_peaks, free_at, reachable_limits
 
 # A limit's name, and the likelihood-ratio statistic, degrees of freedom and p-value.
 LimitTest = tuple[str, float, int, float]
@@ -43,6 +44,12 @@ class Estimate(Source):
     limit_tests: tuple[LimitTest, ...]
     # Whether the data leave it in doubt that life falls with stress.
     weak_trend: bool = False
+    # Its place in a larger analysis, if it has one, to be said wherever it is shown.
+    role: str = ""
+    # Whether it is one condition's view of a joint fit, and so rests on more tests than `data`.
+    borrowed: bool = False
+    # Whether that condition lies outside the tested ones.
+    untested: bool = False
 
     @property
     def loglik(self) -> float:
@@ -66,6 +73,11 @@ class Estimate(Source):
         if self.status == "failed":
             raise FitError(f"The {self.name} fit failed. {self.notes[0]}")
         return self.peaks[0]
+
+    @cached_property
+    def memo(self) -> dict[str, Any]:
+        """Where later layers keep what they have worked out from this estimate alone, and would need again."""
+        return {}
 
     @cached_property
     def near_peaks(self) -> Array:
@@ -143,7 +155,7 @@ class Estimate(Source):
         estimate = question.answer(self.model, self.theta)
         multiples = ndtri(np.asarray(tails, dtype=float))
         bounds = np.tile(estimate, (len(tails), 1))
-        if _method(method) == "wald":
+        if _method(method) == "wald" or self.borrowed:
             for bound, multiple in zip(bounds, multiples, strict=True):
                 bound[:] = wald.wald_bound(self.model, self.theta, self.covariance, question, multiple)
         elif multiples.any():
@@ -161,8 +173,26 @@ class Estimate(Source):
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         return self.model, self.theta
 
+    def outside(self, inputs: dict[str, Array]) -> Array:
+        return super().outside(inputs) | self.untested
+
+    def pointwise(self, theta: Array, rows: Array) -> Array:
+        """The log-likelihood, in the user's units, of one specimen from each of these rows of the data."""
+        part = self.likelihood.of_rows(self.data, rows)
+        terms = part.pointwise(theta) - part.data.is_density * np.log(self.scaling.cycles)
+        return terms[:, part.data.position]
+
+    def typical(self) -> tuple[Model, Array, str]:
+        theta, simpler = self.theta, RELATIONSHIPS.get(self.limit or "")
+        if simpler is not None and not self.fixed and not self.borrowed:
+            # The full model's parameters are astronomical at a limit, and cancel.
+            likelihood = Likelihood(self.likelihood.data, simpler, self.model.distribution)
+            if peak := choose(find_peaks(likelihood), []):
+                return likelihood.model, peak.theta, f"The fit is at its limit, so this is the {self.limit} curve."
+        return self.model, np.where(self.at_limit, np.clip(theta, -14, 14), theta), ""
+
     def blocks(self) -> Sequence[Block]:
-        title = f"Maximum likelihood: {self.name} ({self.status})."
+        title = f"Maximum likelihood: {self.name} ({self.status}{f'; {self.role}' * bool(self.role)})."
         if self.status == "failed":
             return [title, *self.notes]
         held = [f"Held fixed: {', '.join(f'{k} = {v:g}' for k, v in self.fixed.items())}."] if self.fixed else []

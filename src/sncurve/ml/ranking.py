@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,14 @@ from ..data.dataset import SNData
 from ..display import Block
 from ..errors import DataError
 from ..faces import Face
-from ..models import PAPER, RelationshipLike, get_relationship
-from ..models.distributions import DISTRIBUTIONS, get_distribution
+from ..models import PAPER, RELATIONSHIPS, RelationshipLike, get_relationship
+from ..models.distributions import DISTRIBUTIONS, Distribution, get_distribution
+from ..models.relationship import Relationship
 from .estimate import Estimate
 from .fitting import Fitter, prepare
 from .result import MLFit
+
+Pairing = tuple[Relationship, Distribution]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ def fit_all(
     data : SNData
         The tests.
     relationships, distributions : sequence, optional
-        By default the six built-in relationships and the four distributions.
+        By default the paper's six relationships and the four distributions. `"all"` is every built-in relationship.
     extra : sequence of Relationship, optional
         Your own relationships, to rank beside those.
 
@@ -126,22 +130,14 @@ def rank(
     distributions: Sequence[str] | str | None,
     extra: Sequence[RelationshipLike] | RelationshipLike = (),
     fixed: Mapping[str, float] | None = None,
+    known: Sequence[Estimate] = (),
 ) -> Ranked:
     """`fit_all` for callers that report its warning in their own way."""
     if fixed and relationships is None:
         raise DataError("Holding a parameter needs a relationship, since each has its own. Name one.")
-    scaled = prepare(data)
-    wanted = [*listed(PAPER if relationships is None else relationships), *listed(extra)]
-    curves = {relationship.name: relationship for relationship in map(get_relationship, wanted)}
-    errors = dict.fromkeys(map(get_distribution, listed(DISTRIBUTIONS if distributions is None else distributions)))
-    fitters = [Fitter(data, distribution, scaled) for distribution in errors]
-    fits = []
-    for relationship in curves.values():
-        for fitter in fitters:
-            try:
-                fits.append(fitter.fit(relationship, fixed or {}))
-            except DataError as error:
-                fits.append(fitter.failure(relationship, str(error), fixed or {}))
+    fits = fit_each(
+        data, pairings(PAPER if relationships is None else relationships, distributions, extra), fixed, known
+    )
     if not fits:
         raise DataError("There is no model to fit. Give at least one relationship and one distribution.")
     ranking = Ranked(tuple(_ordered(fits)))
@@ -150,10 +146,39 @@ def rank(
     return ranking
 
 
-def rank_beside(fit: Estimate) -> Ranked | None:
-    """All models on a fit's data, its own among them; None if the data support none without a held parameter."""
+def pairings(relationships: object, distributions: object, extra: object = ()) -> list[Pairing]:
+    """Each relationship with each distribution, by default all four. A pair among the relationships stands alone."""
+    errors = _listed(DISTRIBUTIONS if distributions is None else distributions)
+    found: dict[tuple[str, str], Pairing] = {}
+    for choice in [
+        *_listed(RELATIONSHIPS if isinstance(relationships, str) and relationships == "all" else relationships),
+        *_listed(extra),
+    ]:
+        for curve, error in [choice] if isinstance(choice, tuple) and len(choice) == 2 else product([choice], errors):
+            pair = get_relationship(curve), get_distribution(error)
+            found[pair[0].name, pair[1].name] = pair
+    return list(found.values())
+
+
+def fit_each(
+    data: SNData, pairs: Sequence[Pairing], fixed: Mapping[str, float] | None = None, known: Sequence[Estimate] = ()
+) -> list[Estimate]:
+    """An estimate for each pair, failed if need be. Those that are `known` are not fitted again."""
+    scaled, fits = prepare(data), []
+    fitters = {error: Fitter(data, error, scaled) for error in {error for _, error in pairs}}
+    ready = {(fit.relationship, fit.distribution): fit for fit in known if not fit.fixed}
+    for curve, error in pairs:
+        try:
+            fits.append(ready.get((curve.name, error.name)) or fitters[error].fit(curve, fixed or {}))
+        except DataError as refusal:
+            fits.append(fitters[error].failure(curve, str(refusal), fixed or {}))
+    return fits
+
+
+def rank_beside(fit: Estimate, known: Sequence[Estimate] = (), with_own: bool = True) -> Ranked | None:
+    """The paper's models on a fit's data; None if the data support none without a held parameter."""
     try:
-        return rank(fit.data, None, None, extra=fit.model.relationship)
+        return rank(fit.data, None, None, extra=[fit.model.relationship] * with_own, known=[fit, *known])
     except DataError:
         return None
 
@@ -168,8 +193,7 @@ def outranked(fit: Estimate, ranking: Ranked | None) -> list[str]:
     ]
 
 
-def listed(choice: object) -> list:
-    """One choice or several, as a list."""
+def _listed(choice: object) -> list:
     return list(choice) if isinstance(choice, list | tuple | dict | np.ndarray | pd.Series) else [choice]
 
 

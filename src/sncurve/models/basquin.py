@@ -47,6 +47,10 @@ class Basquin(Relationship):
     def unscale(self, tp: Values, scaling: Scaling) -> Values:
         return {**tp, "beta0": tp["beta0"] + np.log(scaling.cycles) - tp["beta1"] * np.log(scaling.stress)}
 
+    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+        life = scaling.cycles * np.exp(tp["beta0"] + z * tp["sigma"])
+        return f"{life} * (S / {scaling.stress}) ** {tp['beta1']}"
+
     def tie(self, name: str, value: float, anchors: Anchors) -> tuple[str, Mapping[str, float], float]:
         if name != "beta1":
             raise DataError(f"basquin cannot hold {name!r}. Hold beta1 or one of: {', '.join(self.usps)}.")

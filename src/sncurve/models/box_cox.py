@@ -91,6 +91,13 @@ class BoxCox(Relationship):
             "beta0_sigma": tp["beta0_sigma"] + tp["beta1_sigma"] * shift,
         }
 
+    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+        ratio, power = f"(S / {scaling.stress})", tp["lambda"] or 1e-9
+        scatter = f" + {z * np.exp(tp['beta0_sigma'])} * {ratio} ** {tp['beta1_sigma']}" * bool(z)
+        return (
+            f"{scaling.cycles * np.exp(tp['beta0'])} * exp({tp['beta1'] / power} * ({ratio} ** {power} - 1){scatter})"
+        )
+
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
         # Beyond this the curve is all but a step at one end of the stress range.
         reach = 10 / anchors.stress_span

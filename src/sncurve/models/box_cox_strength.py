@@ -68,6 +68,12 @@ class BoxCoxStrength(Relationship):
             "beta1": tp["beta1"] * np.exp(tp["lambda"] * shift),
         }
 
+    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+        strength, power = scaling.stress * np.exp(tp["beta0"] + z * tp["sigma"]), tp["lambda"]
+        if abs(power) < 1e-7:
+            return f"{strength} * (N / {scaling.cycles}) ** {tp['beta1']}"
+        return f"{strength} * exp({tp['beta1'] / power} * ((N / {scaling.cycles}) ** {power} - 1))"
+
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
         # Beyond this the curve is all but a step at one end of the tested lives.
         return {"bend": (-7.0, 7.0)}

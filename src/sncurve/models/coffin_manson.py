@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from ..arrays import Array
 from ..data.scaling import ScaledData, Scaling
-from .relationship import Anchors, Limit, Relationship, Values
+from .relationship import Anchors, Limit, Relationship, Values, as_arrays
 from .starts import informative, least_squares, lower_half, strength_start
 
 
@@ -111,6 +111,11 @@ class CoffinManson(Relationship):
             "A_el": tp["A_el"] * scaling.stress * scaling.cycles ** -tp.get("b", 0.0),
             "A_pl": tp["A_pl"] * scaling.stress * scaling.cycles ** -tp["c"],
         }
+
+    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+        own, factor = self.unscale(as_arrays(tp), scaling), np.exp(z * tp["sigma"])
+        elastic = f"{own['A_el'] * factor}" + (f" * (2 * N) ** {tp['b']}" if "b" in tp else "")
+        return f"{elastic} + {own['A_pl'] * factor} * (2 * N) ** {tp['c']}"
 
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
         slopes = np.log(0.02 / anchors.life_span), np.log(50 / anchors.life_span)

@@ -24,6 +24,8 @@ class Distribution(ABC):
 
     name: str
     code: int
+    # The standard deviation of the standard error.
+    sd: float
 
     @abstractmethod
     def log_pdf(self, z: Array) -> Array:
@@ -59,7 +61,7 @@ class Distribution(ABC):
 
 
 class Normal(Distribution):
-    name, code = "lognormal", 1
+    name, code, sd = "lognormal", 1, 1.0
 
     def log_pdf(self, z: Array) -> Array:
         return -0.5 * (z * z + np.log(2 * np.pi))
@@ -83,7 +85,7 @@ class Normal(Distribution):
 
 
 class SmallestExtremeValue(Distribution):
-    name, code = "weibull", 2
+    name, code, sd = "weibull", 2, np.pi / np.sqrt(6)
 
     def log_pdf(self, z: Array) -> Array:
         return z - _exp(z)
@@ -111,7 +113,7 @@ class SmallestExtremeValue(Distribution):
 
 
 class Logistic(Distribution):
-    name, code = "loglogistic", 3
+    name, code, sd = "loglogistic", 3, np.pi / np.sqrt(3)
 
     def log_pdf(self, z: Array) -> Array:
         size = np.abs(z)
@@ -135,7 +137,7 @@ class Logistic(Distribution):
 
 
 class LargestExtremeValue(Distribution):
-    name, code = "frechet", 4
+    name, code, sd = "frechet", 4, np.pi / np.sqrt(6)
     mirror = SmallestExtremeValue()
 
     def log_pdf(self, z: Array) -> Array:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array
-from ..data.scaling import ScaledData
+from ..data.dataset import SNData, select
+from ..data.scaling import ScaledData, scale
 from .distributions import Distribution
 from .hold import hold
 from .model import Model, find_anchors
@@ -42,6 +43,13 @@ class Likelihood:
     def free_names(self) -> list[str]:
         """The USPs that are not held."""
         return [name for name, free in zip(self.model.names, self.hold.free, strict=True) if free]
+
+    def of_rows(self, data: SNData, rows: Array) -> "Likelihood":
+        """The same model's likelihood for one specimen from each of some rows of its `data`."""
+        model = self.model
+        return Likelihood(
+            scale(select(data, rows), model.scaling), model.relationship, model.distribution, anchors=model.anchors
+        )
 
     def value(self, theta: Array) -> Array:
         """The log-likelihood; minus infinity where it is undefined."""

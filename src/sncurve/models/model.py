@@ -52,6 +52,11 @@ class Model:
     def names(self) -> tuple[str, ...]:
         return self.relationship.usps
 
+    @property
+    def single_error(self) -> bool:
+        """Whether all the scatter is one error term about the curve."""
+        return True
+
     def named(self, theta: Array) -> Values:
         return {name: theta[..., i] for i, name in enumerate(self.names)}
 

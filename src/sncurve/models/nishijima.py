@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from ..arrays import Array
 from ..data.scaling import ScaledData, Scaling
-from .relationship import Anchors, Limit, Relationship, Values
+from .relationship import Anchors, Limit, Relationship, Values, as_arrays
 from .starts import strength_start
 
 
@@ -34,6 +34,7 @@ class Nishijima(Relationship):
     )
     stan_file = "nishijima.stan"
     positive = ("A", "C", "sigma")
+    stretches = ("log_delta_high_low", "log_delta_low_e")
     units: ClassVar = {"log_s_low": "stress"}
     limits: ClassVar[tuple[Limit, ...]] = (
         Limit("basquin", {"log_delta_low_e": 30.0, "qlogis_p": 0.0}),
@@ -101,6 +102,11 @@ class Nishijima(Relationship):
         shift = np.log(scaling.stress)
         return {**tp, "B": tp["B"] + shift + tp["A"] * np.log(scaling.cycles), "E": tp["E"] + shift}
 
+    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+        own = self.unscale(as_arrays(tp), scaling)
+        line, limit = f"{own['B'] - own['E']} - {own['A']} * ln(N)", own["E"] + z * tp["sigma"]
+        return f"exp({limit} + ({line} + sqrt(({line}) ** 2 + {4 * tp['C']})) / 2)"
+
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
         log_drop = usp["log_delta_high_low"]
         return {"qlogis_p": (-7.0, 7.0), "log_delta_low_e": (log_drop - 6, log_drop + 5)}
@@ -137,3 +143,7 @@ class RectangularHyperbola(Nishijima):
 
     def unscale(self, tp: Values, scaling: Scaling) -> Values:
         return {**tp, "B": tp["B"] + np.log(scaling.cycles), "E": tp["E"] + np.log(scaling.stress)}
+
+    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+        own = self.unscale(as_arrays(tp), scaling)
+        return f"exp({own['E'] + z * tp['sigma']} + {tp['C']} / (ln(N) - {own['B']}))"

@@ -16,6 +16,10 @@ from .roots import falling_root
 Values = Mapping[str, Array]
 
 
+def as_arrays(numbers: Mapping[str, float]) -> Values:
+    return {name: np.asarray(value) for name, value in numbers.items()}
+
+
 @dataclass(frozen=True)
 class Anchors:
     """Constants of the data that stable parameters refer to. Stresses and lives are logs of scaled values.
@@ -95,6 +99,10 @@ class Relationship(ABC):
         USPs that are logs of a scaled stress or life. Users may then give them in their own units.
     limits : tuple of Limit
         The limiting models, simplest first.
+    stretches : tuple of str
+        The USPs that grow by `log k` when the whole curve falls `k` times as far.
+    exact_equation : bool
+        False if `equation` only approximates the curve.
     """
 
     name: ClassVar[str]
@@ -104,6 +112,8 @@ class Relationship(ABC):
     positive: ClassVar[tuple[str, ...]] = ("sigma",)
     units: ClassVar[Mapping[str, str]] = {}
     limits: ClassVar[tuple[Limit, ...]] = ()
+    stretches: ClassVar[tuple[str, ...]] = ("log_delta_high_low",)
+    exact_equation: ClassVar[bool] = True
 
     @abstractmethod
     def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
@@ -161,6 +171,14 @@ class Relationship(ABC):
     def spike(self, anchors: Anchors) -> Mapping[str, float]:
         """For a USP along which the likelihood grows without bound, the largest value that is credible."""
         return {}
+
+    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str | None:
+        """Life as a function of `S`, or strength as a function of `N`, in the user's units at the error `z`.
+
+        `tp` has the traditional parameters of the scaled data. Write a Python expression with numbers, `exp`,
+        `ln` and `sqrt`. None (the default) means that there is no equation.
+        """
+        return None
 
     def tie(self, name: str, value: float, anchors: Anchors) -> tuple[str, Mapping[str, float], float]:
         """How to hold a parameter that is not a USP.

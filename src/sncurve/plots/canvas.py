@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import DataError
+from .fonts import as_text
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
 
+Entries = Sequence[tuple[Any, str]]
 # Okabe and Ito's palette, which survives colour blindness and grey printing.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#000000")
 INK = "#333333"
@@ -47,18 +49,41 @@ def single(given: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
 
 def finish(ax: Axes, x: str, y: str) -> None:
     """Label the axes. A `$` in a user's label is a dollar sign, not the start of a formula."""
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+    ax.set_xlabel(x, **as_text(x))
+    ax.set_ylabel(y, **as_text(y))
     ax.grid(True, which="major", color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]], **options: Any) -> None:
+def legend(ax: Axes, entries: Entries, **options: Any) -> Legend:
     # Labels are set afterwards, since matplotlib hides one that starts with an underscore.
     box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), fontsize="small", **options)
-    box.get_title().set(fontsize="small", parse_math=False, multialignment="center")
+    box.get_title().set(fontsize="small", multialignment="center", **as_text(options.get("title", "")))
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=False)
+        text.set(text=label, **as_text(label))
+    return box
+
+
+def clear_legend(ax: Axes, entries: Entries, **options: Any) -> None:
+    """A legend in the corner where it hides no point and the least line; beside the axes if there is none."""
+    box = legend(ax, entries, loc="upper right", **options)
+    width, height = np.array(box.get_window_extent().size) / ax.get_window_extent().size + 0.05
+    to_axes = (ax.transData + ax.transAxes.inverted()).transform
+    points = [c.get_offsets() for c in ax.collections if hasattr(c, "get_sizes") and len(c.get_sizes())]
+    lines = [line.get_xydata() for line in ax.lines]
+
+    def hidden(groups: Sequence[Any], corner: str) -> int:
+        with np.errstate(all="ignore"):
+            x, y = to_axes(np.vstack([np.empty((0, 2)), *groups])).T
+        x, y = (1 - x if "right" in corner else x), (1 - y if "upper" in corner else y)
+        return int(((x > -0.02) & (x < width) & (y > -0.02) & (y < height)).sum())
+
+    corners = [c for c in ("upper right", "lower left", "upper left", "lower right") if not hidden(points, c)]
+    best: Any = min(corners, key=lambda corner: hidden(lines, corner), default=None)
+    if best and hidden(lines, best) <= 3:
+        box.set_loc(best)
+    else:
+        legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **options)
 
 
 def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
@@ -68,18 +93,34 @@ def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
     ax.set(**{f"{which}scale": "log", f"{which}lim": limits})
     axis, ratio = getattr(ax, f"{which}axis"), limits[1] / limits[0]
     if ratio < 12 or (ratio < 300 and limits[1] < 3e4):
-        steps = (1, 2, 5) if ratio > 12 else (1, 1.5, 2, 3, 4, 6, 8)
-        axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 3.5 else ticker.MaxNLocator(7, steps=[1, 2, 5]))
+        # Long numbers side by side need more room than numbers one above the other.
+        sparse = which == "x" and not 0.01 <= limits[0] < limits[1] < 3e3
+        steps = (1, 2, 5) if ratio > 12 or sparse else (1, 1.5, 2, 3, 4, 6, 8)
+        even = ticker.MaxNLocator(4 if sparse else 6, steps=[1, 2, 5])
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 3.5 else even)
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))
         axis.set_minor_locator(ticker.NullLocator())
+    else:
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _power(round(np.log10(value)))))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _power(exponent: int) -> str:
+    # Superscript letters, since matplotlib's formula parser takes longer to start than a plot takes to draw.
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
 def _tick(value: float) -> str:
     mantissa, _, exponent = f"{value:g}".partition("e")
-    return rf"${mantissa}\times10^{{{int(exponent)}}}$" if exponent else mantissa
+    return f"{mantissa}×{_power(int(exponent))}" if exponent else mantissa
 
 
 def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
     """Limits of a log axis with some room at each end."""
     room = max(high / low, 1.5) ** share
     return low / room, high * room
+
+
+def thinned(size: int, most: int = 3000) -> slice:
+    """Which of so many points to draw. More than a few thousand only make a blot, slowly."""
+    return slice(None, None, -(-size // most) or 1)

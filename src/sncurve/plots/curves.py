@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..analyses.groups import GroupFits
+from ..answers.design import Basis, all_problems, questioned
 from ..answers.fit import Fit, labelled
 from ..answers.source import MARGIN, Source
+from ..answers.tables import design_curve
 from ..arrays import Array, fraction, numbers
-from ..data.dataset import SNData, inspected, tested_cycles
+from ..data.dataset import SNData, tested_cycles
 from ..errors import DataError
 from ..faces import record_of
-from .canvas import INK, colour, finish, legend, log_axis, padded, single
+from .canvas import INK, clear_legend, colour, finish, log_axis, padded, single
+from .specimens import SNAxes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_POINTS = 60
+_POINTS = 50
 
 
 def plot_curves(
@@ -28,20 +32,23 @@ def plot_curves(
     p: ArrayLike | None = None,
     level: float | None = 0.9,
     *,
+    design: bool | tuple[float, float] | Sequence[tuple[float, float]] = False,
     cycles: tuple[float, float] | None = None,
     swap_axes: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the tests and the fitted quantile curves on log axes. Extrapolation is dashed.
+    """Draw the tests and the fitted curves on log axes. Extrapolation is dashed.
 
     Parameters
     ----------
     fits : fit, or a list or mapping of fits
         Several are overlaid; a mapping's keys are their labels. The result of `fit_groups` is one.
     p : array_like, optional
-        Fractions failed. By default 0.1 and 0.5 for one fit, and 0.5 for several.
+        Fractions failed. By default 0.1 and 0.5 for one fit, and 0.5 for several or beside a design curve.
     level : float or None
-        Level of the pointwise, two-sided bands. None leaves them out.
+        Level of the pointwise, two-sided bands. None leaves them out. A band's edge is not a design curve.
+    design : bool, or (reliability, confidence), or a list of those
+        Design curves to draw. True is R90C90.
     cycles : (float, float), optional
         The range of lives to show. By default, a little more than was tested.
     swap_axes : bool
@@ -53,46 +60,76 @@ def plot_curves(
     -------
     matplotlib.axes.Axes
     """
-    named = {label: record_of(fit) for label, fit in labelled(fits).items()}
-    fractions = numbers("p", ([0.1, 0.5] if len(named) == 1 else 0.5) if p is None else p, upper=1).ravel()
+    named, bases = {label: record_of(fit) for label, fit in labelled(fits).items()}, _bases(design)
+    alone = len(named) == 1
+    fractions = numbers("p", ([0.1, 0.5] if alone and not bases else 0.5) if p is None else p, upper=1).ravel()
+    tails = [] if level is None else [(1 - fraction("level", level)) / 2, (1 + level) / 2]
     sets = list(dict.fromkeys(fit.data for fit in named.values()))
-    shortest, longest = min(tested_cycles(d)[0] for d in sets), max(tested_cycles(d)[1] for d in sets)
-    room = (longest / shortest) ** 0.08
-    lives = np.array([shortest / room, longest * max(room**2, 2)]) if cycles is None else numbers("cycles", cycles)
+    lives = shown_lives(sets) if cycles is None else numbers("cycles", cycles)
     if lives.shape != (2,) or lives[0] >= lives[1]:
         raise DataError("cycles must be the shortest and the longest life to show, such as (1e3, 1e9).")
     stresses = padded(min(d.stress.min() for d in sets), max(d.stress.max() for d in sets), 0.15)
 
-    canvas = _Canvas(single(ax, (7.0, 4.8)), swap_axes)
+    canvas = SNAxes(single(ax, (7.0, 4.8)), swap_axes)
     entries = canvas.specimens(sets[0], INK) if len(sets) == 1 else []
-    lowest, reach = stresses[0], (stresses[0] / 2, stresses[1])
+    seen, reach = list(stresses), (stresses[0] / 2, stresses[1])
     for i, (label, fit) in enumerate(named.items()):
         if len(sets) > 1:
             canvas.specimens(fit.data, colour(i))
             # Followed across the other data sets' stresses, a life model would be mostly extrapolation.
             reach = padded(fit.data.stress.min(), fit.data.stress.max(), 0.15)
-        for j, failed in enumerate(fractions):
-            table = _trace(fit, failed, level, lives, reach)
-            handle = canvas.curve(table, colour(j if len(named) == 1 else i), 1.8 if failed == 0.5 else 1.2)
-            if "strength" in table.attrs:
-                lowest = min(lowest, table["stress"].min() / 1.03)
-            if len(named) == 1 or j == 0:
-                distrust = " (NOT TO BE TRUSTED)" * bool(fit.problems)
-                entries.append((handle, (f"{100 * failed:g}% failed" if len(named) == 1 else label) + distrust))
+        distrust = " (NOT TO BE TRUSTED)" * bool(all_problems(fit, bases[0]) if bases else fit.problems)
+        curves = [(_trace(fit, f, tails, lives, reach), _fraction_name(f), 1.8 if f == 0.5 else 1.2) for f in fractions]
+        curves += [(_design(fit, basis, lives), f"{basis.name} design curve", 2.2 if alone else 0.9) for basis in bases]
+        for j, (table, name, width) in enumerate(curves):
+            handle = canvas.curve(table, colour(j if alone else i), width)
+            matters = table["cycles"].between(*(tested_cycles(fit.data) if cycles is None else lives))
+            seen += [*table["stress"][matters].dropna()]
+            if alone or j == 0:
+                entries.append((handle, (name if alone else label) + distrust))
 
     x, y = ("y", "x") if swap_axes else ("x", "y")
     log_axis(canvas.ax, x, (lives[0], lives[1]))
-    log_axis(canvas.ax, y, (max(lowest, stresses[0] / 2), stresses[1]))
+    lowest, highest = max(min(seen), stresses[0] / 100), min(max(seen), 10 * stresses[1])
+    log_axis(canvas.ax, y, padded(lowest, highest, 0.04))
     finish(canvas.ax, *canvas.ordered(sets[0].cycles_label, sets[0].stress_label))
-    subject = next(iter(named)) if len(named) == 1 else ", ".join(f"{100 * f:g}%" for f in fractions) + " failed"
-    bands = "" if level is None else f"{100 * level:g}% bands; "
-    legend(canvas.ax, entries, loc="best", title=f"{subject}\n{bands}dashed: extrapolated")
+    subject = [next(iter(named))] if alone else [", ".join(map(_fraction_name, fractions))]
+    subject += [f"thin: {', '.join(basis.name for basis in bases)}"] * bool(bases and not alone)
+    subject += [(f"{100 * level:g}% bands; " if level else "") + "dashed: extrapolated"]
+    column = [", ".join(map(str, fits.table.index.names))] if isinstance(fits, GroupFits) else []
+    clear_legend(canvas.ax, entries, title="\n".join(subject + column))
     return canvas.ax
 
 
-def _trace(fit: Source, p: float, level: float | None, lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
+def shown_lives(sets: Sequence[SNData]) -> Array:
+    """A little more than the tested range."""
+    shortest, longest = min(tested_cycles(d)[0] for d in sets), max(tested_cycles(d)[1] for d in sets)
+    room = (longest / shortest) ** 0.08
+    return np.array([shortest / room, longest * max(room**2, 2)])
+
+
+def _bases(design: object) -> list[Basis]:
+    if isinstance(design, bool):
+        return [Basis()] * design
+    pairs = np.atleast_2d(numbers("design", design, upper=1))  # type: ignore[arg-type]
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise DataError("design must be True, a (reliability, confidence) pair, or a list of such pairs.")
+    return [questioned(*pair) for pair in pairs]
+
+
+def _fraction_name(p: float) -> str:
+    return "Median (50% failed)" if p == 0.5 else f"{100 * p:g}% failed"
+
+
+def _design(fit: Source, basis: Basis, lives: Array) -> pd.DataFrame:
+    grid = np.union1d(np.geomspace(lives[0], lives[1], _POINTS), tested_cycles(fit.data))
+    table = design_curve(fit, basis.reliability, basis.confidence, grid).rename(columns={"extrapolated": "outside"})
+    table.attrs["strength"] = True
+    return table
+
+
+def _trace(fit: Source, p: float, tails: list[float], lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
     """One quantile curve, followed along the variable that the model is a function of."""
-    tails = [] if level is None else [(1 - fraction("level", level)) / 2, (1 + level) / 2]
     by_life = fit.by_strength
     tested = tested_cycles(fit.data) if by_life else (fit.data.stress.min(), fit.data.stress.max())
     ends = (lives[0], lives[1]) if by_life else stresses
@@ -106,73 +143,3 @@ def _trace(fit: Source, p: float, level: float | None, lives: Array, stresses: t
     if by_life:
         table.attrs["strength"] = True
     return table
-
-
-def _clusters(runouts: pd.DataFrame, data: SNData) -> pd.DataFrame:
-    """Runouts at one stress whose markers overlap, as one row at the longest of them."""
-    shortest, longest = tested_cycles(data)
-    apart = (runouts["stress"].diff() != 0) | (np.log(runouts["cycles"]).diff() > 0.02 * np.log(longest / shortest))
-    return runouts.groupby(apart.cumsum()).agg({"stress": "max", "cycles": "max", "count": "sum"})
-
-
-class _Canvas:
-    """Draws in terms of cycles and stress, whichever way round the axes are."""
-
-    def __init__(self, ax: Axes, swapped: bool) -> None:
-        self.ax, self.swapped = ax, swapped
-
-    def ordered(self, cycles: Any, stress: Any) -> tuple[Any, Any]:
-        return (stress, cycles) if self.swapped else (cycles, stress)
-
-    def specimens(self, data: SNData, ink: str) -> list[tuple[Any, str]]:
-        frame = data.to_frame().assign(cycles_upper=data.cycles_upper, interval=inspected(data))
-        rows = frame.groupby(["stress", "cycles", "cycles_upper", "failed", "interval"], as_index=False)["count"].sum()
-        size = 26 if len(rows) < 80 else 14
-        entries: list[tuple[Any, str]] = []
-        if len(exact := rows[rows["failed"] & ~rows["interval"]]):
-            spots = self.ordered(exact["cycles"], exact["stress"])
-            area = size * np.sqrt(exact["count"])
-            entries.append((self.ax.scatter(*spots, s=area, color=ink, alpha=0.7, linewidths=0, zorder=3), "Failure"))
-        if len(spans := rows[rows["interval"]]):
-            rule = self.ax.vlines if self.swapped else self.ax.hlines
-            start = spans["cycles"].where(spans["cycles"] > 0, spans["cycles_upper"] / 1e6)
-            bars = rule(spans["stress"], start, spans["cycles_upper"], color=ink, alpha=0.45, linewidth=1.5)
-            marker = "_" if self.swapped else "|"
-            ticks = self.ax.scatter(
-                *self.ordered(spans["cycles_upper"], spans["stress"]), s=30, color=ink, marker=marker
-            )
-            entries.append(((bars, ticks), "Failed by this inspection"))
-        if len(runouts := rows[~rows["failed"]]):
-            spots, marker = self.ordered(runouts["cycles"], runouts["stress"]), "^" if self.swapped else ">"
-            drawn = self.ax.scatter(*spots, s=size + 20, marker=marker, facecolors="white", edgecolors=ink, zorder=4)
-            entries.append((drawn, "Runout"))
-            for row in _clusters(runouts, data).query("count > 1").to_dict("records"):
-                spot, offset = self.ordered(row["cycles"], row["stress"]), self.ordered(10, 0)
-                self.ax.annotate(
-                    str(row["count"]),
-                    spot,
-                    offset,
-                    textcoords="offset points",
-                    ha="center",
-                    va="center_baseline",
-                    color=ink,
-                    fontsize="small",
-                    bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.8},
-                )
-        return entries
-
-    def curve(self, table: pd.DataFrame, ink: str, width: float) -> Any:
-        inside = ~table["outside"].to_numpy()
-        # Each extrapolated stretch takes in the tested point next to it, so that the two styles join.
-        beyond = np.convolve(~inside, [1, 1, 1], "same") > 0
-        by_life = "strength" in table.attrs
-        fill = self.ax.fill_between if by_life != self.swapped else self.ax.fill_betweenx
-        handles = []
-        for shown, style, alpha in ((inside, "-", 0.2), (beyond, "--", 0.08)):
-            part = table[["cycles", "stress"]].where(pd.Series(shown), axis=0)
-            drawn: list[Any] = self.ax.plot(*self.ordered(part["cycles"], part["stress"]), style, color=ink, lw=width)
-            if "lower" in table:
-                along = table["cycles" if by_life else "stress"]
-                drawn.insert(0, fill(along, table["lower"], table["upper"], where=shown, color=ink, alpha=alpha, lw=0))
-            handles.append(tuple(drawn))
-        return handles[0]

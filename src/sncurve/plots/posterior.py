@@ -1,4 +1,4 @@
-"""Plots for the Bayesian workflow: priors, predictive checks and sensitivity."""
+"""Plots that check a posterior: against the tests, and under other priors."""
 
 from __future__ import annotations
 
@@ -6,59 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analyses.sensitivity import MATERIAL_SHIFT, Sensitivity
+from ..analyses.sensitivity.shifts import MATERIAL_PERCENT
+from ..analyses.sensitivity.study import Sensitivity
+from ..answers.tables import simulated_lives
 from ..arrays import Array
-from ..data.dataset import tested_cycles
-from ..display import number
+from ..data.dataset import specimen_rows, stop_lives, tested_cycles
+from ..display import life_text, number
 from ..errors import DataError
-from ..sampling.datasets import specimen_rows
 from ..sampling.posterior import BayesFit, require_posterior
-from .canvas import COLOURS, INK, colour, finish, legend, log_axis, padded, panels, single
+from .canvas import INK, colour, finish, legend, log_axis, padded, single, thinned
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, SubFigure
 
 _REPLICATES = 300
-
-
-def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigure:
-    """Draw each free USP's posterior with its prior, both scaled to a peak of 1.
-
-    A prior that is level under the posterior has no say in it.
-
-    Parameters
-    ----------
-    post : BayesFit
-        The fit.
-    ax : sequence of matplotlib.axes.Axes, optional
-        One for each free USP.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
-    fit = require_posterior(post, "plot_prior_posterior")
-    free = np.flatnonzero(fit.ml.likelihood.hold.free)
-    axes = panels(ax, len(free), (8.5, 2.5 * -(-len(free) // 3)))
-    for panel, i in zip(axes, free, strict=True):
-        draws, prior = fit.flat[:, i], fit.prior[i]
-        low, high = np.quantile(draws, [0.001, 0.999])
-        counts, edges = np.histogram(draws, 35, (low, high))
-        bars = panel.stairs(counts / counts.max(), edges, fill=True, color=COLOURS[0], alpha=0.55)
-        grid = np.linspace(1.4 * low - 0.4 * high, 1.4 * high - 0.4 * low, 200)
-        height = np.exp(prior.log_density(grid) - prior.log_density(np.array(prior.centre)))
-        (line,) = panel.plot(grid, height, color=COLOURS[1], lw=1.6)
-        panel.set(xlim=grid[[0, -1]], ylim=(0, 1.3), yticks=[])
-        panel.locator_params(axis="x", nbins=4)
-        finish(
-            panel,
-            fit.model.names[i] + {"guarded": " (guarded)", "user": " (given)"}.get(prior.source, ""),
-            "",
-        )
-        if i == free[0]:
-            legend(panel, [(bars, "Posterior"), (line, "Prior")], loc="upper center", ncols=2, frameon=False)
-    return axes[0].figure
 
 
 def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) -> Axes:
@@ -80,11 +41,12 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     -------
     matplotlib.axes.Axes
     """
-    data, ax = require_posterior(post, "plot_predictive").data, single(ax, (7.0, 4.4))
-    rows, rng = specimen_rows(data), np.random.default_rng(seed)
+    fit, ax = require_posterior(post, "plot_predictive"), single(ax, (7.0, 4.4))
+    data, rng = fit.data, np.random.default_rng(seed)
+    rows = specimen_rows(data)[thinned(data.count.sum())]
     stress, failed = data.stress[rows], data.failed[rows]
     shortest, longest = tested_cycles(data)
-    stops = np.where(failed, longest if data.n_runouts else 10 * longest, data.cycles[rows])
+    stops = stop_lives(data)[rows]
     grid = np.geomspace(*padded(shortest, longest, 0.1), 300)
     cuts = np.unique(np.quantile(stress, [1 / 3, 2 / 3], method="lower"))
     band = np.searchsorted(cuts, stress)
@@ -93,8 +55,8 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     def shares(lives: Array, broke: Array) -> Array:
         return np.array([np.searchsorted(np.sort(lives[m & broke]), grid, "right") / m.sum() for m in members])
 
-    simulated = (post.simulate(stress, stops, int(s)) for s in rng.integers(2**31, size=_REPLICATES))
-    low, high = np.quantile([shares(tests.cycles, tests.failed) for tests in simulated], [0.05, 0.95], axis=0)
+    simulated = (simulated_lives(fit, stress, rng) for _ in range(_REPLICATES))
+    low, high = np.quantile([shares(lives, lives < stops) for lives in simulated], [0.05, 0.95], axis=0)
     # An inspected specimen failed somewhere between the two lines.
     seen = shares(data.cycles_upper[rows], failed), shares(data.cycles[rows], failed)
     entries = []
@@ -118,7 +80,7 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
 
 
 def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
-    """Draw each quantity's shift under each prior, with bars of two Monte Carlo errors.
+    """Draw each design strength's shift under each prior, with bars of two Monte Carlo errors.
 
     Parameters
     ----------
@@ -133,20 +95,25 @@ def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(study, Sensitivity):
         raise DataError(f"Expected the result of prior_sensitivity, not {type(study).__name__}.")
-    table = study.table.dropna(subset="quantity")
-    kinds = dict(zip(table["quantity"], table["kind"], strict=True))
-    ax, priors = single(ax, (7.5, 1.5 + 0.42 * len(kinds))), list(table["prior"].unique())
-    entries: list[tuple[Any, str]] = [(ax.axvspan(-MATERIAL_SHIFT, MATERIAL_SHIFT, color="0.92"), "negligible")]
+    table = study.table.dropna(subset="cycles")
+    places = table.drop_duplicates("quantity")
+    ax, priors = single(ax, (7.5, 1.8 + 0.5 * len(places))), list(table["prior"].unique())
+    entries: list[tuple[Any, str]] = [(ax.axvspan(-MATERIAL_PERCENT, MATERIAL_PERCENT, color="0.92"), "negligible")]
     for i, prior in enumerate(priors):
         rows = table[table["prior"] == prior]
         height = np.arange(len(rows)) + 0.7 * ((i + 0.5) / len(priors) - 0.5)
-        errors = np.nan_to_num(2 * rows["mcse_sd"].to_numpy(), posinf=0.0)
-        drawn = ax.errorbar(rows["shift_sd"], height, xerr=errors, fmt="osD^vP<>"[i % 8], color=colour(i), ms=4, lw=0.9)
-        entries.append((drawn, prior))
+        errors, marker = np.nan_to_num(2 * rows["mcse_percent"].to_numpy(), posinf=0.0), "osD^vP<>"[i % 8]
+        entries.append(
+            (ax.errorbar(rows["shift_percent"], height, xerr=errors, fmt=marker, color=colour(i), ms=4, lw=0.9), prior)
+        )
     ax.axvline(0, color=INK, lw=0.8)
-    ax.set_yticks(range(len(kinds)), [name + " (extrapolated)" * (k == "extrapolated") for name, k in kinds.items()])
-    ax.set_ylim(max(len(kinds), 1) - 0.5, -0.5)
-    ax.set_xlim(min(ax.get_xlim()[0], -0.5), max(ax.get_xlim()[1], 0.5))
-    finish(ax, "Shift, in posterior standard deviations", "")
+    names = [
+        f"{row.quantity.split()[0]} at {life_text(row.cycles)}" + " (extrapolated)" * (row.kind == "extrapolated")
+        for row in places.itertuples()
+    ]
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    ax.set_xlim(min(ax.get_xlim()[0], -1.5 * MATERIAL_PERCENT), max(ax.get_xlim()[1], 1.5 * MATERIAL_PERCENT))
+    finish(ax, "Shift of the design strength [%]", "")
     legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), title="Prior", frameon=False)
     return ax

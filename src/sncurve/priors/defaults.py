@@ -11,9 +11,11 @@ from ..ml.estimate import Estimate
 from .guards import REACHABLE, GuardEnd, guard_ends
 from .marginals import FLAT, JointPrior, Marginal, ranged
 from .mode import posterior_mode
+from .quantities import QUANTITIES, is_quantity, state
 from .ranges import Prior, Range
 
 Guards = Mapping[int, tuple[GuardEnd, GuardEnd]]
+_SPIKE = "beyond it the curve has a spike, a sheer drop at the first failure that no material shows"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +55,20 @@ def plan(ml: Estimate, wanted: Prior) -> Plan:
             marginals.append(_guarded(centre[i], reach, guards[i], df, note))
         else:
             marginals.append(ranged(centre[i] - reach, centre[i] + reach, df, note=note))
-    prior = JointPrior(marginals)
-    informed = any(marginal.proper for marginal in given.values()) or wanted.width < 5
+    quantities = {name: choice for name, choice in wanted.ranges.items() if _is_stated(ml, name)}
+    prior = (
+        state(ml, marginals, quantities, centre, wanted.width**2 * covariance) if quantities else JointPrior(marginals)
+    )
+    informed = bool(quantities) or any(marginal.proper for marginal in given.values()) or wanted.width < 5
     guarded = any(marginal.source == "guarded" for marginal in prior)
-    if not usable:
+    if quantities or not usable:
         centre, covariance = posterior_mode(ml, prior)
     return Plan(prior, centre, covariance, usable and not guarded and not informed, doubts)
+
+
+def _is_stated(ml: Estimate, name: str) -> bool:
+    """A user's own relationship may have a USP of the same name as a quantity, and then that is meant."""
+    return ml.model.usp_from_user(name, 1.0) is None and is_quantity(name)
 
 
 def _usable(ml: Estimate, guards: Guards) -> bool:
@@ -86,13 +96,13 @@ def _guarded(centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], df: f
         beyond = end.side * (bounds[i] - end.value) > 0
         if beyond and (end.faces_spike or end.reachable) and end.side * (bounds[i] - end.safe) > 0:
             bounds[i] = end.safe
-            moved[i] = "the spike lies beyond" if end.faces_spike else "the data do not rule out the limit beyond"
+            moved[i] = _SPIKE if end.faces_spike else "the data cannot tell the curves beyond it apart"
             if end.safe != end.value:
-                moved[i] += "; the guard is moved out to spare what the data favour"
+                moved[i] += " (set further out than usual, to keep what the data favour)"
     if len(moved) == 1:
         bounds, moved = _centred(centre, reach, ends, *moved.popitem())
     if ends[1].faces_spike and bounds[1] > (clear := ends[1].clear_of_spike(bounds[0])):
-        bounds[1], moved[1] = clear, "the spike is close, and the prior's tail must not reach it"
+        bounds[1], moved[1] = clear, f"{_SPIKE}, and the prior stops well short of that"
     reasons = [f"{('Lower', 'Upper')[i]} end guarded: {moved[i]}." for i in sorted(moved)]
     return ranged(bounds[0], bounds[1], df, "guarded" if moved else "default", " ".join([note, *reasons]))
 
@@ -116,13 +126,16 @@ def _centred(
 def _user_marginals(ml: Estimate, wanted: Prior) -> dict[int, Marginal]:
     model, given = ml.model, {}
     for name, choice in wanted.ranges.items():
+        if _is_stated(ml, name):
+            continue
         span = (choice.lower, choice.upper) if isinstance(choice, Range) else (1.0, 1.0)
         lower, upper = (model.usp_from_user(name, value) for value in span)
         if lower is None or upper is None:
             plain = [usp.removeprefix("log_") for usp in model.names if usp.startswith("log_")]
             raise DataError(
                 f"{ml.relationship} has no parameter {name!r} to put a prior on. Its USPs are "
-                f"{', '.join(model.names)}; in your own units, {', '.join(plain)}."
+                f"{', '.join(model.names)}; in your own units, {', '.join(plain)}. "
+                f"Built-in relationships also take {QUANTITIES}."
             )
         column = model.names.index(lower[0])
         if column in given:

@@ -73,6 +73,9 @@ class GuardEnd:
 
 def guard_ends(ml: Estimate, stretch: float = 1.0) -> dict[int, tuple[GuardEnd, GuardEnd]]:
     """Both ends of each free, guarded USP, by its position."""
+    known = ml.memo.setdefault("guard ends", {})
+    if stretch in known:
+        return known[stretch]
     ends = {}
     for column, (lower, upper) in ml.model.guards(ml.theta).items():
         if ml.likelihood.hold.free[column]:
@@ -82,4 +85,4 @@ def guard_ends(ml: Estimate, stretch: float = 1.0) -> dict[int, tuple[GuardEnd, 
                 GuardEnd(ml, column, -1, lower - growth, upper - lower),
                 GuardEnd(ml, column, 1, top, upper - lower),
             )
-    return ends
+    return known.setdefault(stretch, ends)

@@ -1,6 +1,9 @@
 """The mode of likelihood times prior, and the curvature there."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.special import chdtri
 
 from ..arrays import Array
 from ..ml.estimate import Estimate
@@ -9,31 +12,64 @@ from ..ml.search import LEAST_CURVATURE, release
 from ..models.likelihood import Likelihood
 from ..models.stencil import stencil
 from .marginals import JointPrior
+from .quantities import CHORD
+from .stated import Stated
 
 
 class Posterior:
     """The log posterior density, up to a constant."""
 
     def __init__(self, likelihood: Likelihood, prior: JointPrior) -> None:
-        self.likelihood, self.prior, self.wall = likelihood, prior, likelihood.wall
+        self.likelihood, self.wall = likelihood, likelihood.wall
+        self.log_prior: Callable[[Array], Array] = prior.log_density
 
     def value(self, theta: Array) -> Array:
-        return self.likelihood.value(theta) + self.prior.log_density(theta)
+        return self.likelihood.value(theta) + self.log_prior(theta)
 
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
         grid = stencil(theta.shape[1])
         value, gradient, hessian = self.likelihood.derivatives(theta)
-        around = self.prior.log_density(theta[:, None, :] + grid.offsets)
-        return value + around[:, 0], gradient + grid.gradient(around), hessian + grid.hessian(around)
+        around = self.log_prior(theta[:, None, :] + grid.offsets)
+        with np.errstate(invalid="ignore"):
+            return value + around[:, 0], gradient + grid.gradient(around), hessian + grid.hessian(around)
 
 
 def posterior_mode(ml: Estimate, prior: JointPrior) -> tuple[Array, Array]:
     """The mode outside the spike, and the covariance of the normal approximation there."""
     likelihood, hold = ml.likelihood, ml.likelihood.hold
     posterior = Posterior(likelihood, prior)
-    starts = np.array([release(likelihood, ml.theta, inset) for inset in (0.0, 0.25)])
+    starts = np.array([release(likelihood, ml.theta, inset) for inset in (0.0, 0.25, 0.5)[: 3 if prior.stated else 2]])
     theta, value = maximise(posterior, starts, hold.free)
     mode = theta[[value.argmax()]]
     curvature, axes = decompose(posterior.derivatives(mode)[2], hold.free[None])
     inverse = (axes[0] / np.maximum(np.abs(curvature[0]), LEAST_CURVATURE)) @ axes[0].T
     return hold.apply(mode[0]), hold.matrix @ inverse @ hold.matrix.T
+
+
+class _Penalised(Posterior):
+    """The log-likelihood, less the price of leaving the ranges that the user stated."""
+
+    def __init__(self, likelihood: Likelihood, stated: Stated) -> None:
+        self.likelihood, self.wall = likelihood, likelihood.wall
+        self.log_prior = lambda theta: -stated.penalty(theta)
+
+
+def strain(ml: Estimate, stated: Stated) -> float:
+    """The log-likelihood that is lost in reconciling the tests with the stated ranges.
+
+    If the two agree, twice this is about chi-square, with a degree of freedom for each range.
+    """
+    starts = np.array([ml.theta, *(release(ml.likelihood, ml.theta, inset) for inset in (0.0, 0.25, 0.5))])
+    best = maximise(_Penalised(ml.likelihood, stated), starts, ml.likelihood.hold.free).value.max()
+    return float(max(ml.loglik_scaled - best, 0.0))
+
+
+def conflict(stated: Stated, lost: float) -> list[str]:
+    """A sentence if so much `strain` would arise less than once in a hundred times."""
+    names = [term.name.replace(CHORD, "beta1") for term in stated.terms if term.given]
+    if 2 * lost <= chdtri(len(names), 0.01):
+        return []
+    return [
+        f"The tests conflict with the prior on {' and '.join(names)}, so the fit is a compromise that suits neither. "
+        "Check the prior's units, and whether it describes this material. If in doubt, leave it out."
+    ]

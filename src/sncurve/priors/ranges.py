@@ -51,6 +51,8 @@ class Prior:
     ranges : mapping, optional
         A `Range`, a `(lower, upper)` pair or `"flat"` for any USP. Without its `log_`, a name takes your own
         units: `sigma`, `s_low` (a stress), `t_low` and `t_high` (lives), `sigma_low`, `sigma_high`.
+        Or a range for what you know, in your units: `beta1` (the Basquin slope), `fatigue_limit` and
+        `strength_at_1e6` (medians, at any life), and `scatter` (the standard deviation of log strength).
     width : float
         The default range is the ML estimate plus and minus this many standard errors.
     df : float, optional
@@ -72,7 +74,7 @@ class Prior:
     def __post_init__(self) -> None:
         if not isinstance(self.ranges, Mapping):
             raise DataError(f"ranges must map names to ranges, as in {{'sigma': (0.05, 0.2)}}: {self.ranges!r}.")
-        object.__setattr__(self, "ranges", {name: _choice(name, c) for name, c in self.ranges.items()})
+        object.__setattr__(self, "ranges", {str(name): _choice(name, c) for name, c in self.ranges.items()})
         for name in ("width", "guard") if self.df is None else ("width", "guard", "df"):
             numbers(name, finite(name, getattr(self, name)))
 

@@ -1,36 +1,34 @@
-"""What the report says, in the order that a reviewer needs it."""
+"""The HTML report."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
+from datetime import date
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..analyses.comparison import compare
-from ..analyses.sensitivity import Sensitivity
-from ..answers.design import design_caution, design_table
+from ..analyses.average.record import Average
+from ..analyses.sensitivity.study import Sensitivity
+from ..answers.design import questioned
 from ..answers.fit import require_fit
+from ..answers.source import Source
+from ..arrays import numbers
 from ..atomic import write_atomically
 from ..data.dataset import describe
-from ..display import Block, table_html
-from ..errors import DataError, SNCurveWarning
+from ..display import table_html
+from ..errors import DataError
 from ..faces import record_of
 from ..ml.estimate import Estimate
 from ..ml.ranking import Ranked, Ranking, outranked, rank_beside
 from ..ml.result import MLFit
-from ..plots.curves import plot_curves
-from ..plots.posterior import plot_predictive, plot_prior_posterior, plot_sensitivity
-from ..plots.residuals import plot_probability, plot_residuals
-from ..sampling import arviz_bridge
 from ..sampling.posterior import BayesFit
-from ..version import software
-from .figures import Picture, arviz_pictures, picture
-
-Section = tuple[str, Sequence[Block | Picture]]
-_LISTED_ROWS = 400
+from ..sampling.sample import Sampled
+from ..version import __version__, software
+from .figures import Picture
+from .headline import Headline
+from .sections import Section, sections
 
 
 def report(
@@ -38,6 +36,10 @@ def report(
     path: str | PathLike[str],
     *,
     title: str = "S-N analysis",
+    reliability: float = 0.9,
+    confidence: float = 0.9,
+    cycles: ArrayLike | None = None,
+    stress: ArrayLike | None = None,
     ranking: Ranking | None = None,
     sensitivity: Sensitivity | None = None,
 ) -> Path:
@@ -45,12 +47,16 @@ def report(
 
     Parameters
     ----------
-    fit : MLFit or BayesFit
+    fit : MLFit, BayesFit or AverageFit
         If it is not to be trusted, the report says so at the top.
     path : path
         Replaced only once the new file is complete.
     title : str
         Shown as plain text.
+    reliability, confidence : float
+        Of the design curve.
+    cycles, stress : array_like, optional
+        Lives for the design table, and stresses at which to give design lives too.
     ranking : Ranking, optional
         The result of `fit_all`, if you have it. By default it is computed.
     sensitivity : Sensitivity, optional
@@ -61,124 +67,79 @@ def report(
     pathlib.Path
         The file.
     """
-    from jinja2 import Environment, StrictUndefined
-
     source = require_fit(fit)
-    ml = record_of(fit.ml if isinstance(fit, BayesFit) else fit)
     if ranking is not None and ranking.best.data != fit.data:
         raise DataError("The ranking is of other data than the fit. Leave ranking= out to have it computed.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SNCurveWarning)  # the page itself says what is undefined
-        ranked = record_of(ranking) if ranking else rank_beside(ml)
-        sections = list(_sections(fit, ml, ranked, sensitivity))
+    ranked = record_of(ranking) if ranking else ranking_for(source)
+    lives, loads = (
+        None if v is None else numbers(n, v).ravel().tolist() for n, v in (("cycles", cycles), ("stress", stress))
+    )
+    answer = Headline(fit, questioned(reliability, confidence), lives, loads, better_models(source, ranked))
+    return write_atomically(path, page(answer, title, ranked, sensitivity))
+
+
+def prefit_of(fit: Source) -> Estimate:
+    ml = fit.lead.ml if isinstance(fit, Sampled) else fit
+    assert isinstance(ml, Estimate)
+    return ml
+
+
+def ranking_for(fit: Source) -> Ranked | None:
+    """The paper's models on the fit's data, without fitting any of them twice."""
+    if isinstance(fit, Average):
+        return rank_beside(fit.lead.ml, [each.ml for each in fit.candidates], with_own=False)
+    return None if prefit_of(fit).borrowed else rank_beside(prefit_of(fit))
+
+
+def better_models(fit: Source, ranking: Ranked | None) -> list[str]:
+    """A sentence if the data strongly prefer a model that was not even considered."""
+    considered = [each.ml.name for each in fit.candidates] if isinstance(fit, Average) else []
+    # The default average has weighed the others itself, or has too few failures for their AIC to mean much.
+    return [] if len(considered) >= 10 else outranked(prefit_of(fit), ranking)
+
+
+def page(answer: Headline, title: str, ranking: Ranked | None, study: Sensitivity | None = None) -> bytes:
+    """The report of one fit."""
+    fit, ml, first = answer.source, prefit_of(answer.source), list[Section]()
+    if ml.status != "failed":
+        plot = Picture(answer.png, f"The tests, the median curve and the {answer.basis.name} design curve.")
+        design = answer.design_blocks()
+        first = [("S-N curve", [plot]), ("Design table", [*design[1:], *answer.life_blocks(), answer.limit_sentence()])]
+    record = (
+        {"seed": fit.seed, "engine": fit.lead.engine, **fit.lead.versions} if isinstance(fit, Sampled) else software()
+    )
+    method = "Bayesian" if fit.bayesian else "Maximum-likelihood"
+    problems = answer.problems
+    return write_page(
+        title,
+        f"{method} fit: {fit.name}{f' ({ml.role})' * ml.borrowed}. {describe(fit.data)[0]}",
+        (answer.verdict, problems, answer.doubts),
+        [
+            *first,
+            *([("Notes on the fit", answer.notes)] if answer.notes else []),
+            *sections(answer, ml, ranking, study),
+        ],
+        record,
+    )
+
+
+def write_page(
+    title: str, subject: str, verdict: tuple[str, Sequence[str], Sequence[str]], body: Iterable[Section], record: dict
+) -> bytes:
+    """A page with a verdict (its sentence, the problems and the doubts), the sections, and what made it."""
+    from jinja2 import Environment, StrictUndefined
+
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["table"] = table_html
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
-    page = environment.from_string((files(__package__) / "template.html").read_text(encoding="utf-8")).render(
+    versions = pd.DataFrame({"item": list(record), "value": list(map(str, record.values()))})
+    text = environment.from_string((files(__package__) / "template.html").read_text(encoding="utf-8")).render(
         title=title,
-        model=source.name,
-        method="Bayesian" if isinstance(fit, BayesFit) else "Maximum-likelihood",
-        specimens=describe(fit.data)[0],
-        problems=source.problems,
-        notes=[note for note in (*ml.notes, *outranked(ml, ranked)) if note not in source.problems],
-        sections=sections,
+        subject=subject,
+        stamp=f"{date.today()}, sncurve {__version__}" + (f", seed {record['seed']}" if "seed" in record else ""),
+        verdict=verdict[0],
+        problems=verdict[1],
+        doubts=verdict[2],
+        sections=[*body, ("Seed, engine and versions", [versions])],
     )
-    return write_atomically(path, page.encode("utf-8", errors="replace"))
-
-
-def _sections(
-    fit: MLFit | BayesFit, ml: Estimate, ranking: Ranked | None, study: Sensitivity | None
-) -> Iterator[Section]:
-    fitted = ml.status != "failed"
-    if fitted:
-        yield (
-            "S-N curve",
-            [picture(partial(plot_curves, fit), "The tests, with fitted quantile curves.", (7.5, 4.8))],
-        )
-        yield "Design table", _design(fit)
-    yield "Data as read", _data(fit)
-    yield (
-        "Model ranking",
-        ["By AIC; lower is better.", *ranking.blocks()] if ranking else ["None can be fitted."],
-    )
-    if fitted:
-        tests = ["Likelihood-ratio tests against the limiting models:", ml.limit_table()] if ml.limit_tests else []
-        yield "Estimates", [*(record_of(fit).blocks()[:2] if isinstance(fit, BayesFit) else []), *ml.blocks(), *tests]
-    if isinstance(fit, BayesFit):
-        yield from _bayesian(fit)
-    if fitted:
-        yield "Residuals", _residuals(fit)
-    if study is not None:
-        shifts = picture(partial(plot_sensitivity, study), "Shifts, with two Monte Carlo errors.", (8.5, 5.5))
-        yield "Prior sensitivity", [study.verdict, shifts, *record_of(study).blocks()[1:]]
-    record = {"seed": fit.seed, "engine": fit.engine, **fit.versions} if isinstance(fit, BayesFit) else software()
-    yield (
-        "Seed, engine and versions",
-        [pd.DataFrame({"item": list(record), "value": list(map(str, record.values()))})],
-    )
-
-
-def _design(fit: MLFit | BayesFit) -> list[Block]:
-    table = design_table(record_of(fit))
-    basis = "from the posterior draws" if isinstance(fit, BayesFit) else "by likelihood ratio"
-    undefined = " A dash marks a strength that this model leaves undefined." * bool(table.isna().any(axis=None))
-    return [
-        f"{fit.data.stress_label} against {fit.data.cycles_label}. R90C90 is the one-sided 90% lower bound, "
-        f"{basis}, on what 90% of specimens survive; R90C95 is the B-basis value and R99C95 the A-basis value."
-        + undefined,
-        table,
-        design_caution(record_of(fit)),
-    ]
-
-
-def _data(fit: MLFit | BayesFit) -> list[Block]:
-    rows = fit.data.to_frame().head(_LISTED_ROWS)
-    rows["failed"] = rows["failed"].map({True: "failure", False: "runout"})
-    # In full, so that a reviewer can check them against the test records.
-    rows = rows.map(lambda value: f"{value:.12g}" if isinstance(value, float) else value)
-    rows = rows.rename(columns={"failed": "status"})
-    rows.attrs["fold"] = "The rows" if len(rows) == len(fit.data) else f"The first {_LISTED_ROWS} rows"
-    return [*describe(fit.data), rows]
-
-
-def _bayesian(post: BayesFit) -> Iterator[Section]:
-    names = record_of(post).ml.likelihood.free_names
-    size = (8.5, 2.4 * -(-len(names) // 3))
-    yield (
-        "Priors",
-        [
-            "Each range runs from the 0.005 to the 0.995 quantile of a stable parameter of the scaled data.",
-            post.prior,
-            picture(
-                partial(plot_prior_posterior, post),
-                "Priors and posteriors, scaled to a peak of 1.",
-                size,
-                len(names),
-            ),
-        ],
-    )
-    yield (
-        "Sampler diagnostics",
-        [
-            *record_of(post).verdict.blocks(),
-            post.diagnostics.attempts,
-            "ArviZ's summary of the stable parameters:",
-            arviz_bridge.summary(post.idata, names),
-            *arviz_pictures(post, names),
-        ],
-    )
-    loo = compare([post])
-    table = loo.table[["elpd", "se", "p_loo", "high_k"]]
-    yield "Leave-one-out cross-validation (LOO)", [table, *record_of(loo).blocks()[1:]]
-
-
-def _residuals(fit: MLFit | BayesFit) -> list[Picture]:
-    size = (4.9, 3.6)
-    pictures = [
-        picture(partial(plot_residuals, fit, "stress"), "Against stress. There should be no trend.", size),
-        picture(partial(plot_residuals, fit, "life"), "Against the fitted life.", size),
-        picture(partial(plot_probability, fit), "Probability plot. The points should follow the line.", size),
-    ]
-    if isinstance(fit, BayesFit):
-        pictures.append(picture(partial(plot_predictive, fit), "Posterior predictive check.", (7.5, 4.0)))
-    return pictures
+    return text.encode("utf-8", errors="replace")

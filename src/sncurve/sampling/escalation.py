@@ -1,15 +1,16 @@
 """Running the sampler, more carefully each time until its checks pass."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import DataError
 from ..models.likelihood import Likelihood
 from ..priors.marginals import JointPrior
 from ..priors.mode import Posterior
+from ..tasks import progress_bar
 from .diagnostics import MIN_ESS, Attempt, measure, sampler_problems
 from .engines.base import Engine, Job, Run, Settings
 from .program import stan_data, stan_source
@@ -34,7 +35,12 @@ def make_job(likelihood: Likelihood, prior: JointPrior, inits: Array, covariance
     """Everything that an engine needs. A held USP's idle parameter starts at zero, with unit variance."""
     free = likelihood.hold.free
     metric = np.where(np.outer(free, free), (covariance + covariance.T) / 2, np.eye(len(free)))
-    source, data = stan_source(likelihood.model.relationship), stan_data(likelihood, prior.stan_data())
+    source, data = stan_source(likelihood.model.relationship), stan_data(likelihood, prior)
+    if prior.stated and "stated_weights" not in source:
+        raise DataError(
+            f"The Stan program of {likelihood.model.relationship.name} takes priors only on its USPs. Give those, or "
+            "include stated_data.stan and stated_prior.stan as the built-in programs do."
+        )
     return Job(source, data, likelihood.model.names, np.where(free, inits, 0.0), metric, seed)
 
 
@@ -57,7 +63,8 @@ def escalate(
     settings = Settings(WARMUP, draws, FIRST_DEPTH, DELTAS[0 if nearly_normal else 1])
     share, first_kept, steps_left = STEP_SHARE, 0, float(MAX_STEPS * draws)
     while True:
-        with _bar(len(job.inits) * (settings.warmup + settings.draws), len(attempts), progress) as advance:
+        label = f"Sampling again (attempt {len(attempts) + 1})" if attempts else "Sampling"
+        with progress_bar(label if progress else None, len(job.inits) * (settings.warmup + settings.draws)) as advance:
             pieces.append(engine.sample(job, settings, advance))
         run = _join(pieces[first_kept:])
         attempts.append(last := measure(run, posterior.likelihood.hold.free, settings))
@@ -102,15 +109,3 @@ def _more_draws(attempt: Attempt, draws: int) -> int:
     # Half as many again as the threshold needs, since the estimate of ESS is itself noisy.
     growth = np.clip(1.5 * MIN_ESS / np.fmax(min(attempt.ess_bulk, attempt.ess_tail), 1.0), 1.3, 3)
     return draws * min(int(np.ceil(growth * attempt.draws / draws)), MAX_FACTOR) - attempt.draws
-
-
-@contextmanager
-def _bar(total: int, earlier: int, wanted: bool) -> Iterator[Callable[[int], object] | None]:
-    if not wanted:
-        yield None
-        return
-    from tqdm import tqdm
-
-    label = f"Sampling again (attempt {earlier + 1})" if earlier else "Sampling"
-    with tqdm(total=total, desc=label, leave=False, bar_format="{l_bar}{bar}| {elapsed}") as bar:
-        yield lambda done: bar.update(done - bar.n)

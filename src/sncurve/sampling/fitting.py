@@ -7,7 +7,7 @@ import numpy as np
 from ..answers.source import warn_if_untrusted
 from ..arrays import frozen, resolve_seed, whole
 from ..data.dataset import SNData
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..faces import record_of
 from ..ml.estimate import Estimate
 from ..ml.fitting import fit_quietly
@@ -22,7 +22,7 @@ from .diagnostics import Verdict, data_problems, program_problems, sampler_probl
 from .engines import get_engine
 from .escalation import MAX_ATTEMPTS, escalate, make_job
 from .posterior import BayesFit
-from .sample import Sample
+from .sample import Sample, Sampled
 from .starts import vertex_starts
 
 CHAINS, DRAWS = 4, 1000
@@ -82,8 +82,15 @@ def fit_bayes(
     ml = prefit(data, relationship, distribution, fixed)
     wanted = as_prior(prior, ml.model.names)
     post = sample(ml, wanted, plan(ml, wanted), chains, draws, resolve_seed(seed), engine, progress)
-    warn_if_untrusted(post)
+    warn_of(post)
     return BayesFit(post)
+
+
+def warn_of(post: Sampled) -> None:
+    """One warning if the fit is not to be trusted, and one if the tests conflict with the prior."""
+    warn_if_untrusted(post)
+    for sentence in post.conflicts:
+        warn(sentence)
 
 
 def prefit(
@@ -107,7 +114,7 @@ def sample(
 ) -> Sample:
     """The posterior under a planned prior, with its verdict but no warning."""
     likelihood, runner, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
-    inits = vertex_starts(likelihood, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
+    inits = vertex_starts(likelihood, setup.centre, setup.covariance, whole("chains", chains, 1), rng, setup.prior)
     job = make_job(likelihood, setup.prior, inits, setup.covariance, int(rng.integers(1, 2**31)))
     # No setting cures an improper posterior, or gives one chain another to agree with.
     tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS

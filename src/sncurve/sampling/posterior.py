@@ -11,19 +11,18 @@ from ..answers.fit import Fit
 from ..errors import DataError
 from ..faces import record_of
 from ..ml.result import MLFit
-from . import arviz_bridge
-from .datasets import arviz_groups
+from .datasets import kept_groups, simulated_groups
 from .diagnostics import Diagnostics
-from .sample import Sample
+from .sample import Sampled
 
 
-class BayesFit(Fit[Sample]):
+class BayesFit(Fit[Sampled]):
     """A posterior sample, as `fit_bayes` returns it."""
 
     @property
     def ml(self) -> MLFit:
         """The pre-fit."""
-        return MLFit(self._record.ml)
+        return MLFit(self._record.lead.ml)
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -38,32 +37,35 @@ class BayesFit(Fit[Sample]):
     @property
     def engine(self) -> str:
         """Which Stan ran it."""
-        return self._record.engine
+        return self._record.lead.engine
 
     @property
     def prior(self) -> pd.DataFrame:
         """Each USP's `family`, its 0.005 and 0.995 quantiles `lower` and `upper`, and a `note` on why."""
-        return self._record.prior.table(self._record.model.names)
+        return self._record.lead.prior.table(self._record.model.names)
 
     @property
     def inits(self) -> pd.DataFrame:
         """Where each chain started, in USPs."""
-        index = pd.RangeIndex(len(self._record.inits), name="chain")
-        return pd.DataFrame(self._record.inits.copy(), index=index, columns=list(self._record.model.names))
+        index = pd.RangeIndex(len(self._record.lead.inits), name="chain")
+        return pd.DataFrame(self._record.lead.inits.copy(), index=index, columns=list(self._record.model.names))
 
     @property
     def versions(self) -> Mapping[str, str]:
         """The software that made the draws."""
-        return MappingProxyType(self._record.versions)
+        return MappingProxyType(self._record.lead.versions)
 
     @cached_property
     def idata(self) -> Any:
         """The fit in the installed ArviZ's own container.
 
-        `posterior` holds the USPs and the scaled traditional parameters (suffix `_scaled`).
-        `log_likelihood` has a column for each specimen, in the user's units.
+        `posterior` holds the USPs, the traditional parameters in the user's units, and those of the scaled data
+        (suffix `_scaled`). `log_likelihood` and `posterior_predictive` have a column for each specimen. `prior`
+        and `prior_predictive` are there if the prior is proper.
         """
-        return arviz_bridge.container(arviz_groups(self._record))
+        from .arviz_bridge import container
+
+        return container(kept_groups(self._record.lead) | simulated_groups(self._record.lead))
 
     def draws(self, space: str = "scaled") -> pd.DataFrame:
         """The posterior draws, chain after chain.
@@ -78,7 +80,7 @@ class BayesFit(Fit[Sample]):
         pandas.DataFrame
             A row for each draw and a column for each parameter.
         """
-        return pd.DataFrame(dict(self._record.model.parameters(self._record.flat, space)), copy=True)
+        return pd.DataFrame(dict(self._record.model.parameters(self._record.lead.flat, space)), copy=True)
 
     def summary(self, space: str = "original", level: float = 0.95) -> pd.DataFrame:
         """Posterior summaries and convergence checks.
@@ -95,11 +97,19 @@ class BayesFit(Fit[Sample]):
         pandas.DataFrame
             `estimate` (the median), `mean`, `sd`, `lower`, `upper`, `r_hat`, `ess_bulk` and `ess_tail`.
         """
-        return self._record.summary(space, level)
+        return self._record.lead.summary(space, level)
 
 
-def require_posterior(fit: object, task: str) -> Sample:
+def require_posterior(fit: object, task: str) -> Sampled:
     """The record of a Bayesian fit. Anything else is refused."""
     if not isinstance(fit, BayesFit):
         raise DataError(f"{task} needs the result of fit_bayes, not {type(fit).__name__}. Pass an ML fit to it first.")
     return record_of(fit)
+
+
+def require_own(fit: object, task: str) -> Sampled:
+    """The record of a Bayesian fit that rests on its own data and prior alone."""
+    post = require_posterior(fit, task)
+    if post.lead.ml.borrowed:
+        raise DataError(f"{task} needs a fit of one series, but this is one condition of a joint fit. Fit it alone.")
+    return post

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import EngineError
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
+from ..priors.marginals import JointPrior
+from ..priors.stated import Stated
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the programs inside the package; a source checkout keeps them at its top.
@@ -41,8 +42,8 @@ def _flatten(name: Path, folder: Path, seen: set[Path]) -> str:
     return _INCLUDE.sub(lambda match: _flatten(Path(match[1]), path.parent, seen), text)
 
 
-def stan_data(likelihood: Likelihood, prior: dict[str, Array]) -> dict[str, Any]:
-    """What `functions/data.stan` declares."""
+def stan_data(likelihood: Likelihood, prior: JointPrior) -> dict[str, Any]:
+    """What `functions/data.stan` and `functions/stated_data.stan` declare."""
     data, anchors = likelihood.data, likelihood.model.anchors
     values = {
         "distribution": likelihood.model.distribution.code,
@@ -60,6 +61,7 @@ def stan_data(likelihood: Likelihood, prior: dict[str, Array]) -> dict[str, Any]
         "K": len(likelihood.model.names),
         "hold_matrix": likelihood.hold.matrix,
         "hold_offset": likelihood.hold.offset,
-        **prior,
+        **prior.marginal_data(),
+        **(prior.stated or Stated(likelihood, (), (0.0, 1.0), False, "")).stan_data(),
     }
     return {name: np.asarray(value).tolist() for name, value in values.items()}

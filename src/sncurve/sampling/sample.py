@@ -1,5 +1,6 @@
-"""The record of one model's posterior sample."""
+"""The records of posterior samples."""
 
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,14 +16,42 @@ from ..data.dataset import SNData
 from ..display import Block
 from ..ml.estimate import Estimate
 from ..priors.marginals import JointPrior
+from ..priors.mode import conflict, strain
 from ..priors.ranges import Prior
 from .convergence import convergence
 from .diagnostics import Verdict
 
 
+class Sampled(Drawn):
+    """The record behind any Bayesian fit, of one model or of several."""
+
+    verdict: Verdict
+    seed: int
+    wanted: Prior
+
+    @property
+    @abstractmethod
+    def members(self) -> "Sequence[tuple[Sample, float]]":
+        """Each model's sample and its weight, the heaviest first."""
+
+    @property
+    def lead(self) -> "Sample":
+        return self.members[0][0]
+
+    @cached_property
+    def conflicts(self) -> tuple[str, ...]:
+        """A sentence if the tests disagree with the ranges that the user stated."""
+        stated = self.lead.prior.stated
+        return tuple(conflict(stated, strain(self.lead.ml, stated))) if stated else ()
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.verdict.problems
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample(Drawn):
-    """The draws, and how they came about. `BayesFit` is its public face."""
+class Sample(Sampled):
+    """One model's draws, and how they came about."""
 
     ml: Estimate
     verdict: Verdict
@@ -50,8 +79,15 @@ class Sample(Drawn):
         return self.theta.reshape(-1, self.theta.shape[-1])
 
     @property
-    def problems(self) -> tuple[str, ...]:
-        return self.verdict.problems
+    def members(self) -> "Sequence[tuple[Sample, float]]":
+        return [(self, 1.0)]
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self.conflicts, *(note for note in self.ml.notes if note not in self.problems))
+
+    def outside(self, inputs: dict[str, Array]) -> Array:
+        return self.ml.outside(inputs)
 
     def summary(self, space: str = "original", level: float = 0.95) -> pd.DataFrame:
         tail = (1 - fraction("level", level)) / 2
@@ -62,16 +98,19 @@ class Sample(Drawn):
                 moments = values.mean(), values.std(ddof=1)
                 rows[name] = (median, *moments, lower, upper, *convergence(values))
         columns = ["estimate", "mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(
+            index="parameter", columns=self.ml.role or None
+        )
 
     def blocks(self) -> Sequence[Block]:
         chains, draws, _ = self.theta.shape
         guarded = [name for name, m in zip(self.model.names, self.prior, strict=True) if m.source == "guarded"]
         return [
-            f"Posterior: {self.name}. Medians and 95% intervals from {chains} chains of "
-            f"{draws} draws (seed {self.seed}, {self.engine} engine).",
-            self.summary(),
+            f"Posterior: {self.name}{f' ({self.ml.role})' * bool(self.ml.role)}. Medians and 95% intervals from "
+            f"{chains} chains of {draws} draws (seed {self.seed}, {self.engine} engine).",
+            # A mean is left out: near a limiting model a few draws make it astronomical, and it says nothing.
+            self.summary().drop(columns=["mean", "sd"]).rename_axis(columns=None),
             *self.verdict.blocks(),
-            *(note for note in self.ml.notes if note not in self.verdict.problems),
+            *self.notes,
             *([f"The prior is guarded in {' and '.join(guarded)}."] if guarded else []),
         ]

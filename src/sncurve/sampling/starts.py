@@ -8,13 +8,19 @@ from scipy.special import ndtri
 from ..arrays import Array
 from ..errors import FitError
 from ..models.likelihood import Likelihood
+from ..priors.marginals import JointPrior
 
 # The Python likelihood caps its exponentials, so it is still finite where Stan's is minus infinity.
 _HOPELESS = -1e15
 
 
 def vertex_starts(
-    likelihood: Likelihood, centre: Array, covariance: Array, chains: int, rng: np.random.Generator
+    likelihood: Likelihood,
+    centre: Array,
+    covariance: Array,
+    chains: int,
+    rng: np.random.Generator,
+    prior: JointPrior | None = None,
 ) -> Array:
     """Distinct vertices of the box of 95% Wald intervals, drawn without replacement.
 
@@ -27,7 +33,8 @@ def vertex_starts(
     starts: list[Array] = []
     for shrinks in range(chains + 20):
         vertices = likelihood.hold.apply(centre + 0.7**shrinks * reach * rng.permutation(signs))
-        starts.extend(vertices[(likelihood.value(vertices) > _HOPELESS) & (vertices < likelihood.wall).all(axis=1)])
+        density = likelihood.value(vertices) + (prior.log_density(vertices) if prior else 0.0)
+        starts.extend(vertices[(density > _HOPELESS) & (vertices < likelihood.wall).all(axis=1)])
         if len(starts) >= chains:
             return np.array(starts[:chains])
     raise FitError("No starting point near the estimate has a finite likelihood. Fit a simpler relationship.")

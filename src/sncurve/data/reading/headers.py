@@ -1,49 +1,23 @@
 """What a column's heading says that it holds."""
 
 import re
-import unicodedata
+
+from .vocabulary import CONDITION, CYCLES, FAILED, NOT_STRESS, STATUS, STRESS, SURVIVED, any_of, words
 
 ROLES = ("stress", "cycles", "cycles_upper", "status", "count")
 
 
-def words(text: str) -> list[str]:
-    """Lower-case words without accents, split also at underscores and in camelCase."""
-    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", text[:300])
-    plain = "".join(c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c))
-    return re.findall(r"[^\W_]+", plain)
-
-
-def _any(patterns: str) -> re.Pattern[str]:
-    return re.compile(rf"\b(?:{patterns})\b")
-
-
-_STRESS = _any(
-    r"\w*stress(es)?|strain|\w*spannung\w*|\w*dehnung\w*|contrainte|tension|esfuerzo|amplitude|amp|load|last|force"
-)
-_STRESS_SYMBOL = re.compile(r"(delta |d|δ)?(s|sigma|σ|eps|epsilon|ε) ?(a|max|r|range|eq)?")
-_STRESS_UNIT = _any("mpa|gpa|kpa|ksi|psi|mpsi|n mm2")
-_NOT_STRESS = _any(
-    r"ratio|\w*verhaltnis|mean|mittel\w*|residual|cluster|rate|yield|ultimate|tensile strength|concentration|"
-    "number|no|id|min|minimum|type|unit|units|inspection|passed|frequency|level no"
-)
-_CYCLES = _any(
-    r"\w*cycles?|life|lives|lifetime|revolutions|\w*spiel\w*|zykl\w*|\w*zyklen|lebensdauer|ciclos|cicli|reversals"
-)
-_CYCLES_SYMBOL = re.compile(r"2?n ?(f|i|b)?")
-_UPPER = _any("upper|first failed|failed inspection|first inspection failed")
-_LOWER = _any("last passed|passed inspection|last inspection( passed)?")
-_NOT_CYCLES = _any(r"per|rate|frequency|limit|max|maximum|target|predicted|fitted")
-_FAILED = _any(r"fail|failed|failures?|fractured?|broken?|bruch|ruptured?|event|observed|ausfall")
-_SURVIVED = _any(r"run ?outs?|ro|survived|survivor|suspended|suspension|durchlaufer|durchlaeufer|unbroken|censored")
-_STATUS = _any(r"status|state|outcome|results?|censor\w*|cens|ergebnis|resultat|indicator|delta|flag")
-_NOT_STATUS = _any("mode|location|site|origin|date|time|surface|load|stress|criterion")
+_STRESS_SYMBOL = re.compile(r"(delta |d|δ)?(s|sigma|σ|eps|epsilon|ε) ?(a|max|r|range|eq)?|(log|log10|ln|lg) ?s")
+_STRESS_UNIT = any_of("mpa|gpa|kpa|ksi|psi|mpsi|n mm2")
+_CYCLES_SYMBOL = re.compile(r"((log|log10|ln|lg) ?)?2?n ?(f|i|b|r)?")
+_UPPER = any_of("upper|first failed|failed inspection|first inspection failed")
+_BOUND_WORDS = {"n", "nf", "t", "time", "bound", "limit", "end", "value", "interval", "inspection", "at", "by"}
+_LOWER = any_of("last passed|passed inspection|last inspection( passed)?")
+_NOT_CYCLES = any_of(r"per|rate|frequency|limit|max|maximum|target|predicted|fitted")
+_NOT_STATUS = any_of("mode|location|site|origin|date|time|surface|load|stress|criterion")
 _COUNT = re.compile(
     r"counts?|weights?|case weights?|freq|qty|quantity|anzahl|multiplicity|replicates|"
     r"(number|no|n|num) (of )?(specimens|units|tests|samples)|(specimen|unit) count"
-)
-_CONDITION = _any(
-    r"ratio|\w*verhaltnis|temp|temperature?|material|werkstoff|alloy|batch|heat|environment|condition|series|"
-    r"orientation|mean stress|kt|finish"
 )
 
 
@@ -57,20 +31,20 @@ def score(heading: str, role: str) -> int:
     core, whole = _core(heading), " ".join(words(heading))
     if core == role.replace("_", " ") and not (role == "cycles" and _UPPER.search(whole)):
         return 3
-    is_stress = bool(_STRESS.search(core)) and not _LOWER.search(core)
-    is_life = bool(_CYCLES.search(whole) or _LOWER.search(whole))
+    is_stress = bool(STRESS.search(core)) and not _LOWER.search(core)
+    is_life = bool(CYCLES.search(whole) or _LOWER.search(whole))
     if role == "stress":
-        if _NOT_STRESS.search(core) or (is_life and not is_stress):
+        if NOT_STRESS.search(core) or (is_life and not is_stress):
             return 0
         return 2 if is_stress else int(bool(_STRESS_SYMBOL.fullmatch(core) or _STRESS_UNIT.search(whole)))
     if role == "cycles_upper":
-        return 2 * bool(_UPPER.search(whole) and (is_life or not is_stress) and "temp" not in whole)
+        return 2 * bool(_UPPER.search(whole) and (is_life or not set(words(_UPPER.sub("", core))) - _BOUND_WORDS))
     if role == "cycles":
-        if _UPPER.search(whole) or _NOT_CYCLES.search(core) or is_stress or _SURVIVED.search(core):
+        if _UPPER.search(whole) or _NOT_CYCLES.search(core) or is_stress or SURVIVED.search(core):
             return 0
         return 2 if is_life else int(bool(_CYCLES_SYMBOL.fullmatch(core) or core in ("n lower", "lower")))
     if role == "status":
-        named = _STATUS.search(core) or _FAILED.search(core) or _SURVIVED.search(core)
+        named = STATUS.search(core) or FAILED.search(core) or SURVIVED.search(core)
         return 2 * bool(named and not (is_life or is_stress or _NOT_STATUS.search(core) or score(heading, "stress")))
     return 2 * bool(_COUNT.fullmatch(core) and "hz" not in whole and (core != "weight" or core == whole))
 
@@ -79,13 +53,13 @@ def is_unit(text: str) -> bool:
     """Whether a cell reads as the unit of a stress, a strain or a life."""
     whole = " ".join(words(text))
     plain = re.fullmatch(r"[(\[].*[)\]]|[%–-]|k?N|Pa|[mµμ]?m/m?m|in/in", text)
-    return bool(plain or _STRESS_UNIT.search(whole) or _CYCLES.search(whole) or whole in ("percent", "microstrain"))
+    return bool(plain or _STRESS_UNIT.search(whole) or CYCLES.search(whole) or whole in ("percent", "microstrain"))
 
 
 def flag_meaning(heading: str) -> bool | None:
     """Whether a yes under this heading means failed; None if the heading does not say."""
     core = _core(heading)
-    failed, survived = bool(_FAILED.search(core)), bool(_SURVIVED.search(core) or re.search(r"\bcens", core))
+    failed, survived = bool(FAILED.search(core)), bool(SURVIVED.search(core) or re.search(r"\bcens", core))
     if re.search(r"\b(no|not|non|kein|un)\b", core):
         return None
     return failed if failed != survived else None
@@ -93,14 +67,40 @@ def flag_meaning(heading: str) -> bool | None:
 
 def names_condition(heading: str) -> bool:
     """Whether the heading names something that would put specimens on different curves."""
-    return _core(heading) in ("r", "r value") or bool(_CONDITION.search(_core(heading)))
+    return _core(heading) in ("r", "r value") or bool(CONDITION.search(_core(heading)))
 
 
-def misleading(heading: str) -> str | None:
-    """Why a column with this heading cannot be taken as it stands, if it cannot."""
+def is_unit_only(heading: str) -> bool:
+    """Whether nothing but its unit suggests that a heading is a stress."""
+    return score(heading, "stress") == 1 and not _STRESS_SYMBOL.fullmatch(_core(heading))
+
+
+def names_runouts(heading: str) -> bool:
+    return bool(SURVIVED.search(" ".join(words(heading))))
+
+
+def transform_named(heading: str) -> str | None:
+    """ "ln", "log10" or "reversals", if the heading says that the values are not the stresses or cycles themselves."""
     whole = " ".join(words(heading))
-    if re.search(r"\b(log|log10|ln|lg)\b", whole):
-        return "holds logarithms; give the values themselves"
-    if re.search(r"\b(reversals|2nf?)\b", whole):
-        return "counts reversals, but sncurve works in cycles; halve them"
+    if found := re.search(r"\b(log10|log|ln|lg)(n|nf|s)?\b|对数|対数", whole):
+        return "ln" if found[1] == "ln" else "log10"
+    return "reversals" if re.search(r"\b(reversals|2 ?nf?)\b|反向|反転", whole) else None
+
+
+def names_multiple(heading: str) -> bool:
+    """Whether a life's heading says that it counts in thousands or millions."""
+    return bool(
+        re.search(
+            r"kilo|mega|\b[km] ?cyc|mill|thousand|tausend|mio|10\s*(\^|e|[³⁴⁵⁶⁷])|1e\d|000|[万千]", heading.casefold()
+        )
+    )
+
+
+def stress_level(heading: str) -> tuple[str, str] | None:
+    """The number and the unit in a heading such as "400 MPa" or "S = 400", which stands over that level's lives."""
+    found = re.fullmatch(r"(?:([^\d=@]*?)\s*[=@]?\s*)(\d[\d.,]*)\s*[(\[]?([^\d()\[\]]*2?)[)\]]?", heading)
+    if found and (
+        is_unit(found[3].strip()) or (not found[3] and re.search("[=@]", heading) and score(found[1], "stress"))
+    ):
+        return None if CYCLES.search(" ".join(words(found[3]))) else (found[2], found[3].strip())
     return None

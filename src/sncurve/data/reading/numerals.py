@@ -1,12 +1,14 @@
 """Numbers as people write them."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...errors import DataError
-from .text import Cell
+from .cells import Cell
+from .questions import Ask
 
 _PARTS = re.compile(r"(>=?|≥)?\s*([+-]?)([0-9.,' ]{1,40}?)(?:\s*(?:[eE]|[x×*·]\s*10\s*\^)([+-]?[0-9]{1,3}))?\s*(\+?)")
 _ASCII = str.maketrans({"’": "'", "−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
@@ -54,6 +56,30 @@ def numeral(cell: Cell) -> Numeral | None:
     return Numeral(readings[0], readings[1], bool(more or plus), "," in digits)
 
 
+def split_mark(cell: Cell) -> tuple[Cell, str]:
+    """A number, and whatever stands beside it, as in "5000000*", "(5e6)" or "400 MPa"."""
+    if isinstance(cell, float) or numeral(cell):
+        return cell, ""
+    found = re.fullmatch(
+        r"([^\w.,<≤~#+-]*)(-?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\d⁰¹²³⁴-⁹]*(?<=mm)[2²]|[^\d⁰¹²³⁴-⁹]*)", cell[:80]
+    )
+    # A k or an M is part of the number, not a mark.
+    if (
+        found
+        and numeral(found[2].strip())
+        and not re.match(r"(?i)(k|m|mio|mill\w*|e|x|[万千億亿])(?![a-z/])", found[3])
+    ):
+        return found[2].strip(), (found[1] + found[3]).strip()
+    return cell, ""
+
+
+def rough(cell: Cell) -> float:
+    """A cell's number, whatever marks it and without settling the decimal mark; NaN if there is none."""
+    value = numeral(split_mark(cell)[0])
+    readings = [reading for reading in (value[:2] if value else ()) if reading is not None]
+    return readings[0] if readings and math.isfinite(readings[0]) else math.nan
+
+
 def read_column(
     label: str,
     column: Sequence[tuple[int, Numeral]],
@@ -68,9 +94,11 @@ def read_column(
         mark = _shown_mark(others) or _customary_mark([value for _, value in column], separator)
         if mark is None:
             row, value = unclear
-            raise DataError(
+            readings = [(f"it is {value.point:g}", {"decimal": "."}), (f"it is {value.comma:g}", {"decimal": ","})]
+            raise Ask(
                 f"Row {row}: the {label} could be {value.point:g} or {value.comma:g}, and nothing else in the table "
-                "shows which is the decimal mark. Say so with decimal='.' or decimal=','."
+                "shows which is the decimal mark. Say so with decimal='.' or decimal=','.",
+                readings if value.grouped else readings[::-1],
             )
     values = []
     for row, value in column:

@@ -1,21 +1,16 @@
-"""From a file's bytes to rows of cells."""
+"""From a text file's bytes to rows of cells."""
 
 import codecs
 import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
-from typing import Any, NamedTuple
 
 from ...errors import DataError
 from ..dataset import MAX_SPECIMENS, check_size
+from .cells import INVISIBLE, Row, Sheet, collect
+from .vocabulary import is_east_asian_header
 
-MAX_BYTES = 50 * 2**20
-MAX_COLUMNS = 1000
 # Room for titles, comments and a header on top of the specimens.
 _MAX_ROWS = MAX_SPECIMENS + 1000
 _BOMS = (
@@ -26,69 +21,25 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r\r\n|\n|\r|$)")
 _HAS_DIGIT = re.compile(r"\d")
 
-# Text is always stripped. Spreadsheets and DataFrames can also hold real numbers.
-Cell = str | float
 
-
-class Row(NamedTuple):
-    """The cells of one row that is not empty, and its number as an editor shows it."""
-
-    number: int
-    cells: list[Cell]
-
-
-class Sheet(NamedTuple):
-    """A file's rows, the separator that split them (None for a workbook), and how it was read."""
-
-    rows: list[Row]
-    separator: str | None
-    note: str
-
-
-def clean(value: object) -> Cell:
-    """A cell as stripped text or a number."""
-    if isinstance(value, str):
-        return value.translate(_INVISIBLE).strip()
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return "" if value != value else float(max(min(value, 1e308), -1e308) if isinstance(value, int) else value)
-    return "" if value is None else str(value)
-
-
-def read_file(path: Path, sheet: str | int | None, encoding: str | None) -> Sheet:
-    """The rows of a text file or of one sheet of a workbook."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise DataError(f"Cannot open {path}: {getattr(error, 'strerror', error)}. Check the path.") from None
-    _check_bytes(len(content), "is")
-    if content.startswith(b"PK\x03\x04"):
-        return _read_workbook(content, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError("This is an old or password-protected Excel file. Save it as plain xlsx or CSV.")
-    if sheet is not None:
-        raise DataError(f"sheet= is for xlsx workbooks, but {path.name} is a text file. Leave it out.")
-    text, used = _decode(content, encoding)
-    rows, separator = _split(text.translate(_INVISIBLE))
+def read_text(content: bytes, encoding: str | None) -> Sheet:
+    """The rows of a text file."""
+    text, used = decode(content, encoding)
+    rows, separator = _split(text.translate(INVISIBLE))
     return Sheet(rows, separator, f"{used} text, separated by {_SEPARATORS[separator]}")
 
 
-def _check_bytes(size: int, verb: str) -> None:
-    if size > MAX_BYTES:
-        raise DataError(f"The file {verb} over the limit of 50 MB. Keep only the rows and columns of the tests.")
-
-
-def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
+def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text, and the name of its encoding."""
     marked = encoding or next((name for bom, name in _BOMS if content.startswith(bom)), None)
     head = content[:2000]
     if marked is None and head.count(0) > len(head) // 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     # Digits and separators are the same in every legacy code page, so a wrong guess can only garble a label.
-    for name in [marked] if marked else ["utf-8", "cp1252", "latin-1"]:
+    for name in [marked] if marked else ["utf-8", *_east_asian(head), "cp1252", "latin-1"]:
         try:
             text = content.decode(name)
         except UnicodeError:
@@ -97,7 +48,12 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
             raise DataError(f"Unknown encoding {name!r}. Try one such as 'cp1252' or 'shift_jis'.") from None
         if "\0" not in text.rstrip("\0"):
             return text.rstrip("\0"), name.removesuffix("-sig").upper()
-    raise DataError("The file is not readable text or an xlsx workbook. Save it as CSV, or give encoding=.")
+    raise DataError("The file is not readable text or a workbook. Save it as CSV, or give encoding=.")
+
+
+def _east_asian(head: bytes) -> list[str]:
+    """The Chinese and Japanese code pages in which the file starts with known headings."""
+    return [name for name in ("gb18030", "cp932", "big5") if is_east_asian_header(head.decode(name, errors="ignore"))]
 
 
 def _split(text: str) -> tuple[list[Row], str]:
@@ -108,7 +64,7 @@ def _split(text: str) -> tuple[list[Row], str]:
         separator, lines = declared[1], lines[1:]
     else:
         separator = _find_separator([line for _, line in lines if _HAS_DIGIT.search(line) and not _comment(line)])
-    return _collect(_parse(lines, separator)), separator
+    return collect(_parse(lines, separator)), separator
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -161,56 +117,3 @@ def _parse(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:
 def _is_record(line: str, separator: str) -> bool:
     before_closing = line.split('"')[0].split(separator)
     return sum(bool(re.fullmatch(r"[\s\d.,eE+>-]*", cell) and _HAS_DIGIT.search(cell)) for cell in before_closing) > 1
-
-
-def _collect(rows: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
-    kept = []
-    for number, values in rows:
-        cells = [clean(value) for value in islice(values, MAX_COLUMNS + 1)]
-        if any(cell != "" for cell in cells):
-            if len(cells) > MAX_COLUMNS and cells[-1] != "":
-                raise DataError(f"Row {number} has over {MAX_COLUMNS} columns. Put each specimen in a row of its own.")
-            kept.append(Row(number, cells))
-            check_size(len(kept) - 1000)
-    return kept
-
-
-def _read_workbook(content: bytes, wanted: str | int | None) -> Sheet:
-    from openpyxl import load_workbook
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _check_bytes(sum(member.file_size for member in archive.infolist()), "unpacks to")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
-            book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            rows = {title: _sheet_rows(sheets[title]) for title in _candidates(list(sheets), wanted)}
-    except DataError:
-        raise
-    except Exception as error:  # a damaged archive can fail anywhere in zipfile, the XML parser or openpyxl
-        raise DataError(f"The file is not a readable xlsx workbook ({error}). Save it again, or as CSV.") from None
-    tables = [title for title in rows if _looks_like_tests(rows[title])] or list(rows)[:1]
-    if len(tables) != 1:
-        raise DataError(f"Several sheets hold numbers: {', '.join(map(repr, tables))}. Choose one with sheet=.")
-    return Sheet(rows[tables[0]], None, f"xlsx, sheet {tables[0]!r}")
-
-
-def _candidates(titles: list[str], wanted: str | int | None) -> list[str]:
-    if wanted is None:
-        return titles
-    if str(wanted) in titles and isinstance(wanted, str):
-        return [wanted]
-    if str(wanted).isdecimal() and int(wanted) < len(titles):
-        return [titles[int(wanted)]]
-    raise DataError(f"There is no sheet {wanted!r}. Give sheet= one of: {', '.join(map(repr, titles))}.")
-
-
-def _sheet_rows(sheet: Any) -> list[Row]:
-    # The stored size of a sheet can be wrong, and rows beyond it would be lost.
-    sheet.reset_dimensions()
-    return _collect(enumerate(sheet.iter_rows(values_only=True), start=1))
-
-
-def _looks_like_tests(rows: list[Row]) -> bool:
-    return sum(sum(bool(_HAS_DIGIT.search(str(cell))) for cell in row.cells) > 1 for row in rows) > 1

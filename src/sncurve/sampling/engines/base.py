@@ -20,8 +20,6 @@ STATISTICS = {
     "energy__": "energy",
 }
 _TYPES = {"tree_depth": int, "n_steps": int, "diverging": bool}
-# Iterations between progress reports.
-REFRESH = 100
 
 
 @dataclass(frozen=True)
@@ -60,14 +58,17 @@ class Engine(Protocol):
     def versions(self) -> dict[str, str]: ...
 
     def sample(self, job: Job, settings: Settings, advance: Callable[[int], object] | None) -> Run:
-        """Run NUTS with a dense metric. `advance` is told the iterations finished, over all chains."""
+        """Run NUTS with a dense metric. `advance` may be told the iterations finished, over all chains."""
+
+
+def typed(statistic: str, values: Array) -> Array:
+    """A sampler statistic as a count, a flag or a number, whichever it is."""
+    return values.astype(_TYPES.get(statistic, float))
 
 
 def collect(job: Job, column: Callable[[str], Array]) -> Run:
     """A run, from a function that gives any of Stan's output columns by chain and draw."""
-    statistics: dict[str, Array] = {
-        ours: column(stans).astype(_TYPES.get(ours, float)) for stans, ours in STATISTICS.items()
-    }
+    statistics = {ours: typed(ours, column(stans)) for stans, ours in STATISTICS.items()}
     return Run(np.stack([column(name) for name in job.names], axis=-1), statistics)
 
 

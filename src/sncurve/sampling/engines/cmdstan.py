@@ -18,7 +18,7 @@ from platformdirs import user_cache_path
 
 from ...arrays import Array
 from ...errors import EngineError
-from .base import REFRESH, Job, Run, Settings, check_parameters, collect
+from .base import Job, Run, Settings, check_parameters, collect
 from .children import supervise
 
 _OR_EMBEDDED = "Or use engine='embedded', which needs no set-up."
@@ -145,7 +145,6 @@ def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None
                 inv_metric=write("metric", {"inv_metric": job.metric.tolist()}),
                 output_dir=folder,
                 sig_figs=18,
-                refresh=REFRESH,
                 show_progress=False,
                 force_one_process_per_chain=True,
             )

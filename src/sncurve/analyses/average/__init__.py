@@ -1,0 +1,1 @@
+"""The average of several models, which is the recommended analysis."""

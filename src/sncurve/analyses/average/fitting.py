@@ -1,0 +1,191 @@
+"""Fitting the average."""
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...answers.design import undefined_design
+from ...arrays import resolve_seed, whole
+from ...data.dataset import SNData
+from ...errors import DataError, FitError
+from ...ml.estimate import Estimate
+from ...ml.ranking import fit_each, pairings
+from ...models import RelationshipLike
+from ...priors.mode import strain
+from ...priors.quantities import QUANTITIES, is_quantity
+from ...priors.ranges import Prior, PriorLike, as_prior
+from ...sampling.diagnostics import Verdict
+from ...sampling.engines import get_engine
+from ...sampling.fitting import CHAINS, DRAWS, warn_of
+from ...tasks import run_all
+from .members import objection, own_prior, own_problems, planned, sample_member
+from .record import Average, Candidate
+from .result import AverageFit
+from .weights import DISTRIBUTIONS, RELATIONSHIPS, outsiders, weigh
+
+Members = Sequence[RelationshipLike | tuple[RelationshipLike, str]] | RelationshipLike
+# If models with more of the weight than this cannot be trusted, neither can the average of the rest.
+MOST_LOST = 0.2
+# Members are sampled side by side only while each takes moments, since Ctrl-C cannot stop a thread.
+_QUICK = 500_000
+
+
+def fit_average(
+    data: SNData,
+    relationships: Members | None = None,
+    distributions: Sequence[str] | str | None = None,
+    *,
+    extra: Members = (),
+    prior: PriorLike = "wide",
+    chains: int = CHAINS,
+    draws: int = DRAWS,
+    seed: int | None = None,
+    engine: str = "embedded",
+    progress: bool = True,
+) -> AverageFit:
+    """Sample several models with Stan and pool them by weight. This is the recommended analysis.
+
+    A dozen specimens cannot tell which curve is the true one. The average's bounds allow for that.
+
+    Parameters
+    ----------
+    data : SNData
+        The tests.
+    relationships, distributions : sequence, optional
+        The members. By default five relationships, each lognormal and Weibull, and any other of the paper's
+        models that ample data prefer decisively. A `(relationship, distribution)` pair names a single member.
+    extra : sequence, optional
+        Further members, such as your own relationships.
+    prior : optional
+        As in `fit_bayes`. A range for `fatigue_limit` leaves out the models that need not have one. `beta1`
+        is a curved model's mean slope across the failures, and `sigma` is always a scatter of strength.
+    chains, seed, engine, progress
+        As in `fit_bayes`.
+    draws : int
+        The members share about three times this many in each chain, in proportion to their weights.
+
+    Returns
+    -------
+    AverageFit
+        It answers like any fit. If `diagnostics.ok` is false, there is also one warning.
+
+    Raises
+    ------
+    DataError
+        If the data support no curve.
+
+    Examples
+    --------
+    >>> import sncurve as sn
+    >>> fit_average(sn.read(sn.example("polynt_like")), seed=1, progress=False).diagnostics.ok
+    True
+    """
+    settings = {"chains": whole("chains", chains, 1), "draws": whole("draws", draws, 10), "engine": engine}
+    considered = consider(data, relationships, distributions, extra)
+    result = average(considered, prior, resolve_seed(seed), settings, progress)
+    warn_of(result)
+    return AverageFit(result)
+
+
+def consider(
+    data: SNData,
+    relationships: Members | None = None,
+    distributions: Sequence[str] | str | None = None,
+    extra: Members = (),
+) -> list[tuple[Estimate, str]]:
+    """The pre-fit of each candidate, with the reason if it is not to be a member."""
+    curves = RELATIONSHIPS if relationships is None else relationships
+    fits = fit_each(data, pairings(curves, DISTRIBUTIONS if distributions is None else distributions, extra))
+    if not fits:
+        raise DataError("There is no model to average. Give at least one relationship and one distribution.")
+    return [(fit, "") for fit in fits] + (outsiders(data, fits) if relationships is distributions is None else [])
+
+
+def average(
+    considered: Sequence[tuple[Estimate, str]], prior: PriorLike, seed: int, settings: Mapping[str, Any], progress: bool
+) -> Average:
+    """The average, with its verdict but no warning."""
+    get_engine(settings["engine"]).versions()
+    wanted = as_prior(prior, tuple(dict.fromkeys(usp for fit, _ in considered for usp in fit.model.names)))
+    candidates = weighed(considered, wanted)
+    quick = settings["engine"] == "embedded" and len(considered[0][0].data) * settings["draws"] <= _QUICK
+    tasks = [partial(_sampled, candidate, wanted, seed, settings) for candidate in candidates]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) if quick else nullcontext() as pool:
+        sampled = run_all(tasks, pool, "Sampling the models" if progress else None)
+    return _assemble(sampled, seed, wanted, settings)
+
+
+def weighed(considered: Sequence[tuple[Estimate, str]], wanted: Prior) -> list[Candidate]:
+    """The candidates with the weights that they have before any is sampled."""
+    fits = [fit for fit, _ in considered]
+    for name in wanted.ranges:
+        if not is_quantity(name) and not any(fit.model.usp_from_user(name, 1.0) for fit in fits):
+            raise DataError(f"No member has a parameter {name!r} to put a prior on. Give a USP, or {QUANTITIES}.")
+    notes = [note or objection(fit, wanted) for fit, note in considered]
+    if all(notes):
+        raise DataError(notes[0])
+    penalties = [np.inf if note else _penalty(fit, wanted) for fit, note in zip(fits, notes, strict=True)]
+    if not np.isfinite(penalties).any():
+        raise DataError("No model can be reconciled with this prior. Check its units.")
+    return [
+        Candidate(fit, float(weight), note or ("" if weight else "The data give it next to no weight."), None, barred)
+        for (fit, barred), weight, note in zip(considered, weigh(fits, np.array(penalties)), notes, strict=True)
+    ]
+
+
+def _penalty(ml: Estimate, wanted: Prior) -> float:
+    """A model that must strain to satisfy the user's ranges loses weight as if it fitted that much worse."""
+    if not any(map(is_quantity, own_prior(ml, wanted).ranges)):
+        return 0.0
+    try:
+        stated = planned(ml, wanted).prior.stated
+    except FitError:
+        return 0.0  # it fails again when it is sampled, and is then left out with the reason
+    return 2 * strain(ml, stated) if stated else 0.0
+
+
+def _sampled(candidate: Candidate, wanted: Prior, seed: int, settings: Mapping[str, Any]) -> Candidate:
+    if not candidate.weight:
+        return candidate
+    try:
+        post = sample_member(candidate.ml, wanted, candidate.weight, seed, **settings)
+    except FitError as error:
+        return candidate._replace(note=str(error))
+    return candidate._replace(sample=post, note=" ".join(own_problems(post)))
+
+
+def _assemble(candidates: list[Candidate], seed: int, wanted: Prior, settings: Mapping[str, Any]) -> Average:
+    candidates = sorted(candidates, key=lambda each: -round(each.weight, 6))
+    troubled = [each for each in candidates if each.weight and each.note]
+    kept = [each for each in candidates if each.weight and not each.note]
+    lost, problems, remarks = sum(each.weight for each in troubled), [], []
+    if lost > MOST_LOST:
+        problems.append(
+            f"Models with {lost:.0%} of the weight could not be trusted, chiefly {troubled[0].ml.name}. "
+            f"{troubled[0].note}"
+        )
+    elif lost > 0.02:
+        remarks.append(f"Models with {lost:.0%} of the weight could not be trusted, and were left out.")
+    # With nothing sound to average, the doubtful samples are still shown, under the verdict.
+    kept = kept or [each for each in troubled if each.sample]
+    if not kept:
+        raise FitError(f"No member of the average could be sampled. {troubled[0].note}")
+    total = sum(each.weight for each in kept)
+    doubtful = [each for each in kept if each.ml.problems]
+    if sum(each.weight for each in doubtful) > total / 2:
+        problems += doubtful[0].ml.problems
+
+    ordered = [each._replace(weight=each.weight / total) for each in kept]
+    ordered += [each._replace(weight=0.0) for each in candidates if not any(each is member for member in kept)]
+    lead = ordered[0].sample
+    assert lead is not None
+    ml = replace(lead.ml, role="leading model of the average")
+    ordered[0] = ordered[0]._replace(ml=ml, sample=replace(lead, ml=ml))
+    result = Average(tuple(ordered), Verdict((), lead.verdict.attempts), tuple(remarks), seed, wanted, settings)
+    return replace(result, verdict=Verdict((*problems, *undefined_design(result)), lead.verdict.attempts))

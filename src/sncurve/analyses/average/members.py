@@ -1,0 +1,66 @@
+"""Sampling one member of an average."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import FitError
+from ...ml.estimate import Estimate
+from ...priors.defaults import Plan, plan
+from ...priors.quantities import CHORD, is_quantity, refusal
+from ...priors.ranges import Choice, Prior, Range
+from ...sampling.fitting import sample
+from ...sampling.sample import Sample
+
+# The members share this many times the draws of a single fit, and each gets at least the second share.
+TOTAL_DRAWS, LEAST_DRAWS = 3.0, 0.6
+
+
+def own_prior(ml: Estimate, wanted: Prior) -> Prior:
+    """The average's prior as one member takes it. A range for a USP that it lacks does not concern it."""
+    model, ranges = ml.model, dict[str, Choice]()
+    for name, choice in wanted.ranges.items():
+        if name == "sigma" and isinstance(choice, Range) and not refusal(model, "scatter") and not ml.by_strength:
+            # Elsewhere sigma is a scatter of strength, so it must be for the straight line too.
+            name, factor = "scatter", model.distribution.sd
+            choice = Range(choice.lower * factor, choice.upper * factor, choice.df)
+        if model.usp_from_user(name, 1.0) or is_quantity(name):
+            ranges[CHORD if name == "beta1" and ml.by_strength else name] = choice
+    return replace(wanted, ranges=ranges)
+
+
+def objection(ml: Estimate, wanted: Prior) -> str:
+    """Why a model cannot be a member under this prior, if it cannot."""
+    if ml.status == "failed":
+        return ml.notes[0]
+    stated = [name for name in own_prior(ml, wanted).ranges if not ml.model.usp_from_user(name, 1.0)]
+    return next(filter(None, (refusal(ml.model, name) for name in stated)), "")
+
+
+def planned(ml: Estimate, wanted: Prior) -> Plan:
+    setup = plan(ml, own_prior(ml, wanted))
+    if setup.doubts:
+        raise FitError(setup.doubts[0])
+    return setup
+
+
+def sample_member(
+    ml: Estimate, wanted: Prior, weight: float, seed: int, chains: int, draws: int, engine: str
+) -> Sample:
+    """The member's posterior. Its seed comes from its name, so it does not depend on which others there are."""
+    own_seed = int(np.random.default_rng([seed, zlib.crc32(ml.name.encode())]).integers(2**31))
+    setup, prior = planned(ml, wanted), own_prior(ml, wanted)
+    share = max(int(draws * max(TOTAL_DRAWS * weight, LEAST_DRAWS)), 10)
+    post = sample(ml, prior, setup, chains, share, own_seed, engine, progress=False)
+    if own_problems(post) and share < 2 * draws:
+        longer = sample(ml, prior, setup, chains, 2 * draws, own_seed, engine, progress=False)
+        return replace(
+            longer, verdict=replace(longer.verdict, attempts=post.verdict.attempts + longer.verdict.attempts)
+        )
+    return post
+
+
+def own_problems(post: Sample) -> list[str]:
+    """A member's problems, apart from doubts about the data that all members share."""
+    return [problem for problem in post.problems if problem not in post.ml.problems]

@@ -1,0 +1,33 @@
+"""Drawing more, until the design values no longer depend on the seed."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from ..answers.design import CUSTOMARY, Basis, round_lives
+from ..sampling.fitting import DRAWS
+from ..sampling.sample import Sampled
+
+S = TypeVar("S", bound=Sampled)
+# The Monte Carlo error to aim for, and how far above it is near enough.
+TARGET, SLACK = 0.005, 1.3
+# What is affordable: this many times the usual draws, and this many draws times specimens.
+MOST_FACTOR, MOST_WORK = 4.0, 400_000
+
+
+def precise(fit: Callable[[int], S], basis: Basis, cycles: Sequence[float] | None) -> S:
+    """`fit(draws)` with the usual draws, and again with more if a design value inside the tests needs them."""
+    first = fit(DRAWS)
+    lives = np.array(round_lives(first.data) if cycles is None else cycles)
+    inside = lives[~first.outside({"cycles": lives})]
+    lives = inside if len(inside) else lives
+    errors = [
+        first.error(first.ask("stress", p=1 - b.reliability, cycles=lives)[1], 1 - b.confidence)
+        for b in {basis, *CUSTOMARY}
+    ]
+    error = np.nan_to_num(errors, posinf=0.0).max()
+    factor = min((error / TARGET) ** 2, MOST_FACTOR, MOST_WORK / DRAWS / len(first.data))
+    if first.problems or factor < SLACK**2:
+        return first
+    return fit(DRAWS * int(np.ceil(factor)))

@@ -1,0 +1,1 @@
+"""How much the answers depend on the prior."""

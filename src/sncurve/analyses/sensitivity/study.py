@@ -1,0 +1,154 @@
+"""Running a sensitivity study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...answers.design import questioned, round_lives
+from ...arrays import numbers, resolve_seed
+from ...display import Block
+from ...errors import DataError, FitError
+from ...faces import Face
+from ...priors.ranges import Prior, PriorLike, as_prior
+from ...sampling.posterior import BayesFit, require_own
+from ...sampling.sample import Sampled
+from ...tasks import run_all
+from .shifts import measures, shift
+from .variants import Variant, variant
+from .verdict import verdict
+
+_GUARDS = {"narrower guards": 0.6, "wider guards": 1.6}
+_COLUMNS = [
+    *("prior", "quantity", "kind", "baseline", "value", "shift_sd", "mcse_sd", "shift_percent", "mcse_percent"),
+    *("sd_ratio", "flagged", "note", "cycles", "refitted"),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The shifts under each prior, and what they amount to."""
+
+    verdict: str
+    sensitive: bool
+    table: pd.DataFrame
+
+    def blocks(self) -> Sequence[Block]:
+        rows = [
+            group.loc[group["shift_percent"].abs().fillna(0).idxmax()]
+            for _, group in self.table.dropna(subset="cycles").groupby(["prior", "kind"], sort=False)
+        ]
+        largest = pd.DataFrame(rows, columns=["prior", "quantity", "kind", "shift_percent", "mcse_percent"])
+        notes = self.table.drop_duplicates("prior").query("note != ''")
+        shown: list[Block] = ["The largest shift inside the tests and beyond them:", largest.round(1)] if rows else []
+        return [self.verdict, *shown, *(f"{row.prior}: {row.note}" for row in notes.itertuples())]
+
+
+class Sensitivity(Face[Study]):
+    """The result of `prior_sensitivity`."""
+
+    @property
+    def verdict(self) -> str:
+        """The finding about the design values, in words."""
+        return self._record.verdict
+
+    @property
+    def sensitive(self) -> bool:
+        """Whether some prior moved a design value that the verdict is about by more than 2%."""
+        return self._record.sensitive
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each prior and quantity, or a single one with a `note` for a prior that gave no sample.
+
+        `shift_sd` and `shift_percent` stand beside their Monte Carlo errors. `kind` is `"parameter"`,
+        `"inside"` or `"extrapolated"`, and `flagged` marks a material change.
+        """
+        return self._record.table.copy()
+
+
+def prior_sensitivity(
+    post: BayesFit,
+    priors: Mapping[str, PriorLike] | Sequence[PriorLike] | None = None,
+    *,
+    cycles: ArrayLike | None = None,
+    reliability: float = 0.9,
+    confidence: float = 0.9,
+    seed: int | None = None,
+    progress: bool = True,
+) -> Sensitivity:
+    """Measure how far the design strengths, and a single model's parameters, move under other priors.
+
+    The draws are reweighted to each prior. A model is sampled again only where that would be unreliable.
+
+    Parameters
+    ----------
+    post : BayesFit
+        The baseline: a single model or an average.
+    priors : mapping or sequence, optional
+        Anything that `fit_bayes` takes as `prior`, by label. By default: flat (for a single model), widths of 10,
+        20 and 40 standard errors, Student-t, narrower and wider guards if any were used, and the default prior
+        if the baseline has ranges of your own.
+    cycles : array_like, optional
+        Lives for the design strengths. By default those of the design table, and the verdict is then about
+        the ones inside the tests.
+    reliability, confidence : float
+        Of the design strengths.
+    seed : int, optional
+        By default, that of `post`.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Sensitivity
+        With `.table`, `.verdict` and `.sensitive`; `plot_sensitivity` draws it.
+    """
+    base, basis = require_own(post, "prior_sensitivity"), questioned(reliability, confidence)
+    usps = tuple(dict.fromkeys(usp for member, _ in base.members for usp in member.model.names))
+    given = _standard_priors(base) if priors is None else _named(priors)
+    wanted = {str(label): as_prior(prior, usps) for label, prior in given.items()}
+    lives = round_lives(base.data) if cycles is None else numbers("cycles", cycles).ravel()
+    baseline = measures(base, Variant(base.pool, base.pool.weights), basis, lives)
+    rng = np.random.default_rng([base.seed if seed is None else resolve_seed(seed), 1])
+
+    def rows(label: str, prior: Prior, seed: int) -> list[dict[str, object]]:
+        try:
+            other = variant(base, prior, seed)
+        except FitError as error:
+            return [{"prior": label, "flagged": False, "note": str(error), "refitted": False}]
+        found, shared = measures(base, other, basis, lives), {"note": other.note, "refitted": other.refitted}
+        return [
+            {"prior": label, "quantity": q, **shift(baseline[q], found[q]), **shared} for q in baseline if q in found
+        ]
+
+    tasks = [partial(rows, label, prior, int(rng.integers(2**31))) for label, prior in wanted.items()]
+    results = run_all(tasks, None, "Priors" if progress else None)
+    table = pd.DataFrame([row for result in results for row in result], columns=_COLUMNS)
+    stretched = [label for label, prior in wanted.items() if prior.guard != base.wanted.guard]
+    return Sensitivity(Study(*verdict(base, table, basis, cycles is not None, stretched), table))
+
+
+def _standard_priors(post: Sampled) -> dict[str, PriorLike]:
+    own = post.wanted
+    informed = any(choice != "flat" for choice in own.ranges.values())
+    base = own if informed else replace(own, ranges={})
+    priors: dict[str, PriorLike] = {"default": Prior()} if informed else {}
+    if len(post.members) == 1:
+        priors["flat"] = "flat"
+    priors |= {f"{width} SE": replace(base, width=width) for width in (10, 20, 40)}
+    priors["Student-t"] = replace(base, df=4)
+    if any(marginal.source == "guarded" for member, _ in post.members for marginal in member.prior):
+        priors |= {label: replace(base, guard=base.guard * factor) for label, factor in _GUARDS.items()}
+    return priors
+
+
+def _named(priors: Mapping[str, PriorLike] | Sequence[PriorLike]) -> Mapping[str, PriorLike]:
+    if not isinstance(priors, Mapping | list | tuple) or not priors:
+        raise DataError("priors must be a list of priors, or a mapping from labels to priors, and not empty.")
+    if isinstance(priors, Mapping):
+        return priors
+    return {p if isinstance(p, str) else f"prior {i}": p for i, p in enumerate(priors, start=1)}

@@ -1,0 +1,61 @@
+"""The finding of a sensitivity study, in sentences that can be quoted."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ...answers.design import Basis
+from ...display import life_text, unit_of
+from ...sampling.sample import Sampled
+from .shifts import MATERIAL_PERCENT
+
+# A shift within this many Monte Carlo errors of the threshold, plus a little, could fall either way with another seed.
+_ERRORS, _LITTLE = 2.5, 0.3
+
+
+def verdict(
+    post: Sampled, table: pd.DataFrame, basis: Basis, asked: bool, stretched: Sequence[str]
+) -> tuple[str, bool]:
+    """The sentences, and whether the design values depend on the prior.
+
+    It is about the lives that the user asked for, or else about those inside the tests.
+    """
+    design = table[table["cycles"].notna()]
+    sentences = ["The baseline fit is itself not to be trusted."] * bool(post.problems)
+    if design.empty:
+        return " ".join([*sentences, "There is no verdict, because none of the other priors gave a sample."]), False
+    judged = design if asked or not (design["kind"] == "inside").any() else design[design["kind"] == "inside"]
+    lives = " to ".join(dict.fromkeys(map(life_text, (judged["cycles"].min(), judged["cycles"].max()))))
+    subject = f"the {basis.name} strength at {lives} [{unit_of(post.data.cycles_label)}]"
+    size, margin = judged["shift_percent"].abs(), _ERRORS * judged["mcse_percent"] + _LITTLE
+    if size.isna().any():
+        sentences.append(f"There is no verdict, because {subject} is undefined under some priors.")
+    elif (size - margin > MATERIAL_PERCENT).any():
+        sentences.append(
+            f"Sensitive to the prior: {subject} moves by more than {MATERIAL_PERCENT:g}%. {_largest(judged)}"
+        )
+    elif (size + margin < MATERIAL_PERCENT).all():
+        sentences.append(
+            f"Insensitive to the prior: no prior that was tried moves {subject} by more than {MATERIAL_PERCENT:g}%."
+        )
+    else:
+        sentences.append(
+            f"The result is borderline: within Monte Carlo error, the prior may or may not move {subject} by "
+            f"{MATERIAL_PERCENT:g}%. {_largest(judged)}"
+        )
+    beyond = design[(design["kind"] == "extrapolated") & design["flagged"]]
+    if asked and beyond["prior"].isin(stretched).any():
+        sentences.append(
+            "The guards matter to the extrapolated answers, which therefore rest on the prior rather than on the "
+            "data. Test at longer lives, or use the most conservative value."
+        )
+    if missing := [label for label in table["prior"].unique() if label not in set(design["prior"])]:
+        sentences.append(f"There is no posterior to compare under {' or '.join(map(repr, missing))}.")
+    return " ".join(sentences), bool(judged["flagged"].any())
+
+
+def _largest(rows: pd.DataFrame) -> str:
+    row = rows.loc[rows["shift_percent"].abs().idxmax()]
+    way = "rises" if row["shift_percent"] > 0 else "falls"
+    size = f"{abs(row['shift_percent']):.0f}%"
+    return f"It moves most under {row['prior']!r}, where at {life_text(row['cycles'])} it {way} by about {size}."

@@ -1,0 +1,42 @@
+"""One curve to stand for a whole posterior."""
+
+import numpy as np
+
+from ..arrays import Array
+from .pool import Part, Pool
+from .questions import Question
+
+# The medians of the parameters serve if their curve is this close, in log strength or log life.
+_CLOSE = 0.003
+
+
+def central_curve(part: Part) -> tuple[Array, float]:
+    """The parameters whose 10, 50 and 90% curves follow the posterior medians, and the median curve's largest miss.
+
+    On a bent ridge the medians of the parameters, taken one by one, give a curve that few draws resemble.
+    """
+    model, anchors = part.model, part.model.anchors
+    along, p = (grid.ravel() for grid in np.meshgrid(np.linspace(0, 1, 7), [0.5, 0.1, 0.9]))
+    question = Question(
+        "stress" if model.relationship.specifies == "strength" else "life",
+        p,
+        anchors.stress_low + along * anchors.stress_span,
+        anchors.life_low + along * anchors.life_span,
+    )
+    target, theta = Pool((part,)).quantiles(question, [0.5])[0], np.median(part.theta, axis=0)
+    weight, spread = np.where(p == 0.5, 1.0, 0.3), np.diag(part.theta.std(axis=0))
+
+    def misses(points: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(weight * (question.answer(model, points[..., None, :]) - target), posinf=9, neginf=-9)
+
+    if np.linalg.matrix_rank(part.theta - theta, tol=1e-9) == len(theta):  # else a held parameter ties them together
+        for _ in range(8):
+            here = misses(theta)
+            if np.abs(here).max() < _CLOSE:
+                break
+            slopes = (misses(theta + 1e-4 * spread) - here) / 1e-4
+            step = np.linalg.solve(slopes @ slopes.T + _CLOSE**2 * np.eye(len(theta)), -slopes @ here) @ spread
+            trials = theta + np.array([[0.0], [0.3], [1.0]]) * step
+            theta = trials[(misses(trials) ** 2).sum(axis=1).argmin()]
+    return theta, float(np.expm1(np.abs(misses(theta)[p == 0.5]).max()))

@@ -1,0 +1,173 @@
+"""The fitted curve with its numbers: as text, as mathematics, and as a spreadsheet formula."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, fraction, numbers
+from ..display import Block
+from ..errors import DataError, FitError
+from ..faces import Face
+from .source import Source
+
+_OPERATORS: dict[type, tuple[str, int, Callable[[Any, Any], Any]]] = {
+    ast.Add: (" + ", 1, operator.add),
+    ast.Sub: (" - ", 1, operator.sub),
+    ast.Mult: (" * ", 2, operator.mul),
+    ast.Div: (" / ", 2, operator.truediv),
+    ast.Pow: ("^", 3, np.power),
+}
+_FUNCTIONS = {"exp": np.exp, "ln": np.log, "sqrt": np.sqrt}
+# Numbers get the fewest digits that keep the curve this close, in relative terms.
+_TOLERANCE = 2e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """`left` as an expression in the other of S and N."""
+
+    left: str
+    expression: ast.expr
+    note: str
+
+    @property
+    def text(self) -> str:
+        return f"{self.left} = {_write(self.expression, 'text')}"
+
+    def spreadsheet(self, cell: str) -> str:
+        return "=" + re.sub(r"\b[SN]\b", cell, _write(self.expression, "sheet").replace(" ", ""))
+
+    def blocks(self) -> Sequence[Block]:
+        return [self.text, self.note]
+
+
+class Equation(Face[Formula]):
+    """A fitted curve in the user's units. Call it with lives or stresses, whichever is on its right side."""
+
+    @property
+    def text(self) -> str:
+        """Such as `N = 2.1e+18 * S^(-5.2)`. `ln` is the natural logarithm."""
+        return self._record.text
+
+    @property
+    def latex(self) -> str:
+        """The same as mathematics."""
+        return f"{self._record.left} = {_write(self._record.expression, 'latex')}"
+
+    @property
+    def note(self) -> str:
+        """Which curve this is, and the units."""
+        return self._record.note
+
+    def spreadsheet(self, cell: str = "A2") -> str:
+        """A formula for Excel or LibreOffice that takes its input from `cell`."""
+        if not re.fullmatch(r"\$?[A-Za-z]{1,3}\$?\d+", str(cell)):
+            raise DataError(f"cell must be a reference such as 'A2', not {cell!r}.")
+        return self._record.spreadsheet(cell)
+
+    def __call__(self, values: ArrayLike) -> Array:
+        return _evaluate(self._record.expression, numbers("values", values))
+
+    def __repr__(self) -> str:
+        return f"{self.text}\n{self.note}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex}$$"
+
+    def _repr_html_(self) -> str:
+        return f"<div>{self._repr_latex_()}</div>" + super()._repr_html_().replace(f"<p>{self.text}</p>", "")
+
+
+def formula(fit: Source, p: float = 0.5) -> Formula:
+    """The curve on which a fraction `p` has failed."""
+    model, theta, remark = fit.typical()
+    curve, anchors, scaling = model.relationship, model.anchors, model.scaling
+    z = model.distribution.quantile(fraction("p", p))
+    tp = {name: float(value) for name, value in model.parameters(theta, "scaled").items()}
+    written = curve.equation(tp, scaling, float(z))
+    if written is None:
+        raise FitError(f"{curve.name} gives no equation. Add an `equation` method to its class, or use summary().")
+    with np.errstate(all="ignore"):
+        if curve.specifies == "life":
+            at = np.linspace(anchors.stress_low, anchors.stress_high, 9)
+            left, inputs, expected = "N", np.exp(at) * scaling.stress, np.exp(model.life(theta, z, at)) * scaling.cycles
+        else:
+            at = np.linspace(anchors.life_low, anchors.life_high + 2.3, 9)
+            inputs, expected = np.exp(at) * scaling.cycles, np.exp(model.strength(theta, z, at)) * scaling.stress
+            left = "S"
+    for digits in range(4, 18):
+        expression = _rounded(written, digits)
+        if np.allclose(_evaluate(expression, inputs), expected, rtol=_TOLERANCE, atol=0):
+            break
+    else:
+        if curve.exact_equation:
+            raise FitError(f"This {curve.name} curve is too extreme to write down. Use the table from design_curve.")
+        expression = _rounded(written, 6)
+        miss = np.abs(_evaluate(expression, inputs) / expected - 1).max()
+        remark = f"The model has no closed form, and this is within {100 * miss:.1f}% of it. {remark}"
+    which = "median curve" if p == 0.5 else f"curve on which {100 * p:g}% have failed"
+    units = f"S is {fit.data.stress_label} and N is {fit.data.cycles_label}."
+    note = f"The {which} of {curve.name}, {model.distribution.name}; it is not a design curve. {units} {remark}"
+    return Formula(left, expression, note.strip())
+
+
+def _rounded(written: str, digits: int) -> ast.expr:
+    tree = ast.parse(re.sub(r"\+ -|- -", lambda signs: "- " if signs[0] == "+ -" else "+ ", written), mode="eval")
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Constant):
+            node.value = float(f"{node.value!r:s}" if digits > 16 else format(node.value, f".{digits}g"))
+    return tree.body
+
+
+def _evaluate(node: Any, values: Array) -> Array:
+    with np.errstate(all="ignore"):
+        if isinstance(node, ast.BinOp):
+            return _OPERATORS[type(node.op)][2](_evaluate(node.left, values), _evaluate(node.right, values))
+        if isinstance(node, ast.UnaryOp):
+            return -_evaluate(node.operand, values)
+        if isinstance(node, ast.Call):
+            return _FUNCTIONS[ast.unparse(node.func)](_evaluate(node.args[0], values))
+    return np.asarray(node.value) if isinstance(node, ast.Constant) else values
+
+
+def _write(node: Any, style: str, binding: float = 0) -> str:
+    """The node as text, in brackets if it binds less tightly than its place needs."""
+    latex = style == "latex"
+    if isinstance(node, ast.Name):
+        return node.id
+    if isinstance(node, ast.Call):
+        name, inner = ast.unparse(node.func), _write(node.args[0], style)
+        if latex:
+            return rf"\sqrt{{{inner}}}" if name == "sqrt" else rf"\{name}\left({inner}\right)"
+        return f"{name.upper() if style == 'sheet' else name}({inner})"
+    if isinstance(node, ast.Constant):
+        text, rank = repr(node.value).removesuffix(".0"), 4.0
+        if len(text.replace(".", "")) > 6 and float(short := format(node.value, ".6g")) == node.value:
+            text = short
+        if latex and "e" in text:
+            text, rank = r"{} \times 10^{{{}}}".format(text.split("e")[0], int(text.split("e")[1])), 2
+    elif isinstance(node, ast.UnaryOp):
+        # A spreadsheet reads -2^2 as 4, so a sign never stands next to a power.
+        text, rank = "-" + _write(node.operand, style, 4), 1
+    else:
+        sign, rank, _ = _OPERATORS[type(node.op)]
+        if latex and isinstance(node.op, ast.Div):
+            return (
+                rf"\frac{{{_write(node.left, style)}}}{{{_write(node.right, style)}}}"
+                if binding < 3
+                else rf"\left({_write(node, style)}\right)"
+            )
+        left = _write(node.left, style, rank + (rank == 3) / 2)
+        if latex and rank == 3:
+            text = f"{left}^{{{_write(node.right, style)}}}"
+        else:
+            text = left + (r" \cdot " if latex and rank == 2 else sign) + _write(node.right, style, rank + 0.5)
+    if rank >= binding:
+        return text
+    return rf"\left({text}\right)" if latex else f"({text})"

@@ -1,0 +1,54 @@
+"""The textbook line: least squares of log life on log stress, with the tolerance bound of normal theory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import nctdtrit, ndtri
+
+from ..arrays import Array
+from ..data.dataset import SNData
+from ..models.roots import falling_root
+from ..models.starts import least_squares
+from .design import Basis
+
+
+@dataclass(frozen=True)
+class TextbookLine:
+    """`log10 N = intercept + slope * log10 S`, with the residuals' standard deviation `scatter`."""
+
+    intercept: float
+    slope: float
+    scatter: float
+    failures: int
+    # The mean of log10 stress, and the sum of squares about it.
+    centre: float
+    squares: float
+
+    def median_strength(self, cycles: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return 10 ** ((np.log10(cycles) - self.intercept) / self.slope)
+
+    def design_strength(self, basis: Basis, cycles: Array) -> Array:
+        """The stress at which the tolerance bound on life reaches `cycles`; NaN where it never does."""
+
+        def bound(stress: Array) -> Array:
+            reach = np.sqrt(1 / self.failures + (stress - self.centre) ** 2 / self.squares)
+            factor = nctdtrit(self.failures - 2, ndtri(basis.reliability) / reach, basis.confidence)
+            return self.intercept + self.slope * stress - factor * reach * self.scatter
+
+        width = np.sqrt(self.squares / self.failures)
+        root = falling_root(bound, np.log10(cycles), self.centre - width, self.centre + width)
+        return np.where(np.isfinite(root), 10**root, np.nan)
+
+
+def textbook_line(data: SNData) -> TextbookLine | None:
+    """The line through the failures whose lives are known exactly; None if they give no falling one."""
+    exact = data.cycles == data.cycles_upper
+    stress, life, count = np.log10(data.stress[exact]), np.log10(data.cycles[exact]), data.count[exact]
+    if (failures := int(count.sum())) < 3:
+        return None
+    intercept, slope, scatter = least_squares(stress, life, count)
+    centre = float(count @ stress / failures)
+    scatter *= np.sqrt(failures / (failures - 2))
+    squares = float(count @ (stress - centre) ** 2)
+    return TextbookLine(intercept, slope, scatter, failures, centre, squares) if slope < 0 else None

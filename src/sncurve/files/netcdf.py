@@ -1,0 +1,133 @@
+"""The netCDF container of a saved fit: arrays and attributes in, and the same out, or a prompt error."""
+
+import hashlib
+import io
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import DataError
+from ..sampling.datasets import Group, Pointwise
+
+T = TypeVar("T")
+Variables = Mapping[str, tuple[tuple[str, ...], Array]]
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+# HDF5 ignores whatever follows its own end, so the digest of all that goes before can stand there.
+_SEAL = b"\nsncurve sha256 "
+_SEAL_LENGTH = len(_SEAL) + 64
+# Reads all of a file on standard input, as `decode` is about to.
+_TRIAL = """
+import io, sys, h5py
+with h5py.File(io.BytesIO(sys.stdin.buffer.read())) as file:
+    dict(file.attrs)
+    file.visititems(lambda _, item: (dict(item.attrs), isinstance(item, h5py.Dataset) and item[()]) and None)
+"""
+
+
+class Contents(NamedTuple):
+    """The root's attributes, and the arrays that a fit is restored from, by their paths."""
+
+    attrs: dict[str, Any]
+    arrays: dict[str, Array]
+    sealed: bool
+
+
+def encode(attrs: Mapping[str, Any], root: Variables, groups: Mapping[str, Group]) -> bytes:
+    """A netCDF-4 file, as xarray and ArviZ read it, sealed with a digest."""
+
+    def build() -> bytes:
+        import h5netcdf
+
+        buffer = io.BytesIO()
+        with h5netcdf.File(buffer, "w") as file:
+            _fill(file, root, attrs)
+            for name, group in groups.items():
+                arrays = {key: v.whole() if isinstance(v, Pointwise) else v for key, v in group.variables.items()}
+                sizes = zip(group.dims, next(iter(arrays.values())).shape, strict=True)
+                coordinates = {dim: ((dim,), np.arange(size)) for dim, size in sizes}
+                _fill(
+                    file.create_group(name), coordinates | {k: (group.dims, v) for k, v in arrays.items()}, group.attrs
+                )
+        return buffer.getvalue()
+
+    content = _aside(build)
+    return content + _seal(content)
+
+
+def decode(path: str | PathLike[str]) -> Contents:
+    """Check the whole file, and only then parse it."""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(len(_HDF5))
+            content += file.read() if content == _HDF5 else b""
+    except OSError as error:
+        raise DataError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
+    if not content.startswith(_HDF5):
+        raise DataError(
+            f"{path} is damaged, or is not a saved sncurve fit. Give the .nc file that save or --out wrote."
+        )
+    sealed = content[-_SEAL_LENGTH:].startswith(_SEAL)
+    if sealed and content[-_SEAL_LENGTH:] != _seal(memoryview(content)[:-_SEAL_LENGTH]):
+        raise damaged(path, "its checksum does not match")
+    if not sealed and (why := _trial(content)):
+        raise damaged(path, why)
+    try:
+        return Contents(*_aside(lambda: _parse(content)), sealed)
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise damaged(path, error) from None
+
+
+def damaged(path: object, why: object) -> DataError:
+    return DataError(f"{path} is truncated or damaged ({why}). Copy it again, or repeat the fit.")
+
+
+def _seal(content: bytes | memoryview) -> bytes:
+    return _SEAL + hashlib.sha256(content).hexdigest().encode()
+
+
+def _trial(content: bytes) -> str | None:
+    """Read a file with no digest in a process that can be stopped, since damage can send HDF5 into an endless loop."""
+    seconds = 10 + len(content) / 1e7
+    try:
+        done = subprocess.run([sys.executable, "-P", "-c", _TRIAL], input=content, capture_output=True, timeout=seconds)
+    except subprocess.TimeoutExpired:
+        return "reading it does not come to an end"
+    except OSError:
+        return None  # no second interpreter can be started here
+    return "HDF5 cannot read it" if done.returncode and b"ModuleNotFoundError" not in done.stderr else None
+
+
+def _aside(work: Callable[[], T]) -> T:
+    """Run in another thread. h5py's clean-up callbacks would swallow a Ctrl-C that arrived in them."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work).result()
+
+
+def _fill(node: Any, variables: Variables, attrs: Mapping[str, Any]) -> None:
+    node.attrs.update(attrs)
+    node.dimensions = {d: n for dims, values in variables.values() for d, n in zip(dims, values.shape, strict=True)}
+    for name, (dims, values) in variables.items():
+        flags = values.dtype == bool
+        variable = node.create_variable(name, dims, data=np.ascontiguousarray(values, np.int8 if flags else None))
+        if flags:
+            variable.attrs["dtype"] = "bool"
+
+
+def _parse(content: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
+    import h5py
+
+    arrays = {}
+    with h5py.File(io.BytesIO(content)) as file:
+        for node in (file, *(file[name] for name in ("posterior", "sample_stats") if name in file)):
+            for item in node.values():
+                # netCDF stores each dimension as an array too.
+                if isinstance(item, h5py.Dataset) and "CLASS" not in item.attrs:
+                    arrays[item.name[1:]] = item[()].astype(bool) if "dtype" in item.attrs else item[()]
+        return dict(file.attrs), arrays

@@ -1,0 +1,114 @@
+"""Between the fits' records and what a saved file holds. docs/file-format.md describes each entry."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, frozen
+from ..data.dataset import SNData
+from ..data.scaling import Scaling, scale
+from ..errors import DataError
+from ..ml.estimate import Estimate
+from ..models import RELATIONSHIPS
+from ..models.distributions import get_distribution
+from ..models.likelihood import Likelihood
+from ..models.relationship import Anchors, Relationship
+from ..priors.marginals import JointPrior, Marginal
+from ..priors.ranges import Prior, Range
+from ..priors.stated import Stated, Term
+from ..sampling.diagnostics import Attempt, Verdict
+from ..sampling.sample import Sample
+
+Entry = Mapping[str, Any]
+
+
+def describe_ml(ml: Estimate) -> dict[str, Any]:
+    plain = ("relationship", "distribution", "status", "limit", "notes", "loglik_scaled", "limit_tests", "weak_trend")
+    return {name: getattr(ml, name) for name in (*plain, "role", "borrowed", "untested")} | {
+        "usps": ml.model.names,
+        "scaling": asdict(ml.scaling),
+        "anchors": asdict(ml.model.anchors),
+        "fixed": dict(ml.fixed),
+    }
+
+
+def restore_likelihood(entry: Entry, data: SNData, own: Sequence[Relationship]) -> Likelihood:
+    name = entry["relationship"]
+    curve = (RELATIONSHIPS | {relationship.name: relationship for relationship in own}).get(name)
+    if curve is None:
+        raise DataError(f"This fit is of your own relationship {name!r}. Pass its class: load(path, relationship=...).")
+    if list(curve.usps) != entry["usps"]:
+        raise DataError(f"This fit is of {name} with the USPs {', '.join(entry['usps'])}. Pass that relationship.")
+    scaled, distribution = scale(data, Scaling(**entry["scaling"])), get_distribution(entry["distribution"])
+    return Likelihood(scaled, curve, distribution, entry["fixed"], Anchors(**entry["anchors"]))
+
+
+def restore_ml(entry: Entry, data: SNData, likelihood: Likelihood, peaks: Array, covariance: Array) -> Estimate:
+    ml = Estimate(
+        data,
+        entry["status"],
+        entry["limit"],
+        tuple(entry["notes"]),
+        entry["loglik_scaled"],
+        likelihood,
+        entry["fixed"],
+        frozen(np.reshape(peaks, (-1, len(covariance)))),
+        frozen(covariance),
+        tuple(tuple(test) for test in entry["limit_tests"]),
+        **{name: entry[name] for name in ("weak_trend", "role", "borrowed", "untested") if name in entry},
+    )
+    if ml.status != "failed" and not np.isclose(likelihood.value(ml.peaks[:1])[0], ml.loglik_scaled, 1e-9, 1e-4):
+        raise DataError(
+            f"The {ml.relationship} curve does not give the log-likelihood that the file records. The class has "
+            "changed since, or the file was edited. Use the original class, or repeat the fit."
+        )
+    return ml
+
+
+def describe_verdict(verdict: Verdict) -> dict[str, Any]:
+    return {"problems": verdict.problems, "attempts": [attempt._asdict() for attempt in verdict.attempts]}
+
+
+def restore_verdict(entry: Entry) -> Verdict:
+    return Verdict(tuple(entry["problems"]), tuple(Attempt(**attempt) for attempt in entry["attempts"]))
+
+
+def restore_wanted(entry: Entry) -> Prior:
+    ranges = {name: choice if choice == "flat" else Range(**choice) for name, choice in entry["ranges"].items()}
+    return Prior(**{**entry, "ranges": ranges})
+
+
+def describe_sample(post: Sample) -> dict[str, Any]:
+    stated = post.prior.stated
+    return describe_verdict(post.verdict) | {
+        "seed": post.seed,
+        "engine": post.engine,
+        "versions": dict(post.versions),
+        "wanted_prior": asdict(post.wanted),
+        "prior": [marginal._asdict() for marginal in post.prior],
+        "stated": stated
+        and {
+            "terms": [asdict(term) | {"marginal": term.marginal._asdict()} for term in stated.terms],
+            **{name: getattr(stated, name) for name in ("runs", "level", "fall")},
+        },
+    }
+
+
+def restore_sample(entry: Entry, ml: Estimate, theta: Array, statistics: Mapping[str, Array], inits: Array) -> Sample:
+    if stated := entry.get("stated"):
+        terms = tuple(Term(**term | {"marginal": Marginal(**term["marginal"])}) for term in stated["terms"])
+        stated = Stated(ml.likelihood, **stated | {"terms": terms})
+    return Sample(
+        ml,
+        restore_verdict(entry),
+        entry["seed"],
+        entry["engine"],
+        frozen(theta),
+        statistics,
+        restore_wanted(entry["wanted_prior"]),
+        JointPrior((Marginal(**marginal) for marginal in entry["prior"]), stated),
+        frozen(inits),
+        entry["versions"],
+    )

@@ -1,0 +1,59 @@
+"""Plots of the sampler's draws, for the report. Each packs its panels into one pair of axes, which is far quicker."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Array
+from ..sampling.sample import Sample
+from .canvas import INK, colour, legend, thinned
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _unit(post: Sample) -> tuple[list[str], Array]:
+    """The free USPs, each scaled to run from 0.05 to 0.95."""
+    theta = post.theta[..., post.ml.likelihood.hold.free]
+    low, high = theta.min(axis=(0, 1)), theta.max(axis=(0, 1))
+    return post.ml.likelihood.free_names, 0.05 + 0.9 * (theta - low) / np.maximum(high - low, 1e-300)
+
+
+def plot_traces(post: Sample, ax: Axes) -> None:
+    """Each USP's draws in order, with a colour for each chain."""
+    names, theta = _unit(post)
+    draws = np.arange(theta.shape[1])[thinned(theta.shape[1], 300)]
+    for i, chain in enumerate(theta):
+        ax.plot(draws, chain[draws] - np.arange(len(names)), color=colour(i), lw=0.5, alpha=0.7)
+    ax.set_yticks(0.5 - np.arange(len(names)), names)
+    ax.set(xlabel="Draw", xlim=(0, theta.shape[1]), ylim=(1 - len(names), 1))
+
+
+def plot_pairs(post: Sample, ax: Axes) -> None:
+    """Each pair of USPs, with any divergent draws marked."""
+    names, theta = _unit(post)
+    flat, diverged, size = theta.reshape(-1, len(names)), post.statistics["diverging"].ravel(), len(names) - 1
+    for points, style in (
+        (flat[thinned(len(flat), 1000)], {"color": INK, "alpha": 0.25, "ms": 1.5}),
+        (flat[diverged], {"color": colour(1), "ms": 4}),
+    ):
+        x, y = np.hstack([[points[:, i] + i, points[:, j] - j] for i, j in combinations(range(len(names)), 2)])
+        ax.plot(x, y, "o", mew=0, **style)  # type: ignore[arg-type]
+    ax.set_xticks(np.arange(size) + 0.5, names[:-1], fontsize="x-small")
+    ax.set_yticks(-0.5 - np.arange(size), names[1:], fontsize="x-small", rotation=90, va="center")
+    ax.set(xlim=(0, size), ylim=(-size, 0))
+
+
+def plot_energy(post: Sample, ax: Axes) -> None:
+    """The spread of the sampler's energy, and of its steps."""
+    energy = post.statistics["energy"]
+    series = {"Energy": energy - energy.mean(axis=1, keepdims=True), "Its change in one step": np.diff(energy)}
+    reach, entries = np.quantile(np.abs(series["Energy"]), 0.995) + 1, []
+    for i, (name, values) in enumerate(series.items()):
+        counts, edges = np.histogram(values, 40, (-reach, reach))
+        entries.append((ax.stairs(counts / values.size, edges, fill=True, color=colour(i), alpha=0.45), name))
+    ax.set(yticks=[], xlabel="Energy", ylim=(0, 1.3 * ax.get_ylim()[1]))
+    legend(ax, entries, loc="upper center", ncols=2, frameon=False)

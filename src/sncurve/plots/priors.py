@@ -1,0 +1,106 @@
+"""Plots of a prior."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..answers.pool import Part, Pool
+from ..arrays import Array, whole
+from ..errors import FitError
+from ..priors.marginals import Marginal
+from ..sampling.datasets import prior_draws
+from ..sampling.posterior import BayesFit, require_own
+from ..sampling.sample import Sample
+from .canvas import COLOURS, INK, clear_legend, finish, legend, log_axis, padded, panels, single
+from .curves import shown_lives
+from .specimens import SNAxes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+
+def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigure:
+    """Draw each free USP's posterior with its prior, both scaled to a peak of 1.
+
+    A prior that is level under the posterior has no say in it. A quantity that you gave a range for is drawn in
+    the place of the USP that it stands in for. For an average, this shows the leading model.
+
+    Parameters
+    ----------
+    post : BayesFit
+        The fit.
+    ax : sequence of matplotlib.axes.Axes, optional
+        One for each free USP.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    fit = require_own(post, "plot_prior_posterior").lead
+    free = np.flatnonzero(fit.ml.likelihood.hold.free)
+    axes = panels(ax, len(free), (8.5, 2.5 * -(-len(free) // 3)))
+    for panel, i in zip(axes, free, strict=True):
+        name, draws, prior, shown = _coordinate(fit, int(i))
+        low, high = np.quantile(draws, [0.001, 0.999])
+        counts, edges = np.histogram(draws, 35, (low, high))
+        bars = panel.stairs(counts / counts.max(), shown(edges), fill=True, color=COLOURS[0], alpha=0.55)
+        grid = np.linspace(1.4 * low - 0.4 * high, 1.4 * high - 0.4 * low, 200)
+        height = np.exp(prior.log_density(grid) - prior.log_density(np.array(prior.centre)))
+        (line,) = panel.plot(shown(grid), height, color=COLOURS[1], lw=1.6)
+        panel.set(xlim=shown(grid[[0, -1]]), ylim=(0, 1.3), yticks=[])
+        panel.locator_params(axis="x", nbins=4)
+        finish(panel, name + {"guarded": " (guarded)", "user": " (given)"}.get(prior.source, ""), "")
+        if i == free[0]:
+            entries = [(bars, "Posterior"), (line, "Prior")]
+            legend(panel, entries, loc="upper center", ncols=2, frameon=False, columnspacing=0.8, handlelength=1.2)
+    return axes[0].figure
+
+
+def _coordinate(fit: Sample, column: int) -> tuple[str, Array, Marginal, Any]:
+    """What has a prior in this USP's place: its name, draws and prior, and how to show its values."""
+    stated = fit.prior.stated
+    for i, term in enumerate(stated.terms if stated else ()):
+        if stated and term.column == column:
+            lower = term.given[0] if term.given else 0.0
+            shown = (lambda v, a=lower, b=term.marginal.lower: a * np.exp(v - b)) if lower > 0 else np.asarray
+            return term.name, stated.values(fit.flat)[:, i], term.marginal, shown
+    return fit.model.names[column], fit.flat[:, column], fit.prior[column], np.asarray
+
+
+def plot_prior_predictive(post: BayesFit, *, curves: int = 60, ax: Axes | None = None) -> Axes:
+    """Draw median curves that the prior allows, over the tests.
+
+    A prior that says little scatters them all over the plot. One that misses the tests conflicts with them.
+
+    Parameters
+    ----------
+    post : BayesFit
+        A fit with a proper prior. For an average, the curves come from its members by weight.
+    curves : int
+        How many to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    fit, curves = require_own(post, "plot_prior_predictive"), whole("curves", curves, 1)
+    if not all(member.prior.proper for member, _ in fit.members):
+        raise FitError("A flat prior allows every curve alike, so there is none to draw. Use the default prior.")
+    parts = [Part(member.model, prior_draws(member, max(round(curves * share), 1))) for member, share in fit.members]
+    data, canvas = fit.data, SNAxes(single(ax, (7.0, 4.8)), False)
+    ends = shown_lives([data])
+    lives = np.geomspace(ends[0], ends[1], 80)
+    question = fit.ask("stress", p=0.5, cycles=lives)[1]
+    strengths = np.clip(fit.in_user_units(question, Pool(tuple(parts)).draws(question)), 1e-100, 1e100)
+    lines = canvas.ax.plot(lives, strengths.T, color=COLOURS[1], alpha=0.3, lw=0.8)
+    entries = [*canvas.specimens(data, INK), (lines[0], "Median curves from the prior")]
+    log_axis(canvas.ax, "x", (ends[0], ends[1]))
+    log_axis(canvas.ax, "y", padded(data.stress.min(), data.stress.max(), 0.6))
+    finish(canvas.ax, data.cycles_label, data.stress_label)
+    clear_legend(canvas.ax, entries)
+    return canvas.ax
