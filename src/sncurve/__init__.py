@@ -19,6 +19,7 @@ from .files.store import load, save
 from .ml.fitting import fit_ml
 from .ml.ranking import Ranking, fit_all
 from .ml.result import MLFit
+from .models.compound import CompoundRelationship
 from .models.relationship import Anchors, Limit, Relationship
 from .plots.curves import plot_curves
 from .plots.posterior import plot_predictive, plot_sensitivity
@@ -39,6 +40,7 @@ __all__ = [
     "AverageFit",
     "BayesFit",
     "Comparison",
+    "CompoundRelationship",
     "DataError",
     "Diagnostics",
     "EngineError",

@@ -25,6 +25,7 @@ from ..faces import Face, record_of
 from ..ml.result import MLFit
 from ..models import RelationshipLike, get_relationship
 from ..models.distributions import get_distribution
+from ..models.hold import Fixed
 from ..priors.defaults import plan
 from ..priors.ranges import PriorLike, as_prior
 from ..sampling.engines import get_engine
@@ -62,7 +63,10 @@ class GroupFits(Face[Groups], Mapping[Any, Fit]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each group: its size, model, `ok`, design strengths, and a `note` on any trouble."""
+        """A row for each group: its size, model, `ok`, design strengths, and a `note` on any trouble.
+
+        For averages, the model is the leading one, and `models` says how many there are.
+        """
         return self._record.table.copy()
 
     def __getitem__(self, group: Any) -> Fit:
@@ -84,7 +88,7 @@ def fit_groups(
     bayes: bool = True,
     average: bool = False,
     prior: PriorLike = "wide",
-    fixed: Mapping[str, float] | None = None,
+    fixed: Fixed | None = None,
     design_cycles: ArrayLike | None = None,
     reliability: float = 0.9,
     confidence: float = 0.9,
@@ -155,6 +159,7 @@ def fit_groups(
         "ok",
         *(_strength_column(basis, life) for life in lives.ravel()),
         "note",
+        *["models"] * average,
     ]
     index = pd.Index(list(groups)).set_names(headings)
     table = pd.DataFrame(rows, index=index, columns=columns)
@@ -181,7 +186,7 @@ def _strength_column(basis: Basis, life: float) -> str:
 def _fit(
     relationship: RelationshipLike | None,
     distribution: str | None,
-    fixed: Mapping[str, float] | None,
+    fixed: Fixed | None,
     prior: PriorLike | None,
     average: bool,
     settings: Mapping[str, Any],
@@ -212,7 +217,7 @@ def _analyse(
         f"{name} is undefined, since the quantile curve turns back; try another relationship."
         for name in names[design["stress"].isna()]
     ]
-    mixed = isinstance(fit, AverageFit)
-    row |= {"relationship": "average" if mixed else fit.relationship, "ok": not problems}
-    row |= {"distribution": "average" if mixed else fit.distribution, **dict(zip(names, design["stress"], strict=True))}
+    row |= {"relationship": fit.relationship, "distribution": fit.distribution, "ok": not problems}
+    row |= dict(zip(names, design["stress"], strict=True))
+    row["models"] = int((fit.weights["weight"] > 0).sum()) if isinstance(fit, AverageFit) else 1
     return fit, row | {"note": " ".join([*problems, *doubts(data), *remarks])}

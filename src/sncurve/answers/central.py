@@ -1,5 +1,7 @@
 """One curve to stand for a whole posterior."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
@@ -10,10 +12,11 @@ from .questions import Question
 _CLOSE = 0.003
 
 
-def central_curve(part: Part) -> tuple[Array, float]:
+def central_curve(part: Part, held: Callable[[Array], Array]) -> tuple[Array, float]:
     """The parameters whose 10, 50 and 90% curves follow the posterior medians, and the median curve's largest miss.
 
     On a bent ridge the medians of the parameters, taken one by one, give a curve that few draws resemble.
+    `held` restores any held parameters.
     """
     model, anchors = part.model, part.model.anchors
     along, p = (grid.ravel() for grid in np.meshgrid(np.linspace(0, 1, 7), [0.5, 0.1, 0.9]))
@@ -28,15 +31,16 @@ def central_curve(part: Part) -> tuple[Array, float]:
 
     def misses(points: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(weight * (question.answer(model, points[..., None, :]) - target), posinf=9, neginf=-9)
+            return np.nan_to_num(
+                weight * (question.answer(model, held(points)[..., None, :]) - target), posinf=9, neginf=-9
+            )
 
-    if np.linalg.matrix_rank(part.theta - theta, tol=1e-9) == len(theta):  # else a held parameter ties them together
-        for _ in range(8):
-            here = misses(theta)
-            if np.abs(here).max() < _CLOSE:
-                break
-            slopes = (misses(theta + 1e-4 * spread) - here) / 1e-4
-            step = np.linalg.solve(slopes @ slopes.T + _CLOSE**2 * np.eye(len(theta)), -slopes @ here) @ spread
-            trials = theta + np.array([[0.0], [0.3], [1.0]]) * step
-            theta = trials[(misses(trials) ** 2).sum(axis=1).argmin()]
-    return theta, float(np.expm1(np.abs(misses(theta)[p == 0.5]).max()))
+    for _ in range(8):
+        here = misses(theta)
+        if np.abs(here).max() < _CLOSE:
+            break
+        slopes = (misses(theta + 1e-4 * spread) - here) / 1e-4
+        step = np.linalg.solve(slopes @ slopes.T + _CLOSE**2 * np.eye(len(theta)), -slopes @ here) @ spread
+        trials = theta + np.array([[0.0], [0.3], [1.0]]) * step
+        theta = trials[(misses(trials) ** 2).sum(axis=1).argmin()]
+    return held(theta), float(np.expm1(np.abs(misses(theta)[p == 0.5]).max()))

@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError
 from ..models.model import Model
-from .central import central_curve
 from .draws import batches
 from .pool import Pool
 from .questions import Question
@@ -39,12 +38,6 @@ class Drawn(Source):
 
     def error(self, question: Question, probability: float) -> Array:
         return np.concatenate([self.pool.error(question[rows], probability) for rows in batches(len(question))])
-
-    def typical(self) -> tuple[Model, Array, str]:
-        part = self.pool.parts[0]
-        theta, miss = central_curve(part)
-        agreement = f"It follows the posterior median within {max(100 * miss, 0.1):.1f}% across the failures."
-        return part.model, theta, agreement
 
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         return self.pool.pick(rng)

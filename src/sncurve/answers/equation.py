@@ -90,7 +90,7 @@ def formula(fit: Source, p: float = 0.5) -> Formula:
     curve, anchors, scaling = model.relationship, model.anchors, model.scaling
     z = model.distribution.quantile(fraction("p", p))
     tp = {name: float(value) for name, value in model.parameters(theta, "scaled").items()}
-    written = curve.equation(tp, scaling, float(z))
+    written = curve.equation(tp, float(z), scaling, anchors)
     if written is None:
         raise FitError(f"{curve.name} gives no equation. Add an `equation` method to its class, or use summary().")
     with np.errstate(all="ignore"):

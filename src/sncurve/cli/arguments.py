@@ -8,6 +8,7 @@ from typing import Any
 from ..data.reading.reader import EXAMPLES
 from ..models import RELATIONSHIPS
 from ..models.distributions import DISTRIBUTIONS
+from ..models.two_slope import HAIBACH
 from ..sampling.engines import ENGINES
 from ..version import __version__
 from .reading import READ_OPTIONS, is_number
@@ -37,10 +38,10 @@ def _prior(text: str) -> str | float | tuple[str, tuple[float, float]]:
         ) from None
 
 
-def _held(text: str) -> tuple[str, float]:
+def _held(text: str) -> tuple[str, float | str]:
     name, _, value = text.partition("=")
     try:
-        return name, float(value)
+        return name, value if value == HAIBACH else float(value)
     except ValueError:
         raise argparse.ArgumentTypeError("give NAME=VALUE, such as beta1=-3") from None
 

@@ -15,20 +15,22 @@ from ..errors import FitError
 from ..ml.result import MLFit
 from ..models.basquin import Basquin
 from ..models.distributions import Normal
+from ..models.two_slope import TwoSlope
 from ..sampling.posterior import BayesFit
+from ..sampling.sample import Sampled
 
 
 def to_pylife(fit: MLFit | BayesFit) -> pd.Series:
-    """A lognormal Basquin fit as pyLife's Wöhler parameters, for its `.woehler` accessor.
+    """A lognormal `basquin` or `two_slope` fit as pyLife's Wöhler parameters, for its `.woehler` accessor.
 
-    `k_2` equals `k_1`, or pyLife would add an endurance limit that was never fitted. `ND` and `SD` are thus
-    just a point on the median line, taken at the longest test. pyLife keeps one curve and no uncertainty, so
-    a Bayesian fit is exported at the posterior medians of its stable parameters.
+    For `basquin`, `k_2` equals `k_1`, or pyLife would add an endurance limit that was never fitted. `ND` and `SD`
+    are then just a point on the median line, taken at the longest test. pyLife keeps one curve and no
+    uncertainty, so a Bayesian fit is exported as the curve that follows its posterior median.
 
     Parameters
     ----------
     fit : MLFit or BayesFit
-        Of `basquin` with `lognormal`.
+        Of one model.
 
     Returns
     -------
@@ -42,14 +44,19 @@ def to_pylife(fit: MLFit | BayesFit) -> pd.Series:
     """
     source = require_fit(fit)
     model = source.model
-    if not (type(model.relationship) is Basquin and isinstance(model.distribution, Normal)):
+    single = not isinstance(source, Sampled) or len(source.members) == 1
+    if not (single and type(model.relationship) in (Basquin, TwoSlope) and isinstance(model.distribution, Normal)):
         raise FitError(
-            f"pyLife's curve is a straight line with lognormal scatter, so {source.name} does not map to it exactly. "
-            "Fit 'basquin' with 'lognormal', or hand on the table from design_curve."
+            f"pyLife's curve is one or two straight lines with lognormal scatter, so {source.name} does not map to it. "
+            "Fit 'basquin' or 'two_slope' with 'lognormal', or hand on the table from design_curve."
         )
     if source.problems:
         raise FitError(f"This fit is not to be trusted, and pyLife would not know. {' '.join(source.problems)}")
-    line = model.parameters(fit.summary("usp")["estimate"].to_numpy(), "original")
+    model, theta, _ = source.typical()
+    line = model.parameters(theta, "original")
+    if "k_2" in line:
+        own = {name: float(value) for name, value in line.items() if name != "sigma"}
+        return pd.Series(own | {"failure_probability": 0.5}, dtype=float)
     slope, life = -float(line["beta1"]), tested_cycles(fit.data)[1]
     scatter = np.exp(2 * ndtri(0.9) * line["sigma"])
     strength = np.exp((line["beta0"] - np.log(life)) / slope)

@@ -1,6 +1,6 @@
 """The record of a maximum-likelihood fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -13,9 +13,10 @@ from ..answers.questions import Question
 from ..answers.source import Source
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
-from ..display import Block
+from ..display import Block, number
 from ..errors import DataError, FitError
 from ..models import RELATIONSHIPS
+from ..models.hold import Fixed
 from ..models.likelihood import Likelihood
 from ..models.model import Model
 from . import bands, profiles, wald
@@ -36,7 +37,7 @@ class Estimate(Source):
     notes: tuple[str, ...]
     loglik_scaled: float
     likelihood: Likelihood
-    fixed: Mapping[str, float]
+    fixed: Fixed
     # The estimate first, then the other maxima and limits. Empty for a failed fit.
     peaks: Array
     # At a limit, with the USPs that define it held there.
@@ -145,7 +146,9 @@ class Estimate(Source):
             floor = self.loglik_scaled - drop
             return profiles.likelihood_interval(likelihood, self.near_peaks, self.errors[column], column, floor)
         weights, offset = likelihood.hold.matrix[column], likelihood.hold.offset[column]
-        if np.count_nonzero(weights) > 1:
+        if np.count_nonzero(weights) > 1 or (
+            likelihood.hold.tie and likelihood.hold.tie.usp == self.model.names[column]
+        ):
             raise FitError(f"{self.model.names[column]} is tied to several USPs; use method='wald'.")
         ends = sum((weights[i] * np.sort(self._usp_interval(int(i), drop)) for i in np.flatnonzero(weights)), 0.0)
         lower, upper = np.sort(offset + ends + np.zeros(2))
@@ -195,7 +198,14 @@ class Estimate(Source):
         title = f"Maximum likelihood: {self.name} ({self.status}{f'; {self.role}' * bool(self.role)})."
         if self.status == "failed":
             return [title, *self.notes]
-        held = [f"Held fixed: {', '.join(f'{k} = {v:g}' for k, v in self.fixed.items())}."] if self.fixed else []
+        held = (
+            [
+                "Held fixed: "
+                f"{', '.join(f'{k} = {v if isinstance(v, str) else number(v)}' for k, v in self.fixed.items())}."
+            ]
+            if self.fixed
+            else []
+        )
         fitted = f"{title} Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}; 95% Wald intervals."
         return [fitted, self.summary(), *held, *self.notes]
 

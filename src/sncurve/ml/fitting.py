@@ -1,7 +1,5 @@
 """Fitting one model by maximum likelihood."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ..answers.source import warn_if_untrusted
@@ -12,6 +10,7 @@ from ..errors import DataError
 from ..models import RelationshipLike, get_relationship
 from ..models.basquin import Basquin
 from ..models.distributions import Distribution, get_distribution
+from ..models.hold import Fixed
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
 from . import estimability
@@ -25,7 +24,7 @@ def fit_ml(
     relationship: RelationshipLike,
     distribution: str = "lognormal",
     *,
-    fixed: Mapping[str, float] | None = None,
+    fixed: Fixed | None = None,
 ) -> MLFit:
     """Fit one model by maximum likelihood (Liu and Meeker 2024, section 2.1).
 
@@ -35,11 +34,12 @@ def fit_ml(
         The tests.
     relationship : str or Relationship
         `"basquin"`, `"box_cox"`, `"coffin_manson"`, `"coffin_manson_zes"`, `"nishijima"`,
-        `"rectangular_hyperbola"`, or your own.
+        `"rectangular_hyperbola"`, `"box_cox_strength"`, `"two_slope"`, `"random_fatigue_limit"`, or your own.
     distribution : {"lognormal", "weibull", "loglogistic", "frechet"}
         The scatter.
     fixed : mapping of str to float, optional
-        Parameters to hold: any USP, a USP without its `log_` in your own units, or Basquin's `beta1`.
+        Parameters to hold: any USP, a USP without its `log_` in your own units, Basquin's `beta1`, or
+        `two_slope`'s `k_1`, `k_2` and `ND`. There, `k_2` may be `"haibach"`, for `2 k_1 - 1`.
 
     Returns
     -------
@@ -62,9 +62,7 @@ def fit_ml(
     return MLFit(fit)
 
 
-def fit_quietly(
-    data: SNData, relationship: RelationshipLike, distribution: str, fixed: Mapping[str, float] | None
-) -> Estimate:
+def fit_quietly(data: SNData, relationship: RelationshipLike, distribution: str, fixed: Fixed | None) -> Estimate:
     """`fit_ml` for callers that report its warnings in their own way."""
     return Fitter(data, get_distribution(distribution)).fit(get_relationship(relationship), fixed or {})
 
@@ -78,7 +76,7 @@ class Fitter:
         self._line = Likelihood(self.scaled, Basquin(), distribution)
         self._line_peaks: list[Peak] | None = None
 
-    def fit(self, relationship: Relationship, fixed: Mapping[str, float]) -> Estimate:
+    def fit(self, relationship: Relationship, fixed: Fixed) -> Estimate:
         """The fit, or a `DataError` if the data cannot support it."""
         is_line = type(relationship) is Basquin and not fixed
         likelihood = self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
@@ -107,20 +105,24 @@ class Fitter:
             (*trend, *estimability.describe(likelihood, peaks, best)),
             best.loglik,
             likelihood,
-            {name: float(value) for name, value in fixed.items()},
+            _as_given(fixed),
             frozen([best.theta, *others]),
             frozen(best.covariance),
             tuple(estimability.limit_tests(likelihood, peaks, best)),
             bool(trend),
         )
 
-    def failure(self, relationship: Relationship, reason: str, fixed: Mapping[str, float]) -> Estimate:
+    def failure(self, relationship: Relationship, reason: str, fixed: Fixed) -> Estimate:
         """A fit that only says why there is none."""
         likelihood = Likelihood(self.scaled, relationship, self.distribution, fixed)
         size = len(relationship.usps)
         nothing = frozen(np.empty((0, size))), frozen(np.full((size, size), np.nan))
-        held = {name: float(value) for name, value in fixed.items()}
+        held = _as_given(fixed)
         return Estimate(self.data, "failed", None, (reason,), np.nan, likelihood, held, *nothing, ())
+
+
+def _as_given(fixed: Fixed) -> Fixed:
+    return {name: value if isinstance(value, str) else float(value) for name, value in fixed.items()}
 
 
 def prepare(data: SNData) -> ScaledData:

@@ -1,6 +1,6 @@
 """Fitting many models and ranking them by AIC."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -14,6 +14,7 @@ from ..errors import DataError
 from ..faces import Face
 from ..models import PAPER, RELATIONSHIPS, RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS, Distribution, get_distribution
+from ..models.hold import Fixed
 from ..models.relationship import Relationship
 from .estimate import Estimate
 from .fitting import Fitter, prepare
@@ -129,7 +130,7 @@ def rank(
     relationships: Sequence[RelationshipLike] | RelationshipLike | None,
     distributions: Sequence[str] | str | None,
     extra: Sequence[RelationshipLike] | RelationshipLike = (),
-    fixed: Mapping[str, float] | None = None,
+    fixed: Fixed | None = None,
     known: Sequence[Estimate] = (),
 ) -> Ranked:
     """`fit_all` for callers that report its warning in their own way."""
@@ -161,7 +162,7 @@ def pairings(relationships: object, distributions: object, extra: object = ()) -
 
 
 def fit_each(
-    data: SNData, pairs: Sequence[Pairing], fixed: Mapping[str, float] | None = None, known: Sequence[Estimate] = ()
+    data: SNData, pairs: Sequence[Pairing], fixed: Fixed | None = None, known: Sequence[Estimate] = ()
 ) -> list[Estimate]:
     """An estimate for each pair, failed if need be. Those that are `known` are not fitted again."""
     scaled, fits = prepare(data), []

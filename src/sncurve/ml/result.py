@@ -1,12 +1,12 @@
 """The result of a maximum-likelihood fit."""
 
-from collections.abc import Mapping
 from types import MappingProxyType
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers.fit import Fit
+from ..models.hold import Fixed
 from .estimate import Estimate
 from .profile_tables import profile_table
 
@@ -35,7 +35,7 @@ class MLFit(Fit[Estimate]):
         return self._record.loglik_scaled
 
     @property
-    def fixed(self) -> Mapping[str, float]:
+    def fixed(self) -> Fixed:
         """The parameters that were held."""
         return MappingProxyType(dict(self._record.fixed))
 

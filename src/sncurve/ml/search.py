@@ -163,7 +163,7 @@ def _inspect(likelihood: Likelihood, ends: list[_End]) -> list[Peak]:
             inverse = (axes[i] / curvature[i]) @ axes[i].T * np.outer(free[i], free[i])
             # On the way to infinity the gradient is tiny too, but Newton's step stays near one.
             if np.abs(inverse @ gradient[i]).max() < 0.1 and gradient[i] @ inverse @ gradient[i] < 1e-4:
-                covariance = likelihood.hold.matrix @ inverse @ likelihood.hold.matrix.T
+                covariance = likelihood.hold.spread(end.theta, inverse)
         weakest = int(np.abs(axes[i, :, 0]).argmax())
         # A limit is a maximum in its own right if a free climb ends on its plateau.
         level = [other for other in ends if abs(other.loglik - end.loglik) < SAME_HEIGHT]

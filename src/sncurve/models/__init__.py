@@ -8,7 +8,9 @@ from .box_cox import BoxCox
 from .box_cox_strength import BoxCoxStrength
 from .coffin_manson import CoffinManson, ZeroElasticSlope
 from .nishijima import Nishijima, RectangularHyperbola
+from .random_fatigue_limit import RandomFatigueLimit
 from .relationship import Relationship
+from .two_slope import TwoSlope
 
 RelationshipLike = str | Relationship | type[Relationship]
 
@@ -16,7 +18,9 @@ RelationshipLike = str | Relationship | type[Relationship]
 PAPER: dict[str, Relationship] = {
     r.name: r for r in (Basquin(), BoxCox(), CoffinManson(), ZeroElasticSlope(), Nishijima(), RectangularHyperbola())
 }
-RELATIONSHIPS: dict[str, Relationship] = PAPER | {r.name: r for r in (BoxCoxStrength(),)}
+RELATIONSHIPS: dict[str, Relationship] = PAPER | {
+    r.name: r for r in (BoxCoxStrength(), TwoSlope(), RandomFatigueLimit())
+}
 
 
 def get_relationship(wanted: RelationshipLike) -> Relationship:

@@ -47,7 +47,7 @@ class Basquin(Relationship):
     def unscale(self, tp: Values, scaling: Scaling) -> Values:
         return {**tp, "beta0": tp["beta0"] + np.log(scaling.cycles) - tp["beta1"] * np.log(scaling.stress)}
 
-    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+    def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
         life = scaling.cycles * np.exp(tp["beta0"] + z * tp["sigma"])
         return f"{life} * (S / {scaling.stress}) ** {tp['beta1']}"
 

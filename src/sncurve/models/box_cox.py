@@ -91,7 +91,7 @@ class BoxCox(Relationship):
             "beta0_sigma": tp["beta0_sigma"] + tp["beta1_sigma"] * shift,
         }
 
-    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+    def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
         ratio, power = f"(S / {scaling.stress})", tp["lambda"] or 1e-9
         scatter = f" + {z * np.exp(tp['beta0_sigma'])} * {ratio} ** {tp['beta1_sigma']}" * bool(z)
         return (

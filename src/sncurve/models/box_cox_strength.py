@@ -68,7 +68,7 @@ class BoxCoxStrength(Relationship):
             "beta1": tp["beta1"] * np.exp(tp["lambda"] * shift),
         }
 
-    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+    def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
         strength, power = scaling.stress * np.exp(tp["beta0"] + z * tp["sigma"]), tp["lambda"]
         if abs(power) < 1e-7:
             return f"{strength} * (N / {scaling.cycles}) ** {tp['beta1']}"

@@ -46,7 +46,7 @@ class CoffinManson(Relationship):
         """The elastic slope as a share of the chord's, and the rest."""
         return expit(usp["qlogis_p"]), expit(-usp["qlogis_p"])
 
-    def _terms(self, usp: Values, anchors: Anchors) -> _Terms:
+    def terms(self, usp: Values, anchors: Anchors) -> _Terms:
         drop, gap = np.exp(usp["log_delta_high_low"]), np.exp(usp["log_delta_slopes"])
         elastic, rest = self._shares(usp)
         span = anchors.life_span
@@ -55,13 +55,13 @@ class CoffinManson(Relationship):
         return _Terms(top - np.logaddexp(0, log_odds), log_odds, drop * elastic / span, drop * rest / span + gap)
 
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
-        return _evaluate(self._terms(usp, anchors), at - anchors.life_low)
+        return _evaluate(self.terms(usp, anchors), at - anchors.life_low)
 
     def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
         return self.curve_and_slope(usp, at, anchors)[0]
 
     def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:
-        terms = self._terms(usp, anchors)
+        terms = self.terms(usp, anchors)
         target = value - z * np.exp(usp["log_sigma"])
         excess = terms.elastic - target
         # Each term alone reaches the target too early, and on a convex curve Newton's method then only rises.
@@ -93,7 +93,7 @@ class CoffinManson(Relationship):
         return [start | paper, *(start | {"qlogis_p": 1.5, "log_delta_slopes": gap} for gap in steep)]
 
     def traditional(self, usp: Values, anchors: Anchors) -> Values:
-        terms = self._terms(usp, anchors)
+        terms = self.terms(usp, anchors)
         reversals = np.log(2) + anchors.life_low
         b = -terms.elastic_fall
         c = b - terms.extra_fall
@@ -112,7 +112,7 @@ class CoffinManson(Relationship):
             "A_pl": tp["A_pl"] * scaling.stress * scaling.cycles ** -tp["c"],
         }
 
-    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+    def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
         own, factor = self.unscale(as_arrays(tp), scaling), np.exp(z * tp["sigma"])
         elastic = f"{own['A_el'] * factor}" + (f" * (2 * N) ** {tp['b']}" if "b" in tp else "")
         return f"{elastic} + {own['A_pl'] * factor} * (2 * N) ** {tp['c']}"
@@ -139,7 +139,7 @@ class ZeroElasticSlope(CoffinManson):
         return 0.0, 1.0
 
     def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:
-        terms = self._terms(usp, anchors)
+        terms = self.terms(usp, anchors)
         height = np.maximum(value - z * np.exp(usp["log_sigma"]) - terms.elastic, 0.0)
         return anchors.life_low + (terms.log_odds - height - np.log(-np.expm1(-height))) / terms.extra_fall
 
@@ -148,7 +148,7 @@ class ZeroElasticSlope(CoffinManson):
         return super().initial_values(data, anchors)[:1]
 
     def floor(self, usp: Values, anchors: Anchors) -> Array:
-        return self._terms(usp, anchors).elastic
+        return self.terms(usp, anchors).elastic
 
     def traditional(self, usp: Values, anchors: Anchors) -> Values:
         return {name: value for name, value in super().traditional(usp, anchors).items() if name != "b"}

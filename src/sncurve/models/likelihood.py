@@ -1,15 +1,16 @@
 """The censored log-likelihood and its derivatives, for many parameter points at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Array
 from ..data.dataset import SNData, select
 from ..data.scaling import ScaledData, scale
+from .compound import CompoundModel, Part, make_model
 from .distributions import Distribution
-from .hold import hold
-from .model import Model, find_anchors
+from .hold import Fixed, hold
+from .model import find_anchors
 from .relationship import Anchors, Relationship
 from .stencil import stencil
 
@@ -27,11 +28,11 @@ class Likelihood:
         data: ScaledData,
         relationship: Relationship,
         distribution: Distribution,
-        fixed: Mapping[str, float] | None = None,
+        fixed: Fixed | None = None,
         anchors: Anchors | None = None,
     ) -> None:
         self.data = data
-        self.model = Model(relationship, distribution, anchors or find_anchors(data, distribution), data.scaling)
+        self.model = make_model(relationship, distribution, anchors or find_anchors(data, distribution), data.scaling)
         self.hold = hold(self.model, fixed or {})
         # A held USP is the user's choice, spike or not.
         self.wall = np.where(self.hold.free, self.model.wall, np.inf)
@@ -64,7 +65,8 @@ class Likelihood:
         """The log-likelihood, its gradient and its Hessian.
 
         Only `z` and its rate are differenced. The distribution's part of the chain rule is exact, so the
-        accuracy does not depend on how small the scatter is, and any curve gets derivatives for free.
+        accuracy does not depend on how small the scatter is, and any curve gets derivatives for free. A
+        compound model has no such `z`, so its log-likelihood is differenced whole.
         """
         size = len(stencil(theta.shape[1], central).offsets)
         with np.errstate(all="ignore"):
@@ -87,7 +89,7 @@ class Likelihood:
     def _pointwise(self, theta: Array) -> Iterator[Array]:
         for batch in self._batches(theta):
             with np.errstate(all="ignore"):
-                terms = self._terms(*self._standardise(batch))
+                terms = self._terms(*self._standardise(batch)) if self.model.single_error else self._compound(batch)
             yield terms
 
     def _terms(self, z: Array, log_rate: Array) -> Array:
@@ -102,8 +104,26 @@ class Likelihood:
             terms.append(error.log_between(z[:, self._start], z[:, self._end]))
         return np.concatenate(terms, axis=1)
 
+    def _compound(self, theta: Array) -> Array:
+        """The terms of a model that gives its own probabilities."""
+        model, data, usp = self.model, self.data, self.hold.apply(theta)[..., None, :]
+        assert isinstance(model, CompoundModel)
+
+        def at(part: Part, points: slice) -> Array:
+            stress, life = data.point_stress[points], data.point_life[points]
+            return model.log_probability(part, usp, stress, life) if len(life) else np.empty((*theta.shape[:-1], 0))
+
+        # F2 - F1 is F2 S1 - F1 S2, which keeps its precision in both tails.
+        inside = at("below", self._end) + at("above", self._start)
+        between = inside + np.log(-np.expm1(at("below", self._start) + at("above", self._end) - inside))
+        exact = at("density", self._exact) + data.offset[self._exact]
+        return np.concatenate([exact, at("above", self._runout), at("below", self._left), between], axis=-1)
+
     def _derivatives(self, theta: Array, central: bool) -> tuple[Array, Array, Array]:
         grid, count, exact = stencil(theta.shape[1], central), self.data.count, self.data.sizes[0]
+        if not self.model.single_error:
+            values = self._compound(theta[:, None, :] + grid.offsets) @ count
+            return values[:, 0], grid.gradient(values), grid.hessian(values)
         z, log_rate = self._standardise(theta[:, None, :] + grid.offsets)
         terms = self._terms(z[:, 0], log_rate[:, 0])
         first, second = self._by_z(z[:, 0], terms)

@@ -33,6 +33,7 @@ def find_anchors(data: ScaledData, distribution: Distribution) -> Anchors:
         stress_high=float(high),
         first_gap=float(lives[1] - lives[0]),
         error_median=float(distribution.quantile(0.5)),
+        error_range=float(distribution.quantile(0.9) - distribution.quantile(0.1)),
     )
 
 

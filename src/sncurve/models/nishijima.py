@@ -102,7 +102,7 @@ class Nishijima(Relationship):
         shift = np.log(scaling.stress)
         return {**tp, "B": tp["B"] + shift + tp["A"] * np.log(scaling.cycles), "E": tp["E"] + shift}
 
-    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+    def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
         own = self.unscale(as_arrays(tp), scaling)
         line, limit = f"{own['B'] - own['E']} - {own['A']} * ln(N)", own["E"] + z * tp["sigma"]
         return f"exp({limit} + ({line} + sqrt(({line}) ** 2 + {4 * tp['C']})) / 2)"
@@ -144,6 +144,6 @@ class RectangularHyperbola(Nishijima):
     def unscale(self, tp: Values, scaling: Scaling) -> Values:
         return {**tp, "B": tp["B"] + np.log(scaling.cycles), "E": tp["E"] + np.log(scaling.stress)}
 
-    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str:
+    def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
         own = self.unscale(as_arrays(tp), scaling)
         return f"exp({own['E'] + z * tp['sigma']} + {tp['C']} / (ln(N) - {own['B']}))"

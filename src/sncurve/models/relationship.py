@@ -34,6 +34,8 @@ class Anchors:
         From the shortest life of a failure to the next distinct one.
     error_median : float
         The median of the standard error distribution.
+    error_range : float
+        From its 10% point to its 90% point; by default, the normal distribution's.
     """
 
     life_low: float
@@ -42,6 +44,7 @@ class Anchors:
     stress_high: float
     first_gap: float
     error_median: float
+    error_range: float = 2.5631031310892007
 
     @property
     def life_span(self) -> float:
@@ -172,7 +175,7 @@ class Relationship(ABC):
         """For a USP along which the likelihood grows without bound, the largest value that is credible."""
         return {}
 
-    def equation(self, tp: Mapping[str, float], scaling: Scaling, z: float) -> str | None:
+    def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str | None:
         """Life as a function of `S`, or strength as a function of `N`, in the user's units at the error `z`.
 
         `tp` has the traditional parameters of the scaled data. Write a Python expression with numbers, `exp`,

@@ -43,7 +43,7 @@ def posterior_mode(ml: Estimate, prior: JointPrior) -> tuple[Array, Array]:
     mode = theta[[value.argmax()]]
     curvature, axes = decompose(posterior.derivatives(mode)[2], hold.free[None])
     inverse = (axes[0] / np.maximum(np.abs(curvature[0]), LEAST_CURVATURE)) @ axes[0].T
-    return hold.apply(mode[0]), hold.matrix @ inverse @ hold.matrix.T
+    return hold.apply(mode[0]), hold.spread(mode[0], inverse)
 
 
 class _Penalised(Posterior):

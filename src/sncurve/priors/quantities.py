@@ -35,8 +35,6 @@ def refusal(model: Model, name: str) -> str | None:
         return f"{curve.name} takes priors only on its USPs, not on {name}. Its USPs are {', '.join(model.names)}."
     if name == "beta1" and not line:
         return f"beta1 is the slope of basquin, and {curve.name} is curved. Give strengths at two lives instead."
-    if name == "scatter" and not model.single_error:
-        return f"{curve.name} has two scatters. Give a range for sigma or for sigma_gamma instead."
     if name == "fatigue_limit":
         floor = curve.floor(model.named(np.outer([-1.0, 1.0], np.ones(len(model.names)))), model.anchors)
         if floor is None or not np.isfinite(floor).all():

@@ -31,11 +31,13 @@ MAX_FACTOR = 8
 MAX_STEPS = 1200
 
 
-def make_job(likelihood: Likelihood, prior: JointPrior, inits: Array, covariance: Array, seed: int) -> Job:
+def make_job(
+    likelihood: Likelihood, prior: JointPrior, inits: Array, covariance: Array, seed: int, effort: int = 1
+) -> Job:
     """Everything that an engine needs. A held USP's idle parameter starts at zero, with unit variance."""
     free = likelihood.hold.free
     metric = np.where(np.outer(free, free), (covariance + covariance.T) / 2, np.eye(len(free)))
-    source, data = stan_source(likelihood.model.relationship), stan_data(likelihood, prior)
+    source, data = stan_source(likelihood.model.relationship), stan_data(likelihood, prior, effort)
     if prior.stated and "stated_weights" not in source:
         raise DataError(
             f"The Stan program of {likelihood.model.relationship.name} takes priors only on its USPs. Give those, or "

@@ -1,7 +1,5 @@
 """Fitting one model with Stan."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ..answers.source import warn_if_untrusted
@@ -14,11 +12,12 @@ from ..ml.fitting import fit_quietly
 from ..ml.ranking import rank
 from ..ml.result import MLFit
 from ..models import RelationshipLike
+from ..models.hold import Fixed
 from ..priors.defaults import Plan, plan
 from ..priors.mode import Posterior
 from ..priors.ranges import Prior, PriorLike, as_prior
 from ..version import software
-from .diagnostics import Verdict, data_problems, program_problems, sampler_problems
+from .diagnostics import Attempt, Verdict, data_problems, program_problems, sampler_problems
 from .engines import get_engine
 from .escalation import MAX_ATTEMPTS, escalate, make_job
 from .posterior import BayesFit
@@ -26,6 +25,7 @@ from .sample import Sample, Sampled
 from .starts import vertex_starts
 
 CHAINS, DRAWS = 4, 1000
+EFFORTS = (1, 2, 4)
 
 
 def fit_bayes(
@@ -39,7 +39,7 @@ def fit_bayes(
     seed: int | None = None,
     engine: str = "embedded",
     progress: bool = True,
-    fixed: Mapping[str, float] | None = None,
+    fixed: Fixed | None = None,
 ) -> BayesFit:
     """Sample a model's posterior with Stan (Liu and Meeker 2024, section 2.2).
 
@@ -97,7 +97,7 @@ def prefit(
     data: SNData | MLFit,
     relationship: RelationshipLike | None,
     distribution: str | None,
-    fixed: Mapping[str, float] | None,
+    fixed: Fixed | None,
 ) -> Estimate:
     """The ML fit that `fit_bayes` starts from."""
     if not isinstance(data, MLFit):
@@ -115,23 +115,29 @@ def sample(
     """The posterior under a planned prior, with its verdict but no warning."""
     likelihood, runner, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
     inits = vertex_starts(likelihood, setup.centre, setup.covariance, whole("chains", chains, 1), rng, setup.prior)
-    job = make_job(likelihood, setup.prior, inits, setup.covariance, int(rng.integers(1, 2**31)))
-    # No setting cures an improper posterior, or gives one chain another to agree with.
-    tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS
-    run, attempts = escalate(
-        runner,
-        job,
+    stan_seed, posterior, draws = (
+        int(rng.integers(1, 2**31)),
         Posterior(likelihood, setup.prior),
         whole("draws", draws, 10),
-        setup.nearly_normal,
-        tries,
-        progress,
     )
+    # No setting cures an improper posterior, or gives one chain another to agree with.
+    tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS
+    attempts: tuple[Attempt, ...] = ()
+    # A program that integrates numerically is run again with a finer rule if it missed Python's density anywhere.
+    for effort in (1,) if likelihood.model.single_error else EFFORTS:
+        job = make_job(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
+        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress)
+        theta, attempts = likelihood.hold.apply(run.theta), attempts + more
+        loglik = likelihood.value(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:2])
+        if not (
+            disagreement := program_problems(
+                run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)
+            )
+        ):
+            break
 
-    theta = likelihood.hold.apply(run.theta)
-    loglik = likelihood.value(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:2])
     problems = [
-        *program_problems(run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)),
+        *disagreement,
         *setup.doubts,
         *ml.problems,
         *data_problems(ml, theta, loglik),

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import EngineError
+from ..models.compound import CompoundRelationship
+from ..models.hold import Tying
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
 from ..priors.marginals import JointPrior
@@ -42,8 +44,8 @@ def _flatten(name: Path, folder: Path, seen: set[Path]) -> str:
     return _INCLUDE.sub(lambda match: _flatten(Path(match[1]), path.parent, seen), text)
 
 
-def stan_data(likelihood: Likelihood, prior: JointPrior) -> dict[str, Any]:
-    """What `functions/data.stan` and `functions/stated_data.stan` declare."""
+def stan_data(likelihood: Likelihood, prior: JointPrior, effort: int = 1) -> dict[str, Any]:
+    """What `functions/data.stan` and `functions/stated_data.stan` declare, and whatever else the program needs."""
     data, anchors = likelihood.data, likelihood.model.anchors
     values = {
         "distribution": likelihood.model.distribution.code,
@@ -64,4 +66,8 @@ def stan_data(likelihood: Likelihood, prior: JointPrior) -> dict[str, Any]:
         **prior.marginal_data(),
         **(prior.stated or Stated(likelihood, (), (0.0, 1.0), False, "")).stan_data(),
     }
+    if isinstance(curve := likelihood.model.relationship, Tying):
+        values |= curve.tie_data(likelihood.hold.tie)
+    if isinstance(curve, CompoundRelationship):
+        values |= curve.stan_data(likelihood.model.distribution, effort)
     return {name: np.asarray(value).tolist() for name, value in values.items()}

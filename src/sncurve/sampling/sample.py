@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..answers.central import central_curve
 from ..answers.drawn import Drawn
 from ..answers.draws import quantiles
 from ..answers.pool import Part, Pool
@@ -15,6 +16,7 @@ from ..arrays import Array, fraction
 from ..data.dataset import SNData
 from ..display import Block
 from ..ml.estimate import Estimate
+from ..models.model import Model
 from ..priors.marginals import JointPrior
 from ..priors.mode import conflict, strain
 from ..priors.ranges import Prior
@@ -88,6 +90,12 @@ class Sample(Sampled):
 
     def outside(self, inputs: dict[str, Array]) -> Array:
         return self.ml.outside(inputs)
+
+    def typical(self) -> tuple[Model, Array, str]:
+        part = self.pool.parts[0]
+        theta, miss = central_curve(part, self.ml.likelihood.hold.apply)
+        agreement = f"It follows the posterior median within {max(100 * miss, 0.1):.1f}% across the failures."
+        return part.model, theta, agreement
 
     def summary(self, space: str = "original", level: float = 0.95) -> pd.DataFrame:
         tail = (1 - fraction("level", level)) / 2

@@ -57,5 +57,5 @@ def verdict(
 def _largest(rows: pd.DataFrame) -> str:
     row = rows.loc[rows["shift_percent"].abs().idxmax()]
     way = "rises" if row["shift_percent"] > 0 else "falls"
-    size = f"{abs(row['shift_percent']):.0f}%"
+    size = f"{abs(row['shift_percent']):.{int(abs(row['shift_percent']) < 3)}f}%"
     return f"It moves most under {row['prior']!r}, where at {life_text(row['cycles'])} it {way} by about {size}."

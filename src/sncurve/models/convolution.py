@@ -1,0 +1,151 @@
+"""The distribution of a sum of two positive terms, each with its own error on the log scale.
+
+The pairs of errors `(a, b)` whose terms add up to a given total lie on an L-shaped curve. Along it, a step in `a - b`
+changes neither error by more than that step, so the integrands are equally smooth in `a - b` whichever term is the
+narrower, and a trapezoid rule with a few dozen nodes is exact to seven digits. `a - b` has no closed-form inverse,
+but `y` has, and is nearly proportional to it: the narrower term's log share of the total is
+`-softplus(y) * narrow sigma / wide sigma`. The nodes are centred on the point where the two errors are equal.
+
+`stan/functions/convolution.stan` is the same rule with a fixed number of nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_expit, log_ndtr
+
+from ..arrays import Array
+from .compound import Part
+from .distributions import Distribution, LargestExtremeValue, Logistic, Normal, SmallestExtremeValue
+
+# The spacing of the nodes, in units of an error, that each distribution needs.
+_SPACING = {"lognormal": 0.8, "weibull": 0.48, "loglogistic": 0.95, "frechet": 0.48}
+_MOST_NODES = 384
+# Array elements at a time, so that they stay in the processor's cache.
+_BATCH = 16_000
+
+
+class Term(NamedTuple):
+    """A term's log is `location + sigma * error`, with the total taken as 1."""
+
+    location: Array
+    sigma: Array
+
+
+def log_probability(part: Part, first: Term, second: Term, error: Distribution) -> Array:
+    """The log probability that the sum is `"below"` or `"above"` 1; or its rate of change as `second` shrinks."""
+    arrays = np.broadcast_arrays(*first, *second)
+    swap = arrays[1] > arrays[3]
+    narrow = Term(np.where(swap, arrays[2], arrays[0]), np.minimum(arrays[1], arrays[3]))
+    wide = Term(np.where(swap, arrays[0], arrays[2]), np.maximum(arrays[1], arrays[3]))
+    equal, centre, start, end, needed = _window(part, narrow, wide, error)
+    if needed.ndim == 3:
+        # The middle axis holds the points of a difference formula, which must share a rule.
+        needed = np.broadcast_to(needed.max(axis=1, keepdims=True), needed.shape)
+    counts = np.where(needed < 96, 4 * np.ceil(needed / 4), 96 * 2 ** np.ceil(np.log2(needed / 96))).astype(int).ravel()
+    columns = np.stack([each.ravel() for each in (*wide, narrow.sigma, equal, centre, start, end, swap)])
+    result = np.empty(len(counts))
+    for count in np.unique(counts):
+        rows = np.flatnonzero(counts == count)
+        for some in np.array_split(rows, -(-len(rows) * count // _BATCH)):
+            result[some] = _integrate(part, error, count, *columns[:, some])
+    return result.reshape(needed.shape)
+
+
+def _softplus(x: Array) -> Array:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _node(log_narrow_share: Array, narrow: Term, wide: Term) -> Array:
+    """The `y` at which the narrower term has this share."""
+    scaled = np.maximum(-log_narrow_share * wide.sigma / narrow.sigma, 1e-300)
+    return scaled + np.log(-np.expm1(-scaled))
+
+
+def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[Array, ...]:
+    """The narrower term's error and `y` at the centre, the ends of the nodes from there, and how many it takes."""
+    z = np.minimum(-narrow.location / narrow.sigma, -wide.location / wide.sigma)
+    for _ in range(8):  # Newton's method on a convex function, from above
+        gap = wide.location - narrow.location + (wide.sigma - narrow.sigma) * z
+        log_share = -_softplus(gap)
+        miss = narrow.location + narrow.sigma * z - log_share
+        if not (np.abs(miss) > 1e-3 * narrow.sigma).any():
+            break
+        z = z - miss / (wide.sigma - (wide.sigma - narrow.sigma) * np.exp(log_share))
+    centre, sharpness = _node(log_share, narrow, wide), 1.0
+    if isinstance(error, Normal):
+        reach = 2 * np.sqrt(17 + z * z)
+    else:
+        reach = (22 if isinstance(error, Logistic) else 19) + 2 * np.abs(z)
+    start, end = -reach * wide.sigma, reach * wide.sigma
+    side = 1 if isinstance(error, SmallestExtremeValue) else -1 if isinstance(error, LargestExtremeValue) else 0
+    if side and part != ("below" if side > 0 else "above"):
+        # On its steep side an extreme-value distribution ends abruptly, and the nodes can stop there.
+        hazard = 2 * np.exp(np.minimum(side * z, 300))
+        edge, sharpness = side * np.log(24 + hazard), np.sqrt(1 + np.minimum(hazard, 1e6) / 12)
+        by_narrow = _node(np.minimum(narrow.location + narrow.sigma * edge, 0), narrow, wide) - centre
+        by_wide = _node(np.log1p(-np.exp(np.minimum(wide.location + wide.sigma * edge, -1e-15))), narrow, wide) - centre
+        by_wide = np.where(wide.location + wide.sigma * edge < 0, by_wide, np.inf)
+        start, end = (
+            np.maximum(start, by_narrow if side > 0 else by_wide),
+            np.minimum(end, by_wide if side > 0 else by_narrow),
+        )
+    spacing = _SPACING[error.name] * wide.sigma
+    needed = (end - start) / np.maximum(np.minimum(spacing / sharpness, 0.5), spacing / 4)
+    # A search passes through scatters and tails that no material has. There the value need only be roughly right.
+    needed = np.where((wide.sigma > 3) | (error.log_pdf(z) < -200), np.minimum(needed, 48), needed)
+    equal = (log_share - narrow.location) / narrow.sigma
+    return equal, centre, start, end, np.clip(np.nan_to_num(needed), 16, _MOST_NODES)
+
+
+def _integrate(
+    part: Part, error: Distribution, count: int, location: Array, sigma: Array, narrow_sigma: Array,
+    equal: Array, centre: Array, start: Array, end: Array, swap: Array,
+) -> Array:  # fmt: skip
+    offset = start + (end - start) * ((np.arange(count) + 0.5) / count)[:, None]
+    y = centre + offset
+    small = np.log1p(np.exp(-np.abs(y)))
+    log_rise = np.minimum(y, 0) - small
+    log_narrow = (np.maximum(y, 0) + small) * (-narrow_sigma / sigma)
+    log_wide = np.log(-np.expm1(log_narrow))
+    # Measured from the centre, so that a tiny sigma does not magnify rounding errors.
+    a = equal - (offset - log_rise - _softplus(-centre)) / sigma
+    b = (log_wide - location) / sigma
+    if part == "density":
+        terms = error.log_pdf(a) + error.log_pdf(b) + log_rise + swap * (log_narrow - log_wide) - np.log(sigma)
+    else:
+        terms = (
+            _log_diagonal(part, a, b, error) + log_rise + np.log1p(narrow_sigma / sigma * np.exp(log_narrow - log_wide))
+        )
+    top = np.maximum(terms.max(axis=0), -1e300)
+    return top + np.log(np.exp(terms - top).sum(axis=0) * (end - start) / (count * sigma))
+
+
+def _log_diagonal(part: Part, a: Array, b: Array, error: Distribution) -> Array:
+    """The log of the two errors' joint density, integrated along the diagonal from `(a, b)` downward or upward."""
+    if isinstance(error, LargestExtremeValue):
+        return _log_diagonal("above" if part == "below" else "below", -a, -b, error.mirror)
+    if isinstance(error, SmallestExtremeValue):
+        # The difference is logistic, and the sum of the exponentials is gamma with shape 2, independently.
+        log_total = np.maximum(a, b) + np.log1p(np.exp(-np.abs(a - b)))
+        safe = np.clip(log_total, -11.0, 300.0)
+        total = np.exp(safe)
+        beyond = np.log1p(total) - total
+        if part == "below":
+            beyond = (
+                np.log(-np.expm1(beyond))
+                + 2 * np.minimum(log_total + 11, 0)
+                - 2 / 3 * (np.exp(np.minimum(log_total, safe)) - total)
+            )
+        return a + b - 2 * log_total + beyond
+    a, b = (a, b) if part == "below" else (-a, -b)
+    if isinstance(error, Normal):
+        return log_ndtr((a + b) / np.sqrt(2)) - (a - b) ** 2 / 4 - np.log(4 * np.pi) / 2
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    x = _softplus(high) - _softplus(low)
+    # Both functions of x are 0 / 0 at the origin, and are carried there along their series.
+    safe = np.maximum(x, 5e-3)
+    fall, rest, carry = np.exp(-safe), -np.expm1(-safe), x * x - safe * safe
+    even = fall * (safe * (1 + fall) - 2 * rest) / rest**3 - carry / 60
+    odd = x * ((rest * (1 + fall) / 2 - safe * fall) / (safe * rest**2) - carry / 180)
+    return log_expit(a) + log_expit(b) + np.log(even + np.exp(log_expit(-high)) * (0.5 + odd - even))

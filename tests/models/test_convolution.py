@@ -1,0 +1,56 @@
+"""The quadrature of the random fatigue limit, against adaptive integration over the limit's share of the stress."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scenarios import ERRORS
+from scipy import integrate
+from scipy.special import log_expit
+
+from sncurve.models.convolution import Term, log_probability
+from sncurve.models.distributions import DISTRIBUTIONS
+
+
+def adaptive(part, first, second, error):
+    def log_integrand(t):
+        a, b = (log_expit(t) - first[0]) / first[1], (log_expit(-t) - second[0]) / second[1]
+        inner = {"density": error.log_pdf(b) - np.log(second[1]), "below": error.log_cdf(b), "above": error.log_sf(b)}
+        return error.log_pdf(a) + inner[part] + log_expit(-t) - np.log(first[1])
+
+    # Cut wherever the integrand has moved, so that no peak or edge can be stepped over.
+    grid = np.sinh(np.linspace(-6, 6, 400_001))
+    values = log_integrand(grid)
+    top, live = values.max(), np.flatnonzero(values > values.max() - 40)
+    moved = np.cumsum(np.abs(np.diff(values[live], prepend=values[live[0]])))
+    cuts = grid[
+        [max(live[0] - 1, 0), *live[np.unique(moved // 3, return_index=True)[1]], min(live[-1] + 1, len(grid) - 1)]
+    ]
+    area = sum(
+        integrate.quad(lambda t: np.exp(log_integrand(t) - top), *ends, epsabs=1e-13)[0] for ends in pairwise(cuts)
+    )
+    return np.logaddexp(
+        top + np.log(area), error.log_sf(np.array(-first[0] / first[1])) if part == "above" else -np.inf
+    )
+
+
+def case(name, ratio, rng):
+    """Two terms that add up to 1 with both errors at a point from the 1e-12 tail to the 1 - 1e-12 one."""
+    wide, share = np.exp(rng.uniform(np.log(0.02), np.log(0.8))), 1 / (1 + np.exp(rng.uniform(-5, 5)))
+    sigmas = wide * min(ratio, 1), wide * min(1 / ratio, 1)
+    tail = 10 ** -rng.choice([0.3, 1, 3, 6, 12])
+    z = rng.choice([ERRORS[name].ppf(tail), ERRORS[name].isf(tail)])
+    return [(np.log(part) - sigma * z, sigma) for part, sigma in zip((share, 1 - share), sigmas, strict=True)]
+
+
+@pytest.mark.parametrize("ratio", [0.01, 0.1, 0.5, 1, 3, 100])
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_each_term_is_within_a_millionth_of_adaptive_integration(name, ratio):
+    rng = np.random.default_rng(int(100 * ratio))
+    for part in ("density", "below", "above") * 2:
+        first, second = case(name, ratio, rng)
+        with np.errstate(all="ignore"):
+            ours = log_probability(
+                part, Term(*np.array(first)[:, None]), Term(*np.array(second)[:, None]), DISTRIBUTIONS[name]
+            )
+            assert ours[0] == pytest.approx(adaptive(part, first, second, DISTRIBUTIONS[name]), abs=1e-6)
