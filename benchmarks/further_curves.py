@@ -55,7 +55,7 @@ def knee_shortfall(data: sn.SNData, distribution: str = "lognormal") -> float:
     ml = record_of(sn.fit_ml(data, "two_slope", distribution))
     if ml.status == "failed":
         return np.nan
-    knees = np.arange(0, ml.model.anchors.life_span + 0.6, 0.05)[:, None]
+    knees = np.arange(-4, (ml.model.anchors.life_span + 0.6) / 0.4, 0.125)[:, None]
     seeds = np.array([np.where(np.arange(5) == 3, ratio, ml.theta) for ratio in (-4, -1, 2)])
     return float(profile(ml.likelihood, seeds, [2], knees).value.max() - ml.loglik_scaled)
 

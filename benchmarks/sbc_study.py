@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy import stats
+from shared import kept
 
 import sncurve as sn
 from sncurve.data.scaling import Scaling, scale
 from sncurve.models import RELATIONSHIPS
+from sncurve.models.compound import make_model
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
-from sncurve.models.model import Model
 from sncurve.priors.marginals import JointPrior, ranged
 from sncurve.priors.mode import Posterior
 from sncurve.sampling.engines import get_engine
@@ -33,6 +34,11 @@ RANGES = {
     "log_delta_slopes": (-2.5, -0.5),
     "log_delta_low_e": (-3, 0.5),
     "log_sigma": (-3, -1.8),
+    "bend": (-4, 2),
+    "knee": (4, 16),
+    "qlogis_ratio": (-3, 1),
+    "log_sigma_ratio": (-2.5, 2.5),
+    "log_strength_sigma": (-3, -1.8),
 }
 KEPT, BINS = 99, 10
 
@@ -48,9 +54,10 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
 
     stress = np.resize(np.linspace(-0.7, 0, 5), 25)
     with np.errstate(all="ignore"):
-        life = Model(relationship, distribution, anchors, unit).life(
+        life = make_model(relationship, distribution, anchors, unit).life(
             truth, distribution.quantile(rng.random(25)), stress
         )
+    life = np.maximum(life, -30)
     # Every third specimen is only inspected, at log lives of -6, -5, ... 0. All tests stop at 0.
     watched, failed = np.arange(25) % 3 > 0, life < 0
     end = np.where(watched, life, np.maximum(np.ceil(life), -6))
@@ -70,6 +77,20 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
     return dict(zip(relationship.usps, (draws < truth).sum(axis=0).tolist(), strict=True)) | {"loglik": fit}
 
 
+def _kept_ranks(name: str, replicate: int) -> dict[str, int]:
+    return kept(f"sbc/{name} {replicate}", partial(_ranks, name, replicate))
+
+
+def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
+    """For each column of ranks: how often the central 80% held the truth, and a test of their being uniform."""
+    counts = {name: np.bincount(ranks[name] * BINS // (KEPT + 1), minlength=BINS) for name in ranks}
+    rows = {
+        name: {"central 80%": 100 * n[1:-1].sum() / len(ranks), "p": stats.chisquare(n).pvalue}
+        for name, n in counts.items()
+    }
+    return pd.DataFrame(rows).T.assign(mcse=100 * np.sqrt(0.16 / len(ranks)))
+
+
 def sbc(
     executor: Executor | None = None,
     replicates: int = 200,
@@ -78,11 +99,6 @@ def sbc(
     """For each program and USP: how often the central 80% held the truth, and a test of uniform ranks."""
     rows = {}
     for name in relationships:
-        ranks = pd.DataFrame(run_all([partial(_ranks, name, i) for i in range(replicates)], executor, None))
-        for usp in ranks:
-            counts = np.bincount(ranks[usp] * BINS // (KEPT + 1), minlength=BINS)
-            rows[name, usp] = {
-                "central 80%": 100 * counts[1:-1].sum() / replicates,
-                "p": stats.chisquare(counts).pvalue,
-            }
-    return pd.DataFrame(rows).T.assign(mcse=100 * np.sqrt(0.16 / replicates))
+        ranks = pd.DataFrame(run_all([partial(_kept_ranks, name, i) for i in range(replicates)], executor, None))
+        rows[name] = uniformity(ranks)
+    return pd.concat(rows)

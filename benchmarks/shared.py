@@ -15,7 +15,8 @@ import sncurve as sn
 from sncurve.atomic import write_atomically
 
 SHARED = Path(os.environ.get("SNCURVE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
-CACHE = Path(os.environ.get("SNCURVE_STUDIES", Path(__file__).with_name(".cache")))
+# Where the studies keep each fit's result. An empty name keeps nothing.
+CACHE = os.environ.get("SNCURVE_STUDIES", Path(__file__).with_name(".cache"))
 T = TypeVar("T")
 ABSENT = "The real data sets are not in ../shared/data; their licences keep them out of this project."
 
@@ -59,7 +60,9 @@ def half(name: str) -> str:
 
 def kept(key: str, compute: Callable[[], T]) -> T:
     """One fit's result, from the cache if a run has got this far before. Delete the cache to start afresh."""
-    path = CACHE / f"{key}.pickle"
+    if not CACHE:
+        return compute()
+    path = Path(CACHE) / f"{key}.pickle"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, pickle.dumps(compute()))

@@ -32,8 +32,11 @@ model {
   real fall = drop / life_span + exp(usp[3]);
   real log_odds = drop + log1m_exp(-drop) - log1m_exp(-life_span * exp(usp[3]));  // excess over limit, at first
   real halfway = log_odds - fall * life_span / 2;
-  real excess_sigma = exp(usp[5]) / hypot(exp(usp[4]) * inv_logit(-halfway), inv_logit(halfway));
-  real limit_sigma = exp(usp[4]) * excess_sigma;
+  real uncut = exp(usp[5]) / hypot(exp(usp[4]) * inv_logit(-halfway), inv_logit(halfway));
+  // The limit's scatter is cut off smoothly at 0.5, and the excess takes up what it loses.
+  real log_kept = -log1p_exp(8 * (usp[4] + log(uncut / 0.5))) / 8;
+  real limit_sigma = uncut * exp(usp[4] + log_kept);
+  real excess_sigma = uncut * sqrt(1 - expm1(2 * log_kept) * exp(2 * (usp[4] - fmax(halfway, -50.0))));
   real median_limit = usp[1] + drop - log1p_exp(log_odds);
   // The two terms of each specimen's strength, as log shares of its stress.
   vector[N] limit = (median_limit - error_median * limit_sigma) - log_stress;

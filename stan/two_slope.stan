@@ -32,12 +32,12 @@ transformed data {
 parameters {
   real log_s_low;           // strength at the longest life of a failure
   real log_delta_high_low;  // fall in log strength from the shortest such life
-  real log_knee;            // the knee, in log life from the shortest failure
+  real knee;                // where the knee lies, from the shortest failure (-inf) on
   real qlogis_ratio;        // k_1 / k_2
   real log_sigma;           // scatter of log strength
 }
 model {
-  vector[K] theta = [log_s_low, log_delta_high_low, log_knee, qlogis_ratio, log_sigma]';
+  vector[K] theta = [log_s_low, log_delta_high_low, knee, qlogis_ratio, log_sigma]';
   vector[K] usp = with_held_slopes(hold_matrix * theta + hold_offset, life_span, held_k_1, held_k_2, haibach);
   vector[2 * N] curve = strength_curve(usp, run, life_span);
 

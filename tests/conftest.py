@@ -2,6 +2,8 @@ import functools
 import os
 
 os.environ.setdefault("MPLBACKEND", "agg")
+# A study that a test runs must not find the results of an earlier run.
+os.environ["SNCURVE_STUDIES"] = ""
 # The tests run in parallel already, and idle BLAS threads would only compete with them.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 

@@ -22,6 +22,8 @@ from .relationship import Anchors, Limit, Values, as_arrays
 _CENTRAL = ZeroElasticSlope()
 # Quadrature nodes in Stan for a failure and for a censored test. More are taken if these fall short.
 _NODES = {"lognormal": (22, 28), "weibull": (48, 56), "loglogistic": (48, 52), "frechet": (48, 84)}
+# Near a straight line the limit is tiny, and only an absurd scatter would let it matter. That is cut off smoothly.
+_MOST_LIMIT_SIGMA = 0.5
 
 
 class _Terms(NamedTuple):
@@ -42,8 +44,12 @@ def _terms(usp: Values, anchors: Anchors) -> _Terms:
     limit, log_odds, _, fall = _CENTRAL.terms(usp, anchors)
     halfway, ratio = log_odds - fall * anchors.life_span / 2, np.exp(usp["log_sigma_ratio"])
     sigma = np.exp(usp["log_strength_sigma"]) / np.hypot(ratio * expit(-halfway), expit(halfway))
+    # What is cut from the limit's scatter goes to the excess, so that the scatter of strength stays as stated.
+    log_kept = -np.logaddexp(0, 8 * np.log(ratio * sigma / _MOST_LIMIT_SIGMA)) / 8
+    limit_sigma = ratio * sigma * np.exp(log_kept)
+    sigma = sigma * np.sqrt(1 - np.expm1(2 * log_kept) * (ratio * np.exp(-np.maximum(halfway, -50))) ** 2)
     median = anchors.error_median
-    return _Terms(limit - median * ratio * sigma, ratio * sigma, limit + log_odds - median * sigma, sigma, fall)
+    return _Terms(limit - median * limit_sigma, limit_sigma, limit + log_odds - median * sigma, sigma, fall)
 
 
 class RandomFatigueLimit(CompoundRelationship):
@@ -64,7 +70,7 @@ class RandomFatigueLimit(CompoundRelationship):
         Limit(
             "no_life_scatter",
             {"log_sigma_ratio": 11.0},
-            "The limit's scatter then explains all of the scatter in life.",
+            "The limit's scatter is then all the scatter there is, unless sigma_gamma has reached its ceiling of 0.5.",
         ),
     )
 
@@ -131,7 +137,7 @@ class RandomFatigueLimit(CompoundRelationship):
         return f"{limit} + {factor} * N ** {1 / tp['beta1']}"
 
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
-        return {"log_delta_slopes": _CENTRAL.guards(usp, anchors)["log_delta_slopes"], "log_sigma_ratio": (-3.5, 3.5)}
+        return {"log_delta_slopes": _CENTRAL.guards(usp, anchors)["log_delta_slopes"], "log_sigma_ratio": (-3.0, 3.0)}
 
     def spike(self, anchors: Anchors) -> Mapping[str, float]:
         return _CENTRAL.spike(anchors)

@@ -6,7 +6,7 @@ the distance in log life from the shortest failure, with what lies beyond the kn
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import expit, logit
@@ -23,15 +23,23 @@ from .starts import informative, least_squares
 ROUNDING = 0.2
 HAIBACH = "haibach"
 _MOST_KNEES = 12
+# The USP `knee` counts log life from the shortest failure in these units, and eases to a stop there. Any earlier, the
+# first slope would be a cliff that only the first failure feels.
+_EASE = 0.4
 
 
 def _knee(usp: Values, anchors: Anchors) -> Array:
-    return anchors.life_low + usp["log_knee"]
+    return anchors.life_low + _EASE * np.logaddexp(0, usp["knee"])
+
+
+def _knee_usp(life: Array, anchors: Anchors, least: float = 0.3) -> Any:
+    way = np.maximum((life - anchors.life_low) / _EASE, least)
+    return way + np.log(-np.expm1(-way))
 
 
 def _stretches(usp: Values, at: Array | float, anchors: Anchors) -> tuple[Array, Array]:
     """How much of the log life from the shortest failure to `at` lies before the knee, and how much after."""
-    here, first = (at - _knee(usp, anchors)) / ROUNDING, -usp["log_knee"] / ROUNDING
+    here, first = (at - _knee(usp, anchors)) / ROUNDING, (anchors.life_low - _knee(usp, anchors)) / ROUNDING
     before = np.logaddexp(0, -first) - np.logaddexp(0, -here)
     return ROUNDING * before, ROUNDING * (np.logaddexp(0, here) - np.logaddexp(0, first))
 
@@ -67,16 +75,17 @@ class TwoSlope(Relationship, Tying):
 
     name = "two_slope"
     specifies = "strength"
-    usps = ("log_s_low", "log_delta_high_low", "log_knee", "qlogis_ratio", "log_sigma")
+    usps = ("log_s_low", "log_delta_high_low", "knee", "qlogis_ratio", "log_sigma")
     stan_file = "two_slope.stan"
     positive = ("k_1", "k_2", "ND", "SD", "TN", "TS", "sigma")
     units: ClassVar = {"log_s_low": "stress"}
     limits = (
-        Limit("basquin", {"qlogis_ratio": 30.0, "log_knee": 0.0}),
-        Limit("basquin", {"log_knee": 60.0, "qlogis_ratio": 0.0}),
+        Limit("basquin", {"qlogis_ratio": 30.0, "knee": 0.0}),
+        Limit("basquin", {"knee": 150.0, "qlogis_ratio": 0.0}),
         Limit(
             "flat_second_slope", {"qlogis_ratio": -30.0}, "The curve is level beyond the knee. Hold k_2, as codes do."
         ),
+        Limit("early_knee", {"knee": -30.0}, "The first slope then rests on the first failure alone. Fit basquin."),
     )
 
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
@@ -115,7 +124,7 @@ class TwoSlope(Relationship, Tying):
         knees = ends[np.unique(np.round((ends - ends[0]) / spacing), return_index=True)[1]]
         starts = []
         for knee, ratio in ((knee, ratio) for knee in np.union1d(knees, ends[-1:]) for ratio in (-0.5, -2.5)):
-            shape = {"log_knee": knee - anchors.life_low, "qlogis_ratio": ratio}
+            shape = {"knee": _knee_usp(knee, anchors), "qlogis_ratio": ratio}
             top, fall, scatter = least_squares(
                 _way(shape, life, anchors) / _way(shape, anchors.life_high, anchors), stress, count
             )
@@ -145,13 +154,17 @@ class TwoSlope(Relationship, Tying):
         return f"{strength} * {life} ** (-1 / {tp['k_1']}) * (1 + {life} ** {1 / ROUNDING}) ** {turn}"
 
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
-        return {"log_knee": (0.0, anchors.life_span + 3 * ROUNDING), "qlogis_ratio": (-5.0, 5.0)}
+        return {"knee": (-1.0, (anchors.life_span + 3 * ROUNDING) / _EASE), "qlogis_ratio": (-5.0, 5.0)}
 
     def restrict(self, fixed: Fixed, model: Model) -> tuple[Fixed, Tie | None]:
         plain = {name: value for name, value in fixed.items() if name not in ("k_1", "k_2", "ND")}
         if "ND" in fixed:
             life = numbers("ND", finite("fixed['ND']", fixed["ND"]))
-            plain["log_knee"] = float(np.log(life / model.scaling.cycles) - model.anchors.life_low)
+            if (knee := np.log(life / model.scaling.cycles)) < model.anchors.life_low - 1e-9:
+                raise DataError(
+                    f"ND is {life:g}, before the first failure, so no test lies on the first slope. Check its units."
+                )
+            plain["knee"] = _knee_usp(knee, model.anchors, 1e-12)
         haibach = isinstance(fixed.get("k_2"), str) and fixed["k_2"] == HAIBACH
         slopes = {
             name: finite(f"fixed[{name!r}]", fixed[name]) for name in ("k_1", "k_2")[: 2 - haibach] if name in fixed
