@@ -9,6 +9,8 @@ from .analyses.checking import RelationshipCheck, check_relationship
 from .analyses.comparison import Comparison, compare
 from .analyses.groups import GroupFits, fit_groups
 from .analyses.influence import influence
+from .analyses.joint.fitting import fit_joint
+from .analyses.joint.result import JointFit
 from .analyses.sensitivity.study import Sensitivity, prior_sensitivity
 from .answers.equation import Equation
 from .data.dataset import SNData
@@ -22,6 +24,7 @@ from .ml.result import MLFit
 from .models.compound import CompoundRelationship
 from .models.relationship import Anchors, Limit, Relationship
 from .plots.curves import plot_curves
+from .plots.haigh import plot_haigh
 from .plots.posterior import plot_predictive, plot_sensitivity
 from .plots.priors import plot_prior_posterior, plot_prior_predictive
 from .plots.probability import plot_probability
@@ -47,6 +50,7 @@ __all__ = [
     "Equation",
     "FitError",
     "GroupFits",
+    "JointFit",
     "Limit",
     "MLFit",
     "Prior",
@@ -66,10 +70,12 @@ __all__ = [
     "fit_average",
     "fit_bayes",
     "fit_groups",
+    "fit_joint",
     "fit_ml",
     "influence",
     "load",
     "plot_curves",
+    "plot_haigh",
     "plot_predictive",
     "plot_prior_posterior",
     "plot_prior_predictive",

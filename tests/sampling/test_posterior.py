@@ -13,6 +13,8 @@ import sncurve as sn
 from sncurve.answers.draws import quantiles
 from sncurve.faces import record_of
 from sncurve.priors.defaults import plan
+from sncurve.priors.marginals import FLAT, JointPrior
+from sncurve.priors.mode import Posterior
 from sncurve.sampling.diagnostics import data_problems, sampler_problems
 from sncurve.sampling.starts import vertex_starts
 
@@ -216,7 +218,11 @@ def test_results_are_immutable(line):
 def test_a_vertex_with_no_likelihood_is_skipped(line):
     ml = line.ml
     starts = vertex_starts(
-        record_of(ml).likelihood, record_of(ml).theta, np.diag([0.01, 0.01, 9.0]), 4, np.random.default_rng(0)
+        Posterior(record_of(ml).likelihood, JointPrior([FLAT] * 3)),
+        record_of(ml).theta,
+        np.diag([0.01, 0.01, 9.0]),
+        4,
+        np.random.default_rng(0),
     )
     assert (starts[:, 2] > record_of(ml).theta[2]).all()
     assert len(np.unique(starts, axis=0)) == 4

@@ -18,8 +18,7 @@ from sncurve.sampling.tuning import tune
 
 def with_curvature(curvature, free):
     """A posterior of which only the Hessian is known."""
-    likelihood = SimpleNamespace(hold=SimpleNamespace(free=np.array(free)))
-    return SimpleNamespace(likelihood=likelihood, derivatives=lambda theta: (None, None, -curvature(theta)))
+    return SimpleNamespace(free=np.array(free), derivatives=lambda theta: (None, None, -curvature(theta)))
 
 
 def run_of(theta, diverging=False):

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from ..analyses.joint.conditions import STRESS_KINDS
 from ..data.reading.reader import EXAMPLES
 from ..models import RELATIONSHIPS
 from ..models.distributions import DISTRIBUTIONS
@@ -61,6 +62,23 @@ def _add_basis(command: Any, default: float | None) -> None:
         command.add_argument(f"--{name}", type=float, default=default, help=f"{text} (default: 0.9)")
 
 
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError("give COLUMN=VALUE, such as R=0.1")
+    return name, value
+
+
+def _add_at(command: Any) -> None:
+    command.add_argument(
+        "--at",
+        type=_condition,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="a joint fit's condition to answer for (may be repeated)",
+    )
+
+
 def _add_fit(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--out", metavar="DIR", help="write the report, the plot, the workbook and the saved fit here")
     fit.add_argument("--verbose", action="store_true", help="print the models, their parameters and the ranking too")
@@ -91,6 +109,17 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     model.add_argument("--engine", choices=ENGINES, default="embedded", help="which Stan to run (default: embedded)")
     model.add_argument("--draws", type=int, help="draws in each chain (default: 1000, or more if precision needs them)")
     model.add_argument("--seed", type=int, default=SEED, help="for the random numbers (default: %(default)s)")
+    joint = fit.add_argument_group("one fit for several conditions")
+    joint.add_argument("--ratio", metavar="COLUMN", help="the column of stress ratios")
+    joint.add_argument("--stress-is", choices=STRESS_KINDS, help="what the stress column holds; needed with --ratio")
+    for name, text in (
+        ("covariates", "another condition"),
+        ("categories", "a condition whose numbers are mere labels"),
+    ):
+        joint.add_argument(f"--{name}", action="append", metavar="COLUMN", help=f"{text} (may be repeated)")
+    joint.add_argument("--batch", metavar="COLUMN", help="the column of lots")
+    joint.add_argument("--no-departures", dest="departures", action="store_false", help="shift one curve, and no more")
+    _add_at(joint)
     _add_file(fit, "; or one or more lives for the design table")
 
 
@@ -121,6 +150,7 @@ def parser() -> argparse.ArgumentParser:
     predict.add_argument("--stress", type=float, nargs="+", help="give lives; with --cycles, failure probabilities")
     predict.add_argument("--cycles", type=float, nargs="+", help="give strengths and design values")
     _add_basis(predict, None)
+    _add_at(predict)
     predict.add_argument("--p", type=float, nargs="+", default=[0.1, 0.5], help="fractions failed (default: 0.1 0.5)")
     predict.add_argument("--level", type=float, default=0.9, help="level of the two-sided intervals (default: 0.9)")
 

@@ -30,8 +30,9 @@ from ..report.headline import Headline
 from ..report.page import better_models, ranking_for
 from ..sampling.fitting import CHAINS, DRAWS, prefit, sample, warn_of
 from ..sampling.posterior import BayesFit
-from ..sampling.sample import Sampled
+from ..sampling.sample import Sampled, prefit_of
 from . import folder
+from .joint import is_joint, run_joint
 from .output import Output
 from .reading import read_options
 
@@ -51,6 +52,15 @@ def run_rank(args: Namespace, output: Output) -> None:
 
 def run_fit(args: Namespace, output: Output) -> None:
     basis = questioned(args.reliability, args.confidence)
+    if is_joint(args):
+        if at := run_joint(args, basis, output):
+            output.add([f"From the {prefit_of(at.source).role}:"])
+            add_answer(at, output)
+        return
+    if args.at or args.stress_is or not args.departures:
+        raise DataError(
+            "--at, --stress-is and --no-departures are for a joint fit. Give --ratio, --covariates or --batch."
+        )
     if args.by:
         _run_groups(args, basis, output)
         return

@@ -1,11 +1,14 @@
 """The `--out` folder, which always holds one analysis, whole."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
+import pandas as pd
+
 from ..analyses.sensitivity.study import Sensitivity
+from ..answers.design import Basis
 from ..atomic import check_writable, write_together
 from ..errors import DataError, warn
 from ..files.export import csv_bytes
@@ -31,25 +34,32 @@ def fit_files(
     answer: Headline, title: str, ranking: Ranked | None, study: Sensitivity | None = None
 ) -> dict[str, bytes]:
     """One fit's files, by name."""
-    data, basis = answer.source.data, answer.basis
-    asked = {"reliability": basis.reliability, "confidence": basis.confidence, "cycles": answer.cycles}
-    curve = answer.curve.drop(columns="median").assign(
-        reliability=basis.reliability,
-        confidence=basis.confidence,
-        trusted=not answer.problems,
-        stress_label=data.stress_label,
-        cycles_label=data.cycles_label,
-        median=answer.curve["median"],
-    )
     contents = (
-        saved(answer.source, asked),
+        saved(answer.source, asked(answer.basis, answer.cycles)),
         page(answer, title, ranking, study),
-        csv_bytes(curve),
+        csv_bytes(curve_table(answer)),
         workbook(answer, title),
         answer.png,
         render(answer.figure, "svg"),
     )
     return dict(zip(FIT_FILES, contents, strict=True))
+
+
+def asked(basis: Basis, cycles: Sequence[float] | None) -> dict[str, object]:
+    """The question, for `predict` to repeat."""
+    return {"reliability": basis.reliability, "confidence": basis.confidence, "cycles": cycles}
+
+
+def curve_table(answer: Headline) -> pd.DataFrame:
+    """The rows of `design_curve.csv`."""
+    return answer.curve.drop(columns="median").assign(
+        reliability=answer.basis.reliability,
+        confidence=answer.basis.confidence,
+        trusted=not answer.problems,
+        stress_label=answer.source.data.stress_label,
+        cycles_label=answer.source.data.cycles_label,
+        median=answer.curve["median"],
+    )
 
 
 def subfolder(number: int, label: str) -> str:

@@ -20,7 +20,7 @@ from .predict import run_predict
 from .reading import READ_OPTIONS, command_to_paste, open_source, run_inspect
 
 BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
-_OTHER_OPTIONS = ("fixed", "prior", "engine", "by", "draws", "ratio", "stress_is", "batch")
+_OTHER_OPTIONS = ("fixed", "prior", "engine", "by", "draws", "ratio", "stress_is", "batch", "covariates", "categories")
 _FLAGS = re.compile(rf"\b({'|'.join([*READ_OPTIONS, *_OTHER_OPTIONS])})=")
 
 

@@ -5,28 +5,34 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
+from ..analyses.joint.result import JointFit
 from ..answers.design import questioned
-from ..answers.fit import Fit
 from ..answers.source import Source
 from ..display import life_text, strength_text, supported_digits, unit_of
+from ..errors import DataError
 from ..faces import record_of
 from ..files.store import opened
 from ..report.headline import Headline
+from ..report.programme import Programme
 from .fit import add_answer
+from .joint import add_programme
 from .output import Output
 
 
 def run_predict(args: Namespace, output: Output) -> None:
-    fit, asked = opened(args.file)
-    predict(fit, asked, args, output)
-
-
-def predict(fit: Fit, asked: dict, args: Namespace, output: Output) -> None:
     """With no question of its own, it repeats the one that `fit --out` was given."""
-    source, data = record_of(fit), fit.data
+    fit, asked = opened(args.file)
     basis = questioned(
         *(asked.get(n, 0.9) if (v := getattr(args, n)) is None else v for n in ("reliability", "confidence"))
     )
+    if isinstance(fit, JointFit):
+        if not (args.at or args.stress):
+            add_programme(Programme(fit, basis, args.cycles or asked.get("cycles")), output)
+            return
+        fit = fit.at(dict(args.at or []))
+    elif args.at:
+        raise DataError(f"--at is for a joint fit, but {args.file} holds the fit of one series. Leave it out.")
+    source, data = record_of(fit), fit.data
     answer = Headline(fit, basis, args.cycles or asked.get("cycles"), args.stress)
     output.ok = not answer.problems
     taken = [f"--stress is taken in the units of {data.stress_label!r}."] * bool(args.stress)

@@ -185,10 +185,10 @@ def inspected(data: SNData) -> Array:
     return data.failed & (data.cycles_upper > data.cycles)
 
 
-def select(data: SNData, rows: Array) -> SNData:
-    """One specimen from each of these rows."""
-    labels = data.stress_label, data.cycles_label
-    return SNData(data.stress[rows], data.cycles[rows], data.failed[rows], None, data.cycles_upper[rows], *labels)
+def subset(data: SNData, rows: Array) -> SNData:
+    """Some of the rows."""
+    stress, cycles, failed, count, upper = (getattr(data, field.name)[rows] for field in fields(data)[:5])
+    return SNData(stress, cycles, failed, count, upper, data.stress_label, data.cycles_label, data.notes)
 
 
 def specimen_rows(data: SNData) -> Array:

@@ -54,8 +54,8 @@ class ScaledData:
     position: Array
 
 
-def scale(data: SNData, scaling: Scaling | None = None) -> ScaledData:
-    """Scale by the maxima, unless other divisors are given."""
+def scale(data: SNData, scaling: Scaling | None = None, apart: Array | None = None) -> ScaledData:
+    """Scale by the maxima, unless other divisors are given. Rows with different `apart` are never merged."""
     scaling = scaling or Scaling(float(data.stress.max()), tested_cycles(data)[1])
     with np.errstate(divide="ignore"):
         stress = np.log(data.stress / scaling.stress)
@@ -63,12 +63,13 @@ def scale(data: SNData, scaling: Scaling | None = None) -> ScaledData:
         end = np.log(data.cycles_upper / scaling.cycles)
     kind = np.select([end - start < NARROW_INTERVAL, ~data.failed, data.cycles == 0], [0, 1, 2], 3)
 
-    order = np.lexsort((end, start, stress, kind))
-    keys = np.stack([kind, stress, start, end])[:, order]
+    apart = np.zeros(len(data)) if apart is None else apart
+    order = np.lexsort((apart, end, start, stress, kind))
+    keys = np.stack([kind, stress, start, end, apart])[:, order]
     first = np.concatenate([[True], (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
     position = np.empty(len(data), dtype=int)
     position[order] = np.cumsum(first) - 1
-    kind, stress, start, end = keys[:, first]
+    kind, stress, start, end = keys[:4, first]
 
     life = np.select([kind == 1, kind == 2], [start, end], (start + end) / 2)
     exact, interval = end == start, kind == 3

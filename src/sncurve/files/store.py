@@ -11,22 +11,26 @@ import numpy as np
 
 from ..analyses.average.record import Average, Candidate
 from ..analyses.average.result import AverageFit
+from ..analyses.joint.record import Joint
+from ..analyses.joint.result import JointFit
 from ..answers.fit import require_fit
 from ..answers.source import Source
 from ..arrays import Array
 from ..atomic import write_atomically
 from ..data.dataset import SNData
 from ..errors import DataError
-from ..ml.estimate import Estimate
+from ..faces import record_of
 from ..ml.result import MLFit
 from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
+from ..models.shifted import ShiftedLikelihood
 from ..sampling.datasets import SAMPLE, Group, kept_groups
 from ..sampling.engines.base import STATISTICS, typed
 from ..sampling.posterior import BayesFit
-from ..sampling.sample import Sample, Sampled
+from ..sampling.sample import Sample, Sampled, prefit_of
 from ..version import __version__, software
 from . import netcdf, records
+from .joint_records import describe_joint, restore_joint
 
 FORMAT_VERSION = 2
 # With more draws times specimens than this, the log-likelihood of each is left out, and rebuilt when it is wanted.
@@ -34,12 +38,12 @@ MOST_POINTWISE = 4_000_000
 _COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper")
 
 
-def save(fit: MLFit | BayesFit, path: str | PathLike[str]) -> Path:
+def save(fit: MLFit | BayesFit | JointFit, path: str | PathLike[str]) -> Path:
     """Keep a fit, with its data, in one netCDF file. ArviZ opens a Bayesian one directly.
 
     Parameters
     ----------
-    fit : MLFit, BayesFit or AverageFit
+    fit : MLFit, BayesFit, AverageFit or JointFit
         The fit.
     path : path
         Replaced only once the new file is complete.
@@ -49,12 +53,10 @@ def save(fit: MLFit | BayesFit, path: str | PathLike[str]) -> Path:
     pathlib.Path
         The file.
     """
-    return write_atomically(path, saved(require_fit(fit)))
+    return write_atomically(path, saved(record_of(fit) if isinstance(fit, JointFit) else require_fit(fit)))
 
 
-def load(
-    path: str | PathLike[str], relationship: RelationshipLike | Sequence[RelationshipLike] | None = None
-) -> MLFit | BayesFit:
+def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[RelationshipLike] | None = None) -> Any:
     """Open a saved fit. Nothing is refitted, and nothing in the file is executed.
 
     Parameters
@@ -66,7 +68,7 @@ def load(
 
     Returns
     -------
-    MLFit, BayesFit or AverageFit
+    MLFit, BayesFit, AverageFit or JointFit
         Whichever was saved.
 
     Raises
@@ -78,20 +80,24 @@ def load(
     return opened(path, [get_relationship(each) for each in given])[0]  # type: ignore[arg-type]
 
 
-def saved(fit: Source, asked: Mapping[str, Any] | None = None) -> bytes:
+def saved(fit: Source | Joint, asked: Mapping[str, Any] | None = None) -> bytes:
     """The file's bytes. `asked` is the question that the command line was given, for `predict` to repeat."""
-    ml = fit.lead.ml if isinstance(fit, Sampled) else fit
-    assert isinstance(ml, Estimate)
-    labels = {name: getattr(ml.data, name) for name in ("stress_label", "cycles_label", "notes")}
+    ml, data = fit.hierarchy.ml if isinstance(fit, Joint) else prefit_of(fit), fit.data
+    if isinstance(ml.likelihood, ShiftedLikelihood) and not isinstance(fit, Joint):
+        raise DataError("This is the pre-fit of a joint fit. Save the joint fit, which includes it.")
+    labels = {name: getattr(data, name) for name in ("stress_label", "cycles_label", "notes")}
     record = records.describe_ml(ml) | {"versions": software(), "labels": labels, "asked": asked or {}}
-    arrays: dict[str, Any] = {f"data_{name}": (("row",), getattr(ml.data, name)) for name in _COLUMNS}
+    arrays: dict[str, Any] = {f"data_{name}": (("row",), getattr(data, name)) for name in _COLUMNS}
     arrays |= {"ml_peaks": (("peak", "usp"), ml.peaks), "ml_covariance": (("usp", "other_usp"), ml.covariance)}
     groups: dict[str, Group] = {}
     if isinstance(fit, Sampled):
         arrays["inits"] = (("start", "usp"), fit.lead.inits)
         record["bayes"], groups = records.describe_sample(fit.lead), kept_groups(fit.lead)
-        if len(fit.lead.flat) * ml.data.count.sum() > MOST_POINTWISE:
-            del groups["log_likelihood"]
+    if isinstance(fit, Joint):
+        arrays["joint_draws"] = (("joint_chain", "joint_draw", "joint_parameter"), fit.theta)
+        record["joint"], groups = describe_joint(fit), fit.groups()
+    if groups and np.prod(groups["log_likelihood"].variables["cycles"].shape) > MOST_POINTWISE:
+        del groups["log_likelihood"]
     if isinstance(fit, Average):
         record["average"] = _describe_average(fit)
         for i, candidate in enumerate(fit.candidates):
@@ -103,7 +109,9 @@ def saved(fit: Source, asked: Mapping[str, Any] | None = None) -> bytes:
     )
 
 
-def opened(path: str | PathLike[str], own: Sequence[Relationship] = ()) -> tuple[MLFit | BayesFit, dict[str, Any]]:
+def opened(
+    path: str | PathLike[str], own: Sequence[Relationship] = ()
+) -> tuple[MLFit | BayesFit | JointFit, dict[str, Any]]:
     """The fit, and the question that was saved with it."""
     attrs, arrays, sealed = netcdf.decode(path)
     if "sncurve_format" not in attrs:
@@ -140,8 +148,13 @@ def _describe_average(fit: Average) -> dict[str, Any]:
     return records.describe_verdict(fit.verdict) | settings | {"remarks": fit.remarks, "candidates": candidates}
 
 
-def _restore(record: records.Entry, arrays: Mapping[str, Array], own: Sequence[Relationship]) -> MLFit | BayesFit:
+def _restore(
+    record: records.Entry, arrays: Mapping[str, Array], own: Sequence[Relationship]
+) -> MLFit | BayesFit | JointFit:
     data = SNData(**{name: arrays[f"data_{name}"] for name in _COLUMNS} | record["labels"])
+    statistics = {name: arrays[key] for name in STATISTICS.values() if (key := f"sample_stats/{name}") in arrays}
+    if "joint" in record:
+        return JointFit(restore_joint(record, data, arrays, statistics))
     if own and "average" not in record and record["relationship"] not in [each.name for each in own]:
         raise DataError(f"This fit is of {record['relationship']}, not of {own[0].name}. Pass that relationship.")
     likelihood = records.restore_likelihood(record, data, own)
@@ -149,7 +162,6 @@ def _restore(record: records.Entry, arrays: Mapping[str, Array], own: Sequence[R
     if "bayes" not in record:
         return MLFit(ml)
     theta = np.stack([arrays[f"posterior/{name}"] for name in ml.model.names], axis=-1)
-    statistics = {name: arrays[f"sample_stats/{name}"] for name in STATISTICS.values()}
     lead = records.restore_sample(record["bayes"], ml, theta, statistics, arrays["inits"])
     return AverageFit(_restore_average(record["average"], lead, arrays, own)) if "average" in record else BayesFit(lead)
 

@@ -14,6 +14,10 @@ from .search import Peak, free_at, reachable_limits
 CLOSE = 1.92
 # Log scatter below this is rounding in a table of computed lives; real tests scatter 100 times more.
 LEAST_SCATTER = 1e-4
+WEAK_TREND = (
+    "The data do not establish that life falls as stress rises: the slope is within two standard "
+    "errors of zero. Use the curve at the tested stresses only, and test a wider range."
+)
 
 
 def require_failures(data: ScaledData) -> None:
@@ -67,10 +71,7 @@ def check_trend(line: Likelihood, peak: Peak | None) -> list[str]:
             "the columns and the status coding are right, and that the stresses span a wide enough range."
         )
     if gain < 1.96 * error:
-        return [
-            "The data do not establish that life falls as stress rises: the slope is within two standard "
-            "errors of zero. Use the curve at the tested stresses only, and test a wider range."
-        ]
+        return [WEAK_TREND]
     return []
 
 

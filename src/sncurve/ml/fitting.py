@@ -93,32 +93,39 @@ class Fitter:
         trend = [] if tied else estimability.check_trend(self._line, line)
 
         peaks = self._line_peaks if is_line else find_peaks(likelihood)
-        credible = [peak for peak in peaks if not estimability.scatter_vanishes(likelihood, peak)]
-        best = choose(credible, reachable_limits(likelihood))
-        if best is None or best.covariance is None:
-            return self.failure(relationship, estimability.explain_failure(likelihood, peaks), fixed)
-        others = [peak.theta for peak in credible if peak is not best and peak.covariance is not None]
-        return Estimate(
-            self.data,
-            "limit" if best.limit else "regular",
-            best.limit.name if best.limit else None,
-            (*trend, *estimability.describe(likelihood, peaks, best)),
-            best.loglik,
-            likelihood,
-            _as_given(fixed),
-            frozen([best.theta, *others]),
-            frozen(best.covariance),
-            tuple(estimability.limit_tests(likelihood, peaks, best)),
-            bool(trend),
-        )
+        return conclude(self.data, likelihood, peaks, trend, fixed)
 
     def failure(self, relationship: Relationship, reason: str, fixed: Fixed) -> Estimate:
         """A fit that only says why there is none."""
-        likelihood = Likelihood(self.scaled, relationship, self.distribution, fixed)
-        size = len(relationship.usps)
-        nothing = frozen(np.empty((0, size))), frozen(np.full((size, size), np.nan))
-        held = _as_given(fixed)
-        return Estimate(self.data, "failed", None, (reason,), np.nan, likelihood, held, *nothing, ())
+        return _failure(self.data, Likelihood(self.scaled, relationship, self.distribution, fixed), reason, fixed)
+
+
+def conclude(data: SNData, likelihood: Likelihood, peaks: list[Peak], trend: list[str], fixed: Fixed) -> Estimate:
+    """The estimate that the search's peaks amount to. `trend` has any doubt that life falls with stress."""
+    credible = [peak for peak in peaks if not estimability.scatter_vanishes(likelihood, peak)]
+    best = choose(credible, reachable_limits(likelihood))
+    if best is None or best.covariance is None:
+        return _failure(data, likelihood, estimability.explain_failure(likelihood, peaks), fixed)
+    others = [peak.theta for peak in credible if peak is not best and peak.covariance is not None]
+    return Estimate(
+        data,
+        "limit" if best.limit else "regular",
+        best.limit.name if best.limit else None,
+        (*trend, *estimability.describe(likelihood, peaks, best)),
+        best.loglik,
+        likelihood,
+        _as_given(fixed),
+        frozen([best.theta, *others]),
+        frozen(best.covariance),
+        tuple(estimability.limit_tests(likelihood, peaks, best)),
+        bool(trend),
+    )
+
+
+def _failure(data: SNData, likelihood: Likelihood, reason: str, fixed: Fixed) -> Estimate:
+    size = len(likelihood.model.names)
+    nothing = frozen(np.empty((0, size))), frozen(np.full((size, size), np.nan))
+    return Estimate(data, "failed", None, (reason,), np.nan, likelihood, _as_given(fixed), *nothing, ())
 
 
 def _as_given(fixed: Fixed) -> Fixed:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from ..data.dataset import SNData, select
+from ..data.dataset import SNData, subset
 from ..data.scaling import ScaledData, scale
 from .compound import CompoundModel, Part, make_model
 from .distributions import Distribution
@@ -46,11 +46,15 @@ class Likelihood:
         return [name for name, free in zip(self.model.names, self.hold.free, strict=True) if free]
 
     def of_rows(self, data: SNData, rows: Array) -> "Likelihood":
-        """The same model's likelihood for one specimen from each of some rows of its `data`."""
+        """The same model's likelihood for some rows of its `data`."""
         model = self.model
         return Likelihood(
-            scale(select(data, rows), model.scaling), model.relationship, model.distribution, anchors=model.anchors
+            scale(subset(data, rows), model.scaling), model.relationship, model.distribution, anchors=model.anchors
         )
+
+    def stresses(self, usp: Array) -> Array:
+        """The log stress at each point, as the curve feels it."""
+        return self.data.point_stress
 
     def value(self, theta: Array) -> Array:
         """The log-likelihood; minus infinity where it is undefined."""
@@ -80,9 +84,8 @@ class Likelihood:
 
     def _standardise(self, theta: Array) -> tuple[Array, Array]:
         data, exact = self.data, self.data.sizes[0]
-        z, log_rate = self.model.z_and_log_rate(
-            self.hold.apply(theta)[..., None, :], data.point_stress, data.point_life, exact
-        )
+        usp = self.hold.apply(theta)
+        z, log_rate = self.model.z_and_log_rate(usp[..., None, :], self.stresses(usp), data.point_life, exact)
         np.maximum(z[..., exact:], -FAR, out=z[..., exact:])
         return z, log_rate
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..analyses.groups import GroupFits
+from ..analyses.joint.result import JointFit
 from ..answers.design import Basis, all_problems, questioned
 from ..answers.fit import Fit, labelled
 from ..answers.source import MARGIN, Source
@@ -28,7 +29,7 @@ _POINTS = 50
 
 
 def plot_curves(
-    fits: Fit | Iterable[Fit] | Mapping[Any, Fit],
+    fits: Fit | Iterable[Fit] | Mapping[Any, Fit] | JointFit,
     p: ArrayLike | None = None,
     level: float | None = 0.9,
     *,
@@ -42,7 +43,8 @@ def plot_curves(
     Parameters
     ----------
     fits : fit, or a list or mapping of fits
-        Several are overlaid; a mapping's keys are their labels. The result of `fit_groups` is one.
+        Several are overlaid; a mapping's keys are their labels. The result of `fit_groups` is one,
+        and a joint fit stands for its tested conditions.
     p : array_like, optional
         Fractions failed. By default 0.1 and 0.5 for one fit, and 0.5 for several or beside a design curve.
     level : float or None
@@ -60,6 +62,7 @@ def plot_curves(
     -------
     matplotlib.axes.Axes
     """
+    fits = fits.series if isinstance(fits, JointFit) else fits
     named, bases = {label: record_of(fit) for label, fit in labelled(fits).items()}, _bases(design)
     alone = len(named) == 1
     fractions = numbers("p", ([0.1, 0.5] if alone and not bases else 0.5) if p is None else p, upper=1).ravel()

@@ -11,6 +11,7 @@ from ..ml.newton import decompose, maximise
 from ..ml.search import LEAST_CURVATURE, release
 from ..models.likelihood import Likelihood
 from ..models.stencil import stencil
+from .density import Density
 from .marginals import JointPrior
 from .quantities import CHORD
 from .stated import Stated
@@ -20,8 +21,11 @@ class Posterior:
     """The log posterior density, up to a constant."""
 
     def __init__(self, likelihood: Likelihood, prior: JointPrior) -> None:
-        self.likelihood, self.wall = likelihood, likelihood.wall
+        self.likelihood, self.free, self.wall = likelihood, likelihood.hold.free, likelihood.wall
         self.log_prior: Callable[[Array], Array] = prior.log_density
+
+    def held(self, theta: Array) -> Array:
+        return self.likelihood.hold.apply(theta)
 
     def value(self, theta: Array) -> Array:
         return self.likelihood.value(theta) + self.log_prior(theta)
@@ -37,20 +41,24 @@ class Posterior:
 def posterior_mode(ml: Estimate, prior: JointPrior) -> tuple[Array, Array]:
     """The mode outside the spike, and the covariance of the normal approximation there."""
     likelihood, hold = ml.likelihood, ml.likelihood.hold
-    posterior = Posterior(likelihood, prior)
     starts = np.array([release(likelihood, ml.theta, inset) for inset in (0.0, 0.25, 0.5)[: 3 if prior.stated else 2]])
-    theta, value = maximise(posterior, starts, hold.free)
+    mode, inverse = normal_approximation(Posterior(likelihood, prior), starts)
+    return hold.apply(mode), hold.spread(mode, inverse)
+
+
+def normal_approximation(density: Density, starts: Array) -> tuple[Array, Array]:
+    """The highest point reached from the starts, and the inverse of the curvature there."""
+    theta, value = maximise(density, starts, density.free)
     mode = theta[[value.argmax()]]
-    curvature, axes = decompose(posterior.derivatives(mode)[2], hold.free[None])
-    inverse = (axes[0] / np.maximum(np.abs(curvature[0]), LEAST_CURVATURE)) @ axes[0].T
-    return hold.apply(mode[0]), hold.spread(mode[0], inverse)
+    curvature, axes = decompose(density.derivatives(mode)[2], density.free[None])
+    return mode[0], (axes[0] / np.maximum(np.abs(curvature[0]), LEAST_CURVATURE)) @ axes[0].T
 
 
 class _Penalised(Posterior):
     """The log-likelihood, less the price of leaving the ranges that the user stated."""
 
     def __init__(self, likelihood: Likelihood, stated: Stated) -> None:
-        self.likelihood, self.wall = likelihood, likelihood.wall
+        super().__init__(likelihood, JointPrior(()))
         self.log_prior = lambda theta: -stated.penalty(theta)
 
 

@@ -17,7 +17,16 @@ from ..display import Block, life_text, strength_text, supported_digits, unit_of
 from ..faces import record_of
 from ..plots.canvas import padded
 from ..plots.curves import plot_curves, shown_lives
+from ..sampling.sample import prefit_of
 from .figures import drawn, render
+
+
+def verdict_of(problems: Sequence[str], doubts: Sequence[str]) -> str:
+    if problems:
+        return "Verdict: do not trust this fit."
+    if doubts:
+        return "Verdict: the calculation is sound, but settle these doubts before you use it."
+    return "Verdict: the fit passed every check."
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +60,7 @@ class Headline:
 
     @property
     def verdict(self) -> str:
-        if self.problems:
-            return "Verdict: do not trust this fit."
-        if self.doubts:
-            return "Verdict: the calculation is sound, but settle these doubts before you use it."
-        return "Verdict: the fit passed every check."
+        return verdict_of(self.problems, self.doubts)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -163,6 +168,6 @@ class Headline:
         """What the coverage studies in docs/validation.md mean for the reader of this table."""
         if not self.source.bayesian:
             return ["Likelihood bounds hold less often than they claim. Take design values from a Bayesian fit."]
-        if "lowest_model" in self.table:
+        if "lowest_model" in self.table or prefit_of(self.source).borrowed:
             return []
         return ["These bounds take one model's shape as true. The average of models allows for other shapes."]

@@ -1,15 +1,12 @@
 """The HTML report."""
 
-from collections.abc import Iterable, Sequence
-from datetime import date
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..analyses.average.record import Average
+from ..analyses.joint.result import JointFit
 from ..analyses.sensitivity.study import Sensitivity
 from ..answers.design import questioned
 from ..answers.fit import require_fit
@@ -17,22 +14,22 @@ from ..answers.source import Source
 from ..arrays import numbers
 from ..atomic import write_atomically
 from ..data.dataset import describe
-from ..display import table_html
 from ..errors import DataError
 from ..faces import record_of
-from ..ml.estimate import Estimate
 from ..ml.ranking import Ranked, Ranking, outranked, rank_beside
 from ..ml.result import MLFit
 from ..sampling.posterior import BayesFit
-from ..sampling.sample import Sampled
-from ..version import __version__, software
+from ..sampling.sample import Sampled, prefit_of
+from ..version import software
 from .figures import Picture
 from .headline import Headline
+from .programme import Programme
 from .sections import Section, sections
+from .writing import write_page
 
 
 def report(
-    fit: MLFit | BayesFit,
+    fit: MLFit | BayesFit | JointFit,
     path: str | PathLike[str],
     *,
     title: str = "S-N analysis",
@@ -47,7 +44,7 @@ def report(
 
     Parameters
     ----------
-    fit : MLFit, BayesFit or AverageFit
+    fit : MLFit, BayesFit, AverageFit or JointFit
         If it is not to be trusted, the report says so at the top.
     path : path
         Replaced only once the new file is complete.
@@ -67,21 +64,19 @@ def report(
     pathlib.Path
         The file.
     """
+    lives, loads = (
+        None if v is None else numbers(n, v).ravel().tolist() for n, v in (("cycles", cycles), ("stress", stress))
+    )
+    if isinstance(fit, JointFit):
+        if loads or ranking or sensitivity:
+            raise DataError("stress=, ranking= and sensitivity= are for one series. Report on joint.at(...) instead.")
+        return write_atomically(path, Programme(fit, questioned(reliability, confidence), lives).page(title))
     source = require_fit(fit)
     if ranking is not None and ranking.best.data != fit.data:
         raise DataError("The ranking is of other data than the fit. Leave ranking= out to have it computed.")
     ranked = record_of(ranking) if ranking else ranking_for(source)
-    lives, loads = (
-        None if v is None else numbers(n, v).ravel().tolist() for n, v in (("cycles", cycles), ("stress", stress))
-    )
     answer = Headline(fit, questioned(reliability, confidence), lives, loads, better_models(source, ranked))
     return write_atomically(path, page(answer, title, ranked, sensitivity))
-
-
-def prefit_of(fit: Source) -> Estimate:
-    ml = fit.lead.ml if isinstance(fit, Sampled) else fit
-    assert isinstance(ml, Estimate)
-    return ml
 
 
 def ranking_for(fit: Source) -> Ranked | None:
@@ -121,25 +116,3 @@ def page(answer: Headline, title: str, ranking: Ranked | None, study: Sensitivit
         ],
         record,
     )
-
-
-def write_page(
-    title: str, subject: str, verdict: tuple[str, Sequence[str], Sequence[str]], body: Iterable[Section], record: dict
-) -> bytes:
-    """A page with a verdict (its sentence, the problems and the doubts), the sections, and what made it."""
-    from jinja2 import Environment, StrictUndefined
-
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["table"] = table_html
-    environment.tests["picture"] = lambda block: isinstance(block, Picture)
-    versions = pd.DataFrame({"item": list(record), "value": list(map(str, record.values()))})
-    text = environment.from_string((files(__package__) / "template.html").read_text(encoding="utf-8")).render(
-        title=title,
-        subject=subject,
-        stamp=f"{date.today()}, sncurve {__version__}" + (f", seed {record['seed']}" if "seed" in record else ""),
-        verdict=verdict[0],
-        problems=verdict[1],
-        doubts=verdict[2],
-        sections=[*body, ("Seed, engine and versions", [versions])],
-    )
-    return text.encode("utf-8", errors="replace")

@@ -1,6 +1,6 @@
 """What the report says after the answer, in the order that a reviewer needs it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -51,7 +51,7 @@ def sections(answer: Headline, ml: Estimate, ranking: Ranked | None, study: Sens
     if study is not None:
         shifts = picture(partial(plot_sensitivity, study), "Shifts, with two Monte Carlo errors.", (8.5, 3.8))
         yield "Prior sensitivity", [study.verdict, shifts, *record_of(study).blocks()[3:]]
-    yield "Data as read", _data(fit.data)
+    yield "Data as read", data_blocks(fit.data)
     if fitted:
         yield "Residuals", _residuals(answer)
     if isinstance(fit, Average):
@@ -59,7 +59,9 @@ def sections(answer: Headline, ml: Estimate, ranking: Ranked | None, study: Sens
         yield "Models in the average", [intro, *fit.blocks()[1:]]
     if not ml.borrowed:
         yield "Model ranking", ["By AIC; lower is better.", *ranking.blocks()] if ranking else ["None can be fitted."]
-    if fitted:
+    if ml.borrowed and post:
+        yield "Estimates", [*post.lead.blocks()[:2], *post.verdict.blocks()]
+    elif fitted:
         tests = ["Likelihood-ratio tests against the limiting models:", ml.limit_table()] if ml.limit_tests else []
         yield "Estimates", [*(post.lead.blocks()[:2] if post else []), *ml.blocks(), *tests]
     if post and own:
@@ -141,7 +143,7 @@ def _influence(answer: Headline, post: Sampled) -> list[Block]:
     return [intro, pd.DataFrame(shown)]
 
 
-def _data(data: SNData) -> list[Block]:
+def data_blocks(data: SNData, conditions: Mapping[str, Sequence[str]] | None = None) -> list[Block]:
     rows = data.to_frame().head(_LISTED_ROWS)
     # In full, so that a reviewer can check them against the test records.
     shown = {
@@ -154,6 +156,7 @@ def _data(data: SNData) -> list[Block]:
         shown[f"Failed by: {data.cycles_label}"] = [life_text(value, 12) for value in rows["cycles_upper"]]
     if (rows["count"] > 1).any():
         shown["Count"] = rows["count"]
+    shown |= {name: values[:_LISTED_ROWS] for name, values in (conditions or {}).items()}
     cut = [f"These are the first {_LISTED_ROWS:,} rows; the saved fit has them all."] * (len(rows) < len(data))
     table = pd.DataFrame(shown)
     table.attrs["long"] = len(table) > 40

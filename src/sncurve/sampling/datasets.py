@@ -8,7 +8,7 @@ import numpy as np
 
 from ..answers.questions import Question
 from ..arrays import Array
-from ..data.dataset import specimen_rows, stop_lives, tested_cycles
+from ..data.dataset import SNData, specimen_rows, stop_lives, tested_cycles
 from .sample import Sample
 
 SAMPLE = ("chain", "draw")
@@ -48,7 +48,7 @@ class Group:
 
 def kept_groups(post: Sample) -> dict[str, Group]:
     """The groups that a saved file holds."""
-    ml, data, rows = post.ml, post.data, specimen_rows(post.data)
+    ml, rows = post.ml, specimen_rows(post.data)
     attributes = {
         "stress_scale": ml.scaling.stress,
         "cycles_scale": ml.scaling.cycles,
@@ -63,16 +63,22 @@ def kept_groups(post: Sample) -> dict[str, Group]:
         "log_likelihood": Group(
             (*SAMPLE, "specimen"), {"cycles": Pointwise(shape, lambda some: ml.pointwise(post.flat, rows[some]))}
         ),
-        "observed_data": Group(("specimen",), {"cycles": data.cycles[rows]}),
-        "constant_data": Group(
-            ("specimen",), {name: getattr(data, name)[rows] for name in ("stress", "failed", "cycles_upper")}
-        ),
+        **data_groups(post.data),
     }
     return (
         groups
         if ml.borrowed
         else groups | {"log_prior": Group(SAMPLE, post.prior.log_densities(post.theta, ml.model.names))}
     )
+
+
+def data_groups(data: SNData) -> dict[str, Group]:
+    rows = specimen_rows(data)
+    constants = {name: getattr(data, name)[rows] for name in ("stress", "failed", "cycles_upper")}
+    return {
+        "observed_data": Group(("specimen",), {"cycles": data.cycles[rows]}),
+        "constant_data": Group(("specimen",), constants),
+    }
 
 
 def simulated_groups(post: Sample) -> dict[str, Group]:

@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError
 from ..models.likelihood import Likelihood
+from ..priors.density import Density
 from ..priors.marginals import JointPrior
-from ..priors.mode import Posterior
 from ..tasks import progress_bar
 from .diagnostics import MIN_ESS, Attempt, measure, sampler_problems
 from .engines.base import Engine, Job, Run, Settings
@@ -49,7 +49,7 @@ def make_job(
 def escalate(
     engine: Engine,
     job: Job,
-    posterior: Posterior,
+    posterior: Density,
     draws: int,
     nearly_normal: bool,
     tries: int,
@@ -69,7 +69,7 @@ def escalate(
         with progress_bar(label if progress else None, len(job.inits) * (settings.warmup + settings.draws)) as advance:
             pieces.append(engine.sample(job, settings, advance))
         run = _join(pieces[first_kept:])
-        attempts.append(last := measure(run, posterior.likelihood.hold.free, settings))
+        attempts.append(last := measure(run, posterior.free, settings))
         lengthen = len(attempts) > 1 and not last.divergences
         following = _more_draws(last, draws) if lengthen else draws
         steps = pieces[-1].statistics["n_steps"].mean()
@@ -86,7 +86,7 @@ def escalate(
             share, first_kept = share * STEP_CUT, len(pieces)
 
 
-def _afresh(job: Job, posterior: Posterior, pieces: Sequence[Run], draws: int, share: float) -> tuple[Job, Settings]:
+def _afresh(job: Job, posterior: Density, pieces: Sequence[Run], draws: int, share: float) -> tuple[Job, Settings]:
     """The next run, tuned on all those before it."""
     adapted, tuned = Settings(WARMUP, draws, DEPTH, DELTAS[2]), tune(posterior, pieces, job.metric)
     if tuned is None:

@@ -114,12 +114,9 @@ def sample(
 ) -> Sample:
     """The posterior under a planned prior, with its verdict but no warning."""
     likelihood, runner, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
-    inits = vertex_starts(likelihood, setup.centre, setup.covariance, whole("chains", chains, 1), rng, setup.prior)
-    stan_seed, posterior, draws = (
-        int(rng.integers(1, 2**31)),
-        Posterior(likelihood, setup.prior),
-        whole("draws", draws, 10),
-    )
+    posterior, draws = Posterior(likelihood, setup.prior), whole("draws", draws, 10)
+    inits = vertex_starts(posterior, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
+    stan_seed = int(rng.integers(1, 2**31))
     # No setting cures an improper posterior, or gives one chain another to agree with.
     tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS
     attempts: tuple[Attempt, ...] = ()

@@ -33,6 +33,13 @@ def stan_source(relationship: Relationship) -> str:
     return _flatten(Path(relationship.stan_file), home, set())
 
 
+def source_with_curve(program: str, curve: str) -> str:
+    """One of the package's programs, with this built-in curve where it includes `curves/CURVE.stan`."""
+    text = (STAN_FOLDER / program).read_text(encoding="utf-8").replace("CURVE.stan", f"{curve}.stan")
+    seen: set[Path] = set()
+    return _INCLUDE.sub(lambda match: _flatten(Path(match[1]), STAN_FOLDER, seen), text)
+
+
 def _flatten(name: Path, folder: Path, seen: set[Path]) -> str:
     path = next((base / name for base in (folder, STAN_FOLDER) if (base / name).is_file()), None)
     if path is None:

@@ -12,6 +12,7 @@ from ..answers.central import central_curve
 from ..answers.drawn import Drawn
 from ..answers.draws import quantiles
 from ..answers.pool import Part, Pool
+from ..answers.source import Source
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
 from ..display import Block
@@ -98,17 +99,7 @@ class Sample(Sampled):
         return part.model, theta, agreement
 
     def summary(self, space: str = "original", level: float = 0.95) -> pd.DataFrame:
-        tail = (1 - fraction("level", level)) / 2
-        rows = {}
-        with np.errstate(all="ignore"):
-            for name, values in self.model.parameters(self.theta, space).items():
-                median, lower, upper = quantiles(values.reshape(-1, 1), [0.5, tail, 1 - tail])[:, 0]
-                moments = values.mean(), values.std(ddof=1)
-                rows[name] = (median, *moments, lower, upper, *convergence(values))
-        columns = ["estimate", "mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis(
-            index="parameter", columns=self.ml.role or None
-        )
+        return summarise(self.model.parameters(self.theta, space), level).rename_axis(columns=self.ml.role or None)
 
     def blocks(self) -> Sequence[Block]:
         chains, draws, _ = self.theta.shape
@@ -122,3 +113,21 @@ class Sample(Sampled):
             *self.notes,
             *([f"The prior is guarded in {' and '.join(guarded)}."] if guarded else []),
         ]
+
+
+def summarise(draws: Mapping[str, Array], level: float) -> pd.DataFrame:
+    """A row of summaries and convergence checks for each quantity's draws by chain."""
+    tail, rows = (1 - fraction("level", level)) / 2, {}
+    with np.errstate(all="ignore"):
+        for name, values in draws.items():
+            median, lower, upper = quantiles(values.reshape(-1, 1), [0.5, tail, 1 - tail])[:, 0]
+            rows[name] = (median, values.mean(), values.std(ddof=1), lower, upper, *convergence(values))
+    columns = ["estimate", "mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+
+def prefit_of(fit: Source) -> Estimate:
+    """The maximum-likelihood fit behind any fit: of the leading model, if there are several."""
+    ml = fit.lead.ml if isinstance(fit, Sampled) else fit
+    assert isinstance(ml, Estimate)
+    return ml

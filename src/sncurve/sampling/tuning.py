@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Array
-from ..priors.mode import Posterior
+from ..priors.density import Density
 from .engines.base import Run
 
 # The curvature is measured at this many typical draws, and at this many of each kind of suspect one.
@@ -18,13 +18,13 @@ def plausible(log_density: Array, best: float, parameters: int) -> Array:
     return 2 * (best - log_density) < chdtri(parameters, 1e-7)
 
 
-def tune(posterior: Posterior, runs: Sequence[Run], previous: Array) -> tuple[Array, float] | None:
+def tune(posterior: Density, runs: Sequence[Run], previous: Array) -> tuple[Array, float] | None:
     """A metric, and the longest leapfrog step that is stable under it wherever the chains have been.
 
     Warm-up suits the step to the typical draw, but a divergence comes from the narrowest place. Returns
     `None` if the chains have not moved enough to show the posterior's shape.
     """
-    free = np.flatnonzero(posterior.likelihood.hold.free)
+    free = np.flatnonzero(posterior.free)
     theta = np.concatenate([run.theta.reshape(-1, len(previous)) for run in runs])
     density, acceptance, diverged = (
         np.concatenate([run.statistics[name].ravel() for run in runs])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import DataError
-from ..dataset import DOUBT, RowError, SNData
+from ..dataset import DOUBT, RowError, SNData, subset
 from . import headers, runouts, values
 from .columns import assign
 from .layouts import choose_table, with_part_numbers
@@ -38,13 +38,9 @@ class Reading:
     def doubting(self, rows: Array | None = None) -> SNData:
         """The specimens of some rows, or of all, with a doubt if they seem to be several series."""
         data, table = self.data, self.table
-        columns: dict[str, Any] = {field.name: getattr(data, field.name) for field in fields(data)}
         if rows is not None:
-            columns |= {name: value[rows] for name, value in columns.items() if isinstance(value, np.ndarray)}
-            data, table = SNData(**columns), replace(table, rows=[table.rows[i] for i in rows])
-        doubts = [DOUBT + doubt for doubt in pooled(table, self.spare, data)]
-        columns["notes"] = [*data.notes, *doubts]
-        return SNData(**columns)
+            data, table = subset(data, rows), replace(table, rows=[table.rows[i] for i in rows])
+        return replace(data, notes=(*data.notes, *(DOUBT + doubt for doubt in pooled(table, self.spare, data))))
 
 
 Interpreter = Callable[[Options], Reading]

@@ -45,6 +45,11 @@ class Job:
     metric: Array
     seed: int
 
+    def start(self, values: list[float]) -> dict[str, Any]:
+        """One chain's start by parameter. A program's parameters are all reals, or else one vector."""
+        vector = self.names[0].partition("[")[0]
+        return {vector: values} if vector != self.names[0] else dict(zip(self.names, values, strict=True))
+
 
 @dataclass(frozen=True, eq=False)
 class Run:

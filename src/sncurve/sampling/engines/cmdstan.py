@@ -129,7 +129,7 @@ def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None
             return str(folder / f"{stem}.json")
 
         def run() -> cmdstanpy.CmdStanMCMC:
-            starts: list[Mapping[str, Any]] = [dict(zip(job.names, row, strict=True)) for row in job.inits.tolist()]
+            starts: list[Mapping[str, Any]] = [job.start(row) for row in job.inits.tolist()]
             return cmdstanpy.CmdStanModel(exe_file=executable).sample(
                 data=write("data", dict(job.data)),
                 chains=len(starts),

@@ -1,0 +1,1 @@
+"""One fit for a whole programme of stress ratios, other conditions and lots."""

@@ -1,0 +1,221 @@
+"""The conditions of a programme's tests, and the columns of the design that they become."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+
+from ...arrays import Array, finite
+from ...data.reading.numerals import numeral, rough
+from ...data.reading.questions import listed
+from ...errors import DataError
+
+STRESS_KINDS = ("amplitude", "range", "maximum")
+GAMMA = "walker_gamma"
+Setting = Mapping[str, Any]
+
+
+def label(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """One column of the table, with a value for each row."""
+
+    name: str
+    kind: Literal["ratio", "number", "category", "lot"]
+    values: Sequence[Any]
+
+    @cached_property
+    def levels(self) -> list[Any]:
+        return sorted(set(self.values))
+
+    @property
+    def continuous(self) -> bool:
+        """Whether nearly every test has its own value, as a measured one has. It then defines no series."""
+        return self.kind in ("ratio", "number") and len(self.levels) > max(len(self.values) / 3, 3)
+
+    @property
+    def step(self) -> float:
+        """For a number, a round change that its tested range can speak for."""
+        return float(10 ** np.floor(np.log10((self.levels[-1] - self.levels[0]) * (1 + 1e-9))))
+
+    def columns(self, values: Sequence[Any]) -> dict[str, Array]:
+        if self.kind == "category":
+            return {
+                f"{self.name}[{label(level)}]": np.array([v == level for v in values], float)
+                for level in self.levels[1:]
+            }
+        return (
+            {GAMMA: -np.log((1 - np.array(values)) / 2)}
+            if self.kind == "ratio"
+            else {self.name: np.array(values, float)}
+        )
+
+    def checked(self, value: Any) -> Any:
+        """A value that a user asks about, as the column holds it."""
+        number = rough(value) if isinstance(value, str) and numeral(value) else value
+        if self.kind in ("ratio", "number"):
+            if finite(self.name, number) >= 1 and self.kind == "ratio":
+                raise DataError(f"{self.name} is {number:g}, but Walker's equivalent stress needs a ratio below 1.")
+            return float(number)
+        for level in self.levels:
+            if level in (value, number) or label(level) == label(value):
+                return level
+        remedy = " Leave it out to ask about a new one." * (self.kind == "lot")
+        raise DataError(
+            f"{self.name} has no value {value!r}. Its values are: {listed(list(map(label, self.levels)), 20)}.{remedy}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """The factors. A *cell* is a tested combination of conditions, and a *series* is a cell's tests of one lot."""
+
+    factors: tuple[Factor, ...]
+    lot: Factor | None
+    stress_is: str | None
+    # Walker's exponent, if it is held.
+    gamma: float | None
+
+    @property
+    def ratio(self) -> Factor | None:
+        return next((factor for factor in self.factors if factor.kind == "ratio"), None)
+
+    @cached_property
+    def rows(self) -> int:
+        return len((self.lot or self.factors[0]).values)
+
+    @cached_property
+    def _raw(self) -> dict[str, Array]:
+        return {name: column for f in self.factors for name, column in f.columns(f.values).items()}
+
+    @cached_property
+    def effects(self) -> dict[str, tuple[float, float]]:
+        """For each estimated effect: what its coefficient in the standardised design is added to and multiplied by."""
+        free = {name: column for name, column in self._raw.items() if name != GAMMA or self.gamma is None}
+        return {
+            name: (float(name == GAMMA and self.stress_is != "maximum"), 1 / column.std())
+            for name, column in free.items()
+        }
+
+    def encode(self, columns: Mapping[str, Array], size: int) -> tuple[Array, Array]:
+        """The standardised design, and the shift that a held exponent makes."""
+        centred = {name: columns[name] - own.mean() for name, own in self._raw.items()}
+        design = np.array([centred[name] * factor for name, (_, factor) in self.effects.items()]).reshape(-1, size).T
+        if self.gamma is None:
+            return design, np.zeros(size)
+        return design, (self.gamma - (self.stress_is != "maximum")) * centred[GAMMA]
+
+    @cached_property
+    def design(self) -> tuple[Array, Array]:
+        return self.encode(self._raw, self.rows)
+
+    def design_at(self, setting: Setting) -> tuple[Array, float]:
+        design, known = self.encode({n: c for f in self.factors for n, c in f.columns([setting[f.name]]).items()}, 1)
+        return design[0], float(known[0])
+
+    def key(self, setting: Setting) -> tuple[Any, ...]:
+        return tuple(setting[factor.name] for factor in self.factors if not factor.continuous)
+
+    @cached_property
+    def _keys(self) -> list[tuple[Any, ...]]:
+        return [tuple(f.values[i] for f in self.factors if not f.continuous) for i in range(self.rows)]
+
+    @cached_property
+    def cells(self) -> list[tuple[Any, ...]]:
+        return sorted(set(self._keys))
+
+    @cached_property
+    def cell_of(self) -> Array:
+        index = {cell: i for i, cell in enumerate(self.cells)}
+        return np.array([index[key] for key in self._keys])
+
+    @cached_property
+    def lot_of(self) -> Array:
+        return np.searchsorted(self.lot.levels, self.lot.values) if self.lot else np.zeros(self.rows, int)
+
+    def cell_setting(self, cell: int) -> dict[str, Any]:
+        """A tested cell's conditions, with any continuous one at its median there."""
+        rows = np.flatnonzero(self.cell_of == cell)
+        return {
+            f.name: float(np.median(np.array(f.values)[rows])) if f.continuous else f.values[rows[0]]
+            for f in self.factors
+        }
+
+    def setting(self, given: Setting) -> dict[str, Any]:
+        """What a user asks about, checked. Every condition must be given, and the lot may be."""
+        factors = {factor.name: factor for factor in (*self.factors, *filter(None, [self.lot]))}
+        aliases = {
+            alias: f for f, names in ((self.ratio, "R ratio"), (self.lot, "lot batch")) if f for alias in names.split()
+        }
+        found = {}
+        for name, value in given.items():
+            if (factor := factors.get(name) or aliases.get(name)) is None:
+                raise DataError(f"{name!r} is not a condition of this fit. Its conditions are: {', '.join(factors)}.")
+            if value is not None:
+                found[factor.name] = factor.checked(value)
+        if missing := [f for f in self.factors if f.name not in found and len(f.levels) > 1]:
+            raise DataError(
+                f"Say at which {missing[0].name!r}. It was tested at: {listed(list(map(label, missing[0].levels)))}."
+            )
+        return {f.name: f.levels[0] for f in self.factors} | found
+
+    def outside(self, setting: Setting) -> bool:
+        return any(not f.levels[0] <= setting[f.name] <= f.levels[-1] for f in self.factors if f.kind != "category")
+
+    def describe(self, setting: Setting) -> str:
+        told = [f"{name} = {label(value)}" for name, value in setting.items()]
+        return ", ".join(told + ["a new lot"] * bool(self.lot and self.lot.name not in setting))
+
+    def check(self) -> None:
+        """Refuse conditions whose effects cannot be told, or told apart."""
+        if self.ratio and self.stress_is not in STRESS_KINDS:
+            raise DataError(
+                "With a stress ratio, it matters whether the stress column holds the amplitude, the range or the "
+                "maximum. Say which, with stress_is='amplitude', 'range' or 'maximum'."
+            )
+        if self.ratio and self.ratio.levels[-1] >= 1:
+            raise DataError(
+                f"{self.ratio.name!r} reaches {self.ratio.levels[-1]:g}, but Walker's equivalent stress needs a "
+                "ratio below 1. "
+                f"Treat the ratio as a category, with categories={self.ratio.name!r} in the place of ratio=; or keep "
+                f"the others, with where='{self.ratio.name} < 1'."
+            )
+        every = [*self.factors, *filter(None, [self.lot])]
+        for factor in every:
+            if len(factor.levels) == 1 and not (factor.kind == "ratio" and self.gamma is not None):
+                hold = f", or hold the exponent with fixed={{'{GAMMA}': 0.5}}" * (factor.kind == "ratio")
+                raise DataError(
+                    f"{factor.name!r} is {label(factor.levels[0])} in every test, so its effect cannot be "
+                    f"estimated. Leave it out{hold}."
+                )
+            if factor.kind in ("category", "lot") and len(factor.levels) > self.rows / 2:
+                raise DataError(
+                    f"{factor.name!r} has {len(factor.levels)} values in {self.rows} rows, too few tests of each. "
+                    "Leave it out."
+                )
+        free = [f for f in self.factors if f.kind != "ratio" or self.gamma is None]
+        for size in range(2, len(free) + 1):
+            for chosen in combinations(free, size):
+                if _rank(chosen) < 1 + sum(len(f.columns(f.levels)) for f in chosen):
+                    raise _confounded(chosen)
+        if self.lot and free and _rank([*free, Factor("", "category", self.lot.values)]) == _rank(free):
+            raise _confounded([*free, self.lot])
+
+
+def _rank(factors: Sequence[Factor]) -> int:
+    columns = np.array([column for f in factors for column in f.columns(f.values).values()])
+    columns = (columns - columns.mean(axis=1, keepdims=True)) / columns.std(axis=1, keepdims=True)
+    return 1 + int(np.linalg.matrix_rank(columns, rtol=1e-8))
+
+
+def _confounded(factors: Sequence[Factor]) -> DataError:
+    return DataError(
+        f"{' and '.join(repr(factor.name) for factor in factors)} are confounded: they change together in these tests, "
+        "so their effects cannot be told apart. Leave one of them out."
+    )

@@ -1,0 +1,220 @@
+"""Fitting a whole programme."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import finite, frozen, resolve_seed, whole
+from ...data.dataset import SNData
+from ...data.reading.interpreting import Reading, answered, call_of, interpreter
+from ...data.reading.options import Column, as_options, several
+from ...data.reading.reader import warned
+from ...data.reading.sources import Source
+from ...data.reading.splitting import condition_values
+from ...errors import DataError, warn
+from ...models import RelationshipLike
+from ...models.hold import Fixed
+from ...priors.defaults import plan
+from ...priors.mode import normal_approximation
+from ...priors.ranges import Prior
+from ...sampling.diagnostics import Verdict, data_problems, program_problems, sampler_problems
+from ...sampling.engines import get_engine
+from ...sampling.engines.base import Job
+from ...sampling.escalation import MAX_ATTEMPTS, escalate
+from ...sampling.fitting import CHAINS, DRAWS
+from ...sampling.program import source_with_curve
+from ...sampling.starts import vertex_starts
+from ...version import software
+from .conditions import GAMMA, Conditions, Factor
+from .departures import plan_departures
+from .hierarchy import Hierarchy
+from .prefit import prefit, shift_rejected
+from .record import Joint
+from .result import JointFit
+
+Columns = Column | Sequence[Column] | None
+# With more series than this, the dense metric that sampling relies on grows too large.
+MOST_SERIES = 60
+
+
+def fit_joint(
+    source: Source,
+    relationship: RelationshipLike | None = None,
+    distribution: str | None = None,
+    *,
+    ratio: Column | None = None,
+    stress_is: str | None = None,
+    covariates: Columns = None,
+    categories: Columns = None,
+    batch: Column | None = None,
+    departures: bool = True,
+    fixed: Fixed | None = None,
+    chains: int = CHAINS,
+    draws: int = DRAWS,
+    seed: int | None = None,
+    engine: str = "embedded",
+    progress: bool = True,
+    **read_options: Any,
+) -> JointFit:
+    """Fit several stress ratios, conditions and lots at once, so that each series borrows from the others.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        As in `read`.
+    relationship, distribution : optional
+        `basquin` or a built-in strength relationship. Whichever is left out is chosen by AIC from those that
+        `fit_average` uses.
+    ratio : str or int, optional
+        The column of stress ratios, which must be below 1. They act through Walker's equivalent stress.
+    stress_is : {"amplitude", "range", "maximum"}
+        What the stress column holds. It must be given with `ratio`.
+    covariates : str, int or a list of them, optional
+        Other conditions, which act on log strength: linearly if they are numbers, and else as categories.
+    categories : str, int or a list of them, optional
+        Conditions to take as categories even though they are numbers.
+    batch : str or int, optional
+        The column of lots, which are taken as drawn at random from all lots.
+    departures : bool
+        Lets each series depart from the common curve in level, fall and scatter. False is the plain shift, which
+        is then tested against separate fits.
+    fixed : mapping, optional
+        `{"walker_gamma": value}` holds Walker's exponent.
+    chains, draws, seed, engine, progress
+        As in `fit_bayes`.
+    **read_options
+        Passed to `read`.
+
+    Returns
+    -------
+    JointFit
+        With `.effects` and `.at(...)`. If `diagnostics.ok` is false, there is also one warning.
+
+    Raises
+    ------
+    DataError
+        If a condition has one value, a blank cell or a ratio of 1 or more, or is confounded with another.
+    """
+    kinds = {"ratio": ratio, "covariates": covariates, "categories": categories, "batch": batch}
+    wanted = [(option, name) for option, names in kinds.items() for name in several(names)]
+    if not wanted:
+        raise DataError(
+            "Name at least one condition, with ratio=, covariates= or batch=. For one series, use fit_average."
+        )
+    if (stress_is or fixed) and ratio is None:
+        raise DataError("stress_is= and fixed= are about the stress ratio. Name its column with ratio=.")
+    if fixed and set(fixed) != {GAMMA}:
+        raise DataError(f"A joint fit can hold only Walker's exponent, as in fixed={{'{GAMMA}': 0.5}}.")
+    call = call_of(
+        "fit_joint",
+        source,
+        relationship=relationship,
+        distribution=distribution,
+        stress_is=stress_is,
+        fixed=fixed,
+        **kinds,
+    )
+    reading = answered(
+        interpreter(source, wanted), as_options(read_options), call + ", departures=False" * (not departures)
+    )
+    conditions = _conditions(reading, wanted, source, stress_is, finite(GAMMA, fixed[GAMMA]) if fixed else None)
+    # A column that only repeats the conditions pools nothing.
+    series = list(zip(conditions.cell_of, conditions.lot_of, strict=True))
+    spare = [i for i in reading.spare if len(set(zip(series, reading.table.cells(i), strict=True))) > len(set(series))]
+    data = warned(replace(reading, spare=spare).doubting())
+    joint = sample_joint(
+        data, conditions, relationship, distribution, departures, chains, draws, resolve_seed(seed), engine, progress
+    )
+    for doubt in joint.doubts:
+        warn(doubt)
+    if joint.verdict.problems:
+        warn(f"Do not trust this {joint.name} fit. {' '.join(joint.verdict.problems)}")
+    return JointFit(joint)
+
+
+def _conditions(
+    reading: Reading, wanted: list[tuple[str, Column]], source: Source, stress_is: str | None, gamma: float | None
+) -> Conditions:
+    table, factors = reading.table, {}
+    as_categories = {
+        column for (option, _), column in zip(wanted, reading.reserved, strict=True) if option == "categories"
+    }
+    for (option, _), column in zip(wanted, reading.reserved, strict=True):
+        name, values = table.heading(column), condition_values(table, column, reading.options.decimal)
+        if option == "covariates" and column in as_categories:
+            continue
+        if name in factors:
+            raise DataError(f"{name!r} is given twice among the conditions. Give it one role.")
+        numeric = not isinstance(values[0], str)
+        if option == "ratio" and not numeric:
+            raise DataError(
+                f"{name!r} must hold stress ratios, but not all are numbers. Treat it as a category, with categories=."
+            )
+        # A DataFrame says by its types which numbers are mere labels.
+        labels = isinstance(source, pd.DataFrame) and name in source and not pd.api.types.is_numeric_dtype(source[name])
+        kind: Any = {"ratio": "ratio", "batch": "lot"}.get(
+            option, "number" if option == "covariates" and numeric and not labels else "category"
+        )
+        factors[name] = Factor(name, kind, [float(v) for v in values] if kind in ("ratio", "number") else values)
+    lot = next((factor for factor in factors.values() if factor.kind == "lot"), None)
+    conditions = Conditions(tuple(factor for factor in factors.values() if factor is not lot), lot, stress_is, gamma)
+    conditions.check()
+    if (series := len(conditions.cells) + (len(lot.levels) if lot else 0)) > MOST_SERIES:
+        raise DataError(
+            f"There are {series} conditions and lots, and a joint fit takes {MOST_SERIES}. Select fewer with where=."
+        )
+    return conditions
+
+
+def sample_joint(
+    data: SNData, conditions: Conditions, relationship: RelationshipLike | None, distribution: str | None,
+    departures: bool, chains: int, draws: int, seed: int, engine: str, progress: bool,
+) -> Joint:  # fmt: skip
+    """The joint fit, with its verdict but no warning."""
+    ml = prefit(data, conditions, relationship, distribution)
+    setup = plan(ml, Prior())
+    hierarchy = Hierarchy(data, conditions, ml, setup.prior, plan_departures(conditions, ml, departures))
+    start = np.append(setup.centre, np.zeros(hierarchy.size - hierarchy.common))
+    doubts = () if departures else tuple(shift_rejected(data, conditions, ml))
+    return run_joint(
+        hierarchy, start, doubts, whole("chains", chains, 1), whole("draws", draws, 10), seed, engine, progress
+    )
+
+
+def run_joint(
+    hierarchy: Hierarchy,
+    start: np.ndarray,
+    doubts: tuple[str, ...],
+    chains: int,
+    draws: int,
+    seed: int,
+    engine: str,
+    progress: bool,
+) -> Joint:
+    """Sample from vertices of the box about the mode that is nearest to `start`."""
+    ml, runner, rng = hierarchy.ml, get_engine(engine), np.random.default_rng(seed)
+    centre, covariance = normal_approximation(hierarchy, start[None])
+    inits = vertex_starts(hierarchy, centre, covariance, chains, rng)
+    names = tuple(f"theta[{i + 1}]" for i in range(hierarchy.size))
+    source = source_with_curve("joint.stan", ml.relationship)
+    job = Job(source, hierarchy.stan_data(), names, inits, (covariance + covariance.T) / 2, int(rng.integers(1, 2**31)))
+    run, attempts = escalate(runner, job, hierarchy, draws, False, MAX_ATTEMPTS if chains > 1 else 1, progress)
+    loglik = hierarchy.loglik(run.theta.reshape(-1, hierarchy.size)).reshape(run.theta.shape[:2])
+    problems = [
+        *program_problems(run.statistics["lp"], loglik + hierarchy.log_prior(run.theta)),
+        *ml.problems,
+        # With lots or departures, a draw may well fit better than the plain shift's maximum.
+        *data_problems(
+            ml,
+            run.theta[..., : hierarchy.common],
+            np.minimum(loglik, ml.loglik_scaled) if hierarchy.departures else loglik,
+        ),
+        *sampler_problems(attempts[-1]),
+    ]
+    verdict, versions = Verdict(tuple(problems), attempts), software() | runner.versions()
+    return Joint(
+        hierarchy, verdict, doubts, seed, engine, frozen(run.theta), dict(run.statistics), frozen(inits), versions
+    )

@@ -1,0 +1,102 @@
+"""The constant-life, or Haigh, diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analyses.joint.result import JointFit
+from ..analyses.joint.views import view
+from ..answers.design import questioned, round_lives
+from ..arrays import Array, numbers
+from ..display import life_text, unit_of
+from ..errors import DataError
+from ..faces import record_of
+from .canvas import INK, colour, finish, legend, single
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_haigh(
+    joint: JointFit,
+    cycles: ArrayLike | None = None,
+    reliability: float = 0.9,
+    confidence: float = 0.9,
+    *,
+    at: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw stress amplitude against mean stress at constant life, across the tested stress ratios.
+
+    The lines are for a ratio that was not tested. The markers are for the tested ones, which are better known.
+
+    Parameters
+    ----------
+    joint : JointFit
+        A fit with `ratio=`.
+    cycles : array_like, optional
+        The lives. By default, the longest round one inside the tests.
+    reliability, confidence : float
+        Of the design line.
+    at : mapping, optional
+        The other conditions, as for `JointFit.at`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(joint, JointFit) or (ratio := record_of(joint).conditions.ratio) is None:
+        raise DataError("A Haigh diagram needs the result of fit_joint with ratio=.")
+    record, basis = record_of(joint), questioned(reliability, confidence)
+    conditions, lives = (
+        record.conditions,
+        round_lives(joint.data)[-2:][:1] if cycles is None else numbers("cycles", cycles).ravel(),
+    )
+
+    def points(ratios: Array, untested: bool) -> tuple[Array, Array]:
+        """Mean stresses and amplitudes, by ratio, median or design value, and life."""
+        stresses = []
+        for value in ratios.tolist():
+            fit = view(record, conditions.setting({**(at or {}), ratio.name: value}), untested)
+            median, design = (fit.ask("stress", p=p, cycles=lives)[1] for p in (0.5, 1 - basis.reliability))
+            logs = [fit.answer(median, [])[0], fit.answer(design, [1 - basis.confidence])[1][0]]
+            stresses.append(fit.in_user_units(median, np.array(logs)))
+        r = ratios[:, None, None]
+        amplitude = np.array(stresses) * {"amplitude": 1.0, "range": 0.5}.get(str(conditions.stress_is), (1 - r) / 2)
+        return amplitude * (1 + r) / (1 - r), amplitude
+
+    ends = (ratio.levels[0], ratio.levels[-1]) if len(ratio.levels) > 1 else (-1.0, max(0.5, ratio.levels[0]))
+    mean, amplitude = points(1 - np.geomspace(1 - ends[0], 1 - ends[1], 15), True)
+    tested = np.array([] if ratio.continuous else ratio.levels)
+    marks = points(tested, False) if len(tested) else None
+    ax, entries = single(ax, (7.5, 4.4)), []
+    distrust = " (NOT TO BE TRUSTED)" * bool(record.verdict.problems)
+    for i, life in enumerate(lives):
+        for j, (name, style, width) in enumerate((("Median", ":", 1.4), (basis.name, "-", 2.0))):
+            (line,) = ax.plot(mean[:, j, i], amplitude[:, j, i], style, color=colour(i), lw=width)
+            entries.append((line, f"{name} at {life_text(life)}{distrust}"))
+            if marks:
+                ax.plot(
+                    marks[0][:, j, i], marks[1][:, j, i], "o", color=colour(i), ms=5, mfc=colour(i) if j else "white"
+                )
+    for value, x, y in zip(tested, *(part[:, 0].T[lives.argmin()] for part in marks or ()), strict=False):
+        ax.plot([0, x], [0, y], color="0.8", lw=0.8, zorder=0)
+        ax.annotate(f"R = {value:g}", (x, y), (3, 6), textcoords="offset points", color=INK, fontsize="small")
+    ax.margins(x=0.12)
+    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+    unit = unit_of(joint.data.stress_label)
+    finish(ax, f"Mean stress [{unit}]", f"Amplitude [{unit}]")
+    title = "\n".join(
+        [
+            joint.data.cycles_label,
+            "Markers: tested ratios" + " (a new lot)" * bool(conditions.lot and conditions.lot.name not in (at or {})),
+        ]
+    )
+    legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), title=title, frameon=False)
+    return ax
