@@ -38,7 +38,7 @@ PROGRAMMES = {
     "welds": ("programmes/welds", "stress_range_mpa", {"covariates": ["series"]}),
     "AGG_sample": ("as_saved/AGG_sample", "stress_max", {"categories": ["stress_ratio"]}),
 }
-SIZES, REPEATS = (6, 8, 10, 12), 4
+SIZES, REPEATS = (6, 8, 10, 12), 3
 LIVES, SIGMA = np.array([1e5, 1e6, 5e6]), 0.05
 
 
@@ -172,7 +172,7 @@ def _covers(lots: int, replicate: int) -> list[tuple]:
     ]
 
 
-def coverage(replicates: int = 200) -> pd.DataFrame:
+def coverage(replicates: int = 120) -> pd.DataFrame:
     rows = [
         row
         for r, lots in product(range(replicates), (3, 8))

@@ -64,6 +64,11 @@ def post(large):
 
 
 @pytest.fixture(scope="session")
+def average(small):
+    return sn.fit_average(small, seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
 def line(small):
     return sn.fit_bayes(small, "basquin", "weibull", seed=1, progress=False)
 

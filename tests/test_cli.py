@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import straight
@@ -9,6 +10,7 @@ from shared import SHARED
 
 import sncurve as sn
 from sncurve.cli import main
+from sncurve.cli.folder import FIT_FILES
 
 SMALL = str(sn.example("polynt_like"))
 
@@ -23,12 +25,88 @@ def run(capsys):
     return run
 
 
-def test_the_main_job(run, real):
-    status, out, _ = run("fit", SHARED / "data" / "inconel718.csv", "--seed", 1)
-    assert status == 0
-    assert out.index("Models by AIC") < out.index("Posterior: nishijima, lognormal") < out.index("R90C90")
-    assert "Diagnostics: ok" in out
-    assert out.index("Design table") < out.index("The bounds hold less often than they claim at a knee")
+def test_the_answer_comes_first_and_the_same_command_gives_the_same_answer(run):
+    status, out, err = run("fit", SMALL)
+    screen = "\n".join(out.splitlines()[:24])
+    assert (status, err) == (0, "")
+    assert screen.index("Verdict: the fit passed") < screen.index("R90C90 [scaled]") < screen.index("fatigue limit")
+    assert "Thousands of cycles Median" in screen
+    assert "Models by AIC" not in out
+    detailed = run("fit", SMALL, "--verbose")[1]
+    assert detailed.startswith(screen)
+    assert detailed.index("Posterior: average of") < detailed.index("Models by AIC")
+
+
+def test_a_flag_gives_the_single_best_model(run, real):
+    status, record, _ = run("fit", SHARED / "data" / "inconel718.csv", "--best", "--json")
+    assert (status, record["relationship"], record["distribution"], "weights" in record) == (
+        0,
+        "nishijima",
+        "lognormal",
+        False,
+    )
+
+
+def test_the_question_reaches_the_tables_the_files_and_predict(run, tmp_path):
+    data = straight(14, stop=9e5)
+    data.to_frame().set_axis(["=Stress σ (MPa)", "Kilocycles", "failed", "count"], axis=1).to_csv(tmp_path / "t.csv")
+    question = ("--reliability", 0.95, "--confidence", 0.75, "--cycles", "1e5", "2e5", "--design-stress", 300)
+    status, out, _ = run("fit", *question, "--out", tmp_path, "--draws", 500, "--sensitivity", tmp_path / "t.csv")
+    again = run("predict", tmp_path / "fit.nc")[1]
+    table = again[again.index("Design table") : again.index("R95C75 is")]
+    assert (status, table in out, "to the prior" in out or "borderline" in out) == (0, True, True)
+    assert [line.split()[0] for line in table.splitlines()[1:]] == ["Kilocycles", "100,000", "200,000"]
+    value = table.splitlines()[2].split()[2]
+    assert f"<td>{value}</td>" in (tmp_path / "report.html").read_text()
+    assert "R95C75 design curve" in (tmp_path / "sn_curve.svg").read_text()
+
+    fit, curve = sn.load(tmp_path / "fit.nc"), pd.read_csv(tmp_path / "design_curve.csv")
+    assert (tmp_path / "design_curve.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert curve["stress"].tolist() == pytest.approx(fit.design_curve(0.95, 0.75, curve["cycles"])["stress"].tolist())
+    book = openpyxl.load_workbook(tmp_path / "results.xlsx")
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
+    assert ("f" not in {cell.data_type for cell in cells}, book["Data"]["A1"].value) == (True, "=Stress σ (MPa)")
+    assert float(value) in [cell.value for cell in cells]
+    assert len(book["Design table"]._charts[0].series) == 4
+    life = run("predict", tmp_path / "fit.nc", "--stress", 300, "--json")[1]["design_life"][0]["R95C75"]
+    assert fit.design_curve(0.95, 0.75, life)["stress"][0] == pytest.approx(300)
+    assert "taken in the units of 'Kilocycles'" in run("predict", tmp_path / "fit.nc", "--cycles", 100)[1]
+    assert "Did you mean 0.9?" in run("predict", tmp_path / "fit.nc", "--reliability", 0.1)[2]
+
+
+def test_cycles_still_names_a_column(run, tmp_path):
+    (tmp_path / "t.csv").write_text(
+        straight().to_frame().set_axis(list("abcd"), axis=1).iloc[:, :2].to_csv(index=False)
+    )
+    line = ("--relationship", "basquin", "--distribution", "lognormal", "--json")
+    for column in ("b", "1"):
+        assert run("fit", "--stress", "a", "--cycles", column, tmp_path / "t.csv", *line)[1]["data"]["failures"] == 30
+    design = run("fit", tmp_path / "t.csv", "--stress", "a", "--cycles", "b", "--cycles", "1e5", *line)[1]["design"]
+    assert [row["cycles"] for row in design] == [1e5]
+
+
+def test_priors_from_the_command_line(run, tmp_path):
+    line = ("--relationship", "basquin", "--distribution", "weibull")
+    record = run("fit", SMALL, *line, "--prior", "beta1=-10.1:-10", "--json")[1]
+    assert record["estimates"][1]["estimate"] == pytest.approx(-10.05, abs=0.02)
+    earlier = sn.save(sn.fit_bayes(sn.read(sn.example("polynt_like_earlier")), "basquin", seed=1), tmp_path / "old.nc")
+    record = run("fit", SMALL, *line, "--prior-from", earlier, "--allowance", 0.1, "--json")[1]
+    assert record["prior"][-1]["parameter"] == "scatter"
+
+
+def test_a_gap_inside_the_tested_lives_is_never_called_trusted(run, tmp_path):
+    model = ("--relationship", "box_cox", "--distribution", "loglogistic")
+    status, out, _ = run("fit", SMALL, *model, "--draws", 1000, "--out", tmp_path)
+    assert sn.load(tmp_path / "fit.nc").diagnostics.ok
+    assert (status, "undefined at a life" in out) == (3, True)
+    assert not pd.read_csv(tmp_path / "design_curve.csv")["trusted"].any()
+    assert "do not trust" in (tmp_path / "report.html").read_text().split("<h2>")[0]
+
+
+def test_example_writes_a_file_and_overwrites_none(run, tmp_path):
+    assert run("example", "polynt_like", "--out", tmp_path)[0] == 0
+    assert sn.read(tmp_path / "polynt_like.csv") == sn.read(SMALL)
+    assert run("example", "inconel_like", "--out", tmp_path / "polynt_like.csv")[0] == 2
 
 
 def test_out_then_predict(run, tmp_path):
@@ -37,7 +115,7 @@ def test_out_then_predict(run, tmp_path):
         "fit", SMALL, "--relationship", "rectangular_hyperbola", "--seed", 1, "--out", folder, "--json"
     )
     assert (status, record["ok"], len(record["ranking"])) == (0, True, 24)
-    assert sorted(path.name for path in folder.iterdir()) == ["design_curve.csv", "fit.nc", "report.html"]
+    assert sorted(path.name for path in folder.iterdir()) == sorted(FIT_FILES)
     post = sn.load(folder / "fit.nc")
     assert pd.read_csv(folder / "design_curve.csv")["stress"].tolist() == pytest.approx(
         post.design_curve()["stress"].tolist()

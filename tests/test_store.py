@@ -74,6 +74,15 @@ def test_version_1_files_from_both_arviz_generations(name, small):
     np.testing.assert_allclose(post.draws()["E"], stored.posterior["E_scaled"].values.ravel())
 
 
+def test_version_2_files(small):
+    """Both were written by format version 2, and gave these answers then. Never regenerate them."""
+    average, joint = sn.load(FIXTURES / "v2_average.nc"), sn.load(FIXTURES / "v2_joint.nc")
+    assert (type(average), average.data, type(joint)) == (sn.AverageFit, small, sn.JointFit)
+    assert "scatter" in average.prior.index
+    assert average.design_curve(cycles=100)["stress"][0] == pytest.approx(0.48025941)
+    assert joint.at(R=0.1).design_curve(cycles=1e6)["stress"][0] == pytest.approx(170.95089)
+
+
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
 def test_a_failed_write_leaves_the_old_file_whole(line, tmp_path, monkeypatch, failure):
     def fail(_):
@@ -103,7 +112,7 @@ def test_files_that_cannot_be_loaded(line, tmp_path):
             sn.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["sncurve_format"] = 2
+        file.attrs["sncurve_format"] = 3
     with pytest.raises(sn.DataError, match=r"newer sncurve.*Upgrade"):
         sn.load(path)
     with pytest.raises(sn.DataError, match="Cannot open"):

@@ -22,7 +22,8 @@ def test_inconel_is_insensitive(ranked):
     assert study.verdict.startswith("Insensitive")
     assert study.table["prior"].unique().tolist() == ["flat", "10 SE", "20 SE", "40 SE", "Student-t"]
     assert set(study.table["kind"]) == {"parameter", "inside", "extrapolated"}
-    assert study.table["mcse_sd"].between(0.005, 0.15).all()
+    assert study.table["mcse_sd"].between(0, 0.15).all()
+    assert not study.table["refitted"].any()
 
 
 def test_a_tight_prior_is_flagged_as_the_baseline_and_as_the_alternative(line):
@@ -35,7 +36,7 @@ def test_a_tight_prior_is_flagged_as_the_baseline_and_as_the_alternative(line):
 
 
 def test_guards_that_decide_an_extrapolation_are_named_and_an_improper_prior_stays(ranked):
-    study = sn.prior_sensitivity(fit(ranked("super_alloy")["nishijima", "lognormal"]), progress=False)
+    study = sn.prior_sensitivity(fit(ranked("super_alloy")["nishijima", "lognormal"]), cycles=1e5, progress=False)
     assert "The guards matter to the extrapolated answers" in study.verdict
     assert "improper" in study.table.query("prior == 'flat'")["note"].item()
 

@@ -1,6 +1,5 @@
 """Against the paper, the brute-force maxima and lifelines."""
 
-import lifelines
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +9,9 @@ from shared import reference
 import sncurve as sn
 
 FITTERS = {
-    "lognormal": lifelines.LogNormalAFTFitter,
-    "weibull": lifelines.WeibullAFTFitter,
-    "loglogistic": lifelines.LogLogisticAFTFitter,
+    "lognormal": "LogNormalAFTFitter",
+    "weibull": "WeibullAFTFitter",
+    "loglogistic": "LogLogisticAFTFitter",
 }
 
 
@@ -42,13 +41,14 @@ def test_standard_errors_of_the_usps(ranked):
 @pytest.mark.parametrize("distribution", FITTERS)
 @pytest.mark.parametrize("intervals", [False, True])
 def test_basquin_agrees_with_lifelines(distribution, intervals):
+    fitter = getattr(pytest.importorskip("lifelines"), FITTERS[distribution])
     data = straight(60, stop=8e5)
     data = inspected(data) if intervals else data
     frame = pd.DataFrame({"lower": np.maximum(data.cycles, 1e-9), "x": np.log(data.stress / 300)})
     if intervals:
-        theirs = FITTERS[distribution]().fit_interval_censoring(frame.assign(upper=data.cycles_upper), "lower", "upper")
+        theirs = fitter().fit_interval_censoring(frame.assign(upper=data.cycles_upper), "lower", "upper")
     else:
-        theirs = FITTERS[distribution]().fit(frame.assign(failed=data.failed), "lower", "failed")
+        theirs = fitter().fit(frame.assign(failed=data.failed), "lower", "failed")
     ours = sn.fit_ml(data, "basquin", distribution)
     tp, location = ours.summary(), theirs.summary.loc[theirs.params_.index[0][0]]
     assert ours.loglik == pytest.approx(theirs.log_likelihood_, abs=1e-4)

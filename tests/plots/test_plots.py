@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
@@ -6,6 +8,7 @@ from helpers import inspected
 from scipy import stats
 
 import sncurve as sn
+from sncurve.plots.canvas import log_axis
 from sncurve.plots.probability import turnbull
 
 
@@ -79,3 +82,39 @@ def test_turnbull_is_kaplan_meier_for_runouts():
 def test_turnbull_shares_an_interval_between_the_failures_inside_it():
     place, mass = turnbull(np.array([1.0, 2, 0, 5]), np.array([1.0, 2, 3, 6]), np.array([1.0, 3, 4, 2]))
     np.testing.assert_allclose([place, mass], [[1, 2, 5.5], [0.2, 0.6, 0.2]], atol=1e-6)
+
+
+def test_the_design_curve_is_drawn_named_and_inside_the_axes_and_the_legend_hides_no_point(average):
+    ax = sn.plot_curves(average, design=(0.99, 0.95), level=None)
+    ax.figure.canvas.draw()
+    assert ax.get_legend().get_texts()[-1].get_text() == "R99C95 design curve"
+    life, stress = ax.lines[-1].get_xydata().T
+    drawn = np.isfinite(stress)
+    np.testing.assert_allclose(stress[drawn], average.design_curve(0.99, 0.95, life[drawn])["stress"])
+    assert ax.get_ylim()[0] < average.design_curve(0.99, 0.95)["stress"].min()
+    points = ax.transData.transform(np.column_stack([average.data.cycles, average.data.stress]))
+    assert not ax.get_legend().get_window_extent().count_contains(points)
+
+
+@pytest.mark.parametrize("limits", [(1.1e5, 9e5), (2e7, 6e7), (0.0011, 0.009), (900, 21000), (10, 1e10)])
+def test_ticks_do_not_collide(limits):
+    ax = plt.figure(figsize=(4.9, 3.5)).add_subplot()
+    log_axis(ax, "x", limits)
+    ax.figure.canvas.draw()
+    boxes = [t.get_window_extent() for t in ax.get_xticklabels() if limits[0] <= t.get_position()[0] <= limits[1]]
+    assert len(boxes) > 1
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_the_probability_plot_can_show_each_stress_level(line):
+    ax = sn.plot_probability(line, by_stress=True)
+    failures = line.data.to_frame().query("failed").groupby("stress").size()
+    assert len(ax.get_legend().get_texts()) == (failures > 1).sum()
+
+
+def test_chinese_labels_get_a_font_that_has_them_or_a_warning(small, recwarn):
+    data = sn.SNData(small.stress, small.cycles, small.failed, stress_label="应力")
+    ax = sn.plot_residuals(sn.fit_ml(data, "basquin"))
+    warned = any("No installed font" in str(each.message) for each in recwarn)
+    ax.figure.canvas.draw()
+    assert warned == any("missing from" in str(each.message) for each in recwarn)

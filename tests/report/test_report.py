@@ -1,10 +1,16 @@
+import io
 import re
+import shutil
+from datetime import date
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from helpers import straight
 
 import sncurve as sn
+from sncurve.answers.design import Basis
+from sncurve.answers.textbook import textbook_line
 
 NASTY = "<script>alert(1)</script> $x^$ {{ 7*7 }}"
 
@@ -18,28 +24,19 @@ def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(sma
     post = sn.fit_bayes(data, "basquin", "weibull", seed=77, progress=False)
     study, figures = sn.prior_sensitivity(post, {NASTY: 10}, progress=False), plt.get_fignums()
     page = sn.report(post, tmp_path / "report.html", title=NASTY, sensitivity=study).read_text()
-    assert [heading.split()[0] for heading in headings(page)] == [
-        *(
-            "S-N",
-            "Design",
-            "Data",
-            "Model",
-            "Estimates",
-            "Priors",
-            "Sampler",
-            "Leave-one-out",
-            "Residuals",
-            "Prior",
-            "Seed,",
-        )
-    ]
-    assert page.index("passed every check") < page.index("<h2>")
+    expected = (
+        "S-N Design Equation Beside Which Prior Data Residuals Model Estimates Priors Sampler Leave-one-out Seed,"
+    )
+    assert [heading.split()[0] for heading in headings(page) if heading != "Notes on the fit"] == expected.split()
+    assert "strongly prefer another model" in page.split("<h2>")[0]
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)&lt;/script&gt; $x^$ {{ 7*7 }}" in page
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
     assert "url(" not in page
     assert "<td>77</td>" in page
-    assert f"{post.design_curve(cycles=100)['stress'][0]:.4g}" in page
+    row = re.search(r"<td>100</td><td>[^<]*</td><td>([^<]*)</td>", page)
+    assert float(row[1]) == pytest.approx(post.design_curve(cycles=100)["stress"][0], rel=0.015)
+    assert f"{date.today()}, sncurve {sn.__version__}, seed 77" in page.split("<h2>")[0]
     assert plt.get_fignums() == figures
 
 
@@ -63,3 +60,42 @@ def test_a_failed_fit_reports_why(tmp_path):
     page = sn.report(fit, tmp_path / "report.html").read_text()
     assert "do not identify lambda" in page.split("<h2>")[0]
     assert "Design table" not in headings(page)
+
+
+def test_the_textbook_line_is_that_of_astm_e739s_first_example(tmp_path):
+    strain = [0.01636, 0.01609, 0.00675, 0.00682, 0.00179, 0.00160, 0.00165, 0.00053, 0.00054]
+    data = sn.SNData(strain, [168, 200, 1000, 1180, 4730, 8035, 5254, 28617, 32650])
+    page = sn.report(sn.fit_ml(data, "basquin"), tmp_path / "report.html").read_text()
+    assert "log10 N = -0.24474 - 1.45144 log10 S, with s = 0.1058" in page
+
+
+def test_the_textbook_bound_is_the_flat_prior_posteriors():
+    data, lives = straight(12), np.array([5e4, 1e6])
+    post = sn.fit_bayes(data, "basquin", "lognormal", prior="flat", draws=5000, seed=1, progress=False)
+    np.testing.assert_allclose(
+        textbook_line(data).design_strength(Basis(), lives), post.design_curve(cycles=lives)["stress"], rtol=0.005
+    )
+
+
+@pytest.mark.slow
+def test_in_a_browser_nothing_overflows_and_the_first_printed_page_has_the_answer(average, tmp_path):
+    from playwright.sync_api import sync_playwright
+    from pypdf import PdfReader
+
+    path, requests = sn.report(average, tmp_path / "report.html", title=NASTY), []
+    with sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("dialog", lambda dialog: requests.append(dialog.message))
+        page.goto(path.as_uri())
+        for width in (1200, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 300)")
+        assert page.inner_text("h1") == NASTY
+        pages = PdfReader(io.BytesIO(page.pdf(format="A4"))).pages
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    first = "".join(pages[0].extract_text().split()).replace("ﬁ", "fi")
+    assert all(part in first for part in ("Verdict:", "Designtable", "R99C95", "fatiguelimit", "seed1"))
+    assert pages[0].images
+    assert f"{average.data.cycles[-1]:,g}" in "".join(each.extract_text() for each in pages)

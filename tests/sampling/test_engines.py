@@ -68,9 +68,7 @@ def test_a_seed_reproduces_a_fit_and_sampling_is_quiet(line, engine, capfd):
     first = sn.fit_bayes(line.ml, engine=engine, progress=False)
     assert capfd.readouterr() == ("", "")
     again = sn.fit_bayes(line.ml, seed=first.seed, engine=engine)
-    out, err = capfd.readouterr()
-    assert out == ""
-    assert "Sampling" in err
+    assert capfd.readouterr() == ("", "")  # a progress bar writes nothing to a redirected stream
     assert first.draws().equals(again.draws())
     assert not first.draws().equals(sn.fit_bayes(line.ml, seed=first.seed + 1, engine=engine, progress=False).draws())
 

@@ -186,7 +186,7 @@ def test_posterior_answers_invert_one_another(post):
 def test_the_container_holds_what_arviz_needs(post):
     idata = post.idata
     assert (idata.posterior.attrs["stress_scale"], idata.posterior.attrs["cycles_scale"]) == (2.2, 5000)
-    assert set(idata.posterior.data_vars) == {*post.inits, *(f"{name}_scaled" for name in post.draws())}
+    assert set(idata.posterior.data_vars) == {*post.inits, *post.draws(), *(f"{name}_scaled" for name in post.draws())}
     first = post.draws("original").iloc[0]
     expected = textbook_pointwise("nishijima", "lognormal", first, post.data)
     np.testing.assert_allclose(idata.log_likelihood["cycles"][0, 0], expected, atol=1e-6)

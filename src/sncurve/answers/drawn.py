@@ -15,6 +15,8 @@ from .source import Source
 
 # A median at each of very many points, as for the residuals of a huge data set, takes fewer draws.
 _MOST_CELLS, _FEWEST_DRAWS = 4_000_000, 200
+# The residuals of an average need no more draws than those of one model.
+_RESIDUAL_DRAWS = 4000
 
 
 class Drawn(Source):
@@ -33,6 +35,7 @@ class Drawn(Source):
         if method is not None:
             raise DataError("A Bayesian fit takes its intervals from the draws; method= is for its .ml pre-fit.")
         pool = self.pool if tails else self.pool.thinned(max(_MOST_CELLS // len(question), _FEWEST_DRAWS))
+        pool = pool.thinned(_RESIDUAL_DRAWS) if question.unknown == "z" and not tails and pool.parts[1:] else pool
         answers = pool.quantiles(question, [0.5, *tails])
         return answers[0], answers[1:]
 

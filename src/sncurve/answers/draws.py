@@ -6,6 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 
+_STRIDE = 23
+
 
 def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
     """Quantiles down the rows, of draws that may be infinite or undefined.
@@ -38,14 +40,37 @@ def weighted_quantiles(
 
     `order` is `argsort(draws.T)`, for a caller that has many weightings of the same draws.
     """
-    order, points = np.argsort(draws.T, axis=1) if order is None else order, np.arange(draws.shape[1])
-    below, unknown = np.cumsum(weights[order], axis=1), weights @ np.isnan(draws)
-    rows = []
-    for probability in probabilities:
-        place = probability - unknown * (np.sign(0.5 - probability) + 1) / 2
-        index = np.minimum((below < place[:, None]).sum(axis=1), len(draws) - 1)
-        rows.append(np.where((place < 0) | (unknown > 0.5), np.nan, draws[order[points, index], points]))
-    return np.array(rows)
+    unknown, wanted = weights @ np.isnan(draws), np.array(probabilities)[:, None]
+    places = wanted - unknown * (np.sign(0.5 - wanted) + 1) / 2
+    columns = np.ascontiguousarray(draws.T)
+    found = [
+        _select(values, weights, own) if order is None else _reached(values, weights, own, order[i])
+        for i, (values, own) in enumerate(zip(columns, places.T, strict=True))
+    ]
+    return np.where((places < 0) | (unknown > 0.5), np.nan, np.transpose(found))
+
+
+def _reached(values: Array, weights: Array, places: Array, order: Array | None = None) -> Array:
+    """The lowest values at which the running total of weight reaches each place."""
+    order = np.argsort(values) if order is None else order
+    return values[order[np.minimum(np.searchsorted(np.cumsum(weights[order]), places), len(values) - 1)]]
+
+
+def _select(values: Array, weights: Array, places: Array) -> Array:
+    """The same without sorting every value. A few of them bracket each answer, and only the bracket is sorted."""
+    if len(values) < 100 * _STRIDE or len(places) > 3:
+        return _reached(values, weights, places)
+    few = weights[::_STRIDE]
+    reach = 4 * np.sqrt(np.abs(places * (1 - places)) / len(few)) + 0.002
+    ends = _reached(values[::_STRIDE], few, few.sum() * np.array([places - reach, places + reach]))
+    found = []
+    for place, low, high in zip(places, *ends, strict=True):
+        inside, rest = np.flatnonzero((values >= low) & (values <= high)), place - weights[values < low].sum()
+        if 0 < rest <= weights[inside].sum():
+            found.append(_reached(values[inside], weights[inside], rest))
+        else:
+            found.append(_reached(values, weights, place))
+    return np.array(found)
 
 
 def batches(points: int, size: int = 16) -> list[slice]:

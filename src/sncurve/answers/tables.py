@@ -55,23 +55,27 @@ def fatigue_limit(fit: Source, p: ArrayLike = 0.5, level: float = 0.9, method: s
     return table.assign(**values.mask(values < 1e-6 * fit.scaling.stress, 0.0))
 
 
-def residuals(fit: Source) -> pd.DataFrame:
-    """The data's rows with their fitted lives and standardised residuals."""
+def standardised(fit: Source) -> pd.DataFrame:
+    """The data's rows with their standardised residuals."""
     data = fit.data
-    stress = np.log(data.stress / fit.scaling.stress)
 
-    def z_at(cycles: Array, missing: float) -> Array:
-        known = (cycles > 0) & np.isfinite(cycles)
-        life = np.log(np.where(known, cycles / fit.scaling.cycles, 1.0))
-        return np.where(known, fit.answer(Question("z", life, stress, life), [])[0], missing)
+    def z_at(cycles: Array, rows: Array, otherwise: Array) -> Array:
+        stress, life = np.log(data.stress[rows] / fit.scaling.stress), np.log(cycles[rows] / fit.scaling.cycles)
+        if rows.any():
+            otherwise[rows] = fit.answer(Question("z", life, stress, life), [])[0]
+        return otherwise
 
-    median = fit.ask("life", p=0.5, stress=data.stress)[1]
-    return data.to_frame().assign(
-        fitted_life=fit.in_user_units(median, fit.answer(median, [])[0]),
-        residual=z_at(data.cycles, -np.inf),
-        residual_upper=z_at(data.cycles_upper, np.inf),
-        censored=data.cycles_upper > data.cycles,
-    )
+    censored = data.cycles_upper > data.cycles
+    lower = z_at(data.cycles, data.cycles > 0, np.full(len(data), -np.inf))
+    upper = z_at(data.cycles_upper, censored & np.isfinite(data.cycles_upper), np.where(censored, np.inf, lower))
+    return data.to_frame().assign(residual=lower, residual_upper=upper, censored=censored)
+
+
+def residuals(fit: Source) -> pd.DataFrame:
+    """The same with each row's fitted median life."""
+    table, median = standardised(fit), fit.ask("life", p=0.5, stress=fit.data.stress)[1]
+    table.insert(len(table.columns) - 3, "fitted_life", fit.in_user_units(median, fit.answer(median, [])[0]))
+    return table
 
 
 def simulated_lives(fit: Source, stress: Array, rng: np.random.Generator) -> Array:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from ..answers.fit import Fit, require_fit
+from ..answers.tables import standardised
 from ..arrays import Array
 from ..display import number
 from ..errors import DataError
@@ -64,7 +65,7 @@ def _positions(lower: pd.Series, upper: pd.Series, count: pd.Series) -> tuple[Ar
 
 
 def _pooled(fit: Fit, error: Distribution, ax: Axes) -> tuple[list[tuple[Any, str]], tuple[float, float]]:
-    table = fit.residuals()
+    table = standardised(require_fit(fit))
     place, share = _positions(table["residual"], table["residual_upper"], table["count"])
     points = ax.scatter(place, error.quantile(share), 20, color=INK, alpha=0.7, lw=0, zorder=3)
     reach = np.concatenate([place, error.quantile([*share, 0.05, 0.95])])

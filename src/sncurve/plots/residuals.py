@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..answers.fit import Fit, require_fit
+from ..answers.tables import standardised
 from ..errors import DataError
 from .canvas import COLOURS, INK, finish, legend, log_axis, padded, single, thinned
 
@@ -33,7 +34,8 @@ def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None)
     error = require_fit(fit).model.distribution
     if against not in ("stress", "life"):
         raise DataError(f"against must be 'stress' or 'life', not {against!r}.")
-    table, ax = fit.residuals().iloc[thinned(len(fit.data))], single(ax)
+    table = fit.residuals() if against == "life" else standardised(require_fit(fit))
+    table, ax = table.iloc[thinned(len(table))], single(ax)
     x = table["stress" if against == "stress" else "fitted_life"].to_numpy()
     label = fit.data.stress_label if against == "stress" else f"Fitted median: {fit.data.cycles_label}"
     # Near a fatigue limit the median runs off by dozens of decades, which would squeeze the rest flat.

@@ -32,7 +32,8 @@ class SNAxes:
         if len(exact := rows[rows["failed"] & ~rows["interval"]]):
             spots = self.ordered(exact["cycles"], exact["stress"])
             area = size * np.sqrt(exact["count"])
-            entries.append((self.ax.scatter(*spots, s=area, color=ink, alpha=0.7, linewidths=0, zorder=3), "Failure"))
+            points = self.ax.scatter(*spots, s=area, color=ink, alpha=0.7, lw=0, zorder=3, rasterized=len(rows) > 500)
+            entries.append((points, "Failure"))
         if len(spans := rows[rows["interval"]]):
             rule = self.ax.vlines if self.swapped else self.ax.hlines
             start = spans["cycles"].where(spans["cycles"] > 0, spans["cycles_upper"] / 1e6)

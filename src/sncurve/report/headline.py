@@ -126,7 +126,7 @@ class Headline:
         inside = table[~table["extrapolated"]] if not table["extrapolated"].all() else table
         if (error := inside[[error_column(n) for n in names]].max(axis=None)) > 0:
             notes.append(
-                f"The Monte Carlo error is at most {error:.1f}%"
+                f"The Monte Carlo error is at most {max(error, 0.1):.1f}%"
                 + ", where not extrapolated" * (len(inside) < len(table))
                 + "."
             )

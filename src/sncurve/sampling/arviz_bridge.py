@@ -11,6 +11,7 @@ import xarray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from ..answers.draws import batches
 from ..arrays import Array
 from .datasets import Group, Pointwise
 
@@ -54,7 +55,9 @@ class _OnDemand(BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         specimens = np.arange(self.shape[2])[key[2]]
-        return self.values.of(np.atleast_1d(specimens))[key[0], key[1], slice(None) if specimens.ndim else 0]
+        wanted = np.atleast_1d(specimens)
+        parts = [self.values.of(wanted[some])[key[:2]].copy() for some in batches(len(wanted), 256) or [slice(0)]]
+        return np.concatenate(parts, axis=-1)[..., slice(None) if specimens.ndim else 0]
 
 
 def _dataset(group: Group) -> xarray.Dataset:

@@ -15,6 +15,8 @@ from ...sampling.sample import Sample
 
 # The members share this many times the draws of a single fit, and each gets at least the second share.
 TOTAL_DRAWS, LEAST_DRAWS = 3.0, 0.6
+# With more rows than this, the bounds are so narrow that fewer draws pin them down, and each draw is dear.
+AMPLE = 500
 
 
 def own_prior(ml: Estimate, wanted: Prior) -> Prior:
@@ -51,7 +53,8 @@ def sample_member(
     """The member's posterior. Its seed comes from its name, so it does not depend on which others there are."""
     own_seed = int(np.random.default_rng([seed, zlib.crc32(ml.name.encode())]).integers(2**31))
     setup, prior = planned(ml, wanted), own_prior(ml, wanted)
-    share = max(int(draws * max(TOTAL_DRAWS * weight, LEAST_DRAWS)), 10)
+    fewer = np.clip(AMPLE / len(ml.data), 1 / TOTAL_DRAWS, 1)
+    share = max(int(draws * max(fewer * TOTAL_DRAWS * weight, max(fewer, 2 / 3) * LEAST_DRAWS)), 10)
     post = sample(ml, prior, setup, chains, share, own_seed, engine, progress=False)
     if own_problems(post) and share < 2 * draws:
         longer = sample(ml, prior, setup, chains, 2 * draws, own_seed, engine, progress=False)

@@ -62,8 +62,9 @@ class JointFit(Face[Joint]):
     def effects(self) -> pd.DataFrame:
         """`walker_gamma`, and each other effect as a percent change in strength, in the columns of `summary`.
 
-        A number's effect is for one unit of it or, if its tested range is under 1, for the largest power of ten within
-        that range. A category's is against its first value in sorted order. The scatter between lots is a standard deviation, in percent.
+        A number's effect is for one unit of it or, if its tested range is under 1, for the largest power of ten
+        within that range. A category's is against its first value in sorted order. The scatter between lots is a
+        standard deviation, in percent.
         """
         return self._record.effects()
 

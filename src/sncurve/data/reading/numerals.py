@@ -31,6 +31,11 @@ class Numeral(NamedTuple):
     # Whether its reading with a decimal point takes a comma as a thousands separator.
     grouped: bool = False
 
+    @property
+    def differs(self) -> bool:
+        """Whether the decimal mark matters."""
+        return self.point != self.comma and not (self.point is not None and math.isnan(self.point))
+
 
 def numeral(cell: Cell) -> Numeral | None:
     """What a cell could mean as a number; None if nothing."""
@@ -89,7 +94,7 @@ def read_column(
 ) -> list[float]:
     """The values of one column, given with their row numbers. The whole column follows one decimal mark."""
     mark = decimal or _shown_mark([value for _, value in column])
-    unclear = next(((row, v) for row, v in column if None not in v[:2] and v.point != v.comma), None)
+    unclear = next(((row, v) for row, v in column if None not in v[:2] and v.differs), None)
     if mark is None and unclear:
         mark = _shown_mark(others) or _customary_mark([value for _, value in column], separator)
         if mark is None:
@@ -120,7 +125,7 @@ def _shown_mark(values: Sequence[Numeral]) -> str | None:
 
 def _customary_mark(values: Sequence[Numeral], separator: str | None) -> str | None:
     """A point, for 1.234 in a file of a kind that decimal-comma locales do not write."""
-    unclear = [value for value in values if value.point != value.comma]
+    unclear = [value for value in values if value.differs]
     if any(value.grouped or value.point is None for value in unclear) or separator == ";":
         return None
     # Elsewhere, 250.000, or 1.234 beside a bare 900, reads as much like thousands as like three decimals.

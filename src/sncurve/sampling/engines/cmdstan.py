@@ -85,9 +85,19 @@ def _executable(source: str) -> Path:
     return target
 
 
+def _build_place(cache: Path) -> str:
+    """Where to run make, which cannot take a path with a space."""
+    for place in (tempfile.gettempdir(), str(cache), _installation()[0]):
+        if not re.search(r"\s", place) and os.access(place, os.W_OK):
+            return place
+    raise EngineError(
+        f"CmdStan cannot build in {tempfile.gettempdir()}, because the path has a space. Set SNCURVE_CACHE to a "
+        f"folder without one. {_OR_EMBEDDED}"
+    )
+
+
 def _compile(source: str, target: Path) -> None:
-    # make cannot take a path with a space, which the cache may have.
-    with tempfile.TemporaryDirectory(prefix="sncurve-") as folder:
+    with tempfile.TemporaryDirectory(prefix="sncurve-", dir=_build_place(target.parent)) as folder:
         program = Path(folder) / f"{target.stem}.stan"
         program.write_text(source, encoding="utf-8")
         try:

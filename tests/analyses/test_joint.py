@@ -1,0 +1,150 @@
+"""One fit for a whole programme."""
+
+import json
+
+import arviz as az
+import joint_study
+import numpy as np
+import pandas as pd
+import pytest
+from shared import SHARED
+
+import sncurve as sn
+from sncurve.cli import main
+
+OPTIONS = {"ratio": "R", "stress_is": "amplitude", "batch": "lot"}
+
+
+def fit(*args, **options):
+    return sn.fit_joint(*args, seed=1, progress=False, **options)
+
+
+@pytest.fixture(scope="module")
+def table():
+    return joint_study.simulate(3, np.random.default_rng(1))[0]
+
+
+@pytest.fixture(scope="module")
+def joint(table):
+    return fit(table, **OPTIONS)
+
+
+@pytest.mark.parametrize(
+    ("relationship", "gamma", "loglik"), [("basquin", 0.4867, -3327.798), ("nishijima", 0.4736, -3290.997)]
+)
+def test_the_plain_shift_gives_the_reference_fit_and_is_rejected(real, relationship, gamma, loglik):
+    path, options = (
+        SHARED / "data" / "programmes" / "al7075_t6.csv",
+        {"ratio": "ratio", "stress_is": "amplitude", "ignore": ["lot", "hertz"]},
+    )
+    with pytest.warns(sn.SNCurveWarning, match="plain shift does not describe"):
+        ml = fit(path, relationship, "lognormal", departures=False, **options).ml
+    assert ml.loglik == pytest.approx(loglik, abs=0.01)
+    assert ml.summary()["estimate"]["walker_gamma"] == pytest.approx(gamma, abs=1e-4)
+
+
+def test_basquin_agrees_with_lifelines_however_the_stress_is_given(table):
+    frame = pd.DataFrame({"s": np.log(table["stress"]), "r": np.log(1 - table["R"]), "cycles": table["cycles"]})
+    theirs = (
+        pytest.importorskip("lifelines")
+        .LogNormalAFTFitter()
+        .fit(frame.assign(failed=table["status"] == "failure"), "cycles", "failed")
+    )
+    gamma = 1 + theirs.params_["mu_", "r"] / theirs.params_["mu_", "s"]
+    for kind, factor in {"amplitude": 1, "range": 2, "maximum": 2 / (1 - table["R"])}.items():
+        given = table.assign(stress=table["stress"] * factor)
+        ml = fit(given, "basquin", "lognormal", **OPTIONS | {"stress_is": kind}).ml
+        assert ml.loglik == pytest.approx(theirs.log_likelihood_, abs=1e-3)
+        assert ml.summary()["estimate"]["walker_gamma"] == pytest.approx(gamma, abs=1e-3)
+
+
+@pytest.mark.parametrize("relationship", ["basquin", "box_cox_strength", "coffin_manson", "two_slope"])
+def test_stan_samples_pythons_model_with_inspections_and_a_held_exponent(table, engine, relationship):
+    seen = (table["status"] == "failure") & (table.index % 4 == 0)
+    given = table.assign(cycles_upper=(table["cycles"] * 1.5).where(seen))
+    joint = fit(given, relationship, "weibull", fixed={"walker_gamma": 0.5}, engine=engine, **OPTIONS)
+    assert joint.diagnostics.problems == ()
+    assert joint.effects["estimate"]["walker_gamma"] == 0.5
+    assert joint.at(R=0.1).relationship == relationship
+
+
+def test_what_was_not_tested_is_less_certain_and_outside_it_extrapolated(joint):
+    def width(**at):
+        row = joint.at(**at).strength_quantile(0.5, 3e5).iloc[0]
+        return np.log(row["upper"] / row["lower"])
+
+    assert joint.diagnostics.ok
+    assert width(R=0.1, lot="lot 0") < min(width(R=0.1), width(R=0.0, lot="lot 0"))
+    assert [joint.at(R=r).design_curve(cycles=3e5)["extrapolated"][0] for r in (0.1, -0.4, 0.7)] == [False, False, True]
+    assert joint.effects.loc["walker_gamma", "lower"] < 0.5 < joint.effects.loc["walker_gamma", "upper"]
+    assert list(joint.effects) == list(joint.at(R=0.1).summary())
+    assert "rests on the prior" in " ".join(repr(joint).split())
+
+
+def test_a_well_tested_series_follows_its_own_tests_and_a_category_gets_a_probability():
+    rng, stress = np.random.default_rng(0), np.resize([400.0, 300, 200], 90)
+    lives = {"A": 1e6 * (stress / 200) ** -5, "B": 4e6 * (stress / 200) ** -7}
+    table = pd.concat(
+        pd.DataFrame({"S": stress, "N": n * rng.lognormal(0, 0.3, 90), "finish": k}) for k, n in lives.items()
+    )
+    joint = fit(table, "basquin", "lognormal", covariates="finish")
+    assert joint.at(finish="B").summary()["estimate"]["beta1"] == pytest.approx(-7, abs=0.25)
+    contrast = joint.contrast({"finish": "A"}, {"finish": "B"}, cycles=1e6).iloc[0]
+    lines = [np.polyfit(np.log(rows["S"]), np.log(rows["N"] / 1e6), 1) for _, rows in table.groupby("finish")]
+    a, b = (np.exp(-intercept / slope) for slope, intercept in lines)
+    assert (contrast["estimate"], contrast["probability"]) == (pytest.approx(100 * (b / a - 1), abs=1), 1)
+    assert joint.effects["lower"]["finish[B]"] > 0
+
+
+def test_it_is_saved_reported_plotted_and_handed_to_arviz(joint, tmp_path):
+    loaded = sn.load(sn.save(joint, tmp_path / "fit.nc"))
+    assert loaded.effects.equals(joint.effects)
+    view = sn.load(sn.save(loaded.at(R=-0.3), tmp_path / "view.nc"))
+    assert view.design_table().equals(joint.at(R=-0.3).design_table())
+    assert "R = -0.3, a new lot" in sn.report(view, tmp_path / "view.html").read_text()
+    assert "Constant-life diagram" in sn.report(loaded, tmp_path / "report.html").read_text()
+    marker = next(line for line in sn.plot_haigh(joint, 1e6).lines if line.get_marker() == "o").get_xydata()[2]
+    amplitude = joint.at(R=0.5).strength_quantile(0.5, 1e6)["estimate"][0]
+    np.testing.assert_allclose(marker, [3 * amplitude, amplitude])
+    assert np.isfinite(az.loo(joint.idata).se)
+    assert "walker_gamma" in az.from_netcdf(str(tmp_path / "fit.nc")).posterior
+
+
+def test_the_command_line(table, tmp_path, capsys):
+    table.to_csv(tmp_path / "tests.csv", index=False)
+    flags = ["--ratio", "R", "--stress-is", "amplitude", "--batch", "lot", "--relationship", "basquin", "--at", "R=-1"]
+    assert main(["fit", str(tmp_path / "tests.csv"), *flags, "--out", str(tmp_path), "--json"]) == 0
+    fitted = json.loads(capsys.readouterr().out)
+    assert main(["predict", str(tmp_path / "fit.nc"), "--at", "R=-1", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["design"] == fitted["design"]
+    assert fitted["effects"][0]["parameter"] == "walker_gamma"
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({}, {"stress_is": None}, "stress_is="),
+        ({"R": lambda t: t["R"].replace(0.5, 10)}, {}, "'R' reaches 10.*categories='R'"),
+        ({"T": 20}, {"covariates": "T"}, "'T' is 20 in every test"),
+        ({"T": lambda t: t["R"].astype(str) + " C"}, {"covariates": "T"}, "'R' and 'T' are confounded"),
+        ({"T": lambda t: t["lot"] + "x"}, {"covariates": "T"}, "'T' and 'lot' are confounded"),
+        ({"lot": lambda t: t["lot"].where(t.index != 4)}, {}, "Row 5: 'lot' is blank"),
+    ],
+)
+def test_bad_conditions_are_named(table, change, options, message):
+    with pytest.raises(sn.DataError, match=message):
+        fit(table.assign(**change), **OPTIONS | options)
+
+
+@pytest.mark.parametrize(
+    ("at", "message"),
+    [
+        ({}, "at which 'R'"),
+        ({"R": 2}, "below 1"),
+        ({"R": 0, "lot": "Z"}, "lot 0, lot 1"),
+        ({"T": 1}, "not a condition"),
+    ],
+)
+def test_bad_questions_are_named(joint, at, message):
+    with pytest.raises(sn.DataError, match=message):
+        joint.at(**at)
