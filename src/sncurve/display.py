@@ -17,6 +17,10 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value:.4g}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def life_text(value: float, digits: int = 4) -> str:
     """A life, written out with its thousands marked. Every life in a table or a sentence is written this way."""
     if not value < 1e13:

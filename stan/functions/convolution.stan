@@ -57,7 +57,7 @@ vector log_sum_probability(int part, vector first, real first_sigma, vector seco
   // Newton's method finds where the two errors are equal.
   vector[n] z = fmin(-narrow / narrow_sigma, -wide / sigma);
   vector[n] log_share = -log1p_exp(wide - narrow + (sigma - narrow_sigma) * z);
-  for (i in 1:4) {
+  for (i in 1:8) {
     z -= (narrow + narrow_sigma * z - log_share) ./ (sigma - (sigma - narrow_sigma) * exp(log_share));
     log_share = -log1p_exp(wide - narrow + (sigma - narrow_sigma) * z);
   }

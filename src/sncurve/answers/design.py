@@ -61,12 +61,14 @@ def round_lives(data: SNData) -> Array:
     """A few round lives across the tested range, and one beyond it, for a short design table."""
     shortest, longest = tested_cycles(data)
     decades = 10.0 ** np.arange(np.floor(np.log10(shortest)), np.log10(longest) + 2)
-    for steps in ([1], [1, 3], [1, 2, 5], range(1, 10)):
+    for steps in ([1], [1, 3], [1, 2, 5], [1, 2, 3, 5, 7], range(1, 10)):
         lives = np.outer(decades, steps).ravel()
         inside = lives[(lives * MARGIN >= shortest) & (lives <= longest * MARGIN)]
         if len(inside) >= 3:
             break
-    return np.append(inside, decades[decades > 1.5 * longest][0])
+    # A test that ends just short of a round life must not leave a gap there.
+    near = decades[(decades > longest * MARGIN) & (decades <= 1.5 * longest)]
+    return np.concatenate([inside, near, decades[decades > 1.5 * longest][:1]])
 
 
 def design_table(fit: Source, basis: Basis = CUSTOMARY[0], cycles: ArrayLike | None = None) -> pd.DataFrame:

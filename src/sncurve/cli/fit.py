@@ -34,7 +34,7 @@ from ..sampling.sample import Sampled, prefit_of
 from . import folder
 from .joint import is_joint, run_joint
 from .output import Output
-from .reading import read_options
+from .reading import in_flags, read_options
 
 
 def run_rank(args: Namespace, output: Output) -> None:
@@ -71,7 +71,7 @@ def run_fit(args: Namespace, output: Output) -> None:
     post = precise(fitter, basis, args.design_cycles) if args.draws is None else fitter(whole("draws", args.draws, 10))
     warn_of(post)
     ranking, fit = ranking_for(post), AverageFit(post) if isinstance(post, Average) else BayesFit(post)
-    answer = Headline(fit, basis, args.design_cycles, args.design_stress, better_models(post, ranking))
+    answer = Headline(fit, basis, args.design_cycles, args.design_stress, better_models(post, ranking), in_flags)
     output.ok = not answer.problems
     add_answer(answer, output)
     study = _study(answer, args)
@@ -203,7 +203,9 @@ def _run_groups(args: Namespace, basis: Basis, output: Output) -> None:
     files = {"groups.csv": csv_bytes(groups.table.reset_index(allow_duplicates=True))}
     for number, (label, fit) in enumerate((labelled(groups) if groups else {}).items(), start=1):
         ranking = ranking_for(record_of(fit)) if out else None
-        answer = Headline(fit, basis, args.design_cycles, args.design_stress, better_models(record_of(fit), ranking))
+        answer = Headline(
+            fit, basis, args.design_cycles, args.design_stress, better_models(record_of(fit), ranking), in_flags
+        )
         study = _study(answer, args)
         output.add(
             [f"{label}:", *told] if (told := [*answer.life_blocks(), *([study.verdict] if study else [])]) else []

@@ -19,7 +19,7 @@ from ..report.programme import Programme
 from ..sampling.fitting import DRAWS
 from . import folder
 from .output import Output
-from .reading import read_options
+from .reading import in_flags, read_options
 
 
 def is_joint(args: Namespace) -> bool:
@@ -37,8 +37,12 @@ def run_joint(args: Namespace, basis: Basis, output: Output) -> Headline | None:
     options = {name: getattr(args, name) for name in (*names, "seed", "engine")} | read_options(args)
     draws = DRAWS if args.draws is None else args.draws
     joint = fit_joint(args.source, fixed=dict(args.fixed or []), draws=draws, progress=not args.json, **options)
-    programme = Programme(joint, basis, args.design_cycles)
-    answer = Headline(joint.at(dict(args.at)), basis, args.design_cycles, args.design_stress) if args.at else None
+    programme = Programme(joint, basis, args.design_cycles, in_flags)
+    answer = (
+        Headline(joint.at(dict(args.at)), basis, args.design_cycles, args.design_stress, (), in_flags)
+        if args.at
+        else None
+    )
     output.add(describe(joint.data)[:2])
     add_programme(programme, output)
     output.add([*joint.data.notes, *record_of(joint).blocks()[:1], *(joint.ml.summary(),) * args.verbose])

@@ -1,6 +1,5 @@
 """Running a command: its errors, its warnings and its exit status."""
 
-import re
 import sys
 import warnings
 from argparse import Namespace
@@ -17,11 +16,9 @@ from .arguments import parse
 from .fit import run_fit, run_rank
 from .output import Output, say
 from .predict import run_predict
-from .reading import READ_OPTIONS, command_to_paste, open_source, run_inspect
+from .reading import command_to_paste, in_flags, open_source, run_inspect
 
 BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
-_OTHER_OPTIONS = ("fixed", "prior", "engine", "by", "draws", "ratio", "stress_is", "batch", "covariates", "categories")
-_FLAGS = re.compile(rf"\b({'|'.join([*READ_OPTIONS, *_OTHER_OPTIONS])})=")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,16 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if text and (trouble := say(text, sys.stdout)):
         error = error or f"Cannot print the result: {trouble}. Send the output somewhere else."
     for message in messages:
-        say(f"Warning: {_in_flags(message)}", sys.stderr)
+        say(f"Warning: {in_flags(message)}", sys.stderr)
     if error:
-        say(f"Error: {_in_flags(error)}", sys.stderr)
+        say(f"Error: {in_flags(error)}", sys.stderr)
     return BAD_INPUT if error else 0 if output.ok else UNTRUSTED
-
-
-def _in_flags(message: str) -> str:
-    """A message with each Python option, such as `runout_at=`, spelled as its flag."""
-    flagged = _FLAGS.sub(lambda found: f"--{found[1].replace('_', '-')} ", message)
-    return re.sub(r"(--[a-z-]+) (?=[ .,;)]|$)", r"\1", flagged)
 
 
 def _example(args: Namespace, output: Output) -> None:

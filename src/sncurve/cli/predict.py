@@ -17,6 +17,7 @@ from ..report.programme import Programme
 from .fit import add_answer
 from .joint import add_programme
 from .output import Output
+from .reading import in_flags
 
 
 def run_predict(args: Namespace, output: Output) -> None:
@@ -27,13 +28,13 @@ def run_predict(args: Namespace, output: Output) -> None:
     )
     if isinstance(fit, JointFit):
         if not (args.at or args.stress):
-            add_programme(Programme(fit, basis, args.cycles or asked.get("cycles")), output)
+            add_programme(Programme(fit, basis, args.cycles or asked.get("cycles"), in_flags), output)
             return
         fit = fit.at(dict(args.at or []))
     elif args.at:
         raise DataError(f"--at is for a joint fit, but {args.file} holds the fit of one series. Leave it out.")
     source, data = record_of(fit), fit.data
-    answer = Headline(fit, basis, args.cycles or asked.get("cycles"), args.stress)
+    answer = Headline(fit, basis, args.cycles or asked.get("cycles"), args.stress, (), in_flags)
     output.ok = not answer.problems
     taken = [f"--stress is taken in the units of {data.stress_label!r}."] * bool(args.stress)
     taken += [f"--cycles is taken in the units of {data.cycles_label!r}, like the tests."] * bool(args.cycles)

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shlex
 import subprocess
 from argparse import Namespace
@@ -50,6 +51,15 @@ READ_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "decimal": ("the decimal mark, . or ,", {"metavar": "MARK"}),
     "encoding": ("a code page that is not recognised by itself", {"metavar": "NAME"}),
 }
+_OTHER_OPTIONS = ("fixed", "prior", "engine", "by", "draws", "ratio", "stress_is", "batch", "covariates", "categories")
+_FLAGS = re.compile(rf"\b({'|'.join([*READ_OPTIONS, *_OTHER_OPTIONS])})=")
+
+
+def in_flags(message: str) -> str:
+    """A message with each Python option, such as `runout_at=`, spelled as its flag."""
+    message = message.replace("use fit_groups with by=", "give by=")
+    flagged = _FLAGS.sub(lambda found: f"--{found[1].replace('_', '-')} ", message)
+    return re.sub(r"(--[a-z-]+) (?=[ .,;)]|$)", r"\1", flagged)
 
 
 def is_number(word: str) -> bool:

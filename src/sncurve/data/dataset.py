@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen
-from ..display import blocks_html, blocks_text, life_text, number
+from ..display import blocks_html, blocks_text, counted, life_text, number
 from ..errors import DataError
 
 MAX_SPECIMENS = 100_000
@@ -172,9 +172,10 @@ def describe(data: SNData) -> list[str]:
     found = f" ({intervals} found at an inspection)" if intervals else ""
     shortest, longest = tested_cycles(data)
     return [
-        f"{data.count.sum()} specimens: {data.n_failures} failures{found} and {data.n_runouts} runouts.",
+        f"{counted(int(data.count.sum()), 'specimen')}: {counted(data.n_failures, 'failure')}{found} and "
+        f"{counted(data.n_runouts, 'runout')}.",
         f"{data.stress_label}: {number(data.stress.min())} to {number(data.stress.max())}, at "
-        f"{len(np.unique(data.stress))} levels. "
+        f"{counted(len(np.unique(data.stress)), 'level')}. "
         f"{data.cycles_label}: {life_text(shortest)} to {life_text(longest)}.",
         *data.notes,
     ]

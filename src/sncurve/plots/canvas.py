@@ -92,10 +92,11 @@ def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
 
     ax.set(**{f"{which}scale": "log", f"{which}lim": limits})
     axis, ratio = getattr(ax, f"{which}axis"), limits[1] / limits[0]
-    if ratio < 12 or (ratio < 300 and limits[1] < 3e4):
+    decades = np.floor(np.log10(limits[1])) - np.ceil(np.log10(limits[0])) + 1
+    if ratio < 12 or decades < 2 or (ratio < 300 and limits[1] < 3e4):
         # Long numbers side by side need more room than numbers one above the other.
         sparse = which == "x" and not 0.01 <= limits[0] < limits[1] < 3e3
-        steps = (1, 2, 5) if ratio > 12 or sparse else (1, 1.5, 2, 3, 4, 6, 8)
+        steps = (1, 3) if sparse and ratio > 30 else (1, 2, 5) if ratio > 12 or sparse else (1, 1.5, 2, 3, 4, 6, 8)
         even = ticker.MaxNLocator(4 if sparse else 6, steps=[1, 2, 5])
         axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 3.5 else even)
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))

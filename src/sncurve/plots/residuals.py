@@ -5,8 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ..answers.fit import Fit, require_fit
+from ..answers.source import Source
 from ..answers.tables import standardised
 from ..errors import DataError
 from .canvas import COLOURS, INK, finish, legend, log_axis, padded, single, thinned
@@ -31,11 +33,14 @@ def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None)
     -------
     matplotlib.axes.Axes
     """
-    error = require_fit(fit).model.distribution
+    source = require_fit(fit)
     if against not in ("stress", "life"):
         raise DataError(f"against must be 'stress' or 'life', not {against!r}.")
-    table = fit.residuals() if against == "life" else standardised(require_fit(fit))
-    table, ax = table.iloc[thinned(len(table))], single(ax)
+    return draw_residuals(source, fit.residuals() if against == "life" else standardised(source), against, ax)
+
+
+def draw_residuals(fit: Source, table: pd.DataFrame, against: str, ax: Axes | None = None) -> Axes:
+    table, ax, error = table.iloc[thinned(len(table))], single(ax), fit.model.distribution
     x = table["stress" if against == "stress" else "fitted_life"].to_numpy()
     label = fit.data.stress_label if against == "stress" else f"Fitted median: {fit.data.cycles_label}"
     # Near a fatigue limit the median runs off by dozens of decades, which would squeeze the rest flat.

@@ -1,6 +1,6 @@
 """The answer that comes first, in the terminal, the report and the workbook alike."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -39,6 +39,8 @@ class Headline:
     stress: Sequence[float] | None = None
     # Further reasons for care, beyond the fit's own.
     cautions: Sequence[str] = ()
+    # Rewrites the options that advice names, for those who use the command line.
+    spell: Callable[[str], str] = str
 
     @property
     def source(self) -> Source:
@@ -46,17 +48,17 @@ class Headline:
 
     @cached_property
     def problems(self) -> tuple[str, ...]:
-        return all_problems(self.source, self.basis)
+        return tuple(map(self.spell, all_problems(self.source, self.basis)))
 
     @property
     def doubts(self) -> list[str]:
         """What to look into before relying on a fit that has passed its checks."""
         conflicts = getattr(self.source, "conflicts", ())
-        return [*doubts(self.source.data), *self.basis.doubts(), *conflicts, *self.cautions]
+        return list(map(self.spell, [*doubts(self.source.data), *self.basis.doubts(), *conflicts, *self.cautions]))
 
     @property
     def notes(self) -> list[str]:
-        return [note for note in self.source.notes if note not in (*self.problems, *self.doubts)]
+        return [note for note in map(self.spell, self.source.notes) if note not in (*self.problems, *self.doubts)]
 
     @property
     def verdict(self) -> str:
@@ -121,6 +123,8 @@ class Headline:
                 "life would help."
             )
         shown[" "] = ["extrapolated" * bool(outside) for outside in table["extrapolated"]]
+        if table["extrapolated"].any():
+            notes.append("'extrapolated' marks a life outside the tests, or a strength far outside their stresses.")
         if table[names].isna().any(axis=None):
             notes.append("A dash marks a strength that the model leaves undefined.")
         inside = table[~table["extrapolated"]] if not table["extrapolated"].all() else table

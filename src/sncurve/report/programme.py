@@ -1,21 +1,23 @@
 """The answer and the report for a joint fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analyses.joint.conditions import label
 from ..analyses.joint.result import JointFit
 from ..answers.design import Basis, round_lives
+from ..answers.tables import standardised
 from ..data.dataset import describe
 from ..display import Block, life_text
 from ..faces import record_of
 from ..plots.curves import plot_curves
 from ..plots.haigh import plot_haigh
-from ..plots.residuals import plot_residuals
+from ..plots.residuals import draw_residuals
 from .figures import Picture, drawn, picture, render
 from .headline import Headline, verdict_of
 from .sections import Section, data_blocks
@@ -29,11 +31,12 @@ class Programme:
     fit: JointFit
     basis: Basis
     cycles: Sequence[float] | None = None
+    spell: Callable[[str], str] = str
 
     @cached_property
     def series(self) -> dict[str, Headline]:
         lives = self.cycles or round_lives(self.fit.data)[:-1].tolist()
-        return {name: Headline(fit, self.basis, lives) for name, fit in self.fit.series.items()}
+        return {name: Headline(fit, self.basis, lives, spell=self.spell) for name, fit in self.fit.series.items()}
 
     @property
     def problems(self) -> list[str]:
@@ -88,6 +91,16 @@ class Programme:
             title, subject, verdict, self._sections(), {"seed": joint.seed, "engine": joint.engine, **joint.versions}
         )
 
+    def _residuals(self, cell: int, answer: Headline) -> Picture:
+        """Each specimen is measured from the curve of its own lot."""
+        conditions, fits = record_of(self.fit).conditions, [answer.source]
+        if lot := conditions.lot:
+            rows = np.flatnonzero((conditions.cell_of == cell) & self.fit.data.failed).tolist()
+            lots = dict.fromkeys(lot.values[row] for row in rows)
+            fits = [record_of(self.fit.at({**conditions.cell_setting(cell), lot.name: name})) for name in lots] or fits
+        draw = partial(draw_residuals, answer.source, pd.concat(map(standardised, fits)), "stress")
+        return picture(draw, f"Residuals{', each from its own lot' * bool(lot)}. There should be no trend.", (4.9, 3.0))
+
     def _sections(self) -> Iterator[Section]:
         joint = record_of(self.fit)
         conditions, ml = joint.conditions, joint.hierarchy.ml
@@ -101,11 +114,13 @@ class Programme:
             at = {name: value for name, value in conditions.cell_setting(0).items() if name != conditions.ratio.name}
             lives = None if self.cycles is None else self.cycles[:4]
             draw = partial(plot_haigh, self.fit, lives, self.basis.reliability, self.basis.confidence, at=at)
-            caption = f"Lines are for a ratio that was not tested. {conditions.describe(at).capitalize()}".strip()
+            caption = (
+                f"Lines are for a ratio that was not tested. {conditions.describe(at).capitalize()}".strip(" .") + "."
+            )
             yield "Constant-life diagram", [picture(draw, caption, (8.5, 4.2))]
-        for name, each in self.series.items():
-            residuals = picture(partial(plot_residuals, each.fit), "Residuals. There should be no trend.", (4.9, 3.0))
-            yield name, [*each.design_blocks()[1:2], each.limit_sentence(), *[residuals] * (len(self.series) <= 12)]
+        for cell, (name, each) in enumerate(self.series.items()):
+            residuals = [self._residuals(cell, each)] if len(self.series) <= 12 else []
+            yield name, [*each.design_blocks()[1:2], each.limit_sentence(), *residuals]
         columns = {f.name: list(map(label, f.values)) for f in (*conditions.factors, conditions.lot) if f}
         yield "Data as read", data_blocks(joint.data, columns)
         yield "The plain shift, by maximum likelihood", ml.blocks()

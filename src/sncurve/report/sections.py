@@ -14,7 +14,7 @@ from ..analyses.sensitivity.study import Sensitivity
 from ..answers.equation import formula
 from ..answers.textbook import textbook_line
 from ..data.dataset import SNData, describe
-from ..display import Block, life_text, number, strength_text
+from ..display import Block, counted, life_text, number, strength_text
 from ..errors import FitError
 from ..faces import record_of
 from ..ml.estimate import Estimate
@@ -58,7 +58,10 @@ def sections(answer: Headline, ml: Estimate, ranking: Ranked | None, study: Sens
         intro = "Each model is weighted by how well it fits for its size. The bounds above come from all of them."
         yield "Models in the average", [intro, *fit.blocks()[1:]]
     if not ml.borrowed:
-        yield "Model ranking", ["By AIC; lower is better.", *ranking.blocks()] if ranking else ["None can be fitted."]
+        intro = "The models of Liu and Meeker (2024) by AIC; lower is better."
+        if isinstance(fit, Average):
+            intro += " In a small series the first place is largely luck, which is why the average does not bet on it."
+        yield "Model ranking", [intro, *ranking.blocks()] if ranking else ["None can be fitted."]
     if ml.borrowed and post:
         yield "Estimates", [*post.lead.blocks()[:2], *post.verdict.blocks()]
     elif fitted:
@@ -98,7 +101,7 @@ def _textbook(answer: Headline) -> Iterator[Section]:
     reasons = []
     if unused := int(data.count.sum()) - line.failures:
         reasons.append(
-            f"The line ignores {unused} of the specimens, which are runouts or have no exact life; we use them."
+            f"The line leaves out {counted(unused, 'specimen')} with no exact life, such as runouts; we use every one."
         )
     models = (
         [member.model for member, _ in answer.source.members]
@@ -159,7 +162,9 @@ def data_blocks(data: SNData, conditions: Mapping[str, Sequence[str]] | None = N
     shown |= {name: values[:_LISTED_ROWS] for name, values in (conditions or {}).items()}
     cut = [f"These are the first {_LISTED_ROWS:,} rows; the saved fit has them all."] * (len(rows) < len(data))
     table = pd.DataFrame(shown)
-    table.attrs["long"] = len(table) > 40
+    width = sum(max(len(str(name)), table[name].astype(str).str.len().max()) + 2 for name in table)
+    # A long table scrolls on a screen, and is printed in two columns if they fit.
+    table.attrs["style"] = "long" + " slim" * bool(width <= 52) if len(table) > 40 else ""
     return [*describe(data), table, *cut]
 
 

@@ -110,15 +110,16 @@ def prefit(
 
 
 def sample(
-    ml: Estimate, wanted: Prior, setup: Plan, chains: int, draws: int, seed: int, engine: str, progress: bool
-) -> Sample:
-    """The posterior under a planned prior, with its verdict but no warning."""
+    ml: Estimate, wanted: Prior, setup: Plan, chains: int, draws: int, seed: int, engine: str, progress: bool,
+    once: bool = False,
+) -> Sample:  # fmt: skip
+    """The posterior under a planned prior, with its verdict but no warning. With `once`, a failed run is final."""
     likelihood, runner, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
     posterior, draws = Posterior(likelihood, setup.prior), whole("draws", draws, 10)
     inits = vertex_starts(posterior, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
     stan_seed = int(rng.integers(1, 2**31))
     # No setting cures an improper posterior, or gives one chain another to agree with.
-    tries = 1 if setup.doubts or chains == 1 else MAX_ATTEMPTS
+    tries = 1 if once or setup.doubts or chains == 1 else MAX_ATTEMPTS
     attempts: tuple[Attempt, ...] = ()
     # A program that integrates numerically is run again with a finer rule if it missed Python's density anywhere.
     for effort in (1,) if likelihood.model.single_error else EFFORTS:

@@ -115,7 +115,9 @@ def average(
     wanted = as_prior(prior, tuple(dict.fromkeys(usp for fit, _ in considered for usp in fit.model.names)))
     candidates = weighed(considered, wanted)
     quick = settings["engine"] == "embedded" and len(considered[0][0].data) * settings["draws"] <= _QUICK
-    tasks = [partial(_sampled, candidate, wanted, seed, settings) for candidate in candidates]
+    # Where the data already rule out a trusted answer, reruns would take minutes and change nothing.
+    own = {**settings, "once": bool(_data_problems(candidates))}
+    tasks = [partial(_sampled, candidate, wanted, seed, own) for candidate in candidates]
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) if quick else nullcontext() as pool:
         sampled = run_all(tasks, pool, "Sampling the models" if progress else None)
     return _assemble(sampled, seed, wanted, settings)
@@ -160,12 +162,20 @@ def _sampled(candidate: Candidate, wanted: Prior, seed: int, settings: Mapping[s
     return candidate._replace(sample=post, note=" ".join(own_problems(post)))
 
 
+def _data_problems(candidates: Sequence[Candidate]) -> tuple[str, ...]:
+    """What is wrong with the data, if models with most of the weight say so."""
+    doubtful = [each for each in candidates if each.weight and each.ml.problems]
+    most = sum(each.weight for each in doubtful) > sum(each.weight for each in candidates) / 2
+    return doubtful[0].ml.problems if most else ()
+
+
 def _assemble(candidates: list[Candidate], seed: int, wanted: Prior, settings: Mapping[str, Any]) -> Average:
     candidates = sorted(candidates, key=lambda each: -round(each.weight, 6))
     troubled = [each for each in candidates if each.weight and each.note]
     kept = [each for each in candidates if each.weight and not each.note]
-    lost, problems, remarks = sum(each.weight for each in troubled), [], []
-    if lost > MOST_LOST:
+    lost, remarks = sum(each.weight for each in troubled), []
+    problems = list(_data_problems(candidates) or _data_problems(kept))
+    if lost > MOST_LOST and not problems:
         problems.append(
             f"Models with {lost:.0%} of the weight could not be trusted, chiefly {troubled[0].ml.name}. "
             f"{troubled[0].note}"
@@ -177,10 +187,6 @@ def _assemble(candidates: list[Candidate], seed: int, wanted: Prior, settings: M
     if not kept:
         raise FitError(f"No member of the average could be sampled. {troubled[0].note}")
     total = sum(each.weight for each in kept)
-    doubtful = [each for each in kept if each.ml.problems]
-    if sum(each.weight for each in doubtful) > total / 2:
-        problems += doubtful[0].ml.problems
-
     ordered = [each._replace(weight=each.weight / total) for each in kept]
     ordered += [each._replace(weight=0.0) for each in candidates if not any(each is member for member in kept)]
     lead = ordered[0].sample

@@ -48,15 +48,15 @@ def planned(ml: Estimate, wanted: Prior) -> Plan:
 
 
 def sample_member(
-    ml: Estimate, wanted: Prior, weight: float, seed: int, chains: int, draws: int, engine: str
+    ml: Estimate, wanted: Prior, weight: float, seed: int, chains: int, draws: int, engine: str, once: bool = False
 ) -> Sample:
     """The member's posterior. Its seed comes from its name, so it does not depend on which others there are."""
     own_seed = int(np.random.default_rng([seed, zlib.crc32(ml.name.encode())]).integers(2**31))
     setup, prior = planned(ml, wanted), own_prior(ml, wanted)
     fewer = np.clip(AMPLE / len(ml.data), 1 / TOTAL_DRAWS, 1)
     share = max(int(draws * max(fewer * TOTAL_DRAWS * weight, max(fewer, 2 / 3) * LEAST_DRAWS)), 10)
-    post = sample(ml, prior, setup, chains, share, own_seed, engine, progress=False)
-    if own_problems(post) and share < 2 * draws:
+    post = sample(ml, prior, setup, chains, share, own_seed, engine, progress=False, once=once)
+    if own_problems(post) and share < 2 * draws and not once:
         longer = sample(ml, prior, setup, chains, 2 * draws, own_seed, engine, progress=False)
         return replace(
             longer, verdict=replace(longer.verdict, attempts=post.verdict.attempts + longer.verdict.attempts)

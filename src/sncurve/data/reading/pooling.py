@@ -26,11 +26,9 @@ def pooled(table: Table, spare: list[int], data: SNData) -> list[str]:
         if named or differ:
             name = table.name(column)
             doubts.append(
-                f"The column {heading!r} has {len(levels)} different values ({listed(sorted(levels), 5)}), and "
-                "they are "
-                f"pooled into one curve{', though they follow clearly different ones' * differ}. To fit each on "
-                "its own, "
-                f"use fit_groups with by={name!r}, or select one with where=. To pool them, give ignore={name!r}."
+                f"The column {heading!r} has {len(levels)} different values ({listed(sorted(levels), 5)}), and they "
+                f"are pooled into one curve{', though they follow clearly different ones' * differ}. To fit each on "
+                f"its own, use fit_groups with by={name!r}. Select one with where=, or pool them with ignore={name!r}."
             )
     parts = np.searchsorted(table.breaks, [row.number for row in table.rows], "right")
     if not doubts and len(table.breaks) < _MOST_SERIES and _differ(parts, data):
