@@ -1,4 +1,4 @@
-"""Simulate the bundled example data sets from the estimates that Liu and Meeker (2024) publish.
+"""Simulate the bundled example data sets, from estimates that Liu and Meeker (2024) publish or from invented curves.
 
 Run `python examples/make_examples.py` from the top of the project to write them again.
 """
@@ -47,8 +47,37 @@ def polynt_like(seed: int, staircase: int, levels: list[float]) -> str:
     return table("the Polynt SMC estimates", header, np.array(stress), np.array(life), stop)
 
 
+INVENTED = "# SIMULATED, not test results: an invented curve."
+
+
+def steel_like(seed: int, levels: list[int], factor: float = 1.0) -> str:
+    """A series of the usual size. The median strength is `factor * (290 + 21000 N^-0.45)` MPa, and scatters by 4%."""
+    rng, rows = np.random.default_rng(seed), []
+    for number, stress in enumerate(levels, start=1):
+        excess = stress / factor * np.exp(0.04 * rng.normal()) - 290
+        life = min((max(excess, 1e-3) / 21000) ** (-1 / 0.45), 1e7)
+        rows.append(f"S{number:02},{stress},{round(life, -1):.0f},{'failure' if life < 1e7 else 'runout'}")
+    return "\n".join([INVENTED, "Specimen,Stress amplitude (MPa),Cycles,Status", *rows, ""])
+
+
+def alloy_like_programme() -> str:
+    """Three stress ratios and four lots. Walker's exponent is 0.5; lots scatter by 3%, and specimens by 4%."""
+    rng, rows = np.random.default_rng(7), []
+    for lot, level in zip("ABCD", 0.03 * rng.normal(size=4), strict=True):
+        for ratio in (-1, 0.1, 0.5):
+            walker = np.sqrt((1 - ratio) / 2)
+            for stress in (walker * np.array([300, 220, 175, 145]) * rng.uniform(0.96, 1.04, 4)).round():
+                excess = stress / walker * np.exp(0.04 * rng.normal() - level) - 120
+                life = min((max(excess, 1e-3) / 4500) ** (-1 / 0.32), 1e7)
+                rows.append(f"{lot},{ratio},{stress:.0f},{round(life, -1):.0f},{'failure' if life < 1e7 else 'runout'}")
+    return "\n".join([INVENTED, "lot,R,Stress amplitude (MPa),Cycles,Status", *rows, ""])
+
+
 def examples() -> dict[str, str]:
     return {
+        "steel_like": steel_like(3, [520, 520, 450, 450, 400, 400, 360, 360, 335, 335, 315, 315, 300, 300]),
+        "steel_like_earlier": steel_like(4, [540, 460, 400, 360, 335, 315] * 4, 1.02),
+        "alloy_like_programme": alloy_like_programme(),
         "inconel_like": inconel_like(),
         "polynt_like": polynt_like(11, 15, [0.6, 0.7, 0.85, 1.0] * 4),
         "polynt_like_earlier": polynt_like(2, 20, [0.6, 0.7, 0.85, 1.0] * 10),

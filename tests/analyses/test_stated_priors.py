@@ -157,7 +157,7 @@ def test_arviz_draws_its_checks(line, plot):
 
 
 def test_reweighting_agrees_with_a_refit_and_the_verdict_holds_across_seeds(line):
-    prior = {"sigma": (0.15, 0.7)}
+    prior = {"sigma": (0.7, 1.6)}
     row = sn.prior_sensitivity(line, [prior], cycles=100, progress=False).table.iloc[-1]
     assert not row["refitted"]
     assert row["value"] == pytest.approx(

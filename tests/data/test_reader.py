@@ -179,7 +179,7 @@ def test_it_shows_what_was_understood(read):
         "Life [cycles]",
         [1, 1],
     )
-    assert all(part in " ".join(repr(data).split()) for part in ("1 failures", "'0' = runout", "Not used: 'No'"))
+    assert all(part in " ".join(repr(data).split()) for part in ("1 failure and", "'0' = runout", "Not used: 'No'"))
 
 
 def test_inspections(read):

@@ -18,11 +18,15 @@ def adaptive(part, first, second, error):
         inner = {"density": error.log_pdf(b) - np.log(second[1]), "below": error.log_cdf(b), "above": error.log_sf(b)}
         return error.log_pdf(a) + inner[part] + log_expit(-t) - np.log(first[1])
 
-    # Cut wherever the integrand has moved, so that no peak or edge can be stepped over.
+    # Cut wherever the integrand or either error has moved, so that no peak or edge can be stepped over.
     grid = np.sinh(np.linspace(-6, 6, 400_001))
     values = log_integrand(grid)
     top, live = values.max(), np.flatnonzero(values > values.max() - 40)
-    moved = np.cumsum(np.abs(np.diff(values[live], prepend=values[live[0]])))
+    errors = [
+        np.clip((log_expit(sign * grid[live]) - term[0]) / term[1], -25, 25)
+        for sign, term in ((1, first), (-1, second))
+    ]
+    moved = sum(np.cumsum(np.abs(np.diff(each, prepend=each[0]))) for each in (values[live], *errors))
     cuts = grid[
         [max(live[0] - 1, 0), *live[np.unique(moved // 3, return_index=True)[1]], min(live[-1] + 1, len(grid) - 1)]
     ]

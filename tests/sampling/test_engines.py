@@ -38,7 +38,14 @@ def test_posterior_moments_match_importance_sampling(ranked, engine, case):
 
 @pytest.mark.parametrize(
     ("relationship", "distribution"),
-    list(zip(RELATIONSHIPS, ["lognormal", "weibull", "loglogistic", "frechet"] * 2, strict=False)),
+    # The random fatigue limit is integrated numerically, so not exactly; test_further_curves.py has it.
+    list(
+        zip(
+            [name for name in RELATIONSHIPS if name != "random_fatigue_limit"],
+            ["lognormal", "weibull", "loglogistic", "frechet"] * 2,
+            strict=True,
+        )
+    ),
 )
 def test_every_relationship_samples_and_stans_density_is_recomputed_exactly(engine, relationship, distribution):
     data = inspected(sn.read(sn.example("polynt_like_earlier")))

@@ -23,7 +23,7 @@ from ..models.relationship import Relationship
 from ..priors.marginals import JointPrior, ranged
 from ..priors.mode import Posterior
 from ..sampling.engines.base import check_parameters
-from ..sampling.fitting import EFFORTS
+from ..sampling.fitting import MOST_EFFORT
 from ..sampling.program import stan_data, stan_source
 
 _POINTS = 12
@@ -193,7 +193,7 @@ def _check_stan(fit: Estimate, theta: Array) -> str | None:
             value, gradient, _ = Posterior(likelihood, prior).derivatives(theta)
             sane = value > -1e8
             try:
-                program = build(stan_source(curve), stan_data(likelihood, prior, EFFORTS[-1]))
+                program = build(stan_source(curve), stan_data(likelihood, prior, MOST_EFFORT))
                 check_parameters(curve.usps, program.constrained_names)
                 stan = [program.log_prob_grad(point) for point in theta[sane]]
             except (EngineError, RuntimeError) as error:

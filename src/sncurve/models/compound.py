@@ -39,7 +39,7 @@ class CompoundRelationship(Relationship):
         return np.array(-np.inf)
 
     def stan_data(self, error: Distribution, effort: int) -> dict[str, Any]:
-        """Further data for the Stan program. `effort` doubles from 1 for as long as Stan and Python disagree."""
+        """Further data for the Stan program. `effort` grows from 1 to 8 for as long as Stan and Python disagree."""
         return {}
 
 

@@ -91,9 +91,9 @@ def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[
             np.minimum(end, by_wide if side > 0 else by_narrow),
         )
     spacing = _SPACING[error.name] * wide.sigma
-    needed = (end - start) / np.maximum(np.minimum(spacing / sharpness, 0.5), spacing / 4)
+    needed = (end - start) / np.maximum(np.minimum(spacing / sharpness, 0.5), np.minimum(spacing / 4, 1.0))
     # A search passes through scatters and tails that no material has. There the value need only be roughly right.
-    needed = np.where((wide.sigma > 3) | (error.log_pdf(z) < -200), np.minimum(needed, 48), needed)
+    needed = np.where((wide.sigma > 20) | (error.log_pdf(z) < -200), np.minimum(needed, 48), needed)
     equal = (log_share - narrow.location) / narrow.sigma
     return equal, centre, start, end, np.clip(np.nan_to_num(needed), 16, _MOST_NODES)
 

@@ -1,6 +1,6 @@
 """Running the sampler, more carefully each time until its checks pass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -54,11 +54,12 @@ def escalate(
     nearly_normal: bool,
     tries: int,
     progress: bool,
+    futile: Callable[[Run], bool] = lambda _: False,
 ) -> tuple[Run, tuple[Attempt, ...]]:
     """Sample until the checks pass, with the same chains throughout.
 
     A failed first run, or one that diverged, is set aside and tunes the next. A run that only mixed slowly is
-    lengthened, and judged whole.
+    lengthened, and judged whole. `futile` says of a failed run that no sampler setting would cure it.
     """
     attempts: list[Attempt] = []
     pieces: list[Run] = []
@@ -74,7 +75,8 @@ def escalate(
         following = _more_draws(last, draws) if lengthen else draws
         steps = pieces[-1].statistics["n_steps"].mean()
         steps_left -= steps * settings.draws
-        if not sampler_problems(last) or len(attempts) == tries or not following or steps * following > steps_left:
+        spent = len(attempts) == tries or not following or steps * following > steps_left
+        if not sampler_problems(last) or spent or futile(pieces[-1]):
             return run, tuple(attempts)
 
         # The chains carry on, so they need random numbers that they have not used.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..answers.source import warn_if_untrusted
-from ..arrays import frozen, resolve_seed, whole
+from ..arrays import Array, frozen, resolve_seed, whole
 from ..data.dataset import SNData
 from ..errors import DataError, warn
 from ..faces import record_of
@@ -19,13 +19,14 @@ from ..priors.ranges import Prior, PriorLike, as_prior
 from ..version import software
 from .diagnostics import Attempt, Verdict, data_problems, program_problems, sampler_problems
 from .engines import get_engine
+from .engines.base import Run
 from .escalation import MAX_ATTEMPTS, escalate, make_job
 from .posterior import BayesFit
 from .sample import Sample, Sampled
 from .starts import vertex_starts
 
 CHAINS, DRAWS = 4, 1000
-EFFORTS = (1, 2, 4)
+MOST_EFFORT = 8
 
 
 def fit_bayes(
@@ -121,18 +122,28 @@ def sample(
     # No setting cures an improper posterior, or gives one chain another to agree with.
     tries = 1 if once or setup.doubts or chains == 1 else MAX_ATTEMPTS
     attempts: tuple[Attempt, ...] = ()
+
+    def log_likelihood(run: Run) -> Array:
+        return likelihood.value(likelihood.hold.apply(run.theta).reshape(-1, len(ml.theta))).reshape(
+            run.theta.shape[:2]
+        )
+
+    def densities(run: Run, loglik: Array) -> tuple[Array, Array]:
+        return run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)
+
+    def too_coarse(run: Run) -> bool:
+        return effort < MOST_EFFORT and bool(program_problems(*densities(run, log_likelihood(run))))
+
     # A program that integrates numerically is run again with a finer rule if it missed Python's density anywhere.
-    for effort in (1,) if likelihood.model.single_error else EFFORTS:
+    effort = MOST_EFFORT if likelihood.model.single_error else 1
+    while True:
         job = make_job(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
-        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress)
-        theta, attempts = likelihood.hold.apply(run.theta), attempts + more
-        loglik = likelihood.value(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:2])
-        if not (
-            disagreement := program_problems(
-                run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)
-            )
-        ):
+        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse)
+        theta, loglik, attempts = likelihood.hold.apply(run.theta), log_likelihood(run), attempts + more
+        stan, python = densities(run, loglik)
+        if not (disagreement := program_problems(stan, python)) or effort == MOST_EFFORT:
             break
+        effort = _finer(effort, np.abs(stan - python).max())
 
     problems = [
         *disagreement,
@@ -153,3 +164,8 @@ def sample(
         frozen(inits),
         software() | runner.versions(),
     )
+
+
+def _finer(effort: int, error: float) -> int:
+    """The effort that should bring the error to 1e-7. A trapezoid rule's is squared when its nodes are doubled."""
+    return min(int(np.ceil(effort * np.log(1e-7) / np.log(np.fmin(error, 0.1)))), MOST_EFFORT)

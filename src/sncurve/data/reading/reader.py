@@ -115,8 +115,10 @@ def example(name: str) -> Path:
 
     Parameters
     ----------
-    name : {"inconel_like", "polynt_like", "polynt_like_earlier"}
-        246 specimens; 31 with many runouts; and an earlier series on the same simulated material.
+    name : str
+        `"steel_like"` is a series of the usual size, `"polynt_like"` has 31 specimens with many runouts, and
+        `"inconel_like"` has 246. `"steel_like_earlier"` and `"polynt_like_earlier"` are earlier series on similar
+        material. `"alloy_like_programme"` has several stress ratios and lots, for `fit_joint`.
 
     Returns
     -------
