@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint notebooks
 
 demo: $(VENV)/.package
-	$(BIN)/sncurve fit src/sncurve/data/examples/inconel_like.csv --seed 1 --out demo
+	$(BIN)/sncurve fit src/sncurve/data/examples/steel_like.csv --out demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal

@@ -20,6 +20,10 @@ class EngineError(SNCurveError):
     """Stan is missing, or could not compile or run a program."""
 
 
+class RunError(EngineError):
+    """Stan and the program are in order, but one run failed. An average can do without that model."""
+
+
 class SNCurveWarning(UserWarning):
     """A result exists, but something about it needs attention."""
 

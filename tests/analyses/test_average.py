@@ -126,3 +126,20 @@ def test_groups_can_be_averaged():
     assert groups.table["models"].tolist() == [2, 2]
     assert groups.table["R99C90 at 1e+06"]["A"] == groups["A"].design_curve(0.99, 0.9, 1e6)["stress"][0]
     assert sn.plot_curves(groups).get_legend().get_title().get_text().endswith("alloy")
+
+
+def test_tests_with_no_trend_get_their_verdict_without_reruns_even_if_a_member_cannot_start(monkeypatch):
+    from sncurve.errors import RunError
+    from sncurve.sampling.engines import embedded
+
+    def sample(job, *rest, real=embedded.sample):
+        if "bend" in job.names:
+            raise RunError("Stan could not sample this model: no start.")
+        return real(job, *rest)
+
+    monkeypatch.setattr(embedded, "sample", sample)
+    data = sn.SNData([400, 400, 380, 380, 360, 360, 340, 340], [2e4, 3e6, 9e5, 4e4, 3e4, 2e6, 8e4, 4e6])
+    with pytest.warns(sn.SNCurveWarning, match="do not establish that life falls"):
+        fit = sn.fit_average(data, ["basquin", "box_cox_strength", "nishijima"], "lognormal", seed=1, progress=False)
+    assert "no start" in fit.weights.set_index("relationship")["note"]["box_cox_strength"]
+    assert len(fit["nishijima", "lognormal"].diagnostics.attempts) == 1

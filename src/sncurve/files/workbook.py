@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -24,24 +25,20 @@ def workbook(answer: Headline, title: str) -> bytes:
     assert isinstance(fit, Sampled)
     names = [name for name in answer.table if error_column(name) in answer.table]
     headings = {"cycles": data.cycles_label, "stress": data.stress_label}
-    headings |= {name: answer.in_unit(name) for name in (*names, "lowest_model", "highest_model")}
+    headings |= {name: answer.in_unit(name) for name in names}
+    headings |= {
+        f"{end}_model": answer.in_unit(f"Models differ: {end} {answer.basis.name}") for end in ("lowest", "highest")
+    }
     headings |= {error_column(name): f"Monte Carlo error of {name} [%]" for name in names}
     shown = answer.table.assign(**{n: pd.to_numeric(answer.strengths(n), errors="coerce") for n in names})
-    shown = shown.assign(
-        **{
-            n: [float(f"{v:.2g}" if "mcse" in n else f"{v:.3g}") for v in shown[n]]
-            for n in shown
-            if n.endswith(("_model", "_percent"))
-        }
-    )
+    shown = _rounded(_rounded(shown, shown.filter(like="_model"), 3), shown.filter(like="_percent"), 2)
     opening = [title, f"Bayesian fit: {fit.name}, seed {fit.seed}. {describe(data)[0]}", answer.verdict]
     closing = [*answer.design_blocks()[2:], *answer.life_blocks(), answer.limit_sentence()]
-    design = _sheet(
-        book, "Design table", [*opening, *answer.problems, *answer.doubts, shown.rename(columns=headings), *closing]
-    )
+    first = [*opening, *answer.problems, *answer.doubts, shown.rename(columns=headings), *closing]
+    design = _sheet(book, "Design table", first)
 
     curve = answer.curve[["cycles", "median", "stress", "extrapolated"]].rename(columns={"stress": answer.basis.name})
-    curves = _sheet(book, "Curve", [curve.rename(columns=headings)])
+    curves = _sheet(book, "Curve", [_rounded(curve, ["median", answer.basis.name], 4).rename(columns=headings)])
     try:
         equation = formula(fit).blocks()
     except FitError:
@@ -55,11 +52,20 @@ def workbook(answer: Headline, title: str) -> bytes:
     marks = {kind.capitalize(): points["stress"].where(points["status"] == kind) for kind in ("failure", "runout")}
     plotted = _sheet(book, "Chart points", [pd.DataFrame({data.cycles_label: points["cycles"], **marks})])
 
-    below = len(opening) + len(answer.problems) + len(answer.doubts) + len(shown) + len(answer.stress or []) + 12
+    below = 2 + sum(len(_lines(block)) if isinstance(block, str) else len(block) + 3 for block in first)
     design.add_chart(_chart(answer, (curves, len(curve)), (plotted, len(points))), f"A{below}")
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+def _rounded(table: pd.DataFrame, columns: Iterable[str], digits: int) -> pd.DataFrame:
+    return table.assign(**{name: [float(f"{value:.{digits}g}") for value in table[name]] for name in columns})
+
+
+def _lines(text: str) -> list[str]:
+    """A sentence in rows that fit a screen. A formula has no spaces, and stays whole."""
+    return textwrap.wrap(text, 150, break_long_words=False, break_on_hyphens=False) or [""]
 
 
 def _sheet(book: Any, name: str, blocks: Sequence[Any]) -> Any:
@@ -68,12 +74,18 @@ def _sheet(book: Any, name: str, blocks: Sequence[Any]) -> Any:
     from openpyxl.styles import Alignment, Font
 
     sheet = book.create_sheet(name)
+    sheet.sheet_properties.pageSetUpPr.fitToPage = True
+    sheet.page_setup.orientation, sheet.page_setup.fitToHeight = "landscape", 0
     for letter in "ABCDEFGHIJKLMN":
         sheet.column_dimensions[letter].width = 18
 
     def cell(value: Any, heading: bool) -> Any:
         if isinstance(value, float) and not math.isfinite(value):
             value = None if math.isnan(value) else str(value)
+        if isinstance(value, float) and 1e4 <= value < 1e15:
+            large = WriteOnlyCell(sheet, value)
+            large.number_format = "#,##0"
+            return large
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value.encode(errors="replace").decode()))
@@ -87,7 +99,8 @@ def _sheet(book: Any, name: str, blocks: Sequence[Any]) -> Any:
 
     for i, block in enumerate(blocks):
         if isinstance(block, str):
-            append([block])
+            for line in _lines(block):
+                append([line])
             continue
         table = block.reset_index() if block.index.name else block
         if i:
@@ -122,6 +135,7 @@ def _chart(answer: Headline, curves: tuple[Any, int], points: tuple[Any, int]) -
         chart.series.append(series)
     lives = np.log10([*tested_cycles(data), *(answer.cycles or [])])
     chart.x_axis.scaling.logBase = 10
+    chart.x_axis.number_format = "#,##0" if lives.min() >= 0 else "General"
     chart.x_axis.scaling.min, chart.x_axis.scaling.max = 10 ** np.floor(lives.min()), 10 ** np.ceil(lives.max())
     chart.y_axis.scaling.min, chart.y_axis.scaling.max = (
         0,

@@ -112,7 +112,7 @@ def _power(exponent: int) -> str:
 
 
 def _tick(value: float) -> str:
-    mantissa, _, exponent = f"{value:g}".partition("e")
+    mantissa, _, exponent = (f"{value:,.10g}" if 1e4 <= value < 1e8 else f"{value:g}").partition("e")
     return f"{mantissa}×{_power(int(exponent))}" if exponent else mantissa
 
 

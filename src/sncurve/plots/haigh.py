@@ -88,7 +88,7 @@ def plot_haigh(
     for value, x, y in zip(tested, *(part[:, 0].T[lives.argmin()] for part in marks or ()), strict=False):
         ax.plot([0, x], [0, y], color="0.8", lw=0.8, zorder=0)
         ax.annotate(f"R = {value:g}", (x, y), (3, 6), textcoords="offset points", color=INK, fontsize="small")
-    ax.margins(x=0.12)
+    ax.margins(x=0.16)
     ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
     unit = unit_of(joint.data.stress_label)
     finish(ax, f"Mean stress [{unit}]", f"Amplitude [{unit}]")

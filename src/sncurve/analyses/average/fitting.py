@@ -13,7 +13,7 @@ import numpy as np
 from ...answers.design import undefined_design
 from ...arrays import resolve_seed, whole
 from ...data.dataset import SNData
-from ...errors import DataError, FitError
+from ...errors import DataError, FitError, RunError
 from ...ml.estimate import Estimate
 from ...ml.ranking import fit_each, pairings
 from ...models import RelationshipLike
@@ -157,7 +157,7 @@ def _sampled(candidate: Candidate, wanted: Prior, seed: int, settings: Mapping[s
         return candidate
     try:
         post = sample_member(candidate.ml, wanted, candidate.weight, seed, **settings)
-    except FitError as error:
+    except (FitError, RunError) as error:
         return candidate._replace(note=str(error))
     return candidate._replace(sample=post, note=" ".join(own_problems(post)))
 

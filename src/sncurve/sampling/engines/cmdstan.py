@@ -17,7 +17,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from ...arrays import Array
-from ...errors import EngineError
+from ...errors import EngineError, RunError
 from .base import Job, Run, Settings, check_parameters, collect
 from .children import supervise
 
@@ -163,7 +163,7 @@ def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None
             fit = supervise(run, folder.name, advance and (lambda: advance(_iterations(folder, settings))))
             draws, columns = fit.draws(), list(fit.column_names)
         except (ValueError, RuntimeError) as error:
-            raise EngineError(f"CmdStan could not sample this model: {error}") from None
+            raise RunError(f"CmdStan could not sample this model: {error}") from None
     check_parameters(job.names, [name for name in columns if not name.endswith("__")][: len(job.names)])
 
     def column(name: str) -> Array:

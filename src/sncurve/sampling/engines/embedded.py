@@ -8,7 +8,7 @@ from typing import Any
 import stanli
 
 from ...arrays import Array
-from ...errors import EngineError
+from ...errors import EngineError, RunError
 from .base import Job, Run, Settings, check_parameters, collect
 
 # Stan's compiler is written in OCaml, whose runtime takes one caller at a time.
@@ -53,7 +53,7 @@ def sample(job: Job, settings: Settings, advance: Callable[[int], object] | None
             refresh=0,
         )
     except RuntimeError as error:
-        raise EngineError(f"Stan could not sample this model: {error}") from None
+        raise RunError(f"Stan could not sample this model: {error}") from None
 
     def column(name: str) -> Array:
         return fit[name].reshape(len(job.inits), -1)
