@@ -156,13 +156,17 @@ def coverage() -> pd.DataFrame:
 
 
 def agreement() -> pd.DataFrame:
-    """The shortcut's design values less Stan's, in percent, at the lives of the specimens left out."""
+    """The shortcut's design values less Stan's, in percent, at the lives of the specimens left out.
+
+    Only values of trusted fits that are not extrapolated count. A bound that has collapsed has no meaningful ratio.
+    """
     rows = []
-    for key, _, fitted, left, fits in list(held_out_fits())[::7]:
+    for key, _, fitted, left, fits in list(held_out_fits())[::4]:
 
         def stan(data: sn.SNData = fitted, lives: np.ndarray = left.cycles) -> list[pd.Series]:
             fit = sn.fit_average(data, CURVES, seed=1, progress=False)
-            return [fit.design_curve(b.reliability, b.confidence, lives)["stress"] for b in BASES]
+            curves = [fit.design_curve(b.reliability, b.confidence, lives) for b in BASES]
+            return [curve["stress"].where(~curve["extrapolated"] & fit.diagnostics.ok) for curve in curves]
 
         pairs = zip(BASES, kept(f"{key} by Stan", stan), strict=True)
         rows.append(pd.DataFrame({b.name: 100 * (bound(averaged(fits), b, left.cycles) / own - 1) for b, own in pairs}))

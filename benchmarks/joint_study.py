@@ -137,6 +137,8 @@ def ratio_left_out() -> pd.DataFrame:
 def simulate(lots: int, rng: np.random.Generator) -> tuple[pd.DataFrame, dict]:
     """Three ratios of each lot, with four specimens each; and the true 10% strengths at R = 0.1.
 
+    Those are for the first lot, and for 400 evenly spaced quantiles of new lots, so that no single one adds noise.
+
     The curve is a line or a hyperbola. The lots' strengths scatter by 2 to 8%, and the ratios depart from Walker's
     form by 2% in level, 10% in fall and 15% in scatter.
     """
@@ -152,7 +154,8 @@ def simulate(lots: int, rng: np.random.Generator) -> tuple[pd.DataFrame, dict]:
             rows.append((ratio, f"lot {lot}", stress, min(life, 1e7), "failure" if life < 1e7 else "runout"))
         if ratio == 0.1:
             tenth = np.interp(np.log(LIVES / 1e4), grid, curve) + sigma * stats.norm.ppf(0.1)
-            truths = {"lot 0": np.exp(tenth + levels[0]), None: np.exp(tenth + levels[-1])}
+            new = between * stats.norm.ppf((np.arange(400)[:, None] + 0.5) / 400)
+            truths = {"lot 0": np.exp(tenth + levels[:1, None]), None: np.exp(tenth + new)}
     return pd.DataFrame(rows, columns=["R", "lot", "stress", "cycles", "status"]), truths
 
 
@@ -166,7 +169,7 @@ def _covers(lots: int, replicate: int) -> list[tuple]:
             lots,
             "tested series" if lot else "new lot",
             joint.diagnostics.ok,
-            *(joint.at(R=0.1, lot=lot).design_curve(cycles=LIVES)["stress"] < truth),
+            *(joint.at(R=0.1, lot=lot).design_curve(cycles=LIVES)["stress"].to_numpy() < truth).mean(axis=0),
         )
         for lot, truth in truths.items()
     ]
@@ -178,7 +181,8 @@ def coverage(replicates: int = 120) -> pd.DataFrame:
         for r, lots in product(range(replicates), (3, 8))
         for row in kept(f"lots/{lots} {r}", partial(_covers, lots, r))
     ]
-    return 100 * pd.DataFrame(rows, columns=["lots", "for", "ok", *LIVES]).groupby(["lots", "for"]).mean()
+    groups = pd.DataFrame(rows, columns=["lots", "for", "ok", *LIVES]).groupby(["lots", "for"])
+    return 100 * groups.mean().assign(mcse=groups.sem().max(axis=1))
 
 
 @cache

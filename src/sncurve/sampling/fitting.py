@@ -119,6 +119,8 @@ def sample(
     posterior, draws = Posterior(likelihood, setup.prior), whole("draws", draws, 10)
     inits = vertex_starts(posterior, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
     stan_seed = int(rng.integers(1, 2**31))
+    # Numerical integration makes reruns too dear for a fit that the data have already ruled out.
+    once = once or bool(ml.problems and not likelihood.model.single_error)
     # No setting cures an improper posterior, or gives one chain another to agree with.
     tries = 1 if once or setup.doubts or chains == 1 else MAX_ATTEMPTS
     attempts: tuple[Attempt, ...] = ()
@@ -141,7 +143,7 @@ def sample(
         run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse)
         theta, loglik, attempts = likelihood.hold.apply(run.theta), log_likelihood(run), attempts + more
         stan, python = densities(run, loglik)
-        if not (disagreement := program_problems(stan, python)) or effort == MOST_EFFORT:
+        if not (disagreement := program_problems(stan, python)) or effort == MOST_EFFORT or once:
             break
         effort = _finer(effort, np.abs(stan - python).max())
 

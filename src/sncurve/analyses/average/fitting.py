@@ -171,10 +171,11 @@ def _data_problems(candidates: Sequence[Candidate]) -> tuple[str, ...]:
 
 def _assemble(candidates: list[Candidate], seed: int, wanted: Prior, settings: Mapping[str, Any]) -> Average:
     candidates = sorted(candidates, key=lambda each: -round(each.weight, 6))
-    troubled = [each for each in candidates if each.weight and each.note]
-    kept = [each for each in candidates if each.weight and not each.note]
-    lost, remarks = sum(each.weight for each in troubled), []
-    problems = list(_data_problems(candidates) or _data_problems(kept))
+    # If the data rule out trust anyway, a roughly sampled model stays in: without it the bounds would look too good.
+    settled, weighty = _data_problems(candidates), [each for each in candidates if each.weight]
+    kept = [each for each in weighty if each.sample and (settled or not each.note)]
+    troubled = [each for each in weighty if not each.sample or (each.note and not settled)]
+    lost, problems, remarks = sum(each.weight for each in troubled), list(settled or _data_problems(kept)), []
     if lost > MOST_LOST and not problems:
         problems.append(
             f"Models with {lost:.0%} of the weight could not be trusted, chiefly {troubled[0].ml.name}. "

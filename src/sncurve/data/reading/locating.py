@@ -80,7 +80,7 @@ def _next_table(rows: list[Row], separator: str | None, notes: list[str]) -> tup
 def _is_markdown(row: Row) -> bool:
     texts = [cell for cell in row.cells if cell != ""]
     return isinstance(texts[0], str) and (
-        texts[0].startswith(("```", "~~~")) or all(re.fullmatch(r":?-{3,}:?|:-+:?|-+:", str(t)) for t in texts)
+        texts[0].startswith(("```", "~~~")) or all(re.fullmatch(r":?-{2,}:?|:-+:?|-+:", str(t)) for t in texts)
     )
 
 
