@@ -175,7 +175,7 @@ def _covers(lots: int, replicate: int) -> list[tuple]:
     ]
 
 
-def coverage(replicates: int = 120) -> pd.DataFrame:
+def coverage(replicates: int = 250) -> pd.DataFrame:
     rows = [
         row
         for r, lots in product(range(replicates), (3, 8))

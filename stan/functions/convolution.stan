@@ -77,9 +77,14 @@ vector log_sum_probability(int part, vector first, real first_sigma, vector seco
     end = fmin(end, side == 1 ? by_wide : by_narrow);
   }
 
-  vector[n * nodes] y = to_vector(append_col(start, end - start)
-                                  * append_row(rep_row_vector(1, nodes),
-                                               (linspaced_row_vector(nodes, 1, nodes) - 0.5) / nodes));
+  // The nodes are evenly spaced in asinh(y / 8).
+  start = asinh(start / 8);
+  end = asinh(end / 8);
+  vector[n * nodes] rising = exp(to_vector(append_col(start + log(4), end - start)
+                                           * append_row(rep_row_vector(1, nodes),
+                                                        (linspaced_row_vector(nodes, 1, nodes) - 0.5) / nodes)));
+  vector[n * nodes] falling = 16 * inv(rising);
+  vector[n * nodes] y = rising - falling;
   vector[n * nodes] scaled = log1p_exp(y);
   vector[n * nodes] log_narrow = -ratio * scaled;
   vector[n * nodes] log_wide = log1m_exp(log_narrow);
@@ -97,6 +102,7 @@ vector log_sum_probability(int part, vector first, real first_sigma, vector seco
     typical = log_diagonal(part, z, z, distribution);
   }
   terms += y - scaled - to_vector(rep_matrix(typical, nodes));
-  return typical + log((to_matrix(exp(fmin(terms, 600.0)), n, nodes) * rep_vector(1, nodes) + 1e-300) .* (end - start))
+  vector[n] total = to_matrix(exp(fmin(terms, 600.0)) .* (rising + falling), n, nodes) * rep_vector(1, nodes);
+  return typical + log((total + 1e-300) .* (end - start))
          - log(nodes) - (part == density_part() ? 2 : 1) * log(sigma);
 }

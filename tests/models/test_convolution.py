@@ -58,3 +58,15 @@ def test_each_term_is_within_a_millionth_of_adaptive_integration(name, ratio):
                 part, Term(*np.array(first)[:, None]), Term(*np.array(second)[:, None]), DISTRIBUTIONS[name]
             )
             assert ours[0] == pytest.approx(adaptive(part, first, second, DISTRIBUTIONS[name]), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_so_is_it_with_the_vast_scatter_of_a_curve_that_is_almost_vertical(name):
+    rng = np.random.default_rng(0)
+    for part in ("density", "below", "above"):
+        first, second = (rng.uniform(-1.5, -0.2), 0.5), (rng.uniform(-20, 30), rng.uniform(8, 15))
+        with np.errstate(all="ignore"):
+            ours = log_probability(
+                part, Term(*np.array(first)[:, None]), Term(*np.array(second)[:, None]), DISTRIBUTIONS[name]
+            )
+            assert ours[0] == pytest.approx(adaptive(part, first, second, DISTRIBUTIONS[name]), abs=1e-6)

@@ -6,6 +6,9 @@ narrower, and a trapezoid rule with a few dozen nodes is exact to seven digits. 
 but `y` has, and is nearly proportional to it: the narrower term's log share of the total is
 `-softplus(y) * narrow sigma / wide sigma`. The nodes are centred on the point where the two errors are equal.
 
+The corner of the L is about 1 wide in `y`, however large the scatter. So that a very wide term does not need nodes
+that close throughout, they are evenly spaced in `asinh(y / _EVEN)`, and spread out away from the corner.
+
 `stan/functions/convolution.stan` is the same rule with a fixed number of nodes.
 """
 
@@ -21,6 +24,7 @@ from .distributions import Distribution, LargestExtremeValue, Logistic, Normal, 
 # The spacing of the nodes, in units of an error, that each distribution needs.
 _SPACING = {"lognormal": 0.8, "weibull": 0.48, "loglogistic": 0.95, "frechet": 0.48}
 _MOST_NODES = 384
+_EVEN = 8.0
 # Array elements at a time, so that they stay in the processor's cache.
 _BATCH = 16_000
 
@@ -63,7 +67,7 @@ def _node(log_narrow_share: Array, narrow: Term, wide: Term) -> Array:
 
 
 def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[Array, ...]:
-    """The narrower term's error and `y` at the centre, the ends of the nodes from there, and how many it takes."""
+    """The narrower term's error and `y` at the centre, the nodes' ends from there in asinh, and their number."""
     z = np.minimum(-narrow.location / narrow.sigma, -wide.location / wide.sigma)
     for _ in range(8):  # Newton's method on a convex function, from above
         gap = wide.location - narrow.location + (wide.sigma - narrow.sigma) * z
@@ -90,10 +94,14 @@ def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[
             np.maximum(start, by_narrow if side > 0 else by_wide),
             np.minimum(end, by_wide if side > 0 else by_narrow),
         )
-    spacing = _SPACING[error.name] * wide.sigma
-    needed = (end - start) / np.maximum(np.minimum(spacing / sharpness, 0.5), np.minimum(spacing / 4, 1.0))
+    spacing = _SPACING[error.name] * wide.sigma / np.minimum(sharpness, 4)
+    ends = np.abs([centre + start, centre + end])
+    nearest = np.where((centre + start < 0) & (centre + end > 0), 0, ends.min(axis=0))
+    step = np.minimum(spacing / np.hypot(_EVEN, ends.max(axis=0)), 0.5 / np.hypot(_EVEN, nearest) * (1 + nearest / 4))
+    start, end = (np.arcsinh((centre + each) / _EVEN) - np.arcsinh(centre / _EVEN) for each in (start, end))
+    needed = (end - start) / step
     # A search passes through scatters and tails that no material has. There the value need only be roughly right.
-    needed = np.where((wide.sigma > 20) | (error.log_pdf(z) < -200), np.minimum(needed, 48), needed)
+    needed = np.where((wide.sigma > 500) | (error.log_pdf(z) < -200), np.minimum(needed, 48), needed)
     equal = (log_share - narrow.location) / narrow.sigma
     return equal, centre, start, end, np.clip(np.nan_to_num(needed), 16, _MOST_NODES)
 
@@ -102,7 +110,13 @@ def _integrate(
     part: Part, error: Distribution, count: int, location: Array, sigma: Array, narrow_sigma: Array,
     equal: Array, centre: Array, start: Array, end: Array, swap: Array,
 ) -> Array:  # fmt: skip
-    offset = start + (end - start) * ((np.arange(count) + 0.5) / count)[:, None]
+    growth, radius = (
+        np.expm1(start + (end - start) * ((np.arange(count) + 0.5) / count)[:, None]),
+        np.hypot(_EVEN, centre),
+    )
+    cosh_less_one = growth * growth / (2 + 2 * growth)
+    sinh = growth - cosh_less_one
+    offset, width = centre * cosh_less_one + radius * sinh, radius + radius * cosh_less_one + centre * sinh
     y = centre + offset
     small = np.log1p(np.exp(-np.abs(y)))
     log_rise = np.minimum(y, 0) - small
@@ -118,7 +132,7 @@ def _integrate(
             _log_diagonal(part, a, b, error) + log_rise + np.log1p(narrow_sigma / sigma * np.exp(log_narrow - log_wide))
         )
     top = np.maximum(terms.max(axis=0), -1e300)
-    return top + np.log(np.exp(terms - top).sum(axis=0) * (end - start) / (count * sigma))
+    return top + np.log((np.exp(terms - top) * width).sum(axis=0) * (end - start) / (count * sigma))
 
 
 def _log_diagonal(part: Part, a: Array, b: Array, error: Distribution) -> Array:

@@ -143,7 +143,7 @@ def sample(
         run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse)
         theta, loglik, attempts = likelihood.hold.apply(run.theta), log_likelihood(run), attempts + more
         stan, python = densities(run, loglik)
-        if not (disagreement := program_problems(stan, python)) or effort == MOST_EFFORT or once:
+        if not (disagreement := program_problems(stan, python)) or effort == MOST_EFFORT:
             break
         effort = _finer(effort, np.abs(stan - python).max())
 
@@ -169,5 +169,5 @@ def sample(
 
 
 def _finer(effort: int, error: float) -> int:
-    """The effort that should bring the error to 1e-7. A trapezoid rule's is squared when its nodes are doubled."""
-    return min(int(np.ceil(effort * np.log(1e-7) / np.log(np.fmin(error, 0.1)))), MOST_EFFORT)
+    """The effort that should bring the error to 1e-6. Each step gains about three digits."""
+    return min(effort + int(np.ceil((np.log10(np.fmin(error, 1e6)) + 6) / 3)), MOST_EFFORT)
