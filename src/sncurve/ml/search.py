@@ -68,7 +68,16 @@ def find_peaks(likelihood: Likelihood) -> list[Peak]:
     ends = _climb(likelihood, [*((theta, None) for theta in starts), *pinned], trails)
     if limits:
         ends += _climb(likelihood, [(release(likelihood, end.theta), None) for end in ends[len(starts) :]], trails)
+    peaks = _distinct(likelihood, ends)
+    best = choose(peaks, limits)
+    if limits and best and not peaks[0].in_spike and peaks[0].loglik > best.loglik + SAME_HEIGHT:
+        # The highest climb is on its way to a limit, which can have more maxima than the one that was found there.
+        again = [(_pin(likelihood, peaks[0].theta, limit), limit) for limit in limits]
+        peaks = _distinct(likelihood, ends + _climb(likelihood, again, None))
+    return peaks
 
+
+def _distinct(likelihood: Likelihood, ends: list[_End]) -> list[Peak]:
     distinct: list[_End] = []
     for end in sorted(ends, key=lambda e: -e.loglik):
         twin = any(seen.loglik - end.loglik < SAME_HEIGHT and seen.limit is end.limit for seen in distinct)
