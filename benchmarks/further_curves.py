@@ -27,7 +27,9 @@ NAMES = ("two_slope", "random_fatigue_limit")
 
 def _outcome(data: sn.SNData, name: str) -> str:
     try:
-        problems = sn.fit_bayes(data, name, "lognormal", seed=1, progress=False).diagnostics.problems
+        ml = sn.fit_ml(data, name)
+        # A problem of the pre-fit is one of the posterior too, and such series are the slowest to sample.
+        problems = record_of(ml).problems or sn.fit_bayes(ml, seed=1, progress=False).diagnostics.problems
     except sn.SNCurveError as error:
         return f"refused: {str(error).split('failed. ')[-1][:50]}"
     return f"not ok: {problems[0][:50]}" if problems else "ok"

@@ -53,6 +53,7 @@ vector log_sum_probability(int part, vector first, real first_sigma, vector seco
   real ratio = narrow_sigma / sigma;
   vector[n] narrow = first + swap * (second - first);
   vector[n] wide = first + second - narrow;
+  if (part == above_part()) narrow = fmin(narrow, 40 * narrow_sigma);
 
   // Newton's method finds where the two errors are equal.
   vector[n] z = fmin(-narrow / narrow_sigma, -wide / sigma);
@@ -62,9 +63,12 @@ vector log_sum_probability(int part, vector first, real first_sigma, vector seco
     log_share = -log1p_exp(wide - narrow + (sigma - narrow_sigma) * z);
   }
   vector[n] centre = share_node(log_share, ratio);
+  vector[n] far;  // how far into a small probability
+  if (part == density_part()) far = fmax(z, -z);
+  else far = fmax(part * z, 0.0);
   vector[n] reach;
-  if (is_lognormal(distribution)) reach = 2 * sigma * sqrt(17 + square(z));
-  else reach = sigma * ((is_loglogistic(distribution) ? 22 : 19) + 2 * fmax(z, -z));
+  if (is_lognormal(distribution)) reach = 2 * sigma * sqrt(17 + square(far));
+  else reach = sigma * ((is_loglogistic(distribution) ? 22 : 19) + 2 * far);
   vector[n] start = centre - reach;
   vector[n] end = centre + reach;
   int side = is_weibull(distribution) ? 1 : -1;

@@ -70,3 +70,11 @@ def test_so_is_it_with_the_vast_scatter_of_a_curve_that_is_almost_vertical(name)
                 part, Term(*np.array(first)[:, None]), Term(*np.array(second)[:, None]), DISTRIBUTIONS[name]
             )
             assert ours[0] == pytest.approx(adaptive(part, first, second, DISTRIBUTIONS[name]), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+@pytest.mark.parametrize("scatters", [30, 300, 30_000])
+def test_a_runout_far_below_a_sharp_limit_is_certain(name, scatters):
+    limit, excess = Term(np.array([0.07]), np.array([0.07 / scatters])), Term(np.array([-1.0]), np.array([0.1]))
+    with np.errstate(all="ignore"):
+        assert log_probability("above", limit, excess, DISTRIBUTIONS[name])[0] == pytest.approx(0, abs=1e-6)

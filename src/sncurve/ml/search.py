@@ -1,6 +1,6 @@
 """Finding the best regular maximum or limit of a likelihood."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -140,7 +140,7 @@ def _pin(likelihood: Likelihood, start: Array, limit: Limit) -> Array:
     return likelihood.hold.apply(pinned)
 
 
-def _climb(likelihood: Likelihood, starts: list[tuple[Array, Limit | None]], trails: _Trails | None) -> list[_End]:
+def _climb(likelihood: Likelihood, starts: Sequence[tuple[Array, Limit | None]], trails: _Trails | None) -> list[_End]:
     limits = [limit for _, limit in starts]
     free = np.array([free_at(likelihood, limit) for limit in limits])
     theta, value = maximise(

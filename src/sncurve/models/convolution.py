@@ -42,6 +42,8 @@ def log_probability(part: Part, first: Term, second: Term, error: Distribution) 
     swap = arrays[1] > arrays[3]
     narrow = Term(np.where(swap, arrays[2], arrays[0]), np.minimum(arrays[1], arrays[3]))
     wide = Term(np.where(swap, arrays[0], arrays[2]), np.maximum(arrays[1], arrays[3]))
+    if part == "above":  # a term this far above 1 settles it, and any further would underflow
+        narrow = Term(np.minimum(narrow.location, 40 * narrow.sigma), narrow.sigma)
     equal, centre, start, end, needed = _window(part, narrow, wide, error)
     if needed.ndim == 3:
         # The middle axis holds the points of a difference formula, which must share a rule.
@@ -77,10 +79,12 @@ def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[
             break
         z = z - miss / (wide.sigma - (wide.sigma - narrow.sigma) * np.exp(log_share))
     centre, sharpness = _node(log_share, narrow, wide), 1.0
+    # A small probability is spread far along the curve. One near 1 is not, however far out z is.
+    tail = z if part == "density" else np.maximum(z, 0) if part == "above" else np.minimum(z, 0)
     if isinstance(error, Normal):
-        reach = 2 * np.sqrt(17 + z * z)
+        reach = 2 * np.sqrt(17 + tail * tail)
     else:
-        reach = (22 if isinstance(error, Logistic) else 19) + 2 * np.abs(z)
+        reach = (22 if isinstance(error, Logistic) else 19) + 2 * np.abs(tail)
     start, end = -reach * wide.sigma, reach * wide.sigma
     side = 1 if isinstance(error, SmallestExtremeValue) else -1 if isinstance(error, LargestExtremeValue) else 0
     if side and part != ("below" if side > 0 else "above"):
@@ -101,7 +105,7 @@ def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[
     start, end = (np.arcsinh((centre + each) / _EVEN) - np.arcsinh(centre / _EVEN) for each in (start, end))
     needed = (end - start) / step
     # A search passes through scatters and tails that no material has. There the value need only be roughly right.
-    needed = np.where((wide.sigma > 500) | (error.log_pdf(z) < -200), np.minimum(needed, 48), needed)
+    needed = np.where((wide.sigma > 500) | (error.log_pdf(tail) < -200), np.minimum(needed, 48), needed)
     equal = (log_share - narrow.location) / narrow.sigma
     return equal, centre, start, end, np.clip(np.nan_to_num(needed), 16, _MOST_NODES)
 
