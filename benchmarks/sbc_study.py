@@ -16,7 +16,7 @@ from sncurve.models.compound import make_model
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
 from sncurve.priors.marginals import JointPrior, ranged
-from sncurve.priors.mode import Posterior
+from sncurve.priors.mode import Posterior, normal_approximation
 from sncurve.sampling.engines import get_engine
 from sncurve.sampling.escalation import escalate, make_job
 from sncurve.tasks import run_all
@@ -59,7 +59,9 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
         )
     life = np.maximum(life, -30)
     # Every third specimen is only inspected, at log lives of -6, -5, ... 0. All tests stop at 0.
-    watched, failed = np.arange(25) % 3 > 0, life < 0
+    # Where each probability is an integral, inspections would make the study take hours, so there are none.
+    integrated = isinstance(relationship, sn.CompoundRelationship)
+    watched, failed = (np.arange(25) % 3 > 0) | integrated, life < 0
     end = np.where(watched, life, np.maximum(np.ceil(life), -6))
     start = np.where(watched, life, np.where(end > -6, end - 1, -np.inf))
     data = sn.SNData(
@@ -69,7 +71,8 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
     likelihood = Likelihood(scale(data, unit), relationship, distribution, anchors=anchors)
     inits = rng.normal(centre, spread, (200, len(prior)))
     inits = inits[np.argsort(-likelihood.value(inits))[:4]]
-    job = make_job(likelihood, prior, inits, np.diag(spread**2), int(rng.integers(1, 2**31)))
+    metric = normal_approximation(Posterior(likelihood, prior), inits)[1] if integrated else np.diag(spread**2)
+    job = make_job(likelihood, prior, inits, metric, int(rng.integers(1, 2**31)))
     run, _ = escalate(get_engine("embedded"), job, Posterior(likelihood, prior), 400, False, 6, progress=False)
     draws = run.theta.reshape(-1, len(prior))
     draws = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]

@@ -55,16 +55,18 @@ def escalate(
     tries: int,
     progress: bool,
     futile: Callable[[Run], bool] = lambda _: False,
+    step_cost: float = 1.0,
 ) -> tuple[Run, tuple[Attempt, ...]]:
     """Sample until the checks pass, with the same chains throughout.
 
     A failed first run, or one that diverged, is set aside and tunes the next. A run that only mixed slowly is
-    lengthened, and judged whole. `futile` says of a failed run that no sampler setting would cure it.
+    lengthened, and judged whole. `futile` says of a failed run that no sampler setting would cure it, and a
+    `step_cost` above 1 makes it give up that much sooner.
     """
     attempts: list[Attempt] = []
     pieces: list[Run] = []
     settings = Settings(WARMUP, draws, FIRST_DEPTH, DELTAS[0 if nearly_normal else 1])
-    share, first_kept, steps_left = STEP_SHARE, 0, float(MAX_STEPS * draws)
+    share, first_kept, steps_left = STEP_SHARE, 0, MAX_STEPS * draws / step_cost
     while True:
         label = f"Sampling again (attempt {len(attempts) + 1})" if attempts else "Sampling"
         with progress_bar(label if progress else None, len(job.inits) * (settings.warmup + settings.draws)) as advance:

@@ -140,7 +140,8 @@ def sample(
     effort = MOST_EFFORT if likelihood.model.single_error else 1
     while True:
         job = make_job(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
-        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse)
+        cost = 1 if likelihood.model.single_error else effort
+        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, cost)
         theta, loglik, attempts = likelihood.hold.apply(run.theta), log_likelihood(run), attempts + more
         stan, python = densities(run, loglik)
         if not (disagreement := program_problems(stan, python)) or effort == MOST_EFFORT:
