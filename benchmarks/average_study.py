@@ -86,9 +86,9 @@ def outcomes() -> pd.DataFrame:
 
 
 def times() -> pd.Series:
-    """The average's time over that of one Nishijima fit, on every fifth series. Run it on an idle machine."""
+    """The average's time over that of one Nishijima fit, on every eighth series. Run it on an idle machine."""
     ratios = []
-    for data in [sn.read(sn.example("polynt_like")), *list(reported().values())[::5]]:
+    for data in [sn.read(sn.example("polynt_like")), *list(reported().values())[::8]]:
         seconds = []
         try:
             for fit in (sn.fit_average, partial(sn.fit_bayes, relationship="nishijima", distribution="lognormal")):
