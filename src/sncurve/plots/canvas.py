@@ -99,7 +99,7 @@ def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
         steps = (1, 3) if sparse and ratio > 30 else (1, 2, 5) if ratio > 12 or sparse else (1, 1.5, 2, 3, 4, 6, 8)
         even = ticker.MaxNLocator(4 if sparse else 6, steps=[1, 2, 5])
         axis.set_major_locator(ticker.LogLocator(subs=steps) if ratio > 3.5 else even)
-        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value, limits[1] >= 1e6)))
         axis.set_minor_locator(ticker.NullLocator())
     else:
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _power(round(np.log10(value)))))
@@ -111,9 +111,9 @@ def _power(exponent: int) -> str:
     return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
 
 
-def _tick(value: float) -> str:
-    mantissa, _, exponent = (f"{value:,.10g}" if 1e4 <= value < 1e8 else f"{value:g}").partition("e")
-    return f"{mantissa}×{_power(int(exponent))}" if exponent else mantissa
+def _tick(value: float, as_power: bool) -> str:
+    mantissa, _, exponent = (f"{value:.4e}" if as_power else f"{value:g}").partition("e")
+    return f"{float(mantissa):g}×{_power(int(exponent))}" if exponent else mantissa
 
 
 def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
