@@ -87,11 +87,10 @@ def plot_curves(
         for j, (table, name, width) in enumerate(curves):
             handle = canvas.curve(table, colour(j if alone else i), width)
             matters = table["cycles"].between(*(tested_cycles(fit.data) if cycles is None else lives))
-            seen += [*table["stress"][matters].dropna()]
-            if j >= len(fractions):  # a design curve is followed to the edge, unless it plunges there
-                seen += [max(table["stress"].min(), 0.8 * table["stress"][matters].min())] * bool(
-                    table["stress"][matters].notna().any()
-                )
+            inside = table["stress"][matters].dropna()
+            seen.extend(inside)
+            if j >= len(fractions) and len(inside):  # a design curve is followed to the edge, unless it plunges there
+                seen.append(max(table["stress"].min(), 0.8 * inside.min()))
             if alone or j == 0:
                 entries.append((handle, (name if alone else label) + distrust))
 

@@ -134,17 +134,16 @@ def sample(
         return run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)
 
     def too_coarse(run: Run) -> bool:
-        return effort < MOST_EFFORT and bool(program_problems(*densities(run, log_likelihood(run))))
+        return effort < most and bool(program_problems(*densities(run, log_likelihood(run))))
 
     # A program that integrates numerically is run again with a finer rule if it missed Python's density anywhere.
-    effort = MOST_EFFORT if likelihood.model.single_error else 1
+    effort, most = 1, 1 if likelihood.model.single_error else MOST_EFFORT
     while True:
         job = make_job(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
-        cost = 1 if likelihood.model.single_error else effort
-        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, cost)
+        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, effort)
         theta, loglik, attempts = likelihood.hold.apply(run.theta), log_likelihood(run), attempts + more
         stan, python = densities(run, loglik)
-        if not (disagreement := program_problems(stan, python)) or effort == MOST_EFFORT:
+        if not (disagreement := program_problems(stan, python)) or effort == most:
             break
         effort = _finer(effort, np.abs(stan - python).max())
 
