@@ -55,14 +55,16 @@ vector log_sum_probability(int part, vector first, real first_sigma, vector seco
   vector[n] wide = first + second - narrow;
   if (part == above_part()) narrow = fmin(narrow, 40 * narrow_sigma);
 
-  // Newton's method finds where the two errors are equal.
-  vector[n] z = fmin(-narrow / narrow_sigma, -wide / sigma);
-  vector[n] log_share = -log1p_exp(wide - narrow + (sigma - narrow_sigma) * z);
-  for (i in 1:8) {
-    z -= (narrow + narrow_sigma * z - log_share) ./ (sigma - (sigma - narrow_sigma) * exp(log_share));
-    log_share = -log1p_exp(wide - narrow + (sigma - narrow_sigma) * z);
+  // Newton's method finds where the two errors are equal. The narrower term's log share there is -ratio * w.
+  vector[n] level = fmax(wide - narrow / ratio, -600.0);
+  vector[n] w = log1p_exp(level - log(ratio));
+  w = w .* (1 - log1p(w) ./ (2 + w));
+  for (i in 1:3) {
+    vector[n] rest = -expm1(-ratio * w);
+    w -= (log(rest) + w - level) .* rest ./ (ratio + (1 - ratio) * rest);
   }
-  vector[n] centre = share_node(log_share, ratio);
+  vector[n] z = fmin((log1m_exp(-ratio * w) - wide) / sigma, -narrow / narrow_sigma);
+  vector[n] centre = w + log1m_exp(-w);
   vector[n] far;  // how far into a small probability
   if (part == density_part()) far = fmax(z, -z);
   else far = fmax(part * z, 0.0);

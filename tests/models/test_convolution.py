@@ -78,3 +78,14 @@ def test_a_runout_far_below_a_sharp_limit_is_certain(name, scatters):
     limit, excess = Term(np.array([0.07]), np.array([0.07 / scatters])), Term(np.array([-1.0]), np.array([0.1]))
     with np.errstate(all="ignore"):
         assert log_probability("above", limit, excess, DISTRIBUTIONS[name])[0] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+@pytest.mark.parametrize("share", [1e-3, 1e-5])
+def test_a_failure_just_above_a_sharp_limit_keeps_its_accuracy(name, share):
+    limit, excess = (np.log1p(-share), 0.01 * share), (np.log(share), 0.15)
+    for part in ("density", "below", "above"):
+        with np.errstate(all="ignore"):
+            terms = (Term(*np.array(term)[:, None]) for term in (limit, excess))
+            ours = log_probability(part, *terms, DISTRIBUTIONS[name])
+            assert ours[0] == pytest.approx(adaptive(part, limit, excess, DISTRIBUTIONS[name]), abs=1e-6)

@@ -68,16 +68,25 @@ def _node(log_narrow_share: Array, narrow: Term, wide: Term) -> Array:
     return scaled + np.log(-np.expm1(-scaled))
 
 
+def _equal_errors(narrow: Term, wide: Term) -> tuple[Array, Array]:
+    """The error at which both terms add up to 1, and the narrower term's log share there.
+
+    With that share as `-ratio * w`, the equation is close to `w + log(ratio * w) = level`. Winitzki's approximation to its
+    root is a good start even where one term has all but a millionth of the total.
+    """
+    ratio = narrow.sigma / wide.sigma
+    level = np.maximum(wide.location - narrow.location / ratio, -600.0)
+    w = _softplus(level - np.log(ratio))
+    w = w * (1 - np.log1p(w) / (2 + w))
+    for _ in range(3):  # Newton's method
+        rest = -np.expm1(-ratio * w)
+        w = w - (np.log(rest) + w - level) * rest / (ratio + (1 - ratio) * rest)
+    return np.minimum((np.log(-np.expm1(-ratio * w)) - wide.location) / wide.sigma, -narrow.location / narrow.sigma), -ratio * w
+
+
 def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[Array, ...]:
     """The narrower term's error and `y` at the centre, the nodes' ends from there in asinh, and their number."""
-    z = np.minimum(-narrow.location / narrow.sigma, -wide.location / wide.sigma)
-    for _ in range(8):  # Newton's method on a convex function, from above
-        gap = wide.location - narrow.location + (wide.sigma - narrow.sigma) * z
-        log_share = -_softplus(gap)
-        miss = narrow.location + narrow.sigma * z - log_share
-        if not (np.abs(miss) > 1e-3 * narrow.sigma).any():
-            break
-        z = z - miss / (wide.sigma - (wide.sigma - narrow.sigma) * np.exp(log_share))
+    z, log_share = _equal_errors(narrow, wide)
     centre, sharpness = _node(log_share, narrow, wide), 1.0
     # A small probability is spread far along the curve. One near 1 is not, however far out z is.
     tail = z if part == "density" else np.maximum(z, 0) if part == "above" else np.minimum(z, 0)
