@@ -9,6 +9,7 @@ from shared import reference
 
 import sncurve as sn
 from sncurve.ml.fitting import fit_quietly
+from sncurve.priors.defaults import plan
 
 NEW = ["box_cox_strength", "two_slope", "random_fatigue_limit"]
 
@@ -122,6 +123,14 @@ def test_a_random_fatigue_limit_fit_does_what_any_fit_does(engine, tmp_path):
         1, abs=1e-3
     )
     assert sn.fit_ml(inspected(data), "random_fatigue_limit", fixed={"sigma_ratio": 1}).n_parameters == 4
+
+
+def test_a_barely_established_slope_cannot_turn_the_random_fatigue_limit_vertical():
+    ml = fit_quietly(straight(10, sigma=1.2, slope=-4, seed=3), "random_fatigue_limit", "lognormal", None)
+    fall = plan(ml, sn.Prior()).prior[1]
+    assert fall.source == "guarded"
+    assert stats.norm.ppf(0.995) * fall.scale == pytest.approx(2)
+    assert plan(ml, sn.Prior(guard=1.5)).prior[1].scale == pytest.approx(1.5 * fall.scale)
 
 
 def test_a_user_can_write_a_model_with_no_single_error():

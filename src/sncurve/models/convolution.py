@@ -71,8 +71,8 @@ def _node(log_narrow_share: Array, narrow: Term, wide: Term) -> Array:
 def _equal_errors(narrow: Term, wide: Term) -> tuple[Array, Array]:
     """The error at which both terms add up to 1, and the narrower term's log share there.
 
-    With that share as `-ratio * w`, the equation is close to `w + log(ratio * w) = level`. Winitzki's approximation to its
-    root is a good start even where one term has all but a millionth of the total.
+    With that share as `-ratio * w`, the equation is close to `w + log(ratio * w) = level`. Winitzki's approximation to
+    its root is a good start even where one term has all but a millionth of the total.
     """
     ratio = narrow.sigma / wide.sigma
     level = np.maximum(wide.location - narrow.location / ratio, -600.0)
@@ -81,7 +81,9 @@ def _equal_errors(narrow: Term, wide: Term) -> tuple[Array, Array]:
     for _ in range(3):  # Newton's method
         rest = -np.expm1(-ratio * w)
         w = w - (np.log(rest) + w - level) * rest / (ratio + (1 - ratio) * rest)
-    return np.minimum((np.log(-np.expm1(-ratio * w)) - wide.location) / wide.sigma, -narrow.location / narrow.sigma), -ratio * w
+    return np.minimum(
+        (np.log(-np.expm1(-ratio * w)) - wide.location) / wide.sigma, -narrow.location / narrow.sigma
+    ), -ratio * w
 
 
 def _window(part: Part, narrow: Term, wide: Term, error: Distribution) -> tuple[Array, ...]:

@@ -60,6 +60,8 @@ class RandomFatigueLimit(CompoundRelationship):
     stan_file = "random_fatigue_limit.stan"
     positive = ("sigma", "sigma_gamma")
     units: ClassVar = {"log_s_low": "stress"}
+    # A barely established slope would otherwise leave a funnel, in which the curve and its scatter turn vertical.
+    reaches: ClassVar = {"log_delta_high_low": 2.0}
     limits = (
         Limit("basquin", {"log_delta_slopes": -30.0, "log_sigma_ratio": 0.0}),
         Limit(

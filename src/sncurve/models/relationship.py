@@ -102,6 +102,9 @@ class Relationship(ABC):
         USPs that are logs of a scaled stress or life. Users may then give them in their own units.
     limits : tuple of Limit
         The limiting models, simplest first.
+    reaches : mapping of str to float
+        For a USP that has no guard but is absurd far from its estimate, the furthest that the default prior's
+        range may reach either way.
     stretches : tuple of str
         The USPs that grow by `log k` when the whole curve falls `k` times as far.
     exact_equation : bool
@@ -115,6 +118,7 @@ class Relationship(ABC):
     positive: ClassVar[tuple[str, ...]] = ("sigma",)
     units: ClassVar[Mapping[str, str]] = {}
     limits: ClassVar[tuple[Limit, ...]] = ()
+    reaches: ClassVar[Mapping[str, float]] = {}
     stretches: ClassVar[tuple[str, ...]] = ("log_delta_high_low",)
     exact_equation: ClassVar[bool] = True
 

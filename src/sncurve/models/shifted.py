@@ -57,7 +57,7 @@ class Shifted(Relationship):
 
     def __init__(self, base: Relationship, effects: Mapping[str, tuple[float, float]], design: Array) -> None:
         self.base, self.effects, self.design = base, effects, design
-        own = {name: getattr(base, name) for name in ("name", "positive", "units", "limits", "stretches")}
+        own = {name: getattr(base, name) for name in ("name", "positive", "units", "limits", "reaches", "stretches")}
         vars(self).update(own, usps=(*base.usps, *(f"shift_{name}" for name in effects)))
 
     def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:

@@ -16,6 +16,7 @@ from .ranges import Prior, Range
 
 Guards = Mapping[int, tuple[GuardEnd, GuardEnd]]
 _SPIKE = "beyond it the curve has a spike, a sheer drop at the first failure that no material shows"
+_ABSURD = "Both ends guarded: no material has the curves beyond them."
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ def plan(ml: Estimate, wanted: Prior) -> Plan:
             marginals.append(Marginal("fixed", value, value, None, "user", "Tied." if reach else "Held."))
         elif i in given:
             marginals.append(given[i])
+        elif reach > (most := wanted.guard * ml.model.relationship.reaches.get(ml.model.names[i], np.inf)):
+            marginals.append(ranged(centre[i] - most, centre[i] + most, df, "guarded", f"{note} {_ABSURD}"))
         elif i in guards:
             marginals.append(_guarded(centre[i], reach, guards[i], df, note))
         else:

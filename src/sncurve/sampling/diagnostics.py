@@ -175,11 +175,14 @@ def data_problems(ml: Estimate, theta: Array, loglik: Array) -> list[str]:
     return problems
 
 
-def program_problems(stan: Array, python: Array) -> list[str]:
+def program_problems(stan: Array, python: Array, integrates: bool = False) -> list[str]:
     """Predictions come from the Python curve, so the draws are only good if Stan sampled the same one."""
     if np.allclose(stan, python, rtol=1e-7, atol=1e-5):
         return []
-    return [
-        f"The Stan program's log density differs from Python's by up to {np.abs(stan - python).max():.3g}, so they "
-        "are not the same model. Run sncurve.check_relationship, and correct one of them."
-    ]
+    gap = f"The Stan program's log density differs from Python's by up to {np.abs(stan - python).max():.3g}"
+    if integrates:
+        return [
+            f"{gap}, even with the finest numerical integration. Use the default average. If the relationship is "
+            "your own, run sncurve.check_relationship."
+        ]
+    return [f"{gap}, so they are not the same model. Run sncurve.check_relationship, and correct one of them."]

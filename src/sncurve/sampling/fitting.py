@@ -125,25 +125,23 @@ def sample(
     tries = 1 if once or setup.doubts or chains == 1 else MAX_ATTEMPTS
     attempts: tuple[Attempt, ...] = ()
 
-    def log_likelihood(run: Run) -> Array:
-        return likelihood.value(likelihood.hold.apply(run.theta).reshape(-1, len(ml.theta))).reshape(
-            run.theta.shape[:2]
-        )
-
-    def densities(run: Run, loglik: Array) -> tuple[Array, Array]:
-        return run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)
+    def densities(run: Run) -> tuple[Array, Array, Array]:
+        """At each draw: the log-likelihood, and the log posterior density by Stan and by Python."""
+        loglik = likelihood.value(likelihood.hold.apply(run.theta).reshape(-1, len(ml.theta)))
+        loglik = loglik.reshape(run.theta.shape[:2])
+        return loglik, run.statistics["lp"], loglik + setup.prior.in_stan().log_density(run.theta)
 
     def too_coarse(run: Run) -> bool:
-        return effort < most and bool(program_problems(*densities(run, log_likelihood(run))))
+        return effort < most and bool(program_problems(*densities(run)[1:]))
 
     # A program that integrates numerically is run again with a finer rule if it missed Python's density anywhere.
     effort, most = 1, 1 if likelihood.model.single_error else MOST_EFFORT
     while True:
         job = make_job(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
         run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, effort)
-        theta, loglik, attempts = likelihood.hold.apply(run.theta), log_likelihood(run), attempts + more
-        stan, python = densities(run, loglik)
-        if not (disagreement := program_problems(stan, python)) or effort == most:
+        theta, attempts = likelihood.hold.apply(run.theta), attempts + more
+        loglik, stan, python = densities(run)
+        if not (disagreement := program_problems(stan, python, most > 1)) or effort == most:
             break
         effort = _finer(effort, np.abs(stan - python).max())
 
