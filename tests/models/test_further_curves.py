@@ -125,6 +125,20 @@ def test_a_random_fatigue_limit_fit_does_what_any_fit_does(engine, tmp_path):
     assert sn.fit_ml(inspected(data), "random_fatigue_limit", fixed={"sigma_ratio": 1}).n_parameters == 4
 
 
+def test_a_failure_a_hair_above_a_shared_limit_does_not_hide_the_maximum():
+    stress = np.array([500, 440, 440, 400, 400, 360, 360, 340.1])
+    life = 20 - 0.6 * np.log(stress - 340) + 0.12 * np.random.default_rng(0).normal(size=8)
+
+    def deviance(log_gap):
+        line = stats.linregress(x := np.log(stress - stress[-1] + np.exp(log_gap)), life)
+        residuals = life - line.intercept - line.slope * x
+        return -(stats.norm.logpdf(residuals, scale=residuals.std()) - life).sum()
+
+    ml = sn.fit_ml(sn.SNData(stress, np.exp(life)), "random_fatigue_limit")
+    assert ml.limit == "stromeyer"
+    assert ml.loglik == pytest.approx(-optimize.minimize_scalar(deviance, bounds=(-12, 3)).fun, abs=0.005)
+
+
 def test_a_barely_established_slope_cannot_turn_the_random_fatigue_limit_vertical():
     ml = fit_quietly(straight(10, sigma=1.2, slope=-4, seed=3), "random_fatigue_limit", "lognormal", None)
     fall = plan(ml, sn.Prior()).prior[1]

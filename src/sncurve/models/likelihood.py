@@ -125,8 +125,7 @@ class Likelihood:
     def _derivatives(self, theta: Array, central: bool) -> tuple[Array, Array, Array]:
         grid, count, exact = stencil(theta.shape[1], central), self.data.count, self.data.sizes[0]
         if not self.model.single_error:
-            values = self._compound(theta[:, None, :] + grid.offsets) @ count
-            return values[:, 0], grid.gradient(values), grid.hessian(values)
+            return grid.of_log_density(lambda points: self._compound(points) @ count, theta)
         z, log_rate = self._standardise(theta[:, None, :] + grid.offsets)
         terms = self._terms(z[:, 0], log_rate[:, 0])
         first, second = self._by_z(z[:, 0], terms)

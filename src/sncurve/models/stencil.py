@@ -1,5 +1,6 @@
 """Finite-difference gradients and Hessians from one batch of evaluations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
@@ -10,6 +11,8 @@ from ..arrays import Array
 
 # USPs are all of order one, so one step suits them all.
 STEP = 1e-4
+# A log density is differenced again, with a tenth of the step, along any USP where a step is this many SDs.
+_COARSE, _REFINEMENTS = 0.1, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,18 @@ class Stencil:
     def hessian(self, values: Array) -> Array:
         size = len(self.first)
         return ((values - values[:, :1]) @ self.second.T).reshape(-1, size, size)
+
+    def of_log_density(self, function: Callable[[Array], Array], theta: Array) -> tuple[Array, Array, Array]:
+        """The value, gradient and Hessian at each row, even on a ridge narrower than the step."""
+        share, rows = np.ones_like(theta), np.arange(len(theta))
+        values = np.empty((len(theta), len(self.offsets)))
+        for left in range(_REFINEMENTS, -1, -1):
+            values[rows] = function(theta[rows, None, :] + share[rows, None, :] * self.offsets)
+            coarse = np.abs(self.hessian(values).diagonal(axis1=1, axis2=2)) > (_COARSE / STEP) ** 2
+            if not left or not len(rows := np.flatnonzero(coarse.any(axis=1))):
+                break
+            share[coarse] /= 10
+        return values[:, 0], self.gradient(values) / share, self.hessian(values) / (share[:, None] * share[..., None])
 
 
 @cache
