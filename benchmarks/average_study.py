@@ -29,7 +29,7 @@ from sncurve.data.scaling import scale
 from sncurve.models.likelihood import Likelihood
 
 BASES = (Basis(0.9, 0.9), Basis(0.99, 0.95))
-REPLICATES, WITH_BEST = range(100, 250), range(190, 250)
+REPLICATES = range(100, 250)
 
 
 def reported() -> dict[str, sn.SNData]:
@@ -139,20 +139,17 @@ def coverage() -> pd.DataFrame:
     rows = []
     for replicate, truth, size in product(REPLICATES, TRUTHS, (10, 15, 30)):
         data, strengths = programme(truth, size, replicate)
-        if fits := fits_of(f"coverage/{truth} {size} {replicate}", data, replicate in WITH_BEST):
-            pools = {"average": averaged(fits)} | (
-                {"best AIC": Pool((fits.members[fits.best].part(),))} if fits.best else {}
-            )
+        if fits := fits_of(f"coverage/{truth} {size} {replicate}", data):
+            pools = {"average": averaged(fits), "best AIC": Pool((fits.members[fits.best].part(),))}
             for method, pool in pools.items():
                 distances = 100 * (1 - bound(pool, BASES[0], LIVES) / strengths)
                 rows += [(method, size, truth, life, replicate, d) for life, d in zip(LIVES, distances, strict=True)]
     table = pd.DataFrame(rows, columns=["method", "specimens", "truth", "life", "replicate", "distance"])
     cells = 100 * (table["distance"] > 0).groupby([table[c] for c in ("method", "specimens", "truth", "life")]).mean()
     print(cells["average"].unstack().round().to_string())
-    paired = table[table["replicate"].isin(WITH_BEST)]
-    print("Median distance over all sizes:", paired.groupby("method")["distance"].median().round(2).to_dict())
+    print("Median distance over all sizes:", table.groupby("method")["distance"].median().round(2).to_dict())
     summary = cells.groupby(["method", "specimens"]).agg(["mean", "min"])
-    return summary.assign(distance=paired.groupby(["method", "specimens"])["distance"].median())
+    return summary.assign(distance=table.groupby(["method", "specimens"])["distance"].median())
 
 
 def agreement() -> pd.DataFrame:

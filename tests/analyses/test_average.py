@@ -20,9 +20,13 @@ def fit(*args, **options):
 def test_weights_follow_aic_and_effort_follows_weight(average, small):
     table = average.weights.set_index(["relationship", "distribution"])
     assert (len(table), table["weight"].sum(), average.diagnostics.ok) == (10, pytest.approx(1), True)
-    pair = [("nishijima", "lognormal"), ("box_cox_strength", "lognormal")]
-    gap = np.subtract(*(sn.fit_ml(small, *model).aic for model in pair))
-    assert table["weight"][pair[0]] / table["weight"][pair[1]] == pytest.approx(np.exp(-gap / 9))
+    curves, scatters = ["nishijima", "basquin"], ["lognormal", "weibull"]
+    aic = np.array([[sn.fit_ml(small, curve, scatter).aic for scatter in scatters] for curve in curves])
+    support, weights = np.exp((aic.min() - aic) / 2) * [1, 0.4], table["weight"].unstack().loc[curves, scatters]
+    assert weights.iloc[0, 1] / weights.iloc[0, 0] == pytest.approx(support[0, 1] / support[0, 0])
+    assert weights.iloc[1, 0] / weights.iloc[0].sum() == pytest.approx(
+        2 * (support[1].sum() / support[0].sum()) ** (2 / 9) * support[1, 0] / support[1].sum()
+    )
     assert average.best is average[table.index[0]]
     two = fit(small, [("basquin", "lognormal"), ("rectangular_hyperbola", "lognormal")], draws=500)
     asked = [two[tuple(row)].diagnostics.attempts["draws"].iloc[0] for row in two.weights.iloc[:, :2].to_numpy()]

@@ -13,7 +13,7 @@ from scipy.special import exprel, logsumexp, softmax
 from ..answers.draws import batches
 from ..arrays import Array
 from ..sampling.sample import Sampled
-from .average.weights import temperature
+from .average.weights import updated
 
 # With a Pareto k above this, a few draws carry the weights and the result is unreliable.
 HIGH_K = 0.7
@@ -60,16 +60,16 @@ class LeftOut(NamedTuple):
 def leave_each_out(post: Sampled) -> Iterator[LeftOut]:
     """For each row of the data, the fit without one of its specimens."""
     parts, shares = post.pool.parts, np.array([weight for _, weight in post.members])
+    fits = [sample.ml for sample, _ in post.members]
     for some in batches(len(post.data), 64):
         rows = np.arange(len(post.data))[some]
-        terms = [sample.ml.pointwise(part.theta, rows).T for (sample, _), part in zip(post.members, parts, strict=True)]
+        terms = [ml.pointwise(part.theta, rows).T for ml, part in zip(fits, parts, strict=True)]
         for own in zip(*terms, strict=True):
             weights, shapes = zip(*(smoothed(-term) for term in own), strict=True)
             predicted = np.array([logsumexp(term, b=weight) for term, weight in zip(own, weights, strict=True)])
             fitted = np.array([logsumexp(term) - np.log(len(term)) for term in own])
-            # A member's own weight moves as its AIC would: by twice the specimen's log-likelihood at the maximum,
-            # which lies between those two.
-            without = softmax(np.log(shares) - (fitted + predicted) / temperature(post.data))
+            # A member's own weight moves by the specimen's log-likelihood at the maximum, which lies between those.
+            without = updated(fits, shares, -(fitted + predicted) / 2)
             # A runout far below the curve has a likelihood of 1 in nearly every draw, and its tail means nothing.
             k = np.where((predicted < -1e-3) | (predicted > 0), shapes, 0.0)
             yield LeftOut(

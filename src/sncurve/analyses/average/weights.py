@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from ...arrays import Array
 from ...data.dataset import SNData, tested_cycles
@@ -14,29 +15,35 @@ RELATIONSHIPS = ("basquin", "box_cox_strength", "coffin_manson_zes", "nishijima"
 DISTRIBUTIONS = ("lognormal", "weibull")
 # Each model's odds before the tests. Three of the curves level off and would outvote the one straight line, and
 # Nishijima contains the rectangular hyperbola. Weibull's long lower tail costs much strength where it is not true.
-ODDS = {"basquin": 1.5, "rectangular_hyperbola": 0.25, "weibull": 0.5}
+ODDS = {"basquin": 2.0, "rectangular_hyperbola": 0.25, "weibull": 0.4}
 # Even a small weight protects the far tail, so only a model with less than this is not sampled.
 NEGLIGIBLE = 0.002
 # Any other of the paper's models joins if there are this many failures, and its AIC is this far below every member's.
 AMPLE, DECISIVE = 30, 10.0
 
 
-def temperature(data: SNData) -> float:
-    """A weight is proportional to `exp(-AIC / temperature)`.
-
-    Akaike's own 2 assumes that one model is true. None is, and the more tests there are at short lives, the more
-    firmly they would pick a curve for reasons that say nothing of long ones.
-    """
-    return float(np.clip(data.count.sum() / 3, 3, 9))
-
-
 def weigh(fits: Sequence[Estimate], penalties: Array | float = 0.0) -> Array:
     """Weights that sum to 1. `penalties` are added to the AICs, and an infinite one leaves its model out."""
     scores = np.array([np.inf if fit.status == "failed" else fit.aic for fit in fits]) + penalties
-    odds = np.array([ODDS.get(fit.relationship, 1.0) * ODDS.get(fit.distribution, 1.0) for fit in fits])
-    weights = odds * np.exp((scores.min() - scores) / temperature(fits[0].data))
-    weights[weights < NEGLIGIBLE * weights.sum()] = 0.0
+    curve, scatter = np.array([[ODDS.get(fit.relationship, 1.0), ODDS.get(fit.distribution, 1.0)] for fit in fits]).T
+    weights = updated(fits, curve * scatter / (_same_curve(fits) @ scatter), -scores / 2)
+    weights[weights < NEGLIGIBLE] = 0.0
     return weights / weights.sum()
+
+
+def updated(fits: Sequence[Estimate], weights: Array, evidence: Array) -> Array:
+    """The weights after `evidence`, a log-likelihood for each model.
+
+    Among one curve's distributions it counts in full, since every specimen shows the scatter. Among curves it is
+    discounted: none is true, and many tests at short lives would pick one for reasons that say nothing of long ones.
+    """
+    same, power = _same_curve(fits), 2 / np.clip(fits[0].data.count.sum() / 3, 4, 9)
+    of_curve = logsumexp(np.where(same, np.log(weights) + evidence, -np.inf), axis=1) - np.log(same @ weights)
+    return softmax(np.log(weights) + evidence - (1 - power) * np.where(np.isfinite(of_curve), of_curve, 0.0))
+
+
+def _same_curve(fits: Sequence[Estimate]) -> Array:
+    return np.array([[one.relationship == other.relationship for other in fits] for one in fits])
 
 
 def outsiders(data: SNData, members: Sequence[Estimate]) -> list[tuple[Estimate, str]]:
