@@ -14,7 +14,7 @@ import pandas as pd
 from average_study import averaged, held_out_fits, reported, scores
 from shared import SHARED, have_real_data, kept, machine, real
 from shortcut import quick_fits
-from study_fits import CURVES
+from study_fits import CURVES, Fits
 
 import sncurve as sn
 from sncurve.faces import record_of
@@ -82,7 +82,7 @@ def joining() -> pd.DataFrame:
         rows.append(scores(averaged(fits), left).assign(left_out=how, added="nothing"))
         for name in NAMES:
             more = kept(f"{key} {name}", lambda n=name, d=fitted: quick_fits(fit_each(d, pairings(n, "lognormal")), 0))
-            pool = averaged(fits._replace(members=fits.members | more), (*CURVES, name))
+            pool = averaged(Fits(fits.members | more, None), (*CURVES, name))
             rows.append(scores(pool, left).assign(left_out=how, added=name))
     return pd.concat(rows).groupby(["left_out", "added"]).mean()
 

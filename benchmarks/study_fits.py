@@ -15,23 +15,23 @@ SPLITS = ("a random quarter", "the lowest stresses")
 
 
 class Fits(NamedTuple):
-    """The candidates' posteriors, and which is the best of the paper's 24 by AIC."""
+    """The candidates' posteriors, and which is the best of the paper's 24 by AIC, if that was asked."""
 
     members: dict[tuple[str, str], Quick]
-    best: tuple[str, str]
+    best: tuple[str, str] | None
 
 
-def fits_of(key: str, data: sn.SNData) -> Fits | None:
+def fits_of(key: str, data: sn.SNData, with_best: bool = True) -> Fits | None:
     """None if the data support no curve."""
 
     def compute() -> Fits | None:
         try:
             candidates = rank(data, CURVES, ["lognormal", "weibull"]).fits
-            best = rank(data, None, None).best
+            best = [rank(data, None, None).best] if with_best else []
         except sn.DataError:
             return None
-        members = quick_fits([*candidates, best], zlib.crc32(key.encode()))
-        return Fits(members, (best.relationship, best.distribution))
+        members = quick_fits([*candidates, *best], zlib.crc32(key.encode()))
+        return Fits(members, (best[0].relationship, best[0].distribution) if best else None)
 
     return kept(key, compute)
 
