@@ -10,7 +10,9 @@ import pytest
 from shared import SHARED
 
 import sncurve as sn
+from sncurve.analyses.joint.views import lot_residuals
 from sncurve.cli import main
+from sncurve.faces import record_of
 
 OPTIONS = {"ratio": "R", "stress_is": "amplitude", "batch": "lot"}
 
@@ -108,6 +110,25 @@ def test_it_is_saved_reported_plotted_and_handed_to_arviz(joint, tmp_path):
     np.testing.assert_allclose(marker, [3 * amplitude, amplitude])
     assert np.isfinite(az.loo(joint.idata).se)
     assert "walker_gamma" in az.from_netcdf(str(tmp_path / "fit.nc")).posterior
+
+
+def test_a_lot_with_only_runouts_keeps_its_place_among_the_residuals(table):
+    stopped = (table["R"] == -1) & (table["lot"] == "lot 2")
+    given = table.assign(status=table["status"].mask(stopped, "runout"), cycles=table["cycles"].mask(stopped, 5e3))
+    joint = fit(given, "basquin", "lognormal", **OPTIONS)
+    residuals = lot_residuals(record_of(joint), 0)
+    np.testing.assert_allclose(residuals["stress"], given["stress"][given["R"] == -1])
+    np.testing.assert_allclose(residuals["residual"][:4], joint.at(R=-1, lot="lot 0").residuals()["residual"])
+    assert residuals["censored"][8:].all()
+
+
+def test_a_life_just_beyond_the_tests_is_in_no_default_that_promises_to_stay_inside(table):
+    late = table["cycles"] > 8e6
+    joint = fit(
+        table.assign(cycles=table["cycles"].mask(late, 8e6), status=table["status"].mask(late, "runout")), **OPTIONS
+    )
+    assert joint.contrast({"R": -1}, {"R": 0.1})["cycles"].max() == 1e6
+    assert sn.plot_haigh(joint).get_legend().texts[0].get_text() == "Median at 1,000,000"
 
 
 def test_the_command_line(table, tmp_path, capsys):

@@ -168,6 +168,14 @@ def test_reweighting_agrees_with_a_refit_and_the_verdict_holds_across_seeds(line
     assert len({verdict for verdict in verdicts if "borderline" not in verdict}) == 1
 
 
+@pytest.mark.parametrize("lives", [(2e4, 9e5), (1.1e5, 1.9e5)])
+def test_influence_is_judged_inside_the_tests_however_they_end(lives):
+    stress = np.geomspace(400, 300, 12) * np.random.default_rng(0).lognormal(0, 0.02, 12)
+    post = fit(sn.SNData(stress, np.geomspace(*lives, 12), np.ones(12, bool)), "basquin", "lognormal")
+    assert sn.influence(post)["at_cycles"].between(lives[0] * 0.999, lives[1] * 1.001).all()
+    assert not post.design_table()["extrapolated"].all()
+
+
 def test_influence_agrees_with_real_refits():
     data = straight(16, stop=9e5)
     data = sn.SNData(data.stress, data.cycles * np.where(np.arange(16) == 3, 0.3, 1), data.failed)

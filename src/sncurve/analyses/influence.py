@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..answers.design import Basis, questioned, round_lives
+from ..answers.design import Basis, lives_inside, questioned
 from ..answers.draws import weighted_quantiles
 from ..arrays import numbers
 from ..sampling.posterior import BayesFit, require_own
@@ -38,8 +38,7 @@ def influence(
 
 
 def influence_table(post: Sampled, basis: Basis, cycles: ArrayLike | None) -> pd.DataFrame:
-    lives = round_lives(post.data) if cycles is None else numbers("cycles", cycles).ravel()
-    lives = lives[:-1] if cycles is None and len(lives) > 1 else lives
+    lives = lives_inside(post.data) if cycles is None else numbers("cycles", cycles).ravel()
     draws, tail = post.pool.draws(post.ask("stress", p=1 - basis.reliability, cycles=lives)[1]), [1 - basis.confidence]
     order = np.argsort(draws.T, axis=1)
     baseline, rows = weighted_quantiles(draws, post.pool.weights, tail, order)[0], []

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..answers.design import CUSTOMARY, Basis, round_lives
+from ..answers.design import CUSTOMARY, Basis, lives_inside
 from ..sampling.fitting import DRAWS
 from ..sampling.sample import Sampled
 
@@ -19,7 +19,7 @@ MOST_FACTOR, MOST_WORK = 4.0, 400_000
 def precise(fit: Callable[[int], S], basis: Basis, cycles: Sequence[float] | None) -> S:
     """`fit(draws)` with the usual draws, and again with more if a design value inside the tests needs them."""
     first = fit(DRAWS)
-    lives = np.array(round_lives(first.data) if cycles is None else cycles)
+    lives = np.array(lives_inside(first.data) if cycles is None else cycles)
     inside = lives[~first.outside({"cycles": lives})]
     lives = inside if len(inside) else lives
     errors = [

@@ -57,18 +57,28 @@ def questioned(reliability: float, confidence: float) -> Basis:
     return basis
 
 
-def round_lives(data: SNData) -> Array:
-    """A few round lives across the tested range, and one beyond it, for a short design table."""
+def _decades(shortest: float, longest: float) -> Array:
+    return 10.0 ** np.arange(np.floor(np.log10(shortest)), np.log10(longest) + 2)
+
+
+def lives_inside(data: SNData) -> Array:
+    """A few round lives across the tested range. If it is too narrow to hold one, its two ends."""
     shortest, longest = tested_cycles(data)
-    decades = 10.0 ** np.arange(np.floor(np.log10(shortest)), np.log10(longest) + 2)
     for steps in ([1], [1, 3], [1, 2, 5], [1, 2, 3, 5, 7], range(1, 10)):
-        lives = np.outer(decades, steps).ravel()
+        lives = np.outer(_decades(shortest, longest), steps).ravel()
         inside = lives[(lives * MARGIN >= shortest) & (lives <= longest * MARGIN)]
         if len(inside) >= 3:
             break
+    return inside if len(inside) else np.unique([shortest, longest])
+
+
+def round_lives(data: SNData) -> Array:
+    """The lives of a short design table: those inside the tests, and the next power of ten well beyond them."""
+    shortest, longest = tested_cycles(data)
+    decades = _decades(shortest, longest)
     # A test that ends just short of a round life must not leave a gap there.
     near = decades[(decades > longest * MARGIN) & (decades <= 1.5 * longest)]
-    return np.concatenate([inside, near, decades[decades > 1.5 * longest][:1]])
+    return np.concatenate([lives_inside(data), near, decades[decades > 1.5 * longest][:1]])
 
 
 def design_table(fit: Source, basis: Basis = CUSTOMARY[0], cycles: ArrayLike | None = None) -> pd.DataFrame:

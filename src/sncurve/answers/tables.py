@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, fraction
-from ..data.dataset import tested_cycles
+from ..data.dataset import SNData, tested_cycles
 from .questions import Question, Unknown
 from .source import MARGIN, Source
 
@@ -55,9 +55,9 @@ def fatigue_limit(fit: Source, p: ArrayLike = 0.5, level: float = 0.9, method: s
     return table.assign(**values.mask(values < 1e-6 * fit.scaling.stress, 0.0))
 
 
-def standardised(fit: Source) -> pd.DataFrame:
-    """The data's rows with their standardised residuals."""
-    data = fit.data
+def standardised(fit: Source, tests: SNData | None = None) -> pd.DataFrame:
+    """The rows of the tests, by default the fit's own, with their standardised residuals."""
+    data = fit.data if tests is None else tests
 
     def z_at(cycles: Array, rows: Array, otherwise: Array) -> Array:
         stress, life = np.log(data.stress[rows] / fit.scaling.stress), np.log(cycles[rows] / fit.scaling.cycles)

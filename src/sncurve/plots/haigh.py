@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..analyses.joint.result import JointFit
 from ..analyses.joint.views import view
-from ..answers.design import questioned, round_lives
+from ..answers.design import lives_inside, questioned
 from ..arrays import Array, numbers
 from ..display import life_text, unit_of
 from ..errors import DataError
@@ -56,7 +56,7 @@ def plot_haigh(
     record, basis = record_of(joint), questioned(reliability, confidence)
     conditions, lives = (
         record.conditions,
-        round_lives(joint.data)[-2:][:1] if cycles is None else numbers("cycles", cycles).ravel(),
+        lives_inside(joint.data)[-1:] if cycles is None else numbers("cycles", cycles).ravel(),
     )
 
     def points(ratios: Array, untested: bool) -> tuple[Array, Array]:

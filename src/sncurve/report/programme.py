@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..analyses.joint.conditions import label
 from ..analyses.joint.result import JointFit
+from ..analyses.joint.views import lot_residuals
 from ..answers.design import Basis, round_lives
 from ..answers.tables import standardised
 from ..data.dataset import describe
@@ -92,13 +92,10 @@ class Programme:
         )
 
     def _residuals(self, cell: int, answer: Headline) -> Picture:
-        """Each specimen is measured from the curve of its own lot."""
-        conditions, fits = record_of(self.fit).conditions, [answer.source]
-        if lot := conditions.lot:
-            rows = np.flatnonzero((conditions.cell_of == cell) & self.fit.data.failed).tolist()
-            lots = dict.fromkeys(lot.values[row] for row in rows)
-            fits = [record_of(self.fit.at({**conditions.cell_setting(cell), lot.name: name})) for name in lots] or fits
-        draw = partial(draw_residuals, answer.source, pd.concat(map(standardised, fits)), "stress")
+        joint = record_of(self.fit)
+        lot = joint.conditions.lot
+        table = lot_residuals(joint, cell) if lot else standardised(answer.source)
+        draw = partial(draw_residuals, answer.source, table, "stress")
         return picture(draw, f"Residuals{', each from its own lot' * bool(lot)}. There should be no trend.", (4.9, 3.0))
 
     def _sections(self) -> Iterator[Section]:

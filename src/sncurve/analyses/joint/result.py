@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...answers.design import round_lives
+from ...answers.design import lives_inside
 from ...answers.draws import quantiles
 from ...arrays import fraction, numbers
 from ...data.dataset import SNData
@@ -119,7 +119,7 @@ class JointFit(Face[Joint]):
             `cycles`, `estimate`, `lower`, `upper`, and the `probability` that `second` is the stronger.
         """
         record, tail = self._record, (1 - fraction("level", level)) / 2
-        lives = round_lives(self.data)[:-1] if cycles is None else numbers("cycles", cycles).ravel()
+        lives = lives_inside(self.data) if cycles is None else numbers("cycles", cycles).ravel()
         fits = [view(record, record.conditions.setting(given)) for given in (first, {**first, **second})]
         before, after = (fit.pool.draws(fit.ask("stress", p=0.5, cycles=lives)[1]) for fit in fits)
         estimate, lower, upper = 100 * np.expm1(quantiles(after - before, [0.5, tail, 1 - tail]))

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from ...answers.tables import standardised
 from ...arrays import Array, frozen
 from ...data.dataset import DOUBT, SNData, subset
 from ...data.scaling import scale
@@ -71,9 +73,29 @@ def view(joint: Joint, setting: Setting, alike: bool = False) -> Sample:
     )
 
 
+def lot_residuals(joint: Joint, cell: int) -> pd.DataFrame:
+    """The specimens of one series, each with its standardised residual from the curve of its own lot."""
+    conditions, tables = joint.conditions, []
+    assert conditions.lot
+    rows, lots = np.flatnonzero(conditions.cell_of == cell), conditions.lot.values
+    setting = conditions.cell_setting(cell)
+    data = _converted(joint, setting)
+    for name in dict.fromkeys(lots[row] for row in rows):
+        curve = view(joint, {**setting, conditions.lot.name: name})
+        tables.append(standardised(curve, subset(data, rows[[lots[row] == name for row in rows]])))
+    return pd.concat(tables)
+
+
+def _converted(joint: Joint, setting: Setting) -> SNData:
+    """All the tests, with each stress moved to the condition by the plain shift."""
+    ml = joint.hierarchy.ml
+    by = ml.theta[0] - joint.shifted(ml.theta, setting)[0] + np.log(joint.data.stress / ml.data.stress)
+    return moved_to(joint.data, by, joint.conditions.describe(setting))
+
+
 def _tests(joint: Joint, setting: Setting) -> SNData:
     """The condition's own tests if it has failures; if not, all the tests, converted to it."""
-    conditions, ml = joint.conditions, joint.hierarchy.ml
+    conditions = joint.conditions
     factors = [factor for factor in (*conditions.factors, conditions.lot) if factor and factor.name in setting]
     steady = [factor for factor in factors if not factor.continuous]
     rows = np.flatnonzero([all(f.values[i] == setting[f.name] for f in steady) for i in range(conditions.rows)])
@@ -81,7 +103,6 @@ def _tests(joint: Joint, setting: Setting) -> SNData:
     if tested and len(steady) == len(factors):
         data = subset(joint.data, rows)
     else:
-        by = ml.theta[0] - joint.shifted(ml.theta, setting)[0] + np.log(joint.data.stress / ml.data.stress)
-        data = moved_to(joint.data, by, conditions.describe(setting))
+        data = _converted(joint, setting)
         data = subset(data, rows) if tested else data
     return replace(data, notes=(*data.notes, *(DOUBT + doubt for doubt in joint.doubts)))
