@@ -8,7 +8,11 @@ from scipy import optimize, stats
 from shared import reference
 
 import sncurve as sn
+from sncurve.analyses.precision import precise
+from sncurve.answers.design import Basis
+from sncurve.faces import record_of
 from sncurve.ml.fitting import fit_quietly
+from sncurve.models import convolution
 from sncurve.priors.defaults import plan
 
 NEW = ["box_cox_strength", "two_slope", "random_fatigue_limit"]
@@ -123,6 +127,18 @@ def test_a_random_fatigue_limit_fit_does_what_any_fit_does(engine, tmp_path):
         1, abs=1e-3
     )
     assert sn.fit_ml(inspected(data), "random_fatigue_limit", fixed={"sigma_ratio": 1}).n_parameters == 4
+
+
+def test_a_random_fatigue_limit_is_not_integrated_twice_or_sampled_again_for_precision(monkeypatch):
+    post = sn.fit_bayes(woehler(10), "random_fatigue_limit", "lognormal", draws=400, seed=1, progress=False)
+    first, other = (post.strength_quantile(p, [1e5, 1e6]) for p in (0.1, 0.5))
+    assert post.diagnostics.ok
+    assert (first["estimate"] < other["estimate"]).all()
+    monkeypatch.setattr(convolution, "log_probability", lambda *_: pytest.fail("integrated again"))
+    assert post.strength_quantile(0.1, [1e5, 1e6]).equals(first)
+    asked = []
+    precise(lambda draws: asked.append(draws) or record_of(post), Basis(0.999, 0.99), None)
+    assert len(asked) == 1
 
 
 def test_a_failure_a_hair_above_a_shared_limit_does_not_hide_the_maximum():

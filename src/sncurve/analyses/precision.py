@@ -19,6 +19,9 @@ MOST_FACTOR, MOST_WORK = 4.0, 400_000
 def precise(fit: Callable[[int], S], basis: Basis, cycles: Sequence[float] | None) -> S:
     """`fit(draws)` with the usual draws, and again with more if a design value inside the tests needs them."""
     first = fit(DRAWS)
+    # Where each answer needs an integral for each draw, more draws would take minutes.
+    if first.problems or not first.model.single_error:
+        return first
     lives = np.array(lives_inside(first.data) if cycles is None else cycles)
     inside = lives[~first.outside({"cycles": lives})]
     lives = inside if len(inside) else lives
@@ -28,6 +31,4 @@ def precise(fit: Callable[[int], S], basis: Basis, cycles: Sequence[float] | Non
     ]
     error = np.nan_to_num(errors, posinf=0.0).max()
     factor = min((error / TARGET) ** 2, MOST_FACTOR, MOST_WORK / DRAWS / len(first.data))
-    if first.problems or factor < SLACK**2:
-        return first
-    return fit(DRAWS * int(np.ceil(factor)))
+    return first if factor < SLACK**2 else fit(DRAWS * int(np.ceil(factor)))

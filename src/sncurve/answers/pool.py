@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, frozen
 from ..models.model import Model
 from .draws import batches, quantiles, weighted_quantiles
-from .questions import Question
+from .questions import Question, Unknown
 
 # Each model's draws are cut into this many stretches to measure the Monte Carlo error.
 _STRETCHES = 40
@@ -23,6 +23,13 @@ class Part:
     theta: Array
     weight: float = 1.0
 
+    def answers(self, question: Question) -> Array:
+        """Each draw's answers, in a row."""
+        if self.model.single_error:
+            return question.answer(self.model, self.theta[:, None, :])
+        points = np.array([question.p, question.stress, question.life], dtype=float)
+        return _remembered(self, question.unknown, points.tobytes())
+
     def falling(self) -> "Part":
         """Without the draws in which life rises with stress, which only a life model can have."""
         model, middle = self.model, np.array(self.model.anchors.life_high - self.model.anchors.life_span / 2)
@@ -30,6 +37,12 @@ class Part:
             return self
         with np.errstate(all="ignore"):
             return Part(model, self.theta[~np.isnan(model.strength(self.theta, np.zeros(1), middle))], self.weight)
+
+
+@lru_cache(maxsize=32)
+def _remembered(part: Part, unknown: Unknown, points: bytes) -> Array:
+    """Answers that need an integral for each draw are dear, and a report asks for many of them more than once."""
+    return frozen(Question(unknown, *np.frombuffer(points).reshape(3, -1)).answer(part.model, part.theta[:, None, :]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +91,8 @@ class Pool:
 
     def thinned(self, size: int) -> "Pool":
         """About `size` draws at most, evenly spaced."""
-        step = -(-len(self.weights) // size)
+        if (step := -(-len(self.weights) // size)) == 1:
+            return self
         return Pool(tuple(Part(part.model, part.theta[::step], part.weight) for part in self.parts))
 
     def _of(self, draws: Array, probabilities: Sequence[float]) -> Array:
@@ -87,7 +101,7 @@ class Pool:
         return weighted_quantiles(draws, self.weights, probabilities)
 
     def _draws(self, part: Part, question: Question) -> Array:
-        draws = question.answer(part.model, part.theta[:, None, :])
+        draws = part.answers(question)
         own, leading = part.model.distribution, self.parts[0].model.distribution
         if question.unknown == "z" and own.name != leading.name:
             with np.errstate(all="ignore"):
