@@ -156,6 +156,14 @@ def test_bad_input_exits_2_and_names_the_flag(run, tmp_path):
     assert run("fit", SMALL, "--out", tmp_path / "tests.csv")[0] == 2
 
 
+def test_advice_on_pooled_series_names_flags_and_no_python(run, tmp_path):
+    table = pd.concat(straight(10, seed=i).to_frame().assign(temperature=20 + 300 * i) for i in range(2))
+    table.to_csv(tmp_path / "tests.csv", index=False)
+    out = run("fit", tmp_path / "tests.csv", "--relationship", "basquin", "--distribution", "lognormal")[1]
+    assert "--by 'temperature'" in " ".join(out.split())
+    assert "fit_groups" not in out
+
+
 def test_groups_with_awkward_names(run, tmp_path):
     names = ["../up", "=cmd()"]
     pd.concat(straight(seed=i).to_frame().assign(lot=name) for i, name in enumerate(names)).to_csv(tmp_path / "all.csv")

@@ -143,7 +143,7 @@ def test_tests_with_no_trend_get_their_verdict_without_reruns_even_if_a_member_c
 
     monkeypatch.setattr(embedded, "sample", sample)
     data = sn.SNData([400, 400, 380, 380, 360, 360, 340, 340], [2e4, 3e6, 9e5, 4e4, 3e4, 2e6, 8e4, 4e6])
-    with pytest.warns(sn.SNCurveWarning, match="do not establish that life falls"):
+    with pytest.warns(sn.SNCurveWarning, match="this average of 2 models. .*do not establish that life falls"):
         fit = sn.fit_average(data, ["basquin", "box_cox_strength", "nishijima"], "lognormal", seed=1, progress=False)
     assert "no start" in fit.weights.set_index("relationship")["note"]["box_cox_strength"]
     assert len(fit["nishijima", "lognormal"].diagnostics.attempts) == 1

@@ -73,6 +73,11 @@ class Source(ABC):
         return f"{self.relationship}, {self.distribution}"
 
     @property
+    def noun(self) -> str:
+        """What a sentence calls it."""
+        return f"{self.name} fit"
+
+    @property
     def by_strength(self) -> bool:
         """Whether strength is a function of life, so that every life has one."""
         return self.model.relationship.specifies == "strength"
@@ -135,4 +140,4 @@ class Source(ABC):
 def warn_if_untrusted(fit: Source) -> None:
     """One warning with all of a fit's problems, if it has any."""
     if fit.problems:
-        warn(f"Do not trust this {fit.name} fit. {' '.join(fit.problems)}")
+        warn(f"Do not trust this {fit.noun}. {' '.join(fit.problems)}")

@@ -40,7 +40,7 @@ def run_predict(args: Namespace, output: Output) -> None:
     taken += [f"--cycles is taken in the units of {data.cycles_label!r}, like the tests."] * bool(args.cycles)
     output.add(
         [
-            " ".join([f"From the {source.name} fit in {args.file}.", *taken]),
+            " ".join([f"From the {source.noun} in {args.file}.", *taken]),
             *["DO NOT TRUST THIS FIT."] * (not output.ok),
         ],
         relationship=fit.relationship,

@@ -151,7 +151,7 @@ class TwoSlope(Relationship, Tying):
         life = f"(N / {tp['ND'] * scaling.cycles})"
         strength = tp["SD"] * scaling.stress * np.exp((z - anchors.error_median) * tp["sigma"])
         turn = ROUNDING * (1 / tp["k_1"] - 1 / tp["k_2"])
-        return f"{strength} * {life} ** (-1 / {tp['k_1']}) * (1 + {life} ** {1 / ROUNDING}) ** {turn}"
+        return f"{strength} * {life} ** {-1 / tp['k_1']} * (1 + {life} ** {1 / ROUNDING}) ** {turn}"
 
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
         return {"knee": (-1.0, (anchors.life_span + 3 * ROUNDING) / _EASE), "qlogis_ratio": (-5.0, 5.0)}

@@ -153,11 +153,10 @@ class Headline:
         return ["Design life at each stress:", pd.DataFrame({data.stress_label: stresses, **shown, " ": marks})]
 
     def limit_sentence(self) -> str:
+        if not self.source.has_fatigue_limit:
+            return f"The {self.source.relationship} curve has no fatigue limit, so assume that strength keeps falling."
         if self.limit is None:
-            lacking = (
-                "" if self.source.has_fatigue_limit else f"The {self.source.relationship} curve has no fatigue limit. "
-            )
-            return f"{lacking}The tests do not establish a fatigue limit here, so assume that strength keeps falling."
+            return "The tests do not establish a fatigue limit here, so assume that strength keeps falling."
         question, texts = self.source.ask("stress", p=0.5)[1], []
         for name, tail in (("estimate", 0.5), ("lower", 0.05), ("upper", 0.95)):
             value, error = self.limit[name][0], 100 * self.source.error(question, tail)[0]

@@ -63,6 +63,10 @@ class Average(Sampled):
         return f"average of {len(self.members)} models" if len(self.members) > 1 else self.lead.name
 
     @property
+    def noun(self) -> str:
+        return self.name if len(self.members) > 1 else self.lead.noun
+
+    @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         return (*self.conflicts, *self.remarks)
 

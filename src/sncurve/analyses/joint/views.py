@@ -77,12 +77,13 @@ def lot_residuals(joint: Joint, cell: int) -> pd.DataFrame:
     """The specimens of one series, each with its standardised residual from the curve of its own lot."""
     conditions, tables = joint.conditions, []
     assert conditions.lot
-    rows, lots = np.flatnonzero(conditions.cell_of == cell), conditions.lot.values
+    rows = np.flatnonzero(conditions.cell_of == cell)
+    lots = [conditions.lot.values[int(row)] for row in rows]
     setting = conditions.cell_setting(cell)
     data = _converted(joint, setting)
-    for name in dict.fromkeys(lots[row] for row in rows):
+    for name in dict.fromkeys(lots):
         curve = view(joint, {**setting, conditions.lot.name: name})
-        tables.append(standardised(curve, subset(data, rows[[lots[row] == name for row in rows]])))
+        tables.append(standardised(curve, subset(data, rows[[lot == name for lot in lots]])))
     return pd.concat(tables)
 
 
