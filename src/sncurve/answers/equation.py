@@ -110,7 +110,7 @@ def formula(fit: Source, p: float = 0.5) -> Formula:
             raise FitError(f"This {curve.name} curve is too extreme to write down. Use the table from design_curve.")
         expression = _rounded(written, 6)
         miss = np.abs(_evaluate(expression, inputs) / expected - 1).max()
-        remark = f"The model has no closed form, and this is within {100 * miss:.1f}% of it. {remark}"
+        remark = f"The model has no closed form, and this is within {max(100 * miss, 0.1):.1f}% of it. {remark}"
     which = "median curve" if p == 0.5 else f"curve on which {100 * p:g}% have failed"
     units = f"S is {fit.data.stress_label} and N is {fit.data.cycles_label}."
     note = f"The {which} of {curve.name}, {model.distribution.name}; it is not a design curve. {units} {remark}"
