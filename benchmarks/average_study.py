@@ -29,7 +29,7 @@ from sncurve.data.scaling import scale
 from sncurve.models.likelihood import Likelihood
 
 BASES = (Basis(0.9, 0.9), Basis(0.99, 0.95))
-REPLICATES = range(100, 250)
+REPLICATES = (*range(100, 250), *range(450, 600))
 
 
 def reported() -> dict[str, sn.SNData]:
@@ -134,6 +134,15 @@ def held_out() -> pd.DataFrame:
     return groups.mean().assign(specimens=groups.size())
 
 
+def _ratio(table: pd.DataFrame) -> tuple[float, float]:
+    """The ratio of the two methods' median distances, and its standard error by a bootstrap of whole replicates."""
+    wide = table.pivot(index="replicate", columns=["method", "specimens", "truth", "life"], values="distance")
+    ours, best, size = wide["average"].to_numpy(), wide["best AIC"].to_numpy(), len(wide)
+    picks = [np.arange(size), *np.random.default_rng(0).integers(size, size=(400, size))]
+    ratios = [np.nanmedian(ours[rows]) / np.nanmedian(best[rows]) for rows in picks]
+    return float(ratios[0]), float(np.std(ratios[1:]))
+
+
 def coverage() -> pd.DataFrame:
     """R90C90 against the true 10% strength. An undefined bound is a miss, and has no distance."""
     rows = []
@@ -147,7 +156,7 @@ def coverage() -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["method", "specimens", "truth", "life", "replicate", "distance"])
     cells = 100 * (table["distance"] > 0).groupby([table[c] for c in ("method", "specimens", "truth", "life")]).mean()
     print(cells["average"].unstack().round().to_string())
-    print("Median distance over all sizes:", table.groupby("method")["distance"].median().round(2).to_dict())
+    print("Median distance over all sizes, against best AIC's: {:.3f}, give or take {:.3f}".format(*_ratio(table)))
     summary = cells.groupby(["method", "specimens"]).agg(["mean", "min"])
     return summary.assign(distance=table.groupby(["method", "specimens"])["distance"].median())
 
