@@ -77,13 +77,11 @@ def lot_residuals(joint: Joint, cell: int) -> pd.DataFrame:
     """The specimens of one series, each with its standardised residual from the curve of its own lot."""
     conditions, tables = joint.conditions, []
     assert conditions.lot
-    rows = np.flatnonzero(conditions.cell_of == cell)
-    lots = [conditions.lot.values[int(row)] for row in rows]
-    setting = conditions.cell_setting(cell)
+    in_cell, setting = conditions.cell_of == cell, conditions.cell_setting(cell)
     data = _converted(joint, setting)
-    for name in dict.fromkeys(lots):
-        curve = view(joint, {**setting, conditions.lot.name: name})
-        tables.append(standardised(curve, subset(data, rows[[lot == name for lot in lots]])))
+    for lot in pd.unique(conditions.lot_of[in_cell]):
+        curve = view(joint, {**setting, conditions.lot.name: conditions.lot.levels[lot]})
+        tables.append(standardised(curve, subset(data, in_cell & (conditions.lot_of == lot))))
     return pd.concat(tables)
 
 
