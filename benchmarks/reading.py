@@ -39,13 +39,12 @@ def rates() -> pd.DataFrame:
             "d": rng.normal(6, 0.01, len(table)).round(2),
         }
         tally["with its status, and three idle columns", outcome(table.assign(**noise))[0]] += 1
-        kind = (
-            "runouts present"
-            if data.n_runouts
-            else "runouts unknown (am2022)"
-            if name.startswith("am2022")
-            else "no runouts"
-        )
+        if data.n_runouts:
+            kind = "runouts present"
+        elif name.startswith("am2022"):
+            kind = "runouts unknown (am2022)"
+        else:
+            kind = "no runouts"
         tally[f"no status; {kind}", outcome(table.drop(columns="status"))[0]] += 1
     return pd.Series(tally).unstack(fill_value=0)
 

@@ -18,6 +18,11 @@ def frozen(values: ArrayLike, dtype: type = float) -> Array:
     return array
 
 
+def significant(value: float, digits: int) -> float:
+    """A number rounded to so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def is_constant(draws: Array) -> bool:
     """Whether draws differ by no more than rounding, as those of a held parameter do."""
     return bool(np.allclose(draws, draws.flat[0], rtol=1e-12, atol=0))

@@ -39,7 +39,10 @@ def write_together(contents: Mapping[Path, bytes | memoryview | Path]) -> None:
     except BaseException as error:
         for target, kept in earlier.items():
             with suppress(OSError):
-                kept.replace(target) if kept else target.unlink(missing_ok=True)
+                if kept:
+                    kept.replace(target)
+                else:
+                    target.unlink(missing_ok=True)
         if isinstance(error, OSError):
             raise _refusal(path, error) from error
         raise

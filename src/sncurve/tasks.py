@@ -1,7 +1,7 @@
 """Running many independent tasks, and showing progress."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -31,15 +31,23 @@ def progress_bar(label: str | None, total: int) -> Iterator[Callable[[int], obje
 
 def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None, label: str | None) -> list[T]:
     """The results of `tasks` in their order, with a progress bar if there is a `label`."""
-    futures = [executor.submit(task) for task in tasks] if executor else []
-    results = []
+    if executor is None:
+        return _each_in_turn(tasks, len(tasks), label)
+    futures = [executor.submit(task) for task in tasks]
     try:
-        with progress_bar(label, len(tasks)) as advance:
-            for finish in (future.result for future in as_completed(futures)) if executor else tasks:
-                results.append(finish())
-                if advance:
-                    advance(len(results))
+        # Taken as they finish, so that the bar moves and an error stops the rest at once.
+        _each_in_turn((future.result for future in as_completed(futures)), len(tasks), label)
     finally:
         for future in futures:
             future.cancel()
-    return [future.result() for future in futures] or results
+    return [future.result() for future in futures]
+
+
+def _each_in_turn(calls: Iterable[Callable[[], T]], total: int, label: str | None) -> list[T]:
+    results = []
+    with progress_bar(label, total) as advance:
+        for call in calls:
+            results.append(call())
+            if advance:
+                advance(len(results))
+    return results

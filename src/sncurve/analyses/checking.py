@@ -139,14 +139,17 @@ def _check_curve(fit: Estimate, theta: Array) -> str | None:
     model, anchors = fit.model, fit.model.anchors
     curve, usp = model.relationship, model.named(theta[:, None, :])
     is_life = curve.specifies == "life"
-    at = np.linspace(*((anchors.stress_low, anchors.stress_high) if is_life else (anchors.life_low, anchors.life_high)))
+    if is_life:
+        at = np.linspace(anchors.stress_low, anchors.stress_high)
+    else:
+        at = np.linspace(anchors.life_low, anchors.life_high)
     height, slope = curve.curve_and_slope(usp, at, anchors)
     if not (np.isfinite(height).all() and (np.diff(height) < 0).all()):
         return "The curve is not finite and falling across the data. Check the signs in curve."
     expected = Relationship.curve_and_slope(curve, usp, at[1:-1], anchors)
-    if not (
-        np.allclose(height[:, 1:-1], expected[0]) and np.allclose(slope[:, 1:-1], expected[1], rtol=1e-3, atol=1e-7)
-    ):
+    same_height = np.allclose(height[:, 1:-1], expected[0])
+    same_slope = np.allclose(slope[:, 1:-1], expected[1], rtol=1e-3, atol=1e-7)
+    if not (same_height and same_slope):
         return "curve_and_slope does not give curve and its derivative. Correct it, or delete it to use the default."
     log_sigma = curve.log_sigma(usp, at, anchors) + np.zeros_like(height)
     if not is_life and np.ptp(log_sigma, axis=1).max() > 0:
@@ -175,11 +178,9 @@ def _check_unscaling(fit: Estimate) -> str | None:
         for name in ours.index[np.isfinite(ours["se"])]
         if not gap[name] <= 0.01 * ours["se"][name] or not np.isclose(unchanged[name], scaled.get(name, np.nan))
     ]
-    return (
-        f"The unscaled {' and '.join(wrong)} depend on how the data are scaled. Correct unscale or traditional."
-        if wrong
-        else None
-    )
+    if wrong:
+        return f"The unscaled {' and '.join(wrong)} depend on how the data are scaled. Correct unscale or traditional."
+    return None
 
 
 def _check_stan(fit: Estimate, theta: Array) -> str | None:
@@ -227,9 +228,8 @@ def _simulate(fit: Estimate, simulations: int, rng: np.random.Generator) -> tupl
     stop = tested_cycles(fit.data)[1] * (1 if fit.data.n_runouts else 10)
     for seed in rng.integers(2**31, size=simulations).tolist():
         try:
-            refit = fit_quietly(
-                MLFit(fit).simulate(runout_at=stop, seed=seed), fit.model.relationship, fit.distribution, None
-            )
+            tests = MLFit(fit).simulate(runout_at=stop, seed=seed)
+            refit = fit_quietly(tests, fit.model.relationship, fit.distribution, None)
         except (DataError, FitError):
             statuses.append("failed")
             continue

@@ -27,7 +27,10 @@ class Compared:
     influential: pd.DataFrame
 
     def blocks(self) -> Sequence[Block]:
-        return [self.table, *self.notes, *([self.influential] if len(self.influential) else [])]
+        blocks: list[Block] = [self.table, *self.notes]
+        if len(self.influential):
+            blocks.append(self.influential)
+        return blocks
 
 
 class Comparison(Face[Compared]):

@@ -49,18 +49,20 @@ def influence(
     table = influence_table(fit, basis, lives)
     for row in table[table["pareto_k"] > HIGH_K].nlargest(_MOST_REFITS, "pareto_k").index:
         with suppress(DataError, FitError):
-            if not (without := refit(fit, _without_one(fit.data, row))).problems:
-                after, before = (
-                    design_curve(each, reliability, confidence, lives)["stress"] for each in (without, fit)
-                )
-                shifts = 100 * (after / before - 1).to_numpy()
-                largest = np.argmax(np.abs(shifts))
-                table.loc[row, ["shift_percent", "at_cycles", "refitted"]] = shifts[largest], lives[largest], True
+            without = refit(fit, _without_one(fit.data, row))
+            if without.problems:
+                continue
+            before = design_curve(fit, reliability, confidence, lives)["stress"]
+            after = design_curve(without, reliability, confidence, lives)["stress"]
+            shifts = 100 * (after / before - 1).to_numpy()
+            largest = np.argmax(np.abs(shifts))
+            table.loc[row, ["shift_percent", "at_cycles", "refitted"]] = shifts[largest], lives[largest], True
     return table
 
 
 def _without_one(data: SNData, row: int) -> SNData:
-    count = data.count - (np.arange(len(data)) == row)
+    count = data.count.copy()
+    count[row] -= 1
     return replace(subset(data, count > 0), count=count[count > 0])
 
 

@@ -33,9 +33,8 @@ def central_curve(part: Part, held: Callable[[Array], Array]) -> tuple[Array, fl
 
     def misses(points: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(
-                weight * (question.answer(model, held(points)[..., None, :]) - target), posinf=9, neginf=-9
-            )
+            answers = question.answer(model, held(points)[..., None, :])
+            return np.nan_to_num(weight * (answers - target), posinf=9, neginf=-9)
 
     for _ in range(8):
         here = misses(theta)

@@ -42,8 +42,11 @@ class Drawn(Source):
     def answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
         if method is not None:
             raise DataError("A Bayesian fit takes its intervals from the draws; method= is for its .ml pre-fit.")
-        pool = self.pool if tails else self.pool.thinned(max(_MOST_CELLS // len(question), _FEWEST_DRAWS))
-        pool = pool.thinned(_RESIDUAL_DRAWS) if question.unknown == "z" and not tails and pool.parts[1:] else pool
+        pool = self.pool
+        if not tails:
+            pool = pool.thinned(max(_MOST_CELLS // len(question), _FEWEST_DRAWS))
+            if question.unknown == "z" and len(pool.parts) > 1:
+                pool = pool.thinned(_RESIDUAL_DRAWS)
         answers = pool.quantiles(question, [0.5, *tails])
         return answers[0], answers[1:]
 

@@ -5,24 +5,26 @@ import operator
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, fraction, numbers
+from ..arrays import Array, fraction, numbers, significant
 from ..display import Block
 from ..errors import DataError, FitError
 from ..faces import Face
 from ..models.model import Model
 from .source import Source
 
-_OPERATORS: dict[type, tuple[str, int, Callable[[Any, Any], Any]]] = {
-    ast.Add: (" + ", 1, operator.add),
-    ast.Sub: (" - ", 1, operator.sub),
-    ast.Mult: (" * ", 2, operator.mul),
-    ast.Div: (" / ", 2, operator.truediv),
-    ast.Pow: ("^", 3, np.power),
+# How tightly each kind of expression binds.
+_SUM, _PRODUCT, _POWER, _ATOM = 1.0, 2.0, 3.0, 4.0
+_OPERATORS: dict[type, tuple[str, float, Callable[[Any, Any], Any]]] = {
+    ast.Add: (" + ", _SUM, operator.add),
+    ast.Sub: (" - ", _SUM, operator.sub),
+    ast.Mult: (" * ", _PRODUCT, operator.mul),
+    ast.Div: (" / ", _PRODUCT, operator.truediv),
+    ast.Pow: ("^", _POWER, np.power),
 }
 _FUNCTIONS = {"exp": np.exp, "ln": np.log, "sqrt": np.sqrt, "max": np.maximum, "min": np.minimum}
 # Numbers get the fewest digits that keep the curve this close, in relative terms.
@@ -130,10 +132,11 @@ def model_formula(fit: Source, typical: tuple[Model, Array, str], p: float) -> F
 
 def parsed(written: str, digits: int) -> ast.expr:
     """The expression, with its numbers rounded to so many digits."""
-    tree = ast.parse(re.sub(r"\+ -|- -", lambda signs: "- " if signs[0] == "+ -" else "+ ", written), mode="eval")
+    one_sign = written.replace("+ -", "- ").replace("- -", "+ ")
+    tree = ast.parse(one_sign, mode="eval")
     for node in ast.walk(tree):
         if isinstance(node, ast.Constant):
-            node.value = float(f"{node.value!r:s}" if digits > 16 else format(node.value, f".{digits}g"))
+            node.value = significant(cast(float, node.value), digits)
     return tree.body
 
 
@@ -154,34 +157,51 @@ def _write(node: Any, style: str, binding: float = 0) -> str:
     if isinstance(node, ast.Name):
         return node.id
     if isinstance(node, ast.Call):
-        name = ast.unparse(node.func)
-        inner = ", ".join(_write(argument, style) for argument in node.args)
-        if latex:
-            return rf"\sqrt{{{inner}}}" if name == "sqrt" else rf"\{name}\left({inner}\right)"
-        return f"{name.upper() if style == 'sheet' else name}({inner})"
+        return _call_text(node, style)
     if isinstance(node, ast.Constant):
-        text, rank = repr(node.value).removesuffix(".0"), 4.0
-        if len(text.replace(".", "")) > 6 and float(short := format(node.value, ".6g")) == node.value:
-            text = short
-        if latex and "e" in text:
-            text = r"{} \times 10^{{{}}}".format(text.split("e")[0], int(text.split("e")[1]))
-            rank = 2
+        text, rank = _number_text(node.value, latex)
     elif isinstance(node, ast.UnaryOp):
         # A spreadsheet reads -2^2 as 4, so a sign never stands next to a power.
-        text, rank = "-" + _write(node.operand, style, 4), 1
+        text = "-" + _write(node.operand, style, _ATOM)
+        rank = _SUM
+    elif latex and isinstance(node.op, ast.Div):
+        text = rf"\frac{{{_write(node.left, style)}}}{{{_write(node.right, style)}}}"
+        rank = _PRODUCT + 0.5
     else:
-        sign, rank, _ = _OPERATORS[type(node.op)]
-        if latex and isinstance(node.op, ast.Div):
-            return (
-                rf"\frac{{{_write(node.left, style)}}}{{{_write(node.right, style)}}}"
-                if binding < 3
-                else rf"\left({_write(node, style)}\right)"
-            )
-        left = _write(node.left, style, rank + (rank == 3) / 2)
-        if latex and rank == 3:
-            text = f"{left}^{{{_write(node.right, style)}}}"
-        else:
-            text = left + (r" \cdot " if latex and rank == 2 else sign) + _write(node.right, style, rank + 0.5)
+        text, rank = _operation_text(node, style)
     if rank >= binding:
         return text
     return rf"\left({text}\right)" if latex else f"({text})"
+
+
+def _call_text(node: ast.Call, style: str) -> str:
+    name = ast.unparse(node.func)
+    inner = ", ".join(_write(argument, style) for argument in node.args)
+    if style == "latex":
+        return rf"\sqrt{{{inner}}}" if name == "sqrt" else rf"\{name}\left({inner}\right)"
+    if style == "sheet":
+        name = name.upper()
+    return f"{name}({inner})"
+
+
+def _number_text(value: Any, latex: bool) -> tuple[str, float]:
+    """A number, and how tightly it binds."""
+    text = repr(value).removesuffix(".0")
+    short = format(value, ".6g")
+    if len(text.replace(".", "")) > 6 and float(short) == value:
+        text = short
+    if latex and "e" in text:
+        mantissa, exponent = text.split("e")
+        return rf"{mantissa} \times 10^{{{int(exponent)}}}", _PRODUCT
+    return text, _ATOM
+
+
+def _operation_text(node: ast.BinOp, style: str) -> tuple[str, float]:
+    """Two operands with their sign, and how tightly that binds. Half a rank more puts an equal one in brackets."""
+    sign, rank, _ = _OPERATORS[type(node.op)]
+    left = _write(node.left, style, rank + 0.5 if rank == _POWER else rank)
+    if style == "latex" and rank == _POWER:
+        return f"{left}^{{{_write(node.right, style)}}}", rank
+    if style == "latex" and rank == _PRODUCT:
+        sign = r" \cdot "
+    return left + sign + _write(node.right, style, rank + 0.5), rank

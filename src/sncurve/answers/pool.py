@@ -1,5 +1,6 @@
 """Posterior draws of several models, pooled by weight."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -94,7 +95,8 @@ class Pool:
 
     def thinned(self, size: int) -> "Pool":
         """About `size` draws at most, evenly spaced."""
-        if (step := -(-len(self.weights) // size)) == 1:
+        step = math.ceil(len(self.weights) / size)
+        if step == 1:
             return self
         return Pool(tuple(Part(part.model, part.theta[::step], part.weight) for part in self.parts))
 

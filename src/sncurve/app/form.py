@@ -34,12 +34,15 @@ def job_of(form: Form, file: Upload, read_options: Mapping[str, Any]) -> Job:
     if form["kind"] == "programme":
         if not columns_aside(form):
             raise DataError("Choose at least one column that tells the programme's series apart.")
-        ratio, batch = form["ratio"] or None, form["batch"] or None
-        others: dict[str, Any] = {"covariates": _listed(form["covariate"]), "categories": _listed(form["category"])}
-        return replace(job, ratio=ratio, stress_is=ratio and (form["ratio_stress"] or None), batch=batch, **others)
-    if form["kind"] == "groups" and not form["by"]:
-        raise DataError("Choose the column that names the groups.")
-    return replace(job, learnt=form["source"] == "learnt", by=_listed(form["by"]) if form["kind"] == "groups" else ())
+        if form["ratio"]:
+            job = replace(job, ratio=form["ratio"], stress_is=form["ratio_stress"] or None)
+        covariates, categories = _listed(form["covariate"]), _listed(form["category"])
+        return replace(job, batch=form["batch"] or None, covariates=covariates, categories=categories)
+    if form["kind"] == "groups":
+        if not form["by"]:
+            raise DataError("Choose the column that names the groups.")
+        job = replace(job, by=(form["by"],))
+    return replace(job, learnt=form["source"] == "learnt")
 
 
 def titled(job: Job, form: Form, logo: Upload | None) -> Job:

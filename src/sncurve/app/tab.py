@@ -67,7 +67,9 @@ class Tab:
         saved = upload.content.startswith(HDF5)
         result = await self.run(partial(results.reopened, upload)) if saved else None
         self.cancel()
-        self.upload, self.preview, self.result = None if saved else upload, None, result
+        self.upload = None if saved else upload
+        self.preview = None
+        self.result = result
         self.read_options, self.answers = {}, {}
         of_the_file = ("by", "ratio", "ratio_stress", "batch", "covariate", "category", "weld_stress", "subject")
         self.form |= dict.fromkeys((*of_the_file, "stress_is", "export_stress", "unit", "insist"), "")
@@ -117,9 +119,8 @@ class Tab:
     async def leave_out(self, row: int, reason: str) -> None:
         if not reason.strip():
             raise DataError(f"Say why row {row} is left out. The report prints the reason.")
-        await self.read(
-            self.read_options | {"leave_out": self.read_options.get("leave_out", {}) | {row: reason.strip()}}
-        )
+        reasons = self.read_options.get("leave_out", {}) | {row: reason.strip()}
+        await self.read(self.read_options | {"leave_out": reasons})
 
     async def put_back(self, row: int) -> None:
         others = {number: why for number, why in self.read_options.get("leave_out", {}).items() if number != row}

@@ -27,7 +27,9 @@ def add_outcome(outcome: Outcome, verbose: bool, output: Output) -> None:
     elif isinstance(outcome, GroupsOutcome):
         add_groups(outcome.report.groups, output)
         answers = [{"group": group.label, **group.record} for group in outcome.each if group.record]
-        output.add([], seed=outcome.report.groups.seed, **({"group_answers": answers} if answers else {}))
+        output.add([], seed=outcome.report.groups.seed)
+        if answers:
+            output.add([], group_answers=answers)
         for group in outcome.each:
             if group.blocks:
                 output.add([f"{group.label}:", *group.blocks])
@@ -95,10 +97,10 @@ def _add_details(answer: Headline, fit: BayesFit, ranking: Ranked | None, verbos
     except FitError:
         written = None
     assumed = [text for text in answer.assumptions if text not in choices(post.data)]
-    notes = [*post.notes, *(post.ml.notes if isinstance(post, Sample) else ()), *answer.cautions]
-    brief = (
-        f"Model: {post.name} (seed {post.seed}). Diagnostics: {'DO NOT TRUST THIS FIT' if answer.problems else 'ok'}."
-    )
+    pre_fit_notes = post.ml.notes if isinstance(post, Sample) else ()
+    notes = [*post.notes, *pre_fit_notes, *answer.cautions]
+    word = "DO NOT TRUST THIS FIT" if answer.problems else "ok"
+    brief = f"Model: {post.name} (seed {post.seed}). Diagnostics: {word}."
     if not verbose:
         brief += " Add --verbose for the models and their parameters."
     output.add(
@@ -113,14 +115,16 @@ def _add_details(answer: Headline, fit: BayesFit, ranking: Ranked | None, verbos
         notes=list(dict.fromkeys(notes)),
         diagnostics={"ok": output.ok, "problems": answer.problems, "attempts": fit.diagnostics.attempts},
         equation=written,
-        **({"weights": fit.weights} if isinstance(fit, AverageFit) else {}),
     )
+    if isinstance(fit, AverageFit):
+        output.add([], weights=fit.weights)
     if isinstance(fit, LearntFit):
         output.add([], borrowed=fit.borrowed)
     if verbose:
         for each in dict.fromkeys([post, post.lead]):
             output.add(each.blocks())
-        output.add(["Models by AIC:", *ranking.blocks()] if ranking else [])
+        if ranking:
+            output.add(["Models by AIC:", *ranking.blocks()])
 
 
 def add_groups(groups: GroupFits, output: Output) -> None:

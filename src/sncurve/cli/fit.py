@@ -54,16 +54,15 @@ def run_fit(args: Namespace, output: Output) -> None:
 
 
 def run_rank(args: Namespace, output: Output) -> None:
+    curves = "all" if args.all else None
     if args.by:
-        curves = "all" if args.all else None
-        add_groups(
-            fit_groups(args.upload.open(), args.by, curves, bayes=False, progress=not args.json, **read_options(args)),
-            output,
-        )
+        options = read_options(args)
+        groups = fit_groups(args.upload.open(), args.by, curves, bayes=False, progress=not args.json, **options)
+        add_groups(groups, output)
         return
     data = read(args.upload.open(), **read_options(args))
     add_data(data, output)
-    ranking = record_of(fit_all(data, "all" if args.all else None))
+    ranking = record_of(fit_all(data, curves))
     output.add(describe(data))
     output.add(["Models by AIC:", *ranking.blocks()], ranking=ranking.table())
     best = ranking.best

@@ -53,12 +53,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             say("Interrupted.", sys.stderr)
             return INTERRUPTED
-    messages = list(
-        dict.fromkeys(in_flags(message_of(w.message)) for w in caught if isinstance(w.message, SNCurveWarning))
-    )
+    ours = [each.message for each in caught if isinstance(each.message, SNCurveWarning)]
+    messages = list(dict.fromkeys(in_flags(message_of(each)) for each in ours))
     if args.json:
-        closing = {"warnings": messages} | ({"error": error} if error else {})
-        text = strict_json({"ok": output.ok and not error, **output.record, **closing})
+        record = {"ok": output.ok and not error, **output.record, "warnings": messages}
+        if error:
+            record["error"] = error
+        text = strict_json(record)
     else:
         text = "\n\n".join(map(blocks_text, output.sections))
     if text and (trouble := say(text, sys.stdout)):

@@ -42,8 +42,11 @@ def run_predict(args: Namespace, output: Output) -> None:
         opening.append(f"--stress is taken in the units of {data.stress_label!r}.")
     if args.cycles:
         opening.append(f"--cycles is taken in the units of {data.cycles_label!r}, like the tests.")
+    paragraphs = [" ".join(opening)]
+    if not output.ok:
+        paragraphs.append("DO NOT TRUST THIS FIT.")
     output.add(
-        [" ".join(opening)] if output.ok else [" ".join(opening), "DO NOT TRUST THIS FIT."],
+        paragraphs,
         relationship=fit.relationship,
         distribution=fit.distribution,
         problems=answer.problems,

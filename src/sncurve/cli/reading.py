@@ -15,6 +15,7 @@ from ..reading.interpreting import answered, interpreter
 from ..reading.options import HIDDEN, LIVES, STRESSES, as_options
 from ..reading.reader import warned
 from ..reading.sources import File, content_of
+from .answers import add_data
 from .output import Output
 
 
@@ -82,20 +83,22 @@ def open_source(args: Namespace) -> None:
     args.upload = Upload(name, content, args.file)
     words = args.cycles or []
     lives = [word for word in words if args.command in WITH_LIVES and is_number(word)]
-    if (
-        lives
-        and lives[-1].isdecimal()
-        and int(lives[-1]) < MAX_COLUMNS
-        and (len(lives) == 1 or int(lives[-1]) < min(map(float, lives[:-1])))
-    ):
-        # A small whole number on its own, or after larger ones, names a column if there is one in that position.
-        try:
-            table = File(content, name).tables(args.sheet, args.encoding)[0]
-            lives = lives[:-1] if int(lives[-1]) < table.width or lives[-1] in (table.headings or []) else lives
-        except DataError:
-            lives = lives[:-1]
+    if lives and _last_is_a_column(lives, args):
+        lives.pop()
     args.cycles = next((word for word in reversed(words) if word not in lives), None)
     args.design_cycles = [*map(float, lives), *(getattr(args, "design_cycles", None) or [])] or None
+
+
+def _last_is_a_column(numbers: list[str], args: Namespace) -> bool:
+    """A small whole number on its own, or after larger ones, names a column if there is one in that position."""
+    *earlier, last = numbers
+    if not last.isdecimal() or int(last) >= min([MAX_COLUMNS, *map(float, earlier)]):
+        return False
+    try:
+        table = File(args.upload.content, args.upload.name).tables(args.sheet, args.encoding)[0]
+    except DataError:
+        return True
+    return int(last) < table.width or last in (table.headings or [])
 
 
 def read_options(args: Namespace) -> dict[str, Any]:
@@ -111,9 +114,7 @@ def run_inspect(args: Namespace, output: Output) -> None:
     fates = [(i, table.heading(i), fate) for i, fate in reading.fates().items()]
     columns = pd.DataFrame(fates, columns=["position", "heading", "read as"])
     rows = rows_as_read(reading)
-    labels = {"stress_label": data.stress_label, "cycles_label": data.cycles_label}
-    output.add(
-        describe(data), data={"failures": data.n_failures, "runouts": data.n_runouts, **labels, "notes": data.notes}
-    )
+    add_data(data, output)
+    output.add(describe(data))
     output.add([columns], columns=columns)
     output.add([rows_in_words(reading)], rows=rows)

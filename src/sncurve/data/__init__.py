@@ -1,1 +1,1 @@
-"""The data set, its scaling, and reading files."""
+"""The data set, its units and its scaling."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, frozen
+from ..arrays import Array, frozen, significant
 from ..display import blocks_html, blocks_text, counted, life_text, number
 from ..errors import DataError
 from ..messages import Message
@@ -232,16 +232,19 @@ def shared_specimens(first: SNData, second: SNData) -> int:
     """How many failures two data sets seem to have in common. Runouts tie by design, so they say nothing."""
     if first == second:
         return first.n_failures
-    ours, theirs = (
-        {(f"{s:.6g}", f"{n:.6g}") for s, n in zip(data.stress[exact], data.cycles[exact], strict=True)}
-        for data in (first, second)
-        for exact in [data.cycles == data.cycles_upper]
-    )
+    ours, theirs = _exact_failures(first), _exact_failures(second)
     common = ours & theirs
     # Lives that are written to two or three digits coincide now and then.
-    precise = any(float(f"{float(life):.3g}") != float(life) for _, life in common)
+    precise = any(significant(life, 3) != life for _, life in common)
     many = len(common) >= 3 and len(common) > min(len(ours), len(theirs)) / 4
     return len(common) if many or (precise and len(ours) * len(theirs) < 2500) else 0
+
+
+def _exact_failures(data: SNData) -> set[tuple[float, float]]:
+    """The stress and the life of each, rounded as a file might have them."""
+    exact = data.cycles == data.cycles_upper
+    pairs = zip(data.stress[exact], data.cycles[exact], strict=True)
+    return {(significant(stress, 6), significant(life, 6)) for stress, life in pairs}
 
 
 def specimen_rows(data: SNData) -> Array:
@@ -304,6 +307,7 @@ def _column(name: str, values: ArrayLike, rows: int | None = None) -> Array:
     column = np.empty(len(raw))
     for position, value in enumerate(raw):
         try:
+            # Multiplying turns a truth value into a number.
             column[position] = np.nan if value is None or value is pd.NA else float(str(value * 1))
         except (TypeError, ValueError):
             problem = f"{name} is {value!r}, not a number; sncurve.read takes tables that hold text."

@@ -63,12 +63,15 @@ def stress_unit(label: str) -> str | None:
 
 def named_unit(label: str) -> str | None:
     """Any unit that a heading shows, be it of stress, force or strain."""
+    if known := stress_unit(label):
+        return known
+    # For a heading with no unit, `unit_of` gives the heading's own words.
     shown = unit_of(label)
-    return stress_unit(label) or (shown if shown not in label[: len(shown)] else None)
+    return None if label.startswith(shown) else shown
 
 
 def stress_kind(label: str) -> str | None:
-    """ "amplitude", "range" or "maximum", if the heading says which."""
+    """Whether the stress is the "amplitude", the "range" or the "maximum", if the heading says."""
     patterns = {
         "amplitude": r"amplitud|\bamp\b",
         "range": r"range|schwingbreite|δ|delta",

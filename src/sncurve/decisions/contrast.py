@@ -78,20 +78,17 @@ def compared(fit: Drawn, against: Drawn, cycles: ArrayLike | None, level: float,
     shortest, longest = np.sort([ends[:, 0].max(), ends[:, 1].min()])
     lives = lives_inside(SNData([1, 1], [shortest, longest])) if cycles is None else numbers("cycles", cycles).ravel()
     difference = _Difference(fit, against, paired, fraction("level", level))
-    table = pd.concat([difference.at(name, lives) for name in QUANTITIES]).sort_values(
-        "cycles", kind="stable", ignore_index=True
-    )
+    table = pd.concat([difference.at(name, lives) for name in QUANTITIES])
+    table = table.sort_values("cycles", kind="stable", ignore_index=True)
     along = np.geomspace(min(shortest, lives.min()), max(longest, lives.max()), _TRACED)
     trace = difference.at("median", np.unique(along))
     if not paired and not any(named_unit(each.data.stress_label) for each in (fit, against)):
         _refuse_if_absurd(trace["estimate"].median(), names)
 
-    problems = tuple(
-        f"{name}: {text}" for name, each in zip(names, (fit, against), strict=True) for text in each.problems
-    )
-    doubts += [
-        Message(f"{name}: ", text) for name, each in zip(names, (fit, against), strict=True) for text in each.doubts
-    ]
+    problems = []
+    for name, each in zip(names, (fit, against), strict=True):
+        problems += [Message(f"{name}: ", text) for text in each.problems]
+        doubts += [Message(f"{name}: ", text) for text in each.doubts]
     crossings, crossing_text = _crossings(trace[~trace["extrapolated"]], names)
     sentence = _sentence(table[table["quantity"] == "median"], names, level)
     details: list[Block] = [_shown(table, fit.data.cycles_label, names, level), *crossing_text]
@@ -99,7 +96,7 @@ def compared(fit: Drawn, against: Drawn, cycles: ArrayLike | None, level: float,
         first_sentence(sentence, problems),
         details,
         table,
-        problems,
+        tuple(problems),
         tuple(doubts),
         names,
         trace,
@@ -172,7 +169,9 @@ def _sentence(medians: pd.DataFrame, names: tuple[str, str], level: float) -> st
         medians = medians[~medians["extrapolated"]]
     clear = medians[(medians["lower"] > 0) | (medians["upper"] < 0)]
     row = (clear if len(clear) else medians).iloc[-1]
-    where = f"at a life of {life_text(row['cycles'])}" + (" (extrapolated)" if row["extrapolated"] else "")
+    where = f"at a life of {life_text(row['cycles'])}"
+    if row["extrapolated"]:
+        where += " (extrapolated)"
     interval = f"{100 * level:g}% interval {row['lower']:+.1f}% to {row['upper']:+.1f}%"
     if clear.empty:
         difference = f"the median strength differs by {row['estimate']:+.1f}%"

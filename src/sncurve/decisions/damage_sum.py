@@ -44,9 +44,8 @@ def estimated_sum(miner: Miner, shape: Levels, tests: Any) -> DamageSum:
     size = len(cycles)
     with np.errstate(invalid="ignore"):
         sums = np.log(cycles / shape.count.sum()) - blocks[:, where]
-        predicted = np.nan_to_num(
-            (miner.log_blocks(ndtr(1), typical) - miner.log_blocks(ndtr(-1), typical)) / 2, posinf=9
-        )
+        two_sigmas = miner.log_blocks(ndtr(1), typical) - miner.log_blocks(ndtr(-1), typical)
+        predicted = np.nan_to_num(two_sigmas / 2, posinf=9)
         squares = _CURVE_WORTH * predicted**2 + size * sums.var(axis=1)
     rng = np.random.default_rng(0)
     scatter = np.sqrt(squares / rng.chisquare(_CURVE_WORTH + size - 1, len(sums)))

@@ -10,7 +10,7 @@ from ..answers import tables
 from ..answers.design import Basis, all_problems
 from ..answers.equation import Equation, Formula, model_formula, parsed, units_sentence, which_curve
 from ..answers.source import Source
-from ..arrays import Array, fraction
+from ..arrays import Array, fraction, significant
 from ..data.dataset import tested_cycles
 from ..display import life_text
 from ..errors import FitError
@@ -116,7 +116,7 @@ def design_formula(fit: Source, basis: Basis) -> DesignFormula:
     strengths = np.append(strengths, curve(finer))
     highest = lines.SD * (strengths / lines.strength(lives)).min() * (1 - _MARGIN)
     step = 10 ** (np.floor(np.log10(highest)) - 3)
-    lines = lines._replace(SD=_rounded(np.floor(highest / step) * step, 4))
+    lines = lines._replace(SD=significant(np.floor(highest / step) * step, 4))
     gap = 100 * float((1 - lines.strength(lives) / strengths).max())
     ends = tested_cycles(fit.data)
     note = (
@@ -161,7 +161,7 @@ def _traced(fit: Source, curve: Callable[[Array], Array]) -> tuple[Array, Array]
 def _closest(lives: Array, strengths: Array) -> Lines:
     """The one or two pieces whose gaps to the curve have the smallest range, with rounded numbers."""
     x, y = np.log(lives), np.log(strengths)
-    knees = np.log([_rounded(life, 3) for life in np.geomspace(lives[0], lives[-1], _KNEES + 2)[1:-1]])
+    knees = np.log([significant(life, 3) for life in np.geomspace(lives[0], lives[-1], _KNEES + 2)[1:-1]])
     past = x - knees[:, None]
     bent, bent_ranges = _minimax(np.stack([np.ones_like(past), np.minimum(past, 0), np.maximum(past, 0)], axis=-1), y)
     last = np.log(10 ** np.floor(np.log10(lives[-1])))
@@ -172,7 +172,10 @@ def _closest(lives: Array, strengths: Array) -> Lines:
     else:
         knee, (level, first, second) = knees[best], bent[best]
     return Lines(
-        _rounded(-1 / first, 4), _rounded(-1 / second, 4), _rounded(np.exp(knee), 3), _rounded(np.exp(level), 4)
+        significant(-1 / first, 4),
+        significant(-1 / second, 4),
+        significant(np.exp(knee), 3),
+        significant(np.exp(level), 4),
     )
 
 
@@ -189,7 +192,3 @@ def _minimax(designs: Array, y: Array) -> tuple[Array, Array]:
         weights /= weights.sum(axis=1, keepdims=True)
     coefficients[:, 1:] = np.minimum(coefficients[:, 1:], -1 / _FLATTEST)
     return coefficients[..., 0], np.ptp(y - (designs @ coefficients)[..., 0], axis=1)
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")

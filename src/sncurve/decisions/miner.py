@@ -47,8 +47,11 @@ class Miner:
         self.pool = fit.pool.thinned(_DRAWS if fit.model.single_error else _DRAWS // 16)
         anchors = fit.model.anchors
         # Tests at about one life, such as a staircase, are at the knee already. The finite lives lie before them.
-        first = anchors.life_low if anchors.life_span > 1.1 else anchors.life_low - np.log(100)
-        middle = (first + (anchors.life_high if anchors.life_span > 1.1 else anchors.life_low)) / 2
+        if anchors.life_span > 1.1:
+            first, last = anchors.life_low, anchors.life_high
+        else:
+            first, last = anchors.life_low - np.log(100), anchors.life_low
+        middle = (first + last) / 2
         with np.errstate(all="ignore"):
             self.k = (middle - first) / -np.diff(self._strengths(0.5, np.array([first, middle])))[:, 0]
         self.flattest = {"haibach": np.maximum(2 * self.k - 1, self.k), "elementary": self.k}.get(beyond_knee)
@@ -64,10 +67,8 @@ class Miner:
         lives = np.hstack([self.pool.draws(question[some]) for some in batches(len(stress))])
         if self.flattest is not None:
             place = np.searchsorted(self.lives, lives, "right") - 1
-            line = (
-                np.take_along_axis(self._reach(p), np.maximum(place, 0), axis=1)
-                - self.flattest[:, None] * question.stress
-            )
+            intercept = np.take_along_axis(self._reach(p), np.maximum(place, 0), axis=1)
+            line = intercept - self.flattest[:, None] * question.stress
             lives = np.where(place >= 0, np.fmin(lives, line), lives)
         return lives + np.log(self.fit.scaling.cycles * cycles_per_unit(self.fit.data.cycles_label))
 

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ..answers.design import Basis, lives_inside, questioned
 from ..answers.drawn import Drawn
 from ..answers.draws import batches, weighted_quantiles
-from ..arrays import Array, finite, numbers, positive, resolve_seed, whole
+from ..arrays import Array, finite, numbers, positive, resolve_seed, significant, whole
 from ..data.dataset import tested_cycles
 from ..data.units import named_unit
 from ..display import Block, chance_text, life_text, marks, number
@@ -108,20 +108,16 @@ def planned(fit: Drawn, aim: Aim, seed: int) -> NextTest:
     cost = 1.0 if aim.specimen_cost is None else aim.specimen_cost + outlook.expected_cycles
     gains = outlook.gains(outlook.weights[None])
     chosen, total = outlook.greedy(aim.specimens, cost, np.random.default_rng(seed))
-    table = (
-        pd.DataFrame(
-            {
-                "stress": outlook.stresses,
-                "runout_probability": outlook.chances[:, -1],
-                "expected_cycles": outlook.expected_cycles,
-                "gain_percent": gains,
-                "specimens": np.bincount(chosen, minlength=len(gains)),
-                "extrapolated": fit.outside({"stress": outlook.stresses}),
-            }
-        )
-        .iloc[np.argsort(-gains / cost, kind="stable")]
-        .reset_index(drop=True)
-    )
+    columns = {
+        "stress": outlook.stresses,
+        "runout_probability": outlook.chances[:, -1],
+        "expected_cycles": outlook.expected_cycles,
+        "gain_percent": gains,
+        "specimens": np.bincount(chosen, minlength=len(gains)),
+        "extrapolated": fit.outside({"stress": outlook.stresses}),
+    }
+    best_first = np.argsort(-gains / cost, kind="stable")
+    table = pd.DataFrame(columns).iloc[best_first].reset_index(drop=True)
     worth_it = bool(gains.max() >= LEAST_GAIN)
     sentence = first_sentence(_sentence(fit, aim, lives, table, total, worth_it), fit.problems)
     details: list[Block] = [_shown(fit, table), f"A test is stopped at {life_text(stop)}."]
@@ -173,9 +169,9 @@ class _Outlook:
         for target in self.targets.T:
             first = (futures * target) @ outcomes
             second = (futures * target**2) @ outcomes
-            after = (
-                np.sqrt(np.maximum(second * chances - first**2, 0)).reshape(len(futures), len(gains), -1).sum(axis=2)
-            )
+            # Each outcome's standard deviation, times its chance.
+            weighted = np.sqrt(np.maximum(second * chances - first**2, 0))
+            after = weighted.reshape(len(futures), len(gains), -1).sum(axis=2)
             before = np.sqrt(np.maximum(futures @ target**2 - (futures @ target) ** 2, 0))
             gains += (before[:, None] - after).mean(axis=0)
         return self.factor * np.maximum(gains, 0) / self.targets.shape[1]
@@ -207,7 +203,7 @@ class _Outlook:
             raise DataError(f"min_stress={least:g} is above max_stress={most:g}. Swap them.")
         low, high = np.clip([low, high], least, most)
         stresses = np.geomspace(low, high, _CANDIDATES)
-        return np.unique(np.clip([float(f"{each:.3g}") for each in stresses], least, most))
+        return np.unique(np.clip([significant(each, 3) for each in stresses], least, most))
 
 
 def _sentence(fit: Drawn, aim: Aim, lives: Array, table: pd.DataFrame, total: float, worth_it: bool) -> str:

@@ -107,6 +107,9 @@ def endurance(fit: Drawn, service: Service) -> Endurance:
     median, design = (_blocks(miner, levels, at_failure, each) for each in (Basis(0.5, 0.5), basis))
     below = float(table["damage_share"][table["stress"] < fit.data.stress.min()].sum())
     target = None if service.target_cycles is None else positive("target_cycles", service.target_cycles)
+    load_factor = None
+    if target is not None:
+        load_factor = _load_factor(miner, levels, at_failure, basis, target / block, slope)
     figures = {
         "median_cycles": median * block,
         "design_cycles": design * block,
@@ -115,17 +118,14 @@ def endurance(fit: Drawn, service: Service) -> Endurance:
         "block_cycles": block,
         "damage_sum": float(np.exp(miner.quantile(at_failure.log_sum, 0.5)[0])),
         "damage_below_tests": below,
-        "load_factor": None
-        if target is None
-        else _load_factor(miner, levels, at_failure, basis, target / block, slope),
+        "load_factor": load_factor,
         "beyond_knee": service.beyond_knee,
         "extrapolated": bool(table["damage_share"][table["extrapolated"]].sum() > _MUCH),
     }
-    sentence = (
-        f"The {basis.name} design life is {life_text(design * block, 3)} cycles, or {life_text(design, 3)} blocks"
-        f"{' (extrapolated)' if figures['extrapolated'] else ''}; the median life is {life_text(median * block, 3)} "
-        f"cycles, or {life_text(median, 3)} blocks."
-    )
+    sentence = f"The {basis.name} design life is {_in_cycles_and_blocks(design, block)}"
+    if figures["extrapolated"]:
+        sentence += " (extrapolated)"
+    sentence += f"; the median life is {_in_cycles_and_blocks(median, block)}."
     details: list[Block] = [
         f"A block is {life_text(block, 12)} cycles. {terms} Mean stress is not corrected for.",
         at_failure.origin,
@@ -134,8 +134,7 @@ def endurance(fit: Drawn, service: Service) -> Endurance:
     ]
     if target is not None:
         details.append(
-            f"For a design life of {life_text(target)} cycles, multiply the loads by at most "
-            f"{figures['load_factor']:.3g}."
+            f"For a design life of {life_text(target)} cycles, multiply the loads by at most {load_factor:.3g}."
         )
     details += ["The levels that do the most damage:", _shown(fit, table)]
     doubts = (*fit.doubts, *_doubts(fit, loads, slope))
@@ -150,6 +149,10 @@ def endurance(fit: Drawn, service: Service) -> Endurance:
         fit.data.stress_label,
         lowest,
     )
+
+
+def _in_cycles_and_blocks(blocks: float, block_cycles: float) -> str:
+    return f"{life_text(blocks * block_cycles, 3)} cycles, or {life_text(blocks, 3)} blocks"
 
 
 def _check(service: Service) -> None:
@@ -222,7 +225,10 @@ def _load_factor(
         with np.errstate(all="ignore"):
             miss = np.log(_blocks(miner, Levels(levels.stress * np.exp(at), levels.count), at_failure, basis) / blocks)
             fall = (last[1] - miss) / (at - last[0]) if last else slope
-        low, high = (at, high) if miss > 0 else (low, at)
+        if miss > 0:
+            low = at
+        else:
+            high = at
         if abs(miss) < 1e-3 or high - low < 1e-4:
             break
         last = (at, miss)

@@ -111,15 +111,8 @@ def _conversion(label: str, stress_is: str | None) -> tuple[float, tuple[str, ..
     if kind == "maximum":
         return 1.0, (), f"A class needs stress ranges, but {label!r} names the maximum. Convert the column."
     if kind == "amplitude" and not stress_is:
-        return (
-            1.0,
-            (),
-            Message(
-                f"A class needs stress ranges, but {label!r} names the amplitude. To double it, give ",
-                option("stress_is", "amplitude"),
-                ".",
-            ),
-        )
+        cause = f"A class needs stress ranges, but {label!r} names the amplitude."
+        return 1.0, (), Message(cause, " To double it, give ", option("stress_is", "amplitude"), ".")
     assumptions = []
     if stress_is == "amplitude":
         assumptions.append("For the class, the amplitudes are doubled to give ranges.")

@@ -17,9 +17,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         return f"'{value}" if risky else value
 
     # All text is quoted, or a spreadsheet that splits at semicolons would find a new cell inside it.
-    text = (
-        table.map(defuse).rename(columns=defuse).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    )
+    defused = table.map(defuse).rename(columns=defuse)
+    text = defused.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     # Without the byte-order mark, Excel reads the file in the local code page and garbles its labels.
     return str(text).encode("utf-8-sig", errors="replace")
 

@@ -111,18 +111,17 @@ def restore_wanted(entry: Entry) -> Prior:
 
 
 def describe_sample(post: Sample) -> dict[str, Any]:
-    stated = post.prior.stated
+    stated = None
+    if post.prior.stated:
+        terms = [asdict(term) | {"marginal": term.marginal._asdict()} for term in post.prior.stated.terms]
+        stated = {"terms": terms} | {name: getattr(post.prior.stated, name) for name in ("runs", "level", "fall")}
     return describe_verdict(post.verdict) | {
         "seed": post.seed,
         "engine": post.engine,
         "versions": dict(post.versions),
         "wanted_prior": asdict(post.wanted),
         "prior": [marginal._asdict() for marginal in post.prior],
-        "stated": stated
-        and {
-            "terms": [asdict(term) | {"marginal": term.marginal._asdict()} for term in stated.terms],
-            **{name: getattr(stated, name) for name in ("runs", "level", "fall")},
-        },
+        "stated": stated,
     }
 
 

@@ -14,6 +14,7 @@ from ..data.units import MEGAPASCALS, cycles_per_unit, named_unit, stress_kind, 
 from ..decisions.design_equation import design_formula
 from ..errors import DataError, FitError
 from ..fit import Fit, require_fit
+from ..messages import joined
 from ..version import __version__
 
 SOLVERS = {"ansys": "Ansys", "matfat": "OptiStruct's MATFAT", "matftg": "Nastran's MATFTG"}
@@ -82,10 +83,8 @@ def exported(fit: Source, handover: Handover) -> bytes:
     cycles = cycles_per_unit(fit.data.cycles_label)
     problems = all_problems(fit, basis)
     if problems and not handover.insist:
-        raise FitError(
-            f"This fit is not to be trusted, and a solver would not know. {' '.join(problems)} To write it all the "
-            "same, give insist=True."
-        )
+        opening = "This fit is not to be trusted, and a solver would not know."
+        raise FitError(joined([opening, *problems, "To write it all the same, give insist=True."]))
     shortest, longest = (cycles * life for life in tested_cycles(fit.data))
     remarks = [f"DO NOT TRUST THIS FIT. {problem}" for problem in problems]
     remarks += [

@@ -102,7 +102,8 @@ def saved(fit: Source | Joint, asked: Mapping[str, Any] | None = None) -> bytes:
         record["at"], fit = dict(fit.setting), fit.joint
     record["labels"] = records.describe_labels(fit.data)
     arrays: dict[str, Any] = {f"data_{name}": (("row",), getattr(fit.data, name)) for name in _COLUMNS}
-    if ml := fit.hierarchy.ml if isinstance(fit, Joint) else maximum_behind(fit):
+    ml = fit.hierarchy.ml if isinstance(fit, Joint) else maximum_behind(fit)
+    if ml:
         if isinstance(ml.likelihood, ShiftedLikelihood) and not isinstance(fit, Joint):
             raise DataError("This is the pre-fit of a joint fit. Save the joint fit, which includes it.")
         record |= records.describe_ml(ml)
@@ -168,19 +169,22 @@ def _plain(value: Any) -> object:
 
 
 def _describe_average(fit: Average) -> dict[str, Any]:
-    candidates = [
-        records.describe_ml(each.ml)
-        | {"weight": each.weight, "note": each.note, "barred": each.barred}
-        | {"peaks": each.ml.peaks, "covariance": each.ml.covariance}
-        | ({"bayes": records.describe_sample(each.sample), "inits": each.sample.inits} if each.sample else {})
-        for each in fit.candidates
-    ]
-    settings = {"seed": fit.seed, "wanted_prior": asdict(fit.wanted), "settings": dict(fit.settings)}
-    return (
-        records.describe_verdict(fit.verdict)
-        | settings
-        | {"remarks": list(map(to_json, fit.remarks)), "candidates": candidates}
-    )
+    return records.describe_verdict(fit.verdict) | {
+        "seed": fit.seed,
+        "wanted_prior": asdict(fit.wanted),
+        "settings": dict(fit.settings),
+        "remarks": list(map(to_json, fit.remarks)),
+        "candidates": list(map(_describe_candidate, fit.candidates)),
+    }
+
+
+def _describe_candidate(candidate: Candidate) -> dict[str, Any]:
+    entry = records.describe_ml(candidate.ml)
+    entry |= {"weight": candidate.weight, "note": candidate.note, "barred": candidate.barred}
+    entry |= {"peaks": candidate.ml.peaks, "covariance": candidate.ml.covariance}
+    if candidate.sample:
+        entry |= {"bayes": records.describe_sample(candidate.sample), "inits": candidate.sample.inits}
+    return entry
 
 
 def _restore(
@@ -213,13 +217,13 @@ def _restore(
 def _restore_average(
     entry: records.Entry, lead: Sample, arrays: Mapping[str, Array], own: Sequence[Relationship]
 ) -> Average:
-    candidates = []
-    for i, each in enumerate(entry["candidates"]):
-        ml, post = lead.ml, None if i else lead
-        if i:
-            likelihood = records.restore_likelihood(each, lead.data, own)
-            ml = records.restore_ml(each, lead.data, likelihood, each["peaks"], each["covariance"])
-        if i and "bayes" in each:
+    first, *others = entry["candidates"]
+    candidates = [Candidate(lead.ml, first["weight"], first["note"], lead, first["barred"])]
+    for i, each in enumerate(others, start=1):
+        likelihood = records.restore_likelihood(each, lead.data, own)
+        ml = records.restore_ml(each, lead.data, likelihood, each["peaks"], each["covariance"])
+        post = None
+        if "bayes" in each:
             theta, columns = np.split(arrays[f"member{i}"], [len(ml.model.names)], axis=-1)
             statistics = {name: typed(name, columns[..., j]) for j, name in enumerate(STATISTICS.values())}
             post = records.restore_sample(each["bayes"], ml, theta, statistics, each["inits"])

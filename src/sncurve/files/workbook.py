@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..answers.design import error_column, flag_column, lives_inside
+from ..arrays import significant
 from ..data.dataset import describe, identities, tested_cycles
 from ..decisions.design_equation import curve_formula
 from ..display import Block
@@ -58,7 +59,10 @@ def workbook(answer: Headline, cover: Cover) -> bytes:
         equation = curve_formula(fit).blocks()
     except FitError:
         equation = []
-    _sheet(book, "Parameters", [*equation, *fit.lead.blocks()[:2], *(fit.blocks()[:2] if fit is not fit.lead else [])])
+    parameters = [*equation, *fit.lead.blocks()[:2]]
+    if fit is not fit.lead:
+        parameters += fit.blocks()[:2]
+    _sheet(book, "Parameters", parameters)
     rows = data.to_frame().rename(columns={"failed": "status"})
     rows["status"] = rows["status"].map({True: "failure", False: "runout"})
     _sheet(book, "Data", [rows.assign(**identities(data)).rename(columns=headings)])
@@ -80,9 +84,8 @@ def _round_curve(answer: Headline) -> pd.DataFrame:
     shortest, longest = tested_cycles(fit.data)
     steps = [1, 1.5, 2, 3, 5, 7] if fit.model.single_error else [1, 3]
     lives = np.array([float(f"{step}e{decade}") for decade in range(-9, 16) for step in steps])
-    lives = np.union1d(
-        lives[(lives >= shortest) & (lives <= longest)], [*lives_inside(fit.data), *(answer.cycles or [])]
-    )
+    inside = lives[(lives >= shortest) & (lives <= longest)]
+    lives = np.union1d(inside, [*lives_inside(fit.data), *(answer.cycles or [])])
     curve = answer.curve_at(lives)[["cycles", "median", "stress", "extrapolated"]]
     return curve.rename(columns={"stress": basis.name})
 
@@ -114,7 +117,7 @@ def _widths(tables: Sequence[pd.DataFrame]) -> dict[int, int]:
 
 
 def _rounded(table: pd.DataFrame, columns: Iterable[str], digits: int) -> pd.DataFrame:
-    return table.assign(**{name: [float(f"{value:.{digits}g}") for value in table[name]] for name in columns})
+    return table.assign(**{name: [significant(value, digits) for value in table[name]] for name in columns})
 
 
 def _lines(text: str) -> list[str]:
@@ -197,7 +200,7 @@ def _chart(answer: Headline, curves: tuple[Any, int], points: tuple[Any, int]) -
     chart.x_axis.scaling.min = 10 ** np.floor(lives.min())
     chart.x_axis.scaling.max = 10 ** np.ceil(lives.max())
     chart.y_axis.scaling.min = 0
-    chart.y_axis.scaling.max = float(f"{padded(data.stress.min(), data.stress.max(), 0.3)[1]:.2g}")
+    chart.y_axis.scaling.max = significant(padded(data.stress.min(), data.stress.max(), 0.3)[1], 2)
     for axis, label in ((chart.x_axis, data.cycles_label), (chart.y_axis, data.stress_label)):
         axis.title, axis.delete, axis.crosses = "".join(filter(str.isprintable, label)), False, "min"
         axis.title.overlay = False

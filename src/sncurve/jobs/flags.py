@@ -37,7 +37,10 @@ def flag_words(options: Mapping[str, Any]) -> list[str]:
             continue
         for value in given.items() if isinstance(given, Mapping) else several(given):
             if isinstance(value, bool) and name not in ("runout_value", "left_value"):
-                words += [flag] if value != (name == "departures") else []
+                # --no-departures is the one flag that switches something off.
+                wanted = not value if name == "departures" else value
+                if wanted:
+                    words.append(flag)
             else:
                 text = _text(value)
                 words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
@@ -65,12 +68,15 @@ def _remedy(remedy: Remedy) -> str:
 
 
 def _mention(found: re.Match[str]) -> str:
+    name, written = found.groups()
+    if written is None:
+        return flag_of(name)
+    is_text = written.startswith(("'", '"'))
     try:
-        return _in_prose(
-            {found[1]: ast.literal_eval(found[2].replace("inf", "1e999") if found[2][0] not in "'\"" else found[2])}
-        )
+        value = ast.literal_eval(written if is_text else written.replace("inf", "1e999"))
+        return _in_prose({name: value})
     except (TypeError, ValueError, SyntaxError):
-        return f"{flag_of(found[1])} {found[2] or ''}".strip()
+        return f"{flag_of(name)} {written}"
 
 
 def _in_prose(options: Mapping[str, Any]) -> str:

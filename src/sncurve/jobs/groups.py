@@ -179,9 +179,16 @@ def _strength_column(basis: Basis, life: float) -> str:
 
 
 def _analyse(
-    method: Method, basis: Basis, lives: Array, seed: int, then: Then | None,
-    name: Hashable, data: SNData, number: int, keep: bool,
-) -> Analysed:  # fmt: skip
+    method: Method,
+    basis: Basis,
+    lives: Array,
+    seed: int,
+    then: Then | None,
+    name: Hashable,
+    data: SNData,
+    number: int,
+    keep: bool,
+) -> Analysed:
     row: dict[str, Any] = {"failures": data.n_failures, "runouts": data.n_runouts}
     try:
         fit = method.fit(data, _group_seed(seed, name), basis, lives, progress=False)

@@ -24,11 +24,10 @@ def python_of(job: Job, outcome: Outcome) -> str:
     source, reading, basis = repr(job.file.path or job.file.name), _reading(job), job.basis
     settings: dict[str, Any] = {"draws": _draws(job, outcome), "seed": job.seed}
     question = {"reliability": basis.reliability, "confidence": basis.confidence, "cycles": job.design_cycles}
-    model = (
-        {"relationship": "basquin", "distribution": "lognormal", "fixed": {"beta1": -3.0, **job.fixed}}
-        if job.weld
-        else {}
-    )
+    model: dict[str, Any] = {}
+    if job.weld:
+        method = job.method()
+        model = {"relationship": method.relationship, "distribution": method.distribution, "fixed": method.fixed}
     lines = ["import sncurve as sn", ""]
     if job.is_joint:
         options = {name: value for name, value in job.given().items() if name in JOINT_ARGUMENTS}

@@ -60,10 +60,9 @@ class Runner:
         """The job's question, put to a fit of one series."""
         job, basis, source = self.job, self.job.basis, record_of(fit)
         ranking = ranking_for(source) if ranked else None
+        weld = classified(source, basis, job.stress_is) if job.weld else None
         # A weld class is defined by a line, so it is no fault that another curve fits better.
-        cautions, weld = (
-            ([], classified(source, basis, job.stress_is)) if job.weld else (better_models(source, ranking), None)
-        )
+        cautions = [] if job.weld else better_models(source, ranking)
         answer = Headline(fit, basis, job.lives(fit.data), job.design_stress, cautions, self.spell, weld)
         if not (job.sensitivity and isinstance(fit, BayesFit)):
             return SeriesOutcome(answer, ranking)

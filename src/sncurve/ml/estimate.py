@@ -154,9 +154,8 @@ class Estimate(Source):
             floor = self.loglik_scaled - drop
             return profiles.likelihood_interval(likelihood, self.near_peaks, self.errors[column], column, floor)
         weights, offset = likelihood.hold.matrix[column], likelihood.hold.offset[column]
-        if np.count_nonzero(weights) > 1 or (
-            likelihood.hold.tie and likelihood.hold.tie.usp == self.model.names[column]
-        ):
+        tie = likelihood.hold.tie
+        if np.count_nonzero(weights) > 1 or (tie and tie.usp == self.model.names[column]):
             raise FitError(f"{self.model.names[column]} is tied to several USPs; use method='wald'.")
         ends = sum((weights[i] * np.sort(self._usp_interval(int(i), drop)) for i in np.flatnonzero(weights)), 0.0)
         lower, upper = np.sort(offset + ends + np.zeros(2))
@@ -183,7 +182,9 @@ class Estimate(Source):
 
     @property
     def problems(self) -> tuple[str, ...]:
-        return self.notes[: self.status == "failed" or self.weak_trend]
+        if self.status == "failed" or self.weak_trend:
+            return self.notes[:1]
+        return ()
 
     @property
     def from_programme(self) -> bool:
@@ -191,13 +192,14 @@ class Estimate(Source):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        held = {name: value if isinstance(value, str) else number(value) for name, value in self.fixed.items()}
-        return tuple(
-            f"The slope is held at k = {text.lstrip('-')} (beta1 = {text})."
-            if name == "beta1"
-            else f"{name} is held at {text}."
-            for name, text in held.items()
-        )
+        sentences = []
+        for name, value in self.fixed.items():
+            text = value if isinstance(value, str) else number(value)
+            if name == "beta1":
+                sentences.append(f"The slope is held at k = {text.lstrip('-')} (beta1 = {text}).")
+            else:
+                sentences.append(f"{name} is held at {text}.")
+        return tuple(sentences)
 
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         return self.model, self.theta

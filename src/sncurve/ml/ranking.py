@@ -138,9 +138,8 @@ def rank(
     """`fit_all` for callers that report its warning in their own way."""
     if fixed and relationships is None:
         raise DataError("Holding a parameter needs a relationship, since each has its own. Name one.")
-    fits = fit_each(
-        data, pairings(PAPER if relationships is None else relationships, distributions, extra), fixed, known
-    )
+    pairs = pairings(PAPER if relationships is None else relationships, distributions, extra)
+    fits = fit_each(data, pairs, fixed, known)
     if not fits:
         raise DataError("There is no model to fit. Give at least one relationship and one distribution.")
     ranking = Ranked(tuple(_ordered(fits)))
@@ -153,11 +152,11 @@ def pairings(relationships: object, distributions: object, extra: object = ()) -
     """Each relationship with each distribution, by default all four. A pair among the relationships stands alone."""
     errors = _listed(DISTRIBUTIONS if distributions is None else distributions)
     found: dict[tuple[str, str], Pairing] = {}
-    for choice in [
-        *_listed(RELATIONSHIPS if isinstance(relationships, str) and relationships == "all" else relationships),
-        *_listed(extra),
-    ]:
-        for curve, error in [choice] if isinstance(choice, tuple) and len(choice) == 2 else product([choice], errors):
+    if isinstance(relationships, str) and relationships == "all":
+        relationships = RELATIONSHIPS
+    for choice in [*_listed(relationships), *_listed(extra)]:
+        is_pair = isinstance(choice, tuple) and len(choice) == 2
+        for curve, error in [choice] if is_pair else product([choice], errors):
             pair = get_relationship(curve), get_distribution(error)
             found[pair[0].name, pair[1].name] = pair
     return list(found.values())

@@ -62,11 +62,8 @@ class CompoundModel(Model):
 
     @property
     def has_floor(self) -> bool:
-        return bool(
-            np.isfinite(
-                self.relationship.limit_quantile(self.named(np.zeros(len(self.names))), np.zeros(()), self.anchors)
-            )
-        )
+        any_point = self.named(np.zeros(len(self.names)))
+        return bool(np.isfinite(self.relationship.limit_quantile(any_point, np.zeros(()), self.anchors)))
 
     def log_probability(self, part: Probability, theta: Array, stress: Array, life: Array) -> Array:
         return self.relationship.log_probability(part, self.named(theta), stress, life, self.distribution, self.anchors)
@@ -87,9 +84,11 @@ class CompoundModel(Model):
         scatter = np.exp(self.relationship.log_sigma(usp, life, self.anchors))
         start = self.relationship.curve(usp, life, self.anchors) + (z - self.anchors.error_median) * scatter
         found = np.where(finite, start, self.relationship.limit_quantile(usp, z, self.anchors))
-        return _solve(lambda rows, at: self.z(theta[rows], at, life[rows]) - z[rows], found, scatter, finite).reshape(
-            shape
-        )
+
+        def miss(rows: Array, stress: Array) -> Array:
+            return self.z(theta[rows], stress, life[rows]) - z[rows]
+
+        return _solve(miss, found, scatter, finite).reshape(shape)
 
     def life(self, theta: Array, z: Array, stress: Array) -> Array:
         theta, z, stress, shape = _flat(theta, z, stress)
@@ -97,18 +96,18 @@ class CompoundModel(Model):
         fails = stress > self.relationship.limit_quantile(usp, z, anchors)
         start = np.nan_to_num(self.relationship.inverse(usp, stress, z - anchors.error_median, anchors), nan=0.0)
         start = np.where(fails, np.clip(start, anchors.life_low - 30, anchors.life_high + 3), np.inf)
-        return _solve(
-            lambda rows, at: self.z(theta[rows], stress[rows], at) - z[rows], start, np.full(len(z), 0.5), fails
-        ).reshape(shape)
+
+        def miss(rows: Array, life: Array) -> Array:
+            return self.z(theta[rows], stress[rows], life) - z[rows]
+
+        return _solve(miss, start, np.full(len(z), 0.5), fails).reshape(shape)
 
 
 def make_model(relationship: Relationship, *rest: Any) -> Model:
     """The kind of model that suits the relationship."""
-    return (
-        CompoundModel(relationship, *rest)
-        if isinstance(relationship, CompoundRelationship)
-        else Model(relationship, *rest)
-    )
+    if isinstance(relationship, CompoundRelationship):
+        return CompoundModel(relationship, *rest)
+    return Model(relationship, *rest)
 
 
 def _flat(theta: Array, first: Array, second: Array) -> tuple[Array, Array, Array, tuple[int, ...]]:

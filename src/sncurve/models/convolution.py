@@ -12,6 +12,7 @@ that close throughout, they are evenly spaced in `asinh(y / _EVEN)`, and spread 
 `stan/functions/convolution.stan` is the same rule with a fixed number of nodes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def log_probability(part: Probability, first: Addend, second: Addend, error: Dis
     result = np.empty(len(counts))
     for count in np.unique(counts):
         rows = np.flatnonzero(counts == count)
-        for some in np.array_split(rows, -(-len(rows) * count // _BATCH)):
+        for some in np.array_split(rows, math.ceil(len(rows) * count / _BATCH)):
             result[some] = _integrate(part, error, count, *columns[:, some])
     return result.reshape(needed.shape)
 
@@ -81,9 +82,9 @@ def _equal_errors(narrow: Addend, wide: Addend) -> tuple[Array, Array]:
     for _ in range(3):  # Newton's method
         rest = -np.expm1(-ratio * w)
         w = w - (np.log(rest) + w - level) * rest / (ratio + (1 - ratio) * rest)
-    return np.minimum(
-        (np.log(-np.expm1(-ratio * w)) - wide.location) / wide.sigma, -narrow.location / narrow.sigma
-    ), -ratio * w
+    log_share = -ratio * w
+    error = (np.log(-np.expm1(log_share)) - wide.location) / wide.sigma
+    return np.minimum(error, -narrow.location / narrow.sigma), log_share
 
 
 def _window(part: Probability, narrow: Addend, wide: Addend, error: Distribution) -> tuple[Array, ...]:
@@ -123,9 +124,18 @@ def _window(part: Probability, narrow: Addend, wide: Addend, error: Distribution
 
 
 def _integrate(
-    part: Probability, error: Distribution, count: int, location: Array, sigma: Array, narrow_sigma: Array,
-    equal: Array, centre: Array, start: Array, end: Array, swap: Array,
-) -> Array:  # fmt: skip
+    part: Probability,
+    error: Distribution,
+    count: int,
+    location: Array,
+    sigma: Array,
+    narrow_sigma: Array,
+    equal: Array,
+    centre: Array,
+    start: Array,
+    end: Array,
+    swap: Array,
+) -> Array:
     growth = np.expm1(start + (end - start) * ((np.arange(count) + 0.5) / count)[:, None])
     radius = np.hypot(_EVEN, centre)
     cosh_less_one = growth * growth / (2 + 2 * growth)

@@ -51,9 +51,8 @@ class Hold:
         usp = theta @ self.matrix.T + self.offset
         if self.tie:
             with np.errstate(all="ignore"):
-                usp[..., self.model.names.index(self.tie.usp)] = self.tie.value(
-                    self.model.named(usp), self.model.anchors
-                )
+                column = self.model.names.index(self.tie.usp)
+                usp[..., column] = self.tie.value(self.model.named(usp), self.model.anchors)
         return usp
 
     def spread(self, theta: Array, covariance: Array) -> Array:
@@ -71,7 +70,9 @@ def hold(model: Model, fixed: Fixed) -> Hold:
     matrix = np.eye(size)
     offset = np.zeros(size)
     free = np.ones(size, dtype=bool)
-    plain, tie = model.relationship.restrict(fixed, model) if isinstance(model.relationship, Tying) else (fixed, None)
+    plain, tie = fixed, None
+    if isinstance(model.relationship, Tying):
+        plain, tie = model.relationship.restrict(fixed, model)
     for name, given in plain.items():
         value = finite(f"fixed[{name!r}]", given)
         weights: Mapping[str, float] = {}
@@ -85,7 +86,8 @@ def hold(model: Model, fixed: Fixed) -> Hold:
         matrix[row] = [weights.get(other, 0.0) for other in model.names]
         offset[row], free[row] = value, False
     if tie:
-        if not free[row := model.names.index(tie.usp)]:
+        row = model.names.index(tie.usp)
+        if not free[row]:
             raise DataError(f"fixed= sets {tie.usp} twice, once through a slope. Drop one of them.")
         matrix[row], free[row] = 0.0, False
     if not free.any():

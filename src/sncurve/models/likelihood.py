@@ -91,11 +91,11 @@ class Likelihood:
     def _pointwise(self, theta: Array) -> Iterator[Array]:
         for batch in self._batches(theta):
             with np.errstate(all="ignore"):
-                terms = (
-                    self.censoring.terms(*self._standardise(batch))
-                    if self.model.single_error
-                    else self._compound(batch)
-                )
+                if self.model.single_error:
+                    z, log_rate = self._standardise(batch)
+                    terms = self.censoring.terms(z, log_rate)
+                else:
+                    terms = self._compound(batch)
             yield terms
 
     def _compound(self, theta: Array) -> Array:

@@ -104,9 +104,14 @@ class ShiftedLikelihood(Likelihood):
     """Log strength is raised by `design @ effects + known`, which have a row for each row of the data."""
 
     def __init__(
-        self, data: SNData, curve: Shifted, distribution: Distribution, known: Array,
-        scaling: Scaling | None = None, anchors: Anchors | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        data: SNData,
+        curve: Shifted,
+        distribution: Distribution,
+        known: Array,
+        scaling: Scaling | None = None,
+        anchors: Anchors | None = None,
+    ) -> None:
         both = np.column_stack([curve.design, known])
         super().__init__(
             scale(data, scaling, np.unique(both, axis=0, return_inverse=True)[1].ravel()),

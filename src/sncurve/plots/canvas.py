@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +41,7 @@ def panels(given: Any, count: int, size: tuple[float, float]) -> list[Axes]:
 def add_panels(figure: Figure, count: int) -> list[Axes]:
     """Axes in rows of up to three."""
     columns = 2 if count == 4 else min(count, 3)
-    return [figure.add_subplot(-(-count // columns), columns, i + 1) for i in range(count)]
+    return [figure.add_subplot(math.ceil(count / columns), columns, i + 1) for i in range(count)]
 
 
 def single(given: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
@@ -129,4 +130,4 @@ def padded(low: float, high: float, share: float = 0.06) -> tuple[float, float]:
 
 def thinned(size: int, most: int = 3000) -> slice:
     """Which of so many points to draw. More than a few thousand only make a blot, slowly."""
-    return slice(None, None, -(-size // most) or 1)
+    return slice(None, None, math.ceil(size / most) or 1)

@@ -109,12 +109,13 @@ def plot_curves(
     highest = min(max(seen), 10 * stresses[1])
     log_axis(canvas.ax, y, padded(lowest, highest, 0.04))
     finish(canvas.ax, *canvas.ordered(sets[0].cycles_label, sets[0].stress_label))
-    subject = [next(iter(named))] if alone else [", ".join(map(_fraction_name, fractions))]
+    title = list(named) if alone else [", ".join(map(_fraction_name, fractions))]
     if bases and not alone:
-        subject.append(f"thin: {', '.join(basis.name for basis in bases)}")
-    subject += [(f"{100 * level:g}% bands; " if level else "") + "dashed: extrapolated"]
-    column = [", ".join(map(str, fits.table.index.names))] if isinstance(fits, GroupFits) else []
-    clear_legend(canvas.ax, entries, title="\n".join(subject + column))
+        title.append(f"thin: {', '.join(basis.name for basis in bases)}")
+    title.append(f"{100 * level:g}% bands; dashed: extrapolated" if level else "dashed: extrapolated")
+    if isinstance(fits, GroupFits):
+        title.append(", ".join(map(str, fits.table.index.names)))
+    clear_legend(canvas.ax, entries, title="\n".join(title))
     return canvas.ax
 
 
@@ -157,10 +158,13 @@ def _design(fit: Source, basis: Basis, lives: Array) -> pd.DataFrame:
 def _trace(fit: Source, p: float, tails: list[float], lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
     """One quantile curve, followed along the variable that the model is a function of."""
     by_life = fit.by_strength
-    tested = tested_cycles(fit.data) if by_life else (fit.data.stress.min(), fit.data.stress.max())
-    ends = (lives[0], lives[1]) if by_life else stresses
-    grid = np.union1d(np.geomspace(ends[0], ends[1], fit.traced_points), tested)
-    inputs, question = fit.ask("stress", p=p, cycles=grid) if by_life else fit.ask("life", p=p, stress=grid)
+    if by_life:
+        grid = np.union1d(np.geomspace(lives[0], lives[1], fit.traced_points), tested_cycles(fit.data))
+        inputs, question = fit.ask("stress", p=p, cycles=grid)
+    else:
+        tested = fit.data.stress.min(), fit.data.stress.max()
+        grid = np.union1d(np.geomspace(*stresses, fit.traced_points), tested)
+        inputs, question = fit.ask("life", p=p, stress=grid)
     estimate, *band = np.clip(fit.in_user_units(question, np.vstack(fit.answer(question, tails))), 1e-100, 1e100)
     table = pd.DataFrame({"cycles": grid, "stress": estimate} if by_life else {"cycles": estimate, "stress": grid})
     table["outside"] = fit.outside(inputs) | (table["cycles"] > tested_cycles(fit.data)[1] * MARGIN)

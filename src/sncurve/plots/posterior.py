@@ -111,11 +111,12 @@ def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
             (ax.errorbar(rows["shift_percent"], height, xerr=errors, fmt=marker, color=colour(i), ms=4, lw=0.9), prior)
         )
     ax.axvline(0, color=INK, lw=0.8)
-    names = [
-        f"{row.quantity.split()[0]} at {life_text(row.cycles)}"
-        + (" (extrapolated)" if row.kind == "extrapolated" else "")
-        for row in places.itertuples()
-    ]
+    names = []
+    for row in places.itertuples():
+        name = f"{row.quantity.split()[0]} at {life_text(row.cycles)}"
+        if row.kind == "extrapolated":
+            name += " (extrapolated)"
+        names.append(name)
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     ax.set_xlim(min(ax.get_xlim()[0], -1.5 * MATERIAL_PERCENT), max(ax.get_xlim()[1], 1.5 * MATERIAL_PERCENT))

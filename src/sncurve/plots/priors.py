@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..answers.pool import Part, Pool
 from ..arrays import Array, whole
 from ..errors import FitError
 from ..priors.marginals import Marginal
+from ..priors.stated import Term
 from ..sampling.chains import Chains
 from ..sampling.posterior import BayesFit, require_own
 from ..sampling.sample import Sample
@@ -46,7 +49,7 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigur
         return _library_and_posterior(fit, ax)
     assert isinstance(fit, Sample)
     free = np.flatnonzero(fit.ml.likelihood.hold.free)
-    axes = panels(ax, len(free), (8.5, 2.5 * -(-len(free) // 3)))
+    axes = panels(ax, len(free), (8.5, 2.5 * math.ceil(len(free) / 3)))
     for panel, i in zip(axes, free, strict=True):
         name, draws, prior, shown = _coordinate(fit, int(i))
         low, high = np.quantile(draws, [0.001, 0.999])
@@ -91,13 +94,18 @@ def _prior_curves(member: Chains, size: int) -> Part:
 
 def _coordinate(fit: Sample, column: int) -> tuple[str, Array, Marginal, Any]:
     """What has a prior in this USP's place: its name, draws and prior, and how to show its values."""
-    stated = fit.prior.stated
-    for i, term in enumerate(stated.terms if stated else ()):
-        if stated and term.column == column:
-            lower = term.given[0] if term.given else 0.0
-            shown = (lambda v, a=lower, b=term.marginal.lower: a * np.exp(v - b)) if lower > 0 else np.asarray
-            return term.name, stated.values(fit.flat)[:, i], term.marginal, shown
+    if stated := fit.prior.stated:
+        for term, draws in zip(stated.terms, stated.values(fit.flat).T, strict=True):
+            if term.column == column:
+                return term.name, draws, term.marginal, partial(_as_given, term)
     return fit.model.names[column], fit.flat[:, column], fit.prior[column], np.asarray
+
+
+def _as_given(term: Term, values: Array) -> Array:
+    """A term's values in the user's units. The prior of a positive quantity is that of its logarithm."""
+    if term.given and term.given[0] > 0:
+        return term.given[0] * np.exp(values - term.marginal.lower)
+    return values
 
 
 def plot_prior_predictive(post: BayesFit, *, curves: int = 60, ax: Axes | None = None) -> Axes:

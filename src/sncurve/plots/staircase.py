@@ -54,6 +54,8 @@ def plot_staircase(fit: Fit, reliability: float = 0.9, confidence: float = 0.9, 
         band = ax.axhspan(usual.mean - usual.sd, usual.mean + usual.sd, color=COLOURS[2], alpha=0.12, lw=0)
         line = ax.axhline(usual.mean, color=COLOURS[2], ls=":")
         entries.append(((band, line), f"{usual.method}:\nmean {number(usual.mean)}, SD {usual.sd:.3g}"))
-    title = f"At {life_text(life)}" + ("\nNOT TO BE TRUSTED" if source.problems else "")
+    title = f"At {life_text(life)}"
+    if source.problems:
+        title += "\nNOT TO BE TRUSTED"
     legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, title=title)
     return ax

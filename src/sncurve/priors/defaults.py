@@ -62,9 +62,9 @@ def plan(ml: Estimate, wanted: Prior) -> Plan:
         else:
             marginals.append(ranged(centre[i] - reach, centre[i] + reach, df, note=note))
     quantities = {name: choice for name, choice in wanted.ranges.items() if _is_stated(ml, name)}
-    prior = (
-        state(ml, marginals, quantities, centre, wanted.width**2 * covariance) if quantities else JointPrior(marginals)
-    )
+    prior = JointPrior(marginals)
+    if quantities:
+        prior = state(ml, marginals, quantities, centre, wanted.width**2 * covariance)
     informed = bool(quantities) or any(marginal.proper for marginal in given.values()) or wanted.width < 5
     guarded = any(marginal.source == "guarded" for marginal in prior)
     if quantities or not usable:

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..answers.drawn import Drawn
-from ..arrays import Array, fraction
+from ..arrays import Array, fraction, significant
 from ..data.dataset import SNData, shared_specimens
 from ..errors import DataError, FitError, warn
 from ..fit import Fit, require_fit
+from ..messages import joined
 from .ranges import Prior, Range
 
 # Whatever the allowance, the new material's scatter may be this many times the old one's, or this many times less.
@@ -39,7 +40,7 @@ def prior_from(earlier: Fit, data: SNData, *, allowance: float) -> Prior:
     if not isinstance(fit, Drawn) or not isinstance(data, SNData) or not data.n_failures:
         raise DataError("prior_from needs a Bayesian fit of the earlier tests, and an SNData with failures.")
     if fit.problems:
-        raise FitError(f"The earlier fit is not to be trusted, so it cannot be a prior. {' '.join(fit.problems)}")
+        raise FitError(joined(["The earlier fit is not to be trusted, so it cannot be a prior.", *fit.problems]))
     if shared := shared_specimens(fit.all_tests, data):
         raise DataError(
             f"The earlier fit rests on {shared} of these same tests, which would count them twice. Give another "
@@ -57,7 +58,7 @@ def prior_from(earlier: Fit, data: SNData, *, allowance: float) -> Prior:
             "The two series' failures have hardly any lives in common, so the earlier fit says little of the new "
             "tests. Check the units of life, or state a range such as strength_at_1e6 yourself."
         )
-    lives = [float(f"{life:.3g}") for life in (first, last)]
+    lives = [significant(life, 3) for life in (first, last)]
     high, low = fit.pool.draws(fit.ask("stress", p=0.5, cycles=lives)[1]).T + np.log(fit.scaling.stress)
     weak, strong = fit.pool.draws(fit.ask("stress", p=ndtr([-1, 1]), cycles=np.sqrt(first * last))[1]).T
 

@@ -41,7 +41,8 @@ class Posterior:
 def posterior_mode(ml: Estimate, prior: JointPrior) -> tuple[Array, Array]:
     """The mode outside the spike, and the covariance of the normal approximation there."""
     likelihood, hold = ml.likelihood, ml.likelihood.hold
-    starts = np.array([release(likelihood, ml.theta, inset) for inset in (0.0, 0.25, 0.5)[: 3 if prior.stated else 2]])
+    insets = (0.0, 0.25, 0.5) if prior.stated else (0.0, 0.25)
+    starts = np.array([release(likelihood, ml.theta, inset) for inset in insets])
     mode, inverse = normal_approximation(Posterior(likelihood, prior), starts)
     return hold.apply(mode), hold.spread(mode, inverse)
 

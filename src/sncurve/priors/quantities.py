@@ -68,7 +68,10 @@ def state(
         if not isinstance(choice, Range):
             raise DataError(f"The prior for {name} must be a range. To say nothing about it, leave it out.")
         weights, unit = _weights(name, lives, model.scaling.stress)
-        column = size - 1 if name == "scatter" else int(name not in strengths[:1])
+        # The first strength stands in for the level's USP, and a second one or a slope for the fall's.
+        column = 0 if name in strengths[:1] else 1
+        if name == "scatter":
+            column = size - 1
         if ml.likelihood.hold.free[column] and marginals[column].source != "user":
             add(name, column, weights, stated_marginal(name, choice, unit), choice)
         else:
@@ -88,7 +91,8 @@ def state(
         default = ranged(centre[1] - centre[0] - half, centre[1] - centre[0] + half, note="The default.")
         add("log_t_high - log_t_low", 1, {USPS + 1: 1, USPS: -1}, default, None)
     for usp in model.relationship.stretches[1:] if fall else ():
-        old = marginals[column := model.names.index(usp)]
+        column = model.names.index(usp)
+        old = marginals[column]
         if old.source != "user":
             moved = old._replace(lower=old.lower - centre[1], upper=old.upper - centre[1])
             add(f"{usp} - {model.names[1]}", column, {USPS + column: 1, USPS + 1: -1}, moved, None)

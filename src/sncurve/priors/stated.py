@@ -121,9 +121,8 @@ class Stated:
         points = usp[..., None, :]
         if self.is_line:
             return model.strength(points, np.array(model.anchors.error_median), lives)
-        return model.relationship.curve(model.named(points), lives, model.anchors) + self.median_offset * np.exp(
-            points[..., -1]
-        )
+        sigma = np.exp(points[..., -1])
+        return model.relationship.curve(model.named(points), lives, model.anchors) + self.median_offset * sigma
 
     def _features(self, usp: Array) -> Array:
         model = self.likelihood.model
@@ -140,8 +139,10 @@ class Stated:
         steepness = np.log(-features[..., SLOPE])
         gap = np.log(features[..., FIRST] - features[..., SECOND])
         if self.is_line:
-            return -steepness * self.level + (gap - steepness if self.fall == "strengths" else 0.0)
+            # A line that rises is ruled out even where the Jacobian is 1, since its steepness is undefined.
+            of_level = -steepness if self.level else 0 * steepness
+            return of_level + (gap - steepness) if self.fall == "strengths" else of_level
         if self.fall == "strengths":
             further = -np.diff(self._strengths(usp + _STEP * self.stretch))[..., 0]
             return gap + np.log(np.abs(np.log(further) - gap) / _STEP)
-        return steepness * (self.fall == "slope")
+        return steepness if self.fall == "slope" else np.zeros_like(steepness)

@@ -1,5 +1,6 @@
 """Cells and rows, whatever kind of file they came from."""
 
+import math
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from types import MappingProxyType
@@ -44,8 +45,11 @@ def clean(value: object) -> Cell:
         return value.translate(INVISIBLE).strip()
     if isinstance(value, Percent):
         return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return "" if value != value else float(max(min(value, 1e308), -1e308) if isinstance(value, int) else value)
+    if isinstance(value, float):
+        return "" if math.isnan(value) else float(value)
+    if isinstance(value, int) and not isinstance(value, bool):
+        # A Python integer can be too large for a float.
+        return float(max(min(value, 1e308), -1e308))
     return "" if value is None else str(value)
 
 

@@ -31,7 +31,9 @@ def assign(table: Table, options: Options, reserved: Collection[int]) -> dict[st
     roles = _surpyval(table, [*roles.values(), *reserved]) | roles
     if "cycles" not in roles and (outcome := _outcomes_alone(table, free(), roles)) is not None:
         roles["status"] = outcome
-        return roles if "stress" in roles else roles | {"stress": _stress_of_outcomes(table, free())}
+        if "stress" not in roles:
+            roles["stress"] = _stress_of_outcomes(table, free())
+        return roles
     for role, find in (
         ("cycles", _cycles),
         ("stress", _stress),
@@ -61,7 +63,8 @@ def _outcomes_alone(table: Table, free: list[int], roles: dict[str, int]) -> int
         if headers.score(table.heading(i), "cycles") and (filled or UNSAVED in table.cells(i)):
             return None
     unexplained = [i for i in _measured(table, free) if could_be_lives(table.values(i))]
-    if len(unexplained) > ("stress" not in roles):
+    # One such column may be the stress, if that is yet to be found. Any other could hold the lives.
+    if len(unexplained) > (0 if "stress" in roles else 1):
         return None
     return roles["status"] if "status" in roles else _status(table, free, roles)
 
@@ -71,7 +74,9 @@ def _stress_of_outcomes(table: Table, free: list[int]) -> int:
     found = _best(_scored(table, free, "stress")) or [i for i in open_to_it if "level" in words(table.heading(i))]
     if len(found) == 1:
         return found[0]
-    raise _which(table, "stress", found) if found else _unknown(table, ["stress"], _as_stress(table, open_to_it))
+    if found:
+        raise _which(table, "stress", found)
+    raise _unknown(table, ["stress"], _as_stress(table, open_to_it))
 
 
 def _scored(table: Table, free: list[int], role: str) -> dict[int, int]:
@@ -114,7 +119,12 @@ def _as_stress(table: Table, columns: list[int]) -> Choices:
 def _pairs(table: Table, stresses: list[int], lives: list[int]) -> list[tuple[int, int]]:
     """The pairs of columns whose numbers look like fatigue tests, the likeliest first."""
     pairs = [(s, n) for s in stresses for n in lives if s != n and look_like_tests(table.values(s), table.values(n))]
-    return sorted(pairs, key=lambda pair: (-round(spread(table.values(pair[1])), 1), trend(*map(table.values, pair))))
+
+    def order(pair: tuple[int, int]) -> tuple[float, float]:
+        stress, life = map(table.values, pair)
+        return -round(spread(life), 1), trend(stress, life)
+
+    return sorted(pairs, key=order)
 
 
 def _cycles(table: Table, free: list[int], roles: dict[str, int]) -> int:
@@ -145,15 +155,14 @@ def _cycles(table: Table, free: list[int], roles: dict[str, int]) -> int:
     only_symbols = all(headers.score(table.heading(i), "stress") == 1 for i in named)
     if "stress" not in roles and (only_symbols or not likely):
         likely = _pairs(table, stresses, lives)
-    choices = [
-        (f"the life is {table.heading(n)!r}", {"cycles": table.name(n)})
-        if [s] == named
-        else (
-            f"the life is {table.heading(n)!r} and the stress is {table.heading(s)!r}",
-            {"stress": table.name(s), "cycles": table.name(n)},
-        )
-        for s, n in likely[:3]
-    ]
+    choices = []
+    for stress, life in likely[:3]:
+        when = f"the life is {table.heading(life)!r}"
+        answers = {"cycles": table.name(life)}
+        if named != [stress]:
+            when += f" and the stress is {table.heading(stress)!r}"
+            answers = {"stress": table.name(stress), **answers}
+        choices.append((when, answers))
     raise _unknown(table, ["cycles"] if named else ["stress", "cycles"], choices)
 
 
@@ -211,24 +220,30 @@ def _upper(table: Table, free: list[int], roles: dict[str, int]) -> int | None:
 
 
 def _status(table: Table, free: list[int], roles: dict[str, int]) -> int | None:
-    scores = {}
-    for i in free:
-        cells = set(table.cells(i))
-        score = headers.score(table.heading(i), "status")
-        if not score and (len(cells) > 200 or table.is_numeric(i)):
-            continue
-        # Known words throughout make a status column, whatever it is called.
-        labels = {status.key(cell) for cell in cells}
-        known = [
-            label for label in labels if status.meaning(label) is not None or (label == "none" and "right" in labels)
-        ]
-        sure = any(len(label) > 1 and label not in ("left", "right") for label in known)
-        score += 4 if len(known) == len(labels) and (sure or score) else 0
-        # Mostly known words do too, for want of a better column; a stray label is then asked about.
-        scores[i] = 0 if labels == {""} else max(score, int(sure and len(known) > len(labels - {""}) / 2))
-    if len(found := _best(scores)) > 1:
+    found = _best({i: _status_score(table, i) for i in free})
+    if len(found) > 1:
         raise _which(table, "status", found)
     return found[0] if found else None
+
+
+def _status_score(table: Table, column: int) -> int:
+    """How sure a column is to be the status, by its heading and by its words."""
+    cells = set(table.cells(column))
+    score = headers.score(table.heading(column), "status")
+    if not score and (len(cells) > 200 or table.is_numeric(column)):
+        return 0
+    labels = {status.key(cell) for cell in cells}
+    if labels == {""}:
+        return 0
+    known = [label for label in labels if status.meaning(label) is not None or (label == "none" and "right" in labels)]
+    sure = any(len(label) > 1 and label not in ("left", "right") for label in known)
+    # Known words throughout make a status column, whatever it is called.
+    if len(known) == len(labels) and (sure or score):
+        return score + 4
+    # Mostly known words do too, for want of a better column; a stray label is then asked about.
+    if sure and len(known) > len(labels - {""}) / 2:
+        return max(score, 1)
+    return score
 
 
 def _count(table: Table, free: list[int], roles: dict[str, int]) -> int | None:

@@ -1,10 +1,12 @@
 """What the numbers themselves say: where tests were stopped, what life falls with, and which tests differ."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from scipy.special import fdtrc
 
-from ..arrays import Array
+from ..arrays import Array, significant
 
 # A machine stops within this share past its stop count.
 OVERSHOOT = 0.02
@@ -18,10 +20,9 @@ _ROUND = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10])
 def _round_below(lives: Array) -> Array:
     """The round number at or just under each life."""
     decade = 10.0 ** np.floor(np.log10(lives))
-    rough, where = np.unique(
-        decade * _ROUND[np.searchsorted(_ROUND, lives / decade * (1 + 1e-12), "right") - 1], return_inverse=True
-    )
-    return np.array([float(f"{x:.3g}") for x in rough])[where]
+    step = np.searchsorted(_ROUND, lives / decade * (1 + 1e-12), "right") - 1
+    rough, where = np.unique(decade * _ROUND[step], return_inverse=True)
+    return np.array([significant(life, 3) for life in rough])[where]
 
 
 def at_stop(lives: Array) -> Array:
@@ -47,61 +48,91 @@ def without_shortfall(lives: Array) -> Array:
 
 def stop_counts(lives: Array, count: Array) -> list[float]:
     """The lives at which several tests end together, as only stopped tests do."""
-    distinct, where = np.unique(lives[lives > 0], return_inverse=True)
-    if not len(distinct):
+    if not (lives > 0).any():
         return []
-    tied = np.bincount(where, count[lives > 0])
-    base = _round_below(distinct)
-    rounded = np.array([float(f"{life:.2g}") == life for life in distinct])
-    # Failures tie only where lives are coarsely rounded, and crowd together only where there are very many.
-    usual = np.median(tied[:-1]) if len(tied) > 1 else 0
-    exact = rounded & (tied >= 3 * max(usual, 1)) & (distinct >= distinct[-1] / 3) & (rounded.mean() < 0.5)
-    exact[-1] |= tied[-1] > usual and tied[-1] >= (2 if rounded[-1] else 3)
-    stops = set(distinct[exact])
-
-    def between(low: float, high: float) -> float:
-        return tied[np.searchsorted(distinct, low) : np.searchsorted(distinct, high, "right")].sum()
-
-    middle = np.median(distinct)
-    for stop in np.unique(base[base >= middle / (1 + OVERSHOOT)]) if rounded.mean() < 0.5 or len(distinct) < 5 else []:
-        last = distinct[-1] <= stop * (1 + OVERSHOOT)
-        reach = OVERSHOOT if last else 0.002
-        # Lives written to three digits fall on a round number now and then, as if the reach were wider.
-        coarse = not last and stop in distinct and np.mean([float(f"{life:.3g}") == life for life in distinct]) > 0.5
-        inside = between(stop, stop * (1 + reach))
-        around = between(stop / 1.5, stop * 1.5)
-        if inside >= max(2 + coarse, 2 * usual) and inside > 2 + 40 * (reach + 0.005 * coarse) * (around - inside) - 1:
-            stops.add(stop)
+    tally = _Tally(lives, count)
+    stops = {*tally.ties(), *tally.crowds_at_round_numbers()}
     # Lives read from a plot, or a stop by the clock, bunch at the top without being round.
-    top = distinct[distinct >= distinct[-1] / 1.03]
-    bunched = between(top[0], top[-1])
-    crowd = between(top[0] / 2, top[-1]) - bunched
-    if (
-        not any(stop >= top[0] / (1 + OVERSHOOT) for stop in stops)
-        and len(top) > 1
-        and bunched >= max(3, 3 * usual, crowd / 3)
-    ):
-        stops.add(float(f"{top[0] * 0.9995:.4g}"))
+    top = tally.lives[tally.lives >= tally.lives[-1] / 1.03]
+    bunched = tally.between(top[0], top[-1])
+    below = tally.between(top[0] / 2, top[-1]) - bunched
+    explained = any(stop >= top[0] / (1 + OVERSHOOT) for stop in stops)
+    if not explained and len(top) > 1 and bunched >= max(3, 3 * tally.usual, below / 3):
+        stops.add(significant(top[0] * 0.9995, 4))
     return sorted(map(float, stops))
+
+
+class _Tally:
+    """The distinct lives in order, and how many tests end at each."""
+
+    def __init__(self, lives: Array, count: Array) -> None:
+        self.lives, where = np.unique(lives[lives > 0], return_inverse=True)
+        self.tests = np.bincount(where, count[lives > 0])
+        # Failures tie only where lives are coarsely rounded, and crowd together only where there are very many.
+        self.usual = np.median(self.tests[:-1]) if len(self.tests) > 1 else 0
+        self.is_round = written_to(2, self.lives)
+        self.mostly_round = self.is_round.mean() >= 0.5
+
+    def between(self, low: float, high: float) -> float:
+        return self.tests[np.searchsorted(self.lives, low) : np.searchsorted(self.lives, high, "right")].sum()
+
+    def ties(self) -> Array:
+        """The long lives at which unusually many tests end exactly."""
+        tied = np.zeros(len(self.lives), dtype=bool)
+        if not self.mostly_round:
+            tied = self.is_round & (self.tests >= 3 * max(self.usual, 1)) & (self.lives >= self.lives[-1] / 3)
+        fewest = 2 if self.is_round[-1] else 3
+        if self.tests[-1] > self.usual and self.tests[-1] >= fewest:
+            tied[-1] = True
+        return self.lives[tied]
+
+    def crowds_at_round_numbers(self) -> Iterator[float]:
+        """The round numbers just past which more tests end than chance would put there."""
+        if self.mostly_round and len(self.lives) >= 5:
+            return
+        rounds = _round_below(self.lives)
+        three_digits = written_to(3, self.lives).mean() > 0.5
+        for stop in np.unique(rounds[rounds >= np.median(self.lives) / (1 + OVERSHOOT)]):
+            last = self.lives[-1] <= stop * (1 + OVERSHOOT)
+            reach = OVERSHOOT if last else 0.002
+            inside = self.between(stop, stop * (1 + reach))
+            around = self.between(stop / 1.5, stop * 1.5) - inside
+            fewest = 2
+            if three_digits and not last and stop in self.lives:
+                # Lives written to three digits fall on a round number now and then, as if the reach were wider.
+                fewest = 3
+                reach += 0.005
+            if inside >= max(fewest, 2 * self.usual) and inside > 1 + 40 * reach * around:
+                yield stop
+
+
+def written_to(digits: int, lives: Array) -> Array:
+    """Which lives have no more significant digits than this."""
+    return np.array([significant(life, digits) == life for life in lives], dtype=bool)
 
 
 def possible_stop(lives: Array) -> float | None:
     """Where the longest test may have been stopped, on evidence that chance gives in about one file in fifty."""
     distinct = np.unique(lives[lives > 0])
-    if not len(distinct) or np.mean([float(f"{life:.2g}") == life for life in distinct]) >= 0.5:
+    if not len(distinct) or written_to(2, distinct).mean() >= 0.5:
         return None
-    longest, many = distinct[-1], len(distinct) > 4
+    longest = distinct[-1]
+    if longest >= 1e6 and significant(longest, 1) == longest:
+        return float(longest)
+    if len(distinct) <= 4:
+        return None
     stop = float(_round_below(distinct[-1:])[0])
-    decade = 10 ** np.round(np.log10(longest))
-    precise = np.mean([float(f"{life:.3g}") != life for life in distinct]) > 0.7
-    if many and f"{stop:e}"[:3] in ("1.0", "2.0", "3.0", "5.0") and longest <= stop * 1.003:
+    if f"{stop:e}"[:3] in ("1.0", "2.0", "3.0", "5.0") and longest <= stop * 1.003:
         return stop
-    if float(f"{longest:.1g}") == longest >= 1e6 or (many and precise and float(f"{longest:.2g}") == longest >= 1e5):
+    others_are_precise = (~written_to(3, distinct)).mean() > 0.7
+    if others_are_precise and longest >= 1e5 and significant(longest, 2) == longest:
         return float(longest)
     # Read from a plot, a stop count comes out a little to either side.
-    twins = many and longest > 1e5 and distinct[-2] > max(longest / 1.005, 2 * distinct[-3])
-    if twins or (many and decade >= 1e6 and abs(np.log(longest / decade)) < 0.015):
-        return float(f"{distinct[distinct >= longest / 1.03][0] * 0.9995:.4g}")
+    twins = longest > 1e5 and distinct[-2] > max(longest / 1.005, 2 * distinct[-3])
+    decade = 10 ** np.round(np.log10(longest))
+    near_decade = decade >= 1e6 and abs(np.log(longest / decade)) < 0.015
+    if twins or near_decade:
+        return significant(distinct[distinct >= longest / 1.03][0] * 0.9995, 4)
     return None
 
 
@@ -174,25 +205,26 @@ def curves_differ(groups: Array, stress: Array, life: Array) -> tuple[float, flo
         left = values - (np.bincount(member, values) / sizes)[member]
         if slope_on is None:
             return left
-        return (
-            left
-            - slope_on * (np.bincount(member, left * slope_on) / (np.bincount(member, slope_on**2) + 1e-18))[member]
-        )
+        slopes = np.bincount(member, left * slope_on) / (np.bincount(member, slope_on**2) + 1e-18)
+        return left - slope_on * slopes[member]
 
     for x, y in ((np.log(stress), np.log(life)), (np.log(life), np.log(stress))):
         x = (x - x.mean()) / (x.std() or 1.0)
-        (one, few) = _regress(np.column_stack([np.ones(len(x)), x, x**2]), y)
+        pooled_squares, pooled_terms = _regress(np.column_stack([np.ones(len(x)), x, x**2]), y)
+
         tests = []
         varied = within(x, None)
-        for slope_on, own in (
-            (None, len(sizes)),
-            (varied, len(sizes) + int((np.bincount(member, varied**2) > 1e-12).sum())),
-        ):
-            many, more = _regress(np.column_stack([within(x, slope_on), within(x**2, slope_on)]), within(y, slope_on))
-            added, spare = more + own - few, len(y) - more - own
+        own_slopes = int((np.bincount(member, varied**2) > 1e-12).sum())
+        for slope_on, own_terms in ((None, len(sizes)), (varied, len(sizes) + own_slopes)):
+            design = np.column_stack([within(x, slope_on), within(x**2, slope_on)])
+            squares, shared_terms = _regress(design, within(y, slope_on))
+            added = shared_terms + own_terms - pooled_terms
+            spare = len(y) - shared_terms - own_terms
             if added > 0 and spare >= 2:
-                p = fdtrc(added, spare, max(one - many, 0) / added / (many / spare))
-                tests.append((float(p), float(np.sqrt(one / (len(y) - few) / (many / spare)))))
+                variance = squares / spare
+                pooled_variance = pooled_squares / (len(y) - pooled_terms)
+                p = fdtrc(added, spare, max(pooled_squares - squares, 0) / added / variance)
+                tests.append((float(p), float(np.sqrt(pooled_variance / variance))))
         if not tests:
             return None
         found.append(min(tests))

@@ -44,28 +44,36 @@ def _core(heading: str) -> str:
 @lru_cache(maxsize=4096)
 def score(heading: str, role: str) -> int:
     """How sure the heading is to mean `role`: 3 for its very name, 2 for a word, 1 for a symbol, else 0."""
-    core, whole = _core(heading), " ".join(words(heading))
-    if core == role.replace("_", " ") and not (role == "cycles" and _UPPER.search(whole)):
+    core = _core(heading)
+    whole = " ".join(words(heading))
+    is_upper = bool(_UPPER.search(whole))
+    if core == role.replace("_", " ") and not (role == "cycles" and is_upper):
         return 3
     is_stress = bool(STRESS.search(core)) and not _LOWER.search(core)
     is_life = bool(CYCLES.search(whole) or _LOWER.search(whole))
     if role == "stress":
         if NOT_STRESS.search(core) or (is_life and not is_stress):
             return 0
-        # A plastic strain is only part of the strain that was applied.
-        if is_stress and PARTIAL.search(core):
-            return 1
-        return 2 if is_stress else int(bool(_STRESS_SYMBOL.fullmatch(core) or _STRESS_UNIT.search(whole)))
-    if role == "cycles_upper":
-        return 2 * bool(_UPPER.search(whole) and (is_life or not set(words(_UPPER.sub("", core))) - _BOUND_WORDS))
+        if is_stress:
+            # A plastic strain is only part of the strain that was applied.
+            return 1 if PARTIAL.search(core) else 2
+        return 1 if _STRESS_SYMBOL.fullmatch(core) or _STRESS_UNIT.search(whole) else 0
     if role == "cycles":
-        if _UPPER.search(whole) or _NOT_CYCLES.search(core) or is_stress or SURVIVED.search(core):
+        if is_upper or _NOT_CYCLES.search(core) or is_stress or SURVIVED.search(core):
             return 0
-        return 2 if is_life else int(bool(_CYCLES_SYMBOL.fullmatch(core) or core in ("n lower", "lower")))
+        if is_life:
+            return 2
+        return 1 if _CYCLES_SYMBOL.fullmatch(core) or core in ("n lower", "lower") else 0
+    if role == "cycles_upper":
+        other_words = set(words(_UPPER.sub("", core))) - _BOUND_WORDS
+        return 2 if is_upper and (is_life or not other_words) else 0
     if role == "status":
-        named = STATUS.search(core) or FAILED.search(core) or SURVIVED.search(core)
-        return 2 * bool(named and not (is_life or is_stress or _NOT_STATUS.search(core) or score(heading, "stress")))
-    return 2 * bool(_COUNT.fullmatch(core) and "hz" not in whole and (core != "weight" or core == whole))
+        if is_life or is_stress or _NOT_STATUS.search(core) or score(heading, "stress"):
+            return 0
+        return 2 if STATUS.search(core) or FAILED.search(core) or SURVIVED.search(core) else 0
+    # With a unit, a "freq" or a "weight" is a measurement.
+    is_measured = "hz" in whole or (core == "weight" and core != whole)
+    return 2 if _COUNT.fullmatch(core) and not is_measured else 0
 
 
 def is_unit(text: str) -> bool:
@@ -112,7 +120,7 @@ def is_unit_only(heading: str) -> bool:
 
 
 def transform_named(heading: str) -> str | None:
-    """ "ln", "log10" or "reversals", if the heading says that the values are not the stresses or cycles themselves."""
+    """What the heading says that the values are, if not the stresses or cycles: "ln", "log10" or "reversals"."""
     whole = " ".join(words(heading))
     if found := re.search(r"\b(log10|log|ln|lg)(n|nf|s)?\b|对数|対数", whole):
         return "ln" if found[1] == "ln" else "log10"
@@ -122,8 +130,10 @@ def transform_named(heading: str) -> str | None:
 def stress_level(heading: str) -> tuple[str, str] | None:
     """The number and the unit in a heading such as "400 MPa" or "S = 400", which stands over that level's lives."""
     found = re.fullmatch(r"(?:([^\d=@]*?)\s*[=@]?\s*)(\d[\d.,]*)\s*[(\[]?([^\d()\[\]]*2?)[)\]]?", heading)
-    if found and (
-        is_unit(found[3].strip()) or (not found[3] and re.search("[=@]", heading) and score(found[1], "stress"))
-    ):
-        return None if CYCLES.search(" ".join(words(found[3]))) else (found[2], found[3].strip())
+    if not found:
+        return None
+    name, number, unit = found.groups()
+    is_equation = not unit and re.search("[=@]", heading) and score(name, "stress")
+    if (is_unit(unit.strip()) or is_equation) and not says(unit, CYCLES):
+        return number, unit.strip()
     return None

@@ -58,12 +58,11 @@ class Reading:
         """What became of each column that holds anything."""
         table = self.table
         used = [i for i in range(table.width) if table.heading(i) != f"column {i}" or set(table.cells(i)) != {""}]
-        fates = dict.fromkeys(used, "not used") | {i: name for name, i in _text_columns(table, self.spare).items()}
-        return dict(
-            sorted(
-                (fates | dict.fromkeys(self.reserved, "groups") | {i: role for role, i in self.roles.items()}).items()
-            )
-        )
+        fates = dict.fromkeys(used, "not used")
+        fates |= {i: name for name, i in _text_columns(table, self.spare).items()}
+        fates |= dict.fromkeys(self.reserved, "groups")
+        fates |= {i: role for role, i in self.roles.items()}
+        return dict(sorted(fates.items()))
 
 
 def interpreter(source: Input | File, reserved: Sequence[tuple[str, Column]] = ()) -> Callable[[Options], Reading]:
@@ -131,10 +130,12 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     own = {table.find("runout_column", name) for name in several(options.runout_column)}
     own |= {i for i in range(table.width) if _is_runout_stress(table, i)}
     roles = assign(table, options, aside | own)
+    merged = None
     if found := values.runout_column(table, roles, options, aside):
-        table = values.merge_runouts(table, roles, *found)
-        roles = {role: i for role, i in roles.items() if i != found[0]}
-        aside = aside | {found[0]}
+        merged, into = found
+        table = values.merge_runouts(table, roles, merged, into)
+        roles = {role: i for role, i in roles.items() if i != merged}
+        aside = aside | {merged}
     if "cycles" in roles:
         table = without_summaries(table, roles["stress"], roles["cycles"])
     table, roles = values.unmarked(table, roles, options)
@@ -149,9 +150,7 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     _require_possible(table, columns)
     failed, told = outcomes(table, roles, columns, open_ended, options, spare, stop)
     texts = _text_columns(table, spare)
-    unused = [
-        i for i in range(table.width) if i not in (*roles.values(), *reserved, *texts.values(), *(found or ())[:1])
-    ]
+    unused = [i for i in range(table.width) if i not in (*roles.values(), *reserved, *texts.values(), merged)]
     try:
         data = SNData(
             failed=failed,
@@ -189,9 +188,13 @@ def _impossible(table: Table, positions: list[int], first: RowError) -> Ask:
 
 def _text_columns(table: Table, spare: list[int]) -> dict[str, int]:
     """The columns that name the specimens and that remark on them, if there are any."""
-    found = {"specimens": table.identifiers} if table.identifiers in spare else {}
+    found = {}
+    if table.identifiers is not None and table.identifiers in spare:
+        found["specimens"] = table.identifiers
     remarks = [i for i in spare if headers.says(table.heading(i), REMARK) and set(table.cells(i)) != {""}]
-    return {name: i for name, i in (found | {"remarks": next(iter(remarks), None)}).items() if i is not None}
+    if remarks:
+        found["remarks"] = remarks[0]
+    return found
 
 
 def _columns_note(table: Table, used: Mapping[str, int], unused: list[int]) -> str:

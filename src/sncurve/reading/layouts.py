@@ -90,14 +90,12 @@ def _repeats(table: Table, group: list[int]) -> list[list[int]]:
     """Columns cut wherever a stress and a life, in turn, start again."""
     measured = [i for i in group if not is_serial(table.values(i))]
     roles = [(i, role) for i in measured for role in ("stress", "cycles") if headers.score(table.heading(i), role)]
-    if (
-        len(roles) < 4
-        or len(roles) % 2
-        or any(role != roles[j % 2][1] for j, (_, role) in enumerate(roles))
-        or roles[0][1] == roles[1][1]
-    ):
+    in_turn = all(first != second for (_, first), (_, second) in pairwise(roles))
+    if len(roles) < 4 or len(roles) % 2 or not in_turn:
         return [group]
-    starts = [group[0], *(i - (roles[0][0] - group[0]) for i, _ in roles[2::2]), group[-1] + 1]
+    # Each table has as many columns ahead of its first role as the first table has.
+    ahead = roles[0][0] - group[0]
+    starts = [group[0], *(i - ahead for i, _ in roles[2::2]), group[-1] + 1]
     return [list(range(start, end)) for start, end in pairwise(starts)]
 
 

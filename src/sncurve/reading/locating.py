@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 from ..errors import DataError
 from . import headers, status
@@ -11,6 +11,8 @@ from .numerals import numeral, split_mark
 from .questions import listed
 from .table import Table
 from .vocabulary import summary_kind
+
+_NO_ROWS = "No rows with a stress and a life were found. The table needs a row for each specimen."
 
 
 def find_tables(rows: list[Row], separator: str | None, origin: str) -> list[Table]:
@@ -24,9 +26,6 @@ def find_tables(rows: list[Row], separator: str | None, origin: str) -> list[Tab
     if not tables:
         raise DataError(_NO_ROWS)
     return tables
-
-
-_NO_ROWS = "No rows with a stress and a life were found. The table needs a row for each specimen."
 
 
 def _note(text: str, rows: set[int]) -> list[str]:
@@ -43,27 +42,19 @@ def _next_table(rows: list[Row], separator: str | None, notes: list[str]) -> tup
         headings, start, heads = _commented_header(rows[:first], len(rows[first].cells)), first, []
     else:
         headings, start = _whole_header(rows, header, first, separator)
-        heads = [
-            row.cells for row in rows[max(header - 1, 0) : start] if row is rows[header] or _fits(row, len(headings))
-        ]
+        around = rows[max(header - 1, 0) : start]
+        heads = [row.cells for row in around if row is rows[header] or _fits(row, len(headings))]
 
-    end = next(
-        (
-            i
-            for i in range(first + 1, len(rows) - 1)
-            if rows[i].cells not in heads and _heads(rows[i], rows[i + 1 : i + 3])
-        ),
-        len(rows),
-    )
+    end = _next_header(rows, first, heads)
     body = rows[start:end]
     repeated = {row.number for row in body if row.cells in heads}
     remarks = {row.number for row in body if _is_comment(row)} - repeated
-    remarks |= _titles(body, repeated, end < len(rows)) | _closing_remarks(
-        [row for row in body if row.number not in remarks]
-    )
+    remarks |= _closing_remarks([row for row in body if row.number not in remarks])
+    remarks |= _titles(body, repeated, end < len(rows))
     notes = notes + _note("Taken as remarks, not specimens: row {}.", remarks)
     notes += _note("The header is repeated in row {}; the parts are read as one table.", repeated)
-    body = [row for row in body if row.number not in remarks | repeated] if remarks or repeated else body
+    passed_over = remarks | repeated
+    body = [row for row in body if row.number not in passed_over]
     if not body:
         raise DataError(_NO_ROWS)
 
@@ -72,18 +63,28 @@ def _next_table(rows: list[Row], separator: str | None, notes: list[str]) -> tup
     if separator is None:
         width = max(width, *(len(row.cells) for row in body))
         body = [_fit(row, width, None) for row in body]
-        headings = headings and headings + [""] * (width - len(headings))
+        if headings:
+            headings = headings + [""] * (width - len(headings))
     # In a file with an empty line after every row, only a wider gap is a break.
     usual = min((after.number - before.number for before, after in pairwise(body)), default=1)
     breaks = tuple(after.number for before, after in pairwise(body) if after.number - before.number > usual)
     return Table(headings, body, separator, tuple(notes), breaks), rows[end:]
 
 
+def _next_header(rows: list[Row], first: int, heads: list[list[Cell]]) -> int:
+    """Where the next header is that differs from this table's `heads`, or else the end."""
+    for i in range(first + 1, len(rows) - 1):
+        if rows[i].cells not in heads and _heads(rows[i], rows[i + 1 : i + 3]):
+            return i
+    return len(rows)
+
+
 def _is_markdown(row: Row) -> bool:
     texts = [cell for cell in row.cells if cell != ""]
-    return isinstance(texts[0], str) and (
-        texts[0].startswith(("```", "~~~")) or all(re.fullmatch(r":?-{2,}:?|:-+:?|-+:", str(t)) for t in texts)
-    )
+    if not isinstance(texts[0], str):
+        return False
+    is_fence = texts[0].startswith(("```", "~~~"))
+    return is_fence or all(re.fullmatch(r":?-{2,}:?|:-+:?|-+:", str(text)) for text in texts)
 
 
 def _heads(row: Row, below: list[Row]) -> bool:
@@ -147,8 +148,9 @@ def _is_heading_row(row: Row, width: int) -> bool:
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    size, names, spanning = max(len(upper), len(lower)), [], ""
-    for top, bottom in zip(upper + [""] * (size - len(upper)), lower + [""] * (size - len(lower)), strict=True):
+    names = []
+    spanning = ""
+    for top, bottom in zip_longest(upper, lower, fillvalue=""):
         # A merged heading stands only over its first column.
         spanning = top or spanning
         inherits = bottom and not any(headers.score(bottom, role) > 1 for role in headers.ROLES)
@@ -161,15 +163,15 @@ def _titles(body: list[Row], repeated: set[int], more: bool) -> set[int]:
     found = set()
     for before, row, after in zip([None, *body], body, [*body[1:], None], strict=False):
         filled = [cell for cell in row.cells if cell != ""]
-        if (
-            len(filled) == 1
-            and not numeral(filled[0])
-            and re.search(r"[^\W\d_]", str(filled[0]))
-            and not status.mentions_runout(filled[0])
-        ):
-            opens = after.number in repeated if after else more
-            if opens or (after and before and row.number > before.number + 1 and after.number == row.number + 1):
-                found.add(row.number)
+        if len(filled) != 1 or numeral(filled[0]):
+            continue
+        if not re.search(r"[^\W\d_]", str(filled[0])) or status.mentions_runout(filled[0]):
+            continue
+        above_header = after.number in repeated if after else more
+        after_gap = before and row.number > before.number + 1
+        above_row = after and after.number == row.number + 1
+        if above_header or (after_gap and above_row):
+            found.add(row.number)
     return found
 
 
@@ -204,15 +206,10 @@ def _find_start(rows: list[Row]) -> tuple[int | None, int | None]:
     numeric = [i for i, row in enumerate(head) if _numbers(row) >= 2 and not _is_comment(row)]
     if not numeric:
         # Tests that only passed or failed have one number in a row, under a heading for it and one for the outcome.
-        header = next(
-            (
-                i
-                for i, row in enumerate(head[:-1])
-                if _roles(row) and _fits(row, 2) and not _numbers(row) and _numbers(head[i + 1])
-            ),
-            None,
-        )
-        return (None, None) if header is None else (header + 1, header)
+        for i, (row, below) in enumerate(pairwise(head)):
+            if _roles(row) and _fits(row, 2) and not _numbers(row) and _numbers(below):
+                return i + 1, i
+        return None, None
     # Test details above the table ("Tested 2024, 20, 35") can hold numbers too, but they start with a word.
     sure = next((i for i in numeric if numeral(head[i].cells[0])), numeric[-1])
     named = [i for i in range(sure) if _roles(head[i]) >= 2 and _numbers(head[i]) < 2]
@@ -246,8 +243,10 @@ def _headings(row: Row, separator: str | None) -> list[str]:
     if separator != " ":
         return names
     # Split at spaces, "Stress [MPa]" comes apart, and a leading comment sign is a cell of its own.
+    if names[0] in ("#", "%", "//", ""):
+        del names[0]
     joined: list[str] = []
-    for name in names[names[0] in ("#", "%", "//", "") :]:
+    for name in names:
         if joined and name.startswith(("[", "(")):
             joined[-1] += f" {name}"
         else:
@@ -285,9 +284,8 @@ def _check_nothing_lost(above: list[Row], first: Row) -> None:
 def _fit(row: Row, width: int, separator: str | None) -> Row:
     """The row at the table's width. In a text file, more cells mean that a value has come apart."""
     extra = any(cell != "" for cell in row.cells[width:])
-    if separator is not None and (
-        extra or (separator == " " and len(row.cells) < width and not summary_kind(row.cells[0]))
-    ):
+    short = separator == " " and len(row.cells) < width and not summary_kind(row.cells[0])
+    if separator is not None and (extra or short):
         cause = {
             ",": "A comma inside a number or a remark does that: put the value in quotes",
             " ": "A blank cell, or a space inside a value or a heading, does that: save the file as CSV",

@@ -74,14 +74,14 @@ def split_mark(cell: Cell) -> tuple[Cell, str]:
     found = re.fullmatch(
         r"([^\w.,<≤~#+-]*)(-?[\d.,' ]*\d(?:[eE][+-]?\d+)?)\s*([^\d⁰¹²³⁴-⁹]*(?<=mm)[2²]|[^\d⁰¹²³⁴-⁹]*)", cell[:80]
     )
+    if not found:
+        return cell, ""
+    before, number, after = found.groups()
     # A k or an M is part of the number, not a mark.
-    if (
-        found
-        and numeral(found[2].strip())
-        and not re.match(r"(?i)(k|m|mio|mill\w*|e|x|[万千億亿])(?![a-z/])", found[3])
-    ):
-        return found[2].strip(), (found[1] + found[3]).strip()
-    return cell, ""
+    is_multiple = re.match(r"(?i)(k|m|mio|mill\w*|e|x|[万千億亿])(?![a-z/])", after)
+    if is_multiple or not numeral(number.strip()):
+        return cell, ""
+    return number.strip(), (before + after).strip()
 
 
 def rough(cell: Cell) -> float:

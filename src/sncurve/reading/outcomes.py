@@ -14,9 +14,14 @@ from .table import Table
 
 
 def outcomes(
-    table: Table, roles: dict[str, int], columns: dict[str, Array], open_ended: Array, options: Options,
-    spare: list[int], pass_or_fail_at: float | None,
-) -> tuple[Array, list[str]]:  # fmt: skip
+    table: Table,
+    roles: dict[str, int],
+    columns: dict[str, Array],
+    open_ended: Array,
+    options: Options,
+    spare: list[int],
+    pass_or_fail_at: float | None,
+) -> tuple[Array, list[str]]:
     """Which rows failed, and notes on how that was told. `columns` gains the bounds of lives that are only bounded."""
     cycles, upper, notes = columns["cycles"], columns.get("cycles_upper"), list[str]()
     stops = [] if pass_or_fail_at else several(options.runout_at)
@@ -49,9 +54,14 @@ def outcomes(
 
 
 def _by_status(
-    table: Table, column: int, columns: dict[str, Array], open_ended: Array, options: Options,
-    spare: list[int], pass_or_fail_at: float | None,
-) -> tuple[Array, str]:  # fmt: skip
+    table: Table,
+    column: int,
+    columns: dict[str, Array],
+    open_ended: Array,
+    options: Options,
+    spare: list[int],
+    pass_or_fail_at: float | None,
+) -> tuple[Array, str]:
     cycles, rows = columns["cycles"], np.array([row.number for row in table.rows])
     upper = columns.get("cycles_upper", np.full(len(cycles), np.nan))
     # With no lives to check a coding against, the lower stresses stand in for the longer lives.

@@ -54,12 +54,9 @@ def pooled(table: Table, spare: list[int], data: SNData, joint: bool) -> list[st
             f"The table has a break before row {listed(table.breaks)}, and its parts follow clearly different curves, "
             "but they are pooled into one."
         )
-        return [
-            Message(
-                cause, " Choose a part, as with ", option("table", 1), ", or fit each with ", option("by", "table"), "."
-            )
-        ]
-    return [doubt for _, doubt in sorted(doubts, key=lambda each: -each[0])]
+        first, each = option("table", 1), option("by", "table")
+        return [Message(cause, " Choose a part, as with ", first, ", or fit each with ", each, ".")]
+    return [doubt for _, doubt in sorted(doubts, key=lambda pair: -pair[0])]
 
 
 def _gain(groups: np.ndarray, data: SNData) -> float:

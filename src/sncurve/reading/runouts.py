@@ -35,21 +35,20 @@ def check_columns(table: Table, spare: list[int], lives: Array) -> None:
         status = Status(heading, cells, [row.number for row in table.rows], lives)
         condition = headers.names_condition(heading) or headers.says(heading, FREQUENCY)
         labels = [label for label in status.present if mentions_runout(status.written[label])]
-        labels = labels or ([] if condition else _singled_out(status, table.is_numeric(column)))
+        if not labels and not condition:
+            labels = _singled_out(status, table.is_numeric(column))
         flags = len(status.present) == 2 and set(status.present) <= YES | NO | {"*", ""} and not condition
         if not (labels or flags):
             continue
         likely = labels or [max(status.present, key=lambda label: lead(status.keys == label, lives))]
         chosen = status.among(likely)
         values = [status.written[label] for label in likely]
-        choices: list[tuple[str, Answers]] = [
-            (
-                "those tests ran out",
-                {"status": table.name(column), "runout_value": values[0] if len(values) == 1 else values},
-            )
-        ]
+        as_status = {"status": table.name(column), "runout_value": values[0] if len(values) == 1 else values}
+        choices: list[tuple[str, Answers]] = [("those tests ran out", as_status)]
         if lead(chosen, lives) < 0.85 or not (at_stop(lives[chosen]).all() or mentions_runout(values[0])):
-            choices.insert(bool(labels), (f"{heading!r} is no status", {"ignore": [table.name(column)]}))
+            # Mere flags are more likely to be something else.
+            place = 1 if labels else 0
+            choices.insert(place, (f"{heading!r} is no status", {"ignore": [table.name(column)]}))
         raise Ask(
             f"{heading!r} looks as if it marks runouts: it is {listed(list(map(status.quoted, likely)), 3)} in row "
             f"{listed(status.rows[chosen].tolist())}, with lives of "
@@ -89,23 +88,24 @@ def _singled_out(status: Status, numeric: bool) -> list[str]:
     return []
 
 
+def _ending_at(stop: float, table: Table, lives: Array, count: Array) -> str:
+    """Which tests end at a stop count, in words."""
+    ended = np.flatnonzero((lives >= stop) & (lives <= stop * (1 + 2 * OVERSHOOT)))
+    tests = f"{count[ended].sum():.0f} tests"
+    rows = table.row_names([table.rows[i].number for i in ended], 4)
+    if np.ptp(lives[ended]) == 0:
+        return f"{tests} end at exactly {stop:.12g} (row {rows})"
+    own_lives = listed([f"{life:.12g}" for life in lives[ended]], 4)
+    return f"{tests} end at or just past {stop:.12g} (row {rows}), with lives of {own_lives}"
+
+
 def check_lives(table: Table, lives: Array, count: Array) -> list[str]:
     """Ask about lives that are bunched at stop counts. A single one only earns a doubt, which is returned."""
     moved = without_shortfall(lives)
     if rounds := stop_counts(moved, count):
         # Each stop count starts at the shortest of the lives that were moved up to it.
         stops = [float(lives[moved == stop].min(initial=stop)) for stop in rounds]
-        ended = [(lives >= stop) & (lives <= stop * (1 + 2 * OVERSHOOT)) for stop in stops]
-        told = [
-            f"{count[rows].sum():.0f} tests end at {'exactly' if np.ptp(lives[rows]) == 0 else 'or just past'} "
-            f"{stop:.12g} (row {table.row_names([table.rows[i].number for i in np.flatnonzero(rows)], 4)})"
-            + (
-                ""
-                if np.ptp(lives[rows]) == 0
-                else f", with lives of {listed([f'{life:.12g}' for life in lives[rows]], 4)}"
-            )
-            for stop, rows in zip(stops, ended, strict=True)
-        ]
+        told = [_ending_at(stop, table, lives, count) for stop in stops]
         # A test that ends between two stop counts failed. One beyond the last may have done either.
         between = (lives >= stops[0]) & ~stopped_at(lives, stops)
         answer = stops if between.any() else stops[0]

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..data.dataset import CHOSEN
 from ..errors import DataError
 from .cells import UNSAVED, Cell, shown
+from .evidence import written_to
 from .numerals import numeral, rough
 from .options import Options, several
 from .questions import Answers, Ask, listed
@@ -29,36 +30,47 @@ def select(table: Table, options: Options) -> Table:
         raise DataError(
             f"Row {unknown[0]} is to be left out, but holds no specimen. Give the numbers that `sncurve inspect` shows."
         )
-    for column in (table.find("fill_down", name) for name in several(options.fill_down)):
-        table = table.filled_down(column).noted(
-            f"{CHOSEN}A blank in {table.heading(column)!r} repeats the value above it."
-        )
+    for name in several(options.fill_down):
+        column = table.find("fill_down", name)
+        note = f"{CHOSEN}A blank in {table.heading(column)!r} repeats the value above it."
+        table = table.filled_down(column).noted(note)
     for number, reason in reasons.items():
         table = table.without([number], f"{CHOSEN}Row {table.row_names([number])} is left out: {reason}")
     skipped = sorted(set(several(options.skip_rows)) - set(reasons))
-    table = _visible(table.without(skipped, f"{CHOSEN}Left out: row {table.row_names(skipped, 50)}."), options)
-    kinds = {cell: kind for i in range(table.width) for cell in _texts(table, i) if (kind := summary_kind(cell))}
-    found = {row.number: kinds[cell] for row in table.rows for cell in row.cells if cell in kinds} if kinds else {}
-    # A word on most rows is a label, such as a "max" load. A summary is short of cells, or comes last, or is a mean.
-    if len(found) <= len(table.rows) / 2:
-        last = max((row.number for row in table.rows if row.number not in found), default=0)
-        for kind in dict.fromkeys(found.values()):
-            rows = [n for n, each in found.items() if each == kind and (n > last or kind != "a row of statistics")]
-            table = table.without(rows, f"Row {listed(rows, 50)} is {kind}, not a specimen, and is left out.")
+    table = table.without(skipped, f"{CHOSEN}Left out: row {table.row_names(skipped, 50)}.")
+    table = _visible(table, options)
+    table = _without_labelled_summaries(table)
     for name, sign, wanted in _conditions(options.where):
-        column = table.find("where", name)
-        require_filled(table, column)
-        kept = {cell: _satisfies(cell, sign, wanted) for cell in set(table.cells(column))}
-        told = f"{table.heading(column)} {sign} {listed(wanted)}"
-        if not any(kept.values()):
-            raise DataError(
-                f"No row has {told}. The column holds: {listed(sorted(map(shown, kept)), 20)}. Correct where=."
-            )
-        gone = [row.number for row in table.rows if not kept[row.cells[column]]]
-        table = table.without(
-            gone, f"{CHOSEN}Only the {len(table.rows) - len(gone)} of {len(table.rows)} rows with {told} are used."
-        )
+        table = _matching(table, table.find("where", name), sign, wanted)
     return table
+
+
+def _without_labelled_summaries(table: Table) -> Table:
+    """Less the rows that a word such as "Total" marks as no specimen."""
+    kinds = {cell: kind for i in range(table.width) for cell in _texts(table, i) if (kind := summary_kind(cell))}
+    if not kinds:
+        return table
+    found = {row.number: kinds[cell] for row in table.rows for cell in row.cells if cell in kinds}
+    # A word on most rows is a label, such as a "max" load. A summary is short of cells, or comes last, or is a mean.
+    if len(found) > len(table.rows) / 2:
+        return table
+    last = max((row.number for row in table.rows if row.number not in found), default=0)
+    for kind in dict.fromkeys(found.values()):
+        rows = [n for n, each in found.items() if each == kind and (n > last or kind != "a row of statistics")]
+        table = table.without(rows, f"Row {listed(rows, 50)} is {kind}, not a specimen, and is left out.")
+    return table
+
+
+def _matching(table: Table, column: int, sign: str, wanted: list[Any]) -> Table:
+    """The rows that meet one condition of `where`."""
+    require_filled(table, column)
+    kept = {cell: _satisfies(cell, sign, wanted) for cell in set(table.cells(column))}
+    told = f"{table.heading(column)} {sign} {listed(wanted)}"
+    if not any(kept.values()):
+        raise DataError(f"No row has {told}. The column holds: {listed(sorted(map(shown, kept)), 20)}. Correct where=.")
+    gone = [row.number for row in table.rows if not kept[row.cells[column]]]
+    total = len(table.rows)
+    return table.without(gone, f"{CHOSEN}Only the {total - len(gone)} of {total} rows with {told} are used.")
 
 
 def _visible(table: Table, options: Options) -> Table:
@@ -109,7 +121,7 @@ def _satisfies(cell: Cell, sign: str, wanted: list[Any]) -> bool:
     pairs = [(cell, value if isinstance(value, float) else str(value)) for value in wanted]
     if sign in ("==", "=", "!="):
         same = any(rough(a) == rough(b) if numeral(a) and numeral(b) else shown(a) == shown(b) for a, b in pairs)
-        return same != (sign == "!=")
+        return not same if sign == "!=" else same
     if not numeral(pairs[0][1]):
         raise DataError(f"where= can compare with {sign} only against a number, not {wanted[0]!r}.")
     return bool(COMPARISONS[sign](rough(cell), rough(pairs[0][1])))
@@ -133,7 +145,7 @@ def without_summaries(table: Table, stress: int, cycles: int) -> Table:
     ends = np.flatnonzero(np.append(loads[1:] != loads[:-1], True)) if known.all() else np.array([], int)
     levels = [(start, end) for start, end in zip(np.append(0, ends[:-1] + 1), ends, strict=False) if end - start > 1]
     means = [table.rows[end].number for start, end in levels if _summarises(lives[end], lives[start:end], 1e-4)]
-    if len(means) > max(1, 0.7 * len(levels)) and np.mean([float(f"{life:.2g}") == life for life in lives]) < 0.5:
+    if len(means) > max(1, 0.7 * len(levels)) and written_to(2, lives).mean() < 0.5:
         note = f"Row {listed(means, 50)} is the mean or total of its stress level, not a specimen, and is left out."
         return table.without(means, note)
     return table
@@ -176,9 +188,8 @@ def without_void(table: Table, roles: Mapping[str, int], spare: list[int], optio
                     "in Excel or LibreOffice and save it, which stores the values of its formulas."
                 )
             # Leaving out a runout, or a number that is merely misspelt, would bias the curve.
-            if row.number not in marked and (
-                re.search(r"\d|∞|^inf", str(cell)) or any(map(mentions_runout, row.cells))
-            ):
+            misspelt = re.search(r"\d|∞|^inf", str(cell))
+            if row.number not in marked and (misspelt or any(map(mentions_runout, row.cells))):
                 lost.append(row.number)
     rows = sorted(reasons)
     named = sorted(set(lost)) if lost and options.skip_void else rows
@@ -197,9 +208,8 @@ def _about_gaps(table: Table, roles: Mapping[str, int], told: str, rows: list[in
     blank = np.array([cell == "" for cell in table.cells(stress)])
     if not blank[0] and (blank & np.isfinite(lives)).any():
         likeliest = blank.sum() > 1 and table.is_sparse(stress)
-        choices.insert(
-            0 if likeliest else 1, ("a blank stress repeats the one above it", {"fill_down": [table.name(stress)]})
-        )
+        fill_down = ("a blank stress repeats the one above it", {"fill_down": [table.name(stress)]})
+        choices.insert(0 if likeliest else 1, fill_down)
     if not lost:
         return Ask(f"{told} Correct it, or leave void tests out with skip_void=True.", choices, rows)
     stopped = np.array([any(map(mentions_runout, row.cells)) for row in table.rows])

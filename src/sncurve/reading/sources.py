@@ -99,7 +99,9 @@ def frame_table(frame: Any) -> Table:
 
 def _table(names: Sequence[object], values: Sequence[Sequence[Any]], origin: str) -> Table:
     def plain(value: Any) -> object:
-        return float(value) if isinstance(value, Decimal) else getattr(value, "item", lambda: value)()
+        if isinstance(value, Decimal):
+            return float(value)
+        return value.item() if hasattr(value, "item") else value
 
     headings = None if all(isinstance(name, int) for name in names) else [str(clean(str(name))) for name in names]
     if not (rows := collect(enumerate((map(plain, row) for row in values), start=1))):

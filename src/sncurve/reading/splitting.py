@@ -58,13 +58,8 @@ def read_groups(
     reading, bad = answered(split, as_options(given), call_of("fit_groups", source, by=by))
     reserved = list(dict.fromkeys(reading.reserved))
     kept = len(reading.table.rows)
-    table = replace(
-        reading.table,
-        rows=[
-            *reading.table.rows,
-            *(row for row in reading.table.left_out if any(row.number in ask.rows for ask in bad)),
-        ],
-    )
+    set_aside = [row for row in reading.table.left_out if any(row.number in ask.rows for ask in bad)]
+    table = replace(reading.table, rows=[*reading.table.rows, *set_aside])
     labels = [condition_values(table, column, reading.options.decimal) for column in reserved]
     members: dict[tuple[Any, ...], list[int]] = {}
     for i, key in enumerate(zip(*labels, strict=True)):
@@ -72,7 +67,8 @@ def read_groups(
     groups: dict[Hashable, SNData | DataError] = {}
     for key, rows in sorted(members.items()):
         faults = [ask for ask in bad if any(table.rows[i].number in ask.rows for i in rows if i >= kept)]
-        groups[key if len(key) > 1 else key[0]] = faults[0] if faults else warned(reading.doubting(np.array(rows)))
+        name = key if len(key) > 1 else key[0]
+        groups[name] = faults[0] if faults else warned(reading.doubting(np.array(rows)))
     return [table.heading(column) for column in reserved], groups
 
 

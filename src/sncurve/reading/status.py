@@ -17,6 +17,8 @@ from .options import several
 from .questions import Answers, Ask, listed
 from .vocabulary import MEANING, NO, YES, words
 
+_BY_THE_LIVES = " (read this way round because those tests, and only those, end at a stop count)"
+
 
 def key(cell: Cell) -> str:
     """A status cell in one spelling."""
@@ -72,7 +74,10 @@ class Status:
         # In brms, "none" means no censoring. Under any other heading it could as well mean no failure.
         censoring = "cens" in self.heading.casefold() or bool({"left", "right", "interval"} & set(every))
         self.present = [label for label in every if label not in early and not (label == "none" and censoring)]
-        runouts, why = (self._given(runout_value), "") if runout_value is not None else self._found()
+        if runout_value is None:
+            runouts, why = self._found()
+        else:
+            runouts, why = self._given(runout_value), ""
         meanings = dict.fromkeys(runouts, "runout") | dict.fromkeys(early, "failed before that life")
         told = [f"{self.quoted(label)} = {meanings.get(label, 'failure')}" for label in sorted(every)]
         return ~self.among(runouts), self.among(early), listed(told, 12) + why
@@ -82,8 +87,9 @@ class Status:
         chances = {label: lead(self.keys == label, self.lives) for label in ("-1", "1")}
         if {"0", "1"} <= set(self.present) <= {"-1", "0", "1", "2"} and chances["1"] > max(chances["-1"], 0.7):
             return ["-1"], 1 if runout_value is None else runout_value
-        codes = [label for label in ("1", "0") if label in self.present]
-        codes = codes if len(codes) == 2 else [next((code for code in ("1", "0") if code not in codes), "1")]
+        # With only one of the two codes in the column, that one is the failure's and the absent one the runout's.
+        absent = [code for code in ("1", "0") if code not in self.present]
+        codes = absent[:1] or ["1", "0"]
         choices: list[tuple[str, Answers]] = [
             ("-1 marks a failure before that life", {"left_value": -1, "runout_value": int(code)})
             for code in sorted(codes, key=lambda code: -lead(self.keys == code, self.lives))
@@ -112,8 +118,9 @@ class Status:
         if not strays and len(self.present) > 2 and runouts and not (self.intervals and "2" in self.present):
             # Among several kinds of failure, a third code or a label on tests as long as the runouts is in doubt.
             shortest = self.lives[self.among(runouts)].min()
-            doubtful = [x for x in others if numeral(x) or self.lives[self.keys == x].min() >= shortest]
-            strays = doubtful[len(doubtful) == len(self.present) - len(runouts) :]
+            strays = [x for x in others if numeral(x) or self.lives[self.keys == x].min() >= shortest]
+            if len(strays) == len(self.present) - len(runouts):
+                del strays[0]  # some label has to mean a failure
         if strays:
             raise self._refusal(strays, "which may be a runout too. Correct it, or list it in runout_value=.", runouts)
         return runouts
@@ -133,11 +140,8 @@ class Status:
         unknown = [label for label in self.present if meaning(label) is None]
         known = [label for label in self.present if meaning(label) is False]
         blank = len(unknown) == 1 and unknown[0] not in marks
-        if (
-            blank
-            and 0 < len(marks) == len(known)
-            and self.lives[self.among(unknown)].max() < self.lives[self.among(known)].max()
-        ):
+        only_runouts_marked = blank and 0 < len(marks) == len(known)
+        if only_runouts_marked and self.lives[self.among(unknown)].max() < self.lives[self.among(known)].max():
             return known, ""
         if len(self.present) == 2 and not known:
             for label in unknown:
@@ -162,7 +166,9 @@ class Status:
             chance = lead(self.among(runouts), self.lives)
             size = self.among(runouts).sum()
             needs_support = loose or (says and not set(no) & (NO | {"f"}))
-            if (chance > 0.7 or not size) if needs_support else (chance >= 0.3 or size <= 1):
+            supported = chance > 0.7 or not size
+            contradicted = chance < 0.3 and size > 1
+            if supported or not (needs_support or contradicted):
                 return runouts, ""
         for runouts in (yes, no):
             if (says is None or loose) and surely_stopped(self.among(runouts), self.lives):
@@ -173,11 +179,10 @@ class Status:
         choices = [(f"{self.quoted(kind[0])} marks a runout", {"runout_value": self._values(kind)}) for kind in ways]
         if len(ways) == 1:
             choices = [("every specimen failed", {"ignore": [self.heading], "runout_at": np.inf})]
-        doubt = (
-            "does not say which value is a runout"
-            if says is None
-            else "disagrees with the lives, for runouts are usually the longest tests"
-        )
+        if says is None:
+            doubt = "does not say which value is a runout"
+        else:
+            doubt = "disagrees with the lives, for runouts are usually the longest tests"
         raise Ask(
             f"The heading {self.heading!r} {doubt}: {sides}. Say which value marks a runout, with runout_value=.",
             choices[:1] if lead(self.among(ways[0]), self.lives) > 0.85 else choices,
@@ -201,23 +206,17 @@ class Status:
         ]
         choices = []
         if longest or (runouts and len(labels) == 1):
-            named = listed(list(map(self.quoted, longest or labels)))
-            choices.append(
-                (f"{named} marks a runout", {"runout_value": self._values([*runouts, *(longest or labels)])})
-            )
+            further = longest or labels
+            named = listed(list(map(self.quoted, further)))
+            choices.append((f"{named} marks a runout", {"runout_value": self._values([*runouts, *further])}))
         if runouts and not longest:
-            choices.insert(
-                0,
-                (f"{listed(list(map(self.quoted, labels)))} marks a failure", {"runout_value": self._values(runouts)}),
-            )
+            named = listed(list(map(self.quoted, labels)))
+            choices.insert(0, (f"{named} marks a failure", {"runout_value": self._values(runouts)}))
         if len(rows) <= len(self.rows) / 3:
             choices.append((f"row {listed(rows)} is void", {"skip_rows": rows}))
         return Ask(
             f"Row {first}: the status in {self.heading!r} is {self.quoted(labels[0])}, {why}{also}", choices, rows
         )
-
-
-_BY_THE_LIVES = " (read this way round because those tests, and only those, end at a stop count)"
 
 
 def _same(label: str) -> str:

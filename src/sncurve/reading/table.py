@@ -75,20 +75,17 @@ class Table:
         """The column that names the specimens, if one does more than count them."""
         for column in (i for i in range(self.width) if names_specimen(self.heading(i))):
             names = [cell for cell in self.cells(column) if cell != ""]
-            if len(set(names)) > 0.8 * len(self.rows) and list(map(shown, names)) != [
-                str(i + 1) for i in range(len(names))
-            ]:
+            only_counts = all(shown(name) == str(i) for i, name in enumerate(names, start=1))
+            if len(set(names)) > 0.8 * len(self.rows) and not only_counts:
                 return column
         return None
 
     def row_names(self, numbers: Sequence[int], most: int = 8) -> str:
         """Rows as a message names them: by number, and by the specimen's identifier if there is one."""
-        column, wanted = self.identifiers, set(numbers[:most])
-        names = (
-            {row.number: shown(row.cells[column]) for row in self.rows if row.number in wanted}
-            if column is not None
-            else {}
-        )
+        if self.identifiers is None:
+            return listed(numbers, most)
+        wanted = set(numbers[:most])
+        names = {row.number: shown(row.cells[self.identifiers]) for row in self.rows if row.number in wanted}
         return listed([f"{number} ({names[number]})" if names.get(number) else number for number in numbers], most)
 
     def noted(self, note: str) -> "Table":

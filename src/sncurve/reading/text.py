@@ -62,7 +62,8 @@ def _east_asian(head: bytes) -> list[str]:
 
 def _split(text: str) -> tuple[list[Row], str]:
     # Counted before anything is parsed, so that a file of too many rows is refused at once.
-    check_size(sum(1 for _ in islice(re.finditer(r"(?m)^[^#\d\n]*\d.*$", text), _MAX_ROWS + 1)) - 1000)
+    with_digits = islice(re.finditer(r"(?m)^[^#\d\n]*\d.*$", text), _MAX_ROWS + 1)
+    check_size(sum(1 for _ in with_digits) - 1000)
     lines = [(number, line) for number, line in enumerate(_lines(text), start=1) if line.strip()]
     if lines and (declared := re.fullmatch(r'"?sep=([\t;|,])"?[\r\n]*', lines[0][1], re.IGNORECASE)):
         separator, lines = declared[1], lines[1:]
@@ -102,7 +103,8 @@ def _find_separator(lines: list[str]) -> str:
     by_space = sum(all(cell.count(",") < 3 and cell.strip(",") == cell for cell in cells) for cells in spaced)
     grouped = sum(bool(re.search(r"(?:^|,)>?\d{1,3}(?:\s\d{3})+(?:\.\d+)?\+?(?:,|$)", line)) for line in sample)
     dated = sum(bool(re.search(r"\d\s+\d+:\d\d", line)) for line in sample)
-    return "," if by_comma and not by_space - max(grouped, dated) > len(sample) / 2 else " "
+    mostly_spaced = by_space - max(grouped, dated) > len(sample) / 2
+    return "," if by_comma and not mostly_spaced else " "
 
 
 def _parse(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """From the cells of the stress and life columns to their numbers."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -26,34 +27,44 @@ MARKS = "marks on the lives"
 
 def runout_column(table: Table, roles: dict[str, int], options: Options, reserved: set[int]) -> tuple[int, str] | None:
     """A column that holds the runouts' lives, or their stresses, where the usual one is blank; and which."""
-    given = None if options.runout_column is None else table.find("runout_column", options.runout_column)
-    for role in ("cycles", "stress") if "cycles" in roles else ():
-        blank = np.array([cell in ("", "-") for cell in table.cells(roles[role])])
-        for i in range(table.width) if given is None else [given]:
-            if (
-                not blank.any()
-                or i in (roles["cycles"], roles["stress"], roles.get("cycles_upper"))
-                or (i in reserved and given is None)
-            ):
-                continue
-            filled = np.isfinite(table.values(i))
-            if not filled.any() or (filled & ~blank).any() or set(table.values(i)[filled]) <= {0, 1}:
-                continue
-            if given is not None or headers.says(table.heading(i), SURVIVED):
-                return i, role
-            if (
-                lead(filled, np.where(filled & (role == "cycles"), table.values(i), table.values(roles["cycles"])))
-                > 0.7
-            ):
-                raise Ask(
-                    f"{table.heading(i)!r} has numbers only where the {role} is blank, in row "
-                    f"{listed([table.rows[j].number for j in np.flatnonzero(filled)])}. If those are the runouts, "
-                    "name it with runout_column=.",
-                    [("that column holds the runouts", {"runout_column": table.name(i)})],
-                )
-    if given is not None:
+    named = options.runout_column is not None
+    if options.runout_column is None:
+        columns = [i for i in range(table.width) if i not in reserved]
+    else:
+        columns = [table.find("runout_column", options.runout_column)]
+    for column, role in _fillers(table, roles, columns):
+        if named or headers.says(table.heading(column), SURVIVED):
+            return column, role
+        filled = np.isfinite(table.values(column))
+        lives = table.values(roles["cycles"])
+        if role == "cycles":
+            lives = np.where(filled, table.values(column), lives)
+        if lead(filled, lives) > 0.7:
+            raise Ask(
+                f"{table.heading(column)!r} has numbers only where the {role} is blank, in row "
+                f"{listed([table.rows[i].number for i in np.flatnonzero(filled)])}. If those are the runouts, "
+                "name it with runout_column=.",
+                [("that column holds the runouts", {"runout_column": table.name(column)})],
+            )
+    if named:
         raise DataError("runout_column= must name a column with numbers only where the life or the stress is blank.")
     return None
+
+
+def _fillers(table: Table, roles: dict[str, int], columns: list[int]) -> Iterator[tuple[int, str]]:
+    """Those columns that have measurements only where the life or the stress is blank, each with which of the two."""
+    if "cycles" not in roles:
+        return
+    taken = (roles["cycles"], roles["stress"], roles.get("cycles_upper"))
+    for role in ("cycles", "stress"):
+        blank = np.array([cell in ("", "-") for cell in table.cells(roles[role])])
+        if not blank.any():
+            continue
+        for column in (i for i in columns if i not in taken):
+            filled = np.isfinite(table.values(column))
+            only_flags = set(table.values(column)[filled]) <= {0, 1}
+            if blank[filled].all() and not only_flags:
+                yield column, role
 
 
 def merge_runouts(table: Table, roles: dict[str, int], column: int, role: str) -> Table:
@@ -81,39 +92,52 @@ def _open_ended(cell: Cell) -> Cell:
 def unmarked(table: Table, roles: dict[str, int], options: Options) -> tuple[Table, dict[str, int]]:
     """Plain numbers for stresses and lives. A unit in every cell joins the heading, and other marks become a status."""
     for role in (role for role in ("stress", "cycles") if role in roles):
-        column, heading = roles[role], table.heading(roles[role]) if table.headings else ""
-        known = {cell: split_mark(cell) for cell in set(table.cells(column))}
-        cells, marks = map(list, zip(*(known[cell] for cell in table.cells(column)), strict=True))
-        kinds = {mark for mark in marks if mark}
-        percent = [isinstance(cell, Percent) for cell in table.cells(column) if cell != ""]
-        if (
-            any(percent)
-            and not all(percent)
-            and np.ptp(np.log(np.abs(table.values(column)[np.isfinite(table.values(column))]) + 1e-300)) > np.log(20)
-        ):
-            raise DataError(f"Only some cells of {heading!r} are shown in percent. Give the whole column one format.")
-        unit = next(iter(kinds)) if len(kinds) == 1 else ""
-        if any(percent):
-            unit = "%"
-        if (
-            unit
-            and headers.is_unit(unit)
-            and unit[0] not in "([-–"
-            and (any(percent) or all(marks[i] for i in np.flatnonzero(np.isfinite(table.values(column)))))
-        ):
-            table = table.with_column(column, heading if unit in heading else f"{heading} [{unit}]".strip(), cells)
-        elif role == "cycles" and kinds:
-            runs_out = [bool(mark) and (is_runout_mark(mark) or meaning(key(mark)) is False) for mark in marks]
-            table = table.with_column(
-                column, heading, [_open_ended(c) if r else c for c, r in zip(cells, runs_out, strict=True)]
-            )
-            others = ["" if r or meaning(key(mark)) else mark for mark, r in zip(marks, runs_out, strict=True)]
-            if any(others) and "status" not in roles:
-                table, roles = table.with_column(table.width, MARKS, others), roles | {"status": table.width}
-            elif any(others):
-                rows = [row.number for row, mark in zip(table.rows, others, strict=True) if mark]
-                table = table.noted(f"The mark on the life in row {listed(rows)} is passed over, as there is a status.")
+        column = roles[role]
+        heading = table.heading(column) if table.headings else ""
+        split = {cell: split_mark(cell) for cell in set(table.cells(column))}
+        cells = [split[cell][0] for cell in table.cells(column)]
+        marks = [split[cell][1] for cell in table.cells(column)]
+        if unit := _unit_in_cells(table, column, heading, marks):
+            if unit not in heading:
+                heading = f"{heading} [{unit}]".strip()
+            table = table.with_column(column, heading, cells)
+        elif role == "cycles" and any(marks):
+            table, roles = _with_marks_read(table.with_column(column, heading, cells), roles, marks)
     return table, roles
+
+
+def _unit_in_cells(table: Table, column: int, heading: str, marks: list[str]) -> str:
+    """The unit that all of a column's numbers are written or formatted with, if there is one."""
+    is_number = np.isfinite(table.values(column))
+    percent = [isinstance(cell, Percent) for cell in table.cells(column) if cell != ""]
+    if any(percent):
+        log_sizes = np.log(np.abs(table.values(column)[is_number]) + 1e-300)
+        if not all(percent) and np.ptp(log_sizes) > np.log(20):
+            raise DataError(f"Only some cells of {heading!r} are shown in percent. Give the whole column one format.")
+        return "%"
+    kinds = set(marks) - {""}
+    if len(kinds) != 1 or not all(marks[i] for i in np.flatnonzero(is_number)):
+        return ""
+    unit = kinds.pop()
+    return unit if headers.is_unit(unit) and unit[0] not in "([-–" else ""
+
+
+def _with_marks_read(table: Table, roles: dict[str, int], marks: list[str]) -> tuple[Table, dict[str, int]]:
+    """A mark that means a runout makes its life open-ended. Marks that mean nothing known become a status column."""
+    column = roles["cycles"]
+    lives, unknown = [], []
+    for cell, mark in zip(table.cells(column), marks, strict=True):
+        failed = meaning(key(mark))
+        runs_out = is_runout_mark(mark) or failed is False
+        lives.append(_open_ended(cell) if runs_out else cell)
+        unknown.append("" if runs_out or failed else mark)
+    table = table.with_column(column, table.headings[column] if table.headings else "", lives)
+    if not any(unknown):
+        return table, roles
+    if "status" not in roles:
+        return table.with_column(table.width, MARKS, unknown), roles | {"status": table.width}
+    rows = [row.number for row, mark in zip(table.rows, unknown, strict=True) if mark]
+    return table.noted(f"The mark on the life in row {listed(rows)} is passed over, as there is a status."), roles
 
 
 def with_missing_lives(
@@ -122,7 +146,8 @@ def with_missing_lives(
     """Lives for the rows that need none of their own. The last result is the stop count of pass-or-fail tests."""
     stops = [float(stop) for stop in several(options.runout_at) if np.isfinite(stop)]
     if "cycles" not in roles:
-        table, roles = table.with_column(table.width, "Cycles", [""] * len(table.rows)), roles | {"cycles": table.width}
+        roles = roles | {"cycles": table.width}
+        table = table.with_column(table.width, "Cycles", [""] * len(table.rows))
     column = roles["cycles"]
     blank = np.array([not re.search(r"\d", str(cell)) and cell != UNSAVED for cell in table.cells(column)])
     if not blank.any():
@@ -136,23 +161,24 @@ def with_missing_lives(
 
     if "cycles_upper" in roles:
         early = blank & np.isfinite(table.values(roles["cycles_upper"]))
-        table, blank = given(early, 0.0, "Row {} has only an upper life, so it had failed by then."), blank & ~early
+        table = given(early, 0.0, "Row {} has only an upper life, so it had failed by then.")
+        blank &= ~early
     stopped = np.array([any(map(mentions_runout, row.cells)) for row in table.rows])
     known = np.unique(table.values(column)[np.isfinite(table.values(column))])
     # A few failures with no life are void tests. If most have none, the lives were never recorded.
     if "status" in roles and (blank & ~stopped).sum() > (~stopped).sum() / 2:
         if len(stops) != 1:
+            choices = []
+            if len(known) == 1:
+                choices.append((f"they were stopped at {known[0]:g}", {"runout_at": float(known[0])}))
             raise Ask(
                 "These tests have an outcome but no life, as in a staircase. Say at how many cycles they were stopped, "
                 "with runout_at=.",
-                [(f"they were stopped at {life:g}", {"runout_at": life}) for life in known[: len(known) == 1].tolist()],
+                choices,
                 needs="runout_at",
             )
-        return (
-            given(blank, 0.0, f"{CHOSEN}Tests with no life passed or failed at {stops[0]:,.12g} cycles."),
-            roles,
-            stops[0],
-        )
+        table = given(blank, 0.0, f"{CHOSEN}Tests with no life passed or failed at {stops[0]:,.12g} cycles.")
+        return table, roles, stops[0]
     if len(stops) == 1 and options.lives is None:
         table = given(blank & stopped, stops[0], f"The runout in row {{}} has no life, and is given {stops[0]:g}.")
     return table, roles, None
@@ -254,8 +280,9 @@ def _check_lives(lives: Array, heading: str) -> None:
             [(f"the lives are given as {kind}", {"lives": kind})],
         )
     # Real lives, even in millions, span more than this. Their logarithms never do.
-    small = len(lives) > 3 and lives.min() > 1 and lives.max() < min(24, 8 * lives.min()) and (lives % 1 != 0).any()
-    if kind or (small and not cycles_per_unit(heading) > 1):
+    small = len(lives) > 3 and lives.min() > 1 and lives.max() < min(24, 8 * lives.min())
+    like_logarithms = small and (lives % 1 != 0).any() and cycles_per_unit(heading) <= 1
+    if kind or like_logarithms:
         base = "ln" if kind == "ln" or lives.max() > 11 else "log10"
         choices = [(f"they are {base} of the cycles", {"lives": base})]
         if not kind and lives.min() < 2:

@@ -27,7 +27,10 @@ def words(text: str) -> list[str]:
 
 def any_of(patterns: str, unspaced: str = "") -> re.Pattern[str]:
     """Whole words, or anywhere for the scripts that put no space between words."""
-    return re.compile(rf"\b(?:{patterns})\b" + (f"|{_plain(unspaced)}" if unspaced else ""))
+    pattern = rf"\b(?:{patterns})\b"
+    if unspaced:
+        pattern += f"|{_plain(unspaced)}"
+    return re.compile(pattern)
 
 
 _EAST_STRESS = "应力|應力|応力|应变|應變|ひずみ|歪|载荷|荷重|荷载"

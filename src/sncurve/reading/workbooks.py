@@ -114,11 +114,14 @@ def _sections(number_format: str) -> list[tuple[tuple[str, float] | None, float,
         words = "".join(map("".join, _LITERAL.findall(section)))
         words += re.sub(r"[Ee][+-]|General|[^>≥+]", "", code)
         # Commas after the digits divide by 1000, unless a k or an M then multiplies it back for the reader.
-        commas = len(scaled[1]) if (scaled := re.search(r"[0#](,+)(?![0#,])", code)) and not words.strip() else 0
-        factor = 100.0 if "%" in code else 1000.0**-commas
-        found.append(
-            ((condition[1], float(condition[2])) if condition else None, factor, is_runout_mark(words.strip()))
-        )
+        commas = re.search(r"[0#](,+)(?![0#,])", code)
+        factor = 1.0
+        if "%" in code:
+            factor = 100.0
+        elif commas and not words.strip():
+            factor = 1000.0 ** -len(commas[1])
+        applies = (condition[1], float(condition[2])) if condition else None
+        found.append((applies, factor, is_runout_mark(words.strip())))
     return found
 
 

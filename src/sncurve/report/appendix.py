@@ -1,5 +1,6 @@
 """The appendix of a report: the models, the parameters, the priors and the sampler."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -69,10 +70,10 @@ def _equation(answer: Headline) -> Iterator[Section]:
 
 def _estimates(fit: Source, ml: Estimate | None) -> list[Block]:
     blocks: list[Block] = []
-    if isinstance(fit, Sampled):
-        blocks += (
-            fit.blocks()[:3] if isinstance(fit, Learnt) else [fit.lead.sampling_sentence(), fit.lead.brief_summary()]
-        )
+    if isinstance(fit, Learnt):
+        blocks += fit.blocks()[:3]
+    elif isinstance(fit, Sampled):
+        blocks += [fit.lead.sampling_sentence(), fit.lead.brief_summary()]
     if ml is None:
         return blocks
     blocks += identified(ml)
@@ -121,7 +122,7 @@ def _priors(answer: Headline) -> list[Block | Picture]:
     ]
     if any(marginal.source == "user" for marginal in lead.prior):
         caption = "Priors and posteriors, scaled to a peak of 1. A level prior has no say."
-        blocks.append(picture(partial(plot_prior_posterior, post), caption, (8.5, 2.2 * -(-panels // 3)), panels))
+        blocks.append(picture(partial(plot_prior_posterior, post), caption, (8.5, 2.2 * math.ceil(panels / 3)), panels))
     if isinstance(answer.fit, BayesFit) and lead.prior.stated and lead.prior.proper:
         blocks.append(picture(partial(plot_prior_predictive, answer.fit), "Curves that the prior allows.", (7.5, 4.0)))
     return blocks

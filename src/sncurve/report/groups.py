@@ -106,6 +106,7 @@ class GroupsReport:
         subject = f"{counted(len(table), 'group')} by {', '.join(map(str, table.index.names))}, each fitted on its own."
         if len(table) > MOST_COMPARED:
             subject += f" The first {MOST_COMPARED} are compared here, and all are listed further on."
+        listing = [b if isinstance(b, pd.DataFrame) else self.spell(b) for b in record_of(self.groups).blocks()]
         document = Document(
             subject=subject,
             verdict=self.verdict,
@@ -117,12 +118,7 @@ class GroupsReport:
             origin=first.source.data.origin if first else "",
             made_by={"seed": self.groups.seed, **software()},
             body=self._body(),
-            appendix=[
-                (
-                    "All groups",
-                    [b if isinstance(b, pd.DataFrame) else self.spell(b) for b in record_of(self.groups).blocks()],
-                )
-            ],
+            appendix=[("All groups", listing)],
         )
         return write_page(document, cover)
 

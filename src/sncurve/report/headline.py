@@ -169,9 +169,8 @@ class Headline:
         whole = flags.all(axis=1)
         shown = {data.cycles_label: [life_text(life, 12) for life in table["cycles"]]}
         for each in names:
-            shown[self.heading(each.replace("median", "Median"))] = np.where(
-                whole, self.strengths(each), self.starred(each)
-            ).tolist()
+            heading = self.heading(each.replace("median", "Median"))
+            shown[heading] = np.where(whole, self.strengths(each), self.starred(each)).tolist()
         notes = [self.basis.meaning, "R90C95 is the B-basis value and R99C95 the A-basis value."]
         if "lowest_model" in table:
             spread = 100 * (table["highest_model"] - table["lowest_model"]) / table[name]

@@ -78,9 +78,8 @@ def report(
     pathlib.Path
         The file.
     """
-    lives, loads = (
-        None if v is None else numbers(n, v).ravel().tolist() for n, v in (("cycles", cycles), ("stress", stress))
-    )
+    lives = None if cycles is None else numbers("cycles", cycles).ravel().tolist()
+    loads = None if stress is None else numbers("stress", stress).ravel().tolist()
     basis = questioned(reliability, confidence)
     cover = Cover(title, about or {}, read_logo(logo), python_call(fit))
     if isinstance(fit, JointFit | GroupFits):
@@ -121,6 +120,9 @@ def page(answer: Headline, cover: Cover, ranking: Ranked | None, study: Sensitiv
     fit = answer.source
     failed = isinstance(fit, Estimate) and fit.status == "failed"
     caption = f"The tests, the median curve and the {answer.basis.name} design curve."
+    made_by: Mapping[str, object] = software()
+    if isinstance(fit, Sampled):
+        made_by = {"seed": fit.seed, "engine": fit.lead.engine, **fit.lead.versions}
     document = Document(
         subject=" ".join(describe(fit.data)[:2]),
         verdict=answer.verdict,
@@ -130,9 +132,7 @@ def page(answer: Headline, cover: Cover, ranking: Ranked | None, study: Sensitiv
         answer=answer.sections() or [("No answer", [NO_VALUES])],
         assumptions=[method_sentence(fit), *answer.assumptions],
         origin=fit.data.origin,
-        made_by={"seed": fit.seed, "engine": fit.lead.engine, **fit.lead.versions}
-        if isinstance(fit, Sampled)
-        else software(),
+        made_by=made_by,
         body=body(answer, study),
         appendix=appendix(answer, ranking),
     )

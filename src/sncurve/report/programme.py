@@ -134,5 +134,5 @@ class Programme:
             if len(self.series) <= 12:
                 blocks.append(self._residuals(cell, each))
             yield name, blocks
-        columns = {f.name: list(map(label, f.measured or f.values)) for f in (*conditions.factors, conditions.lot) if f}
+        columns = {f.name: list(map(label, f.measured or f.values)) for f in conditions.with_lot}
         yield "The tests", data_blocks(joint.data, columns, self.spell)

@@ -75,16 +75,15 @@ def _textbook(answer: Headline) -> Iterator[Section]:
         reasons.append(
             f"The line leaves out {counted(unused, 'specimen')} with no exact life, such as runouts; we use every one."
         )
-    models = (
-        [member.model for member, _ in answer.source.members]
-        if isinstance(answer.source, Sampled)
-        else [answer.source.model]
-    )
+    models = [answer.source.model]
+    if isinstance(answer.source, Sampled):
+        models = [member.model for member, _ in answer.source.members]
     if not all(isinstance(model.relationship, Basquin) for model in models):
         reasons.append("The line cannot bend, whereas our curve follows any curvature and its bounds allow for it.")
     if answer.source.distribution != "lognormal" or any(model.distribution.name != "lognormal" for model in models):
         reasons.append("The line takes the scatter to be lognormal, which we do not assume here.")
-    if len(answer.source.assumptions) > (held is not None):
+    shared_assumptions = 0 if held is None else 1
+    if len(answer.source.assumptions) > shared_assumptions:
         reasons.append("The line knows nothing of the other assumptions on the first page.")
     how = "" if held is None else ", with the slope held as ours is,"
     intro = (

@@ -63,11 +63,10 @@ def _in_words(cell: object) -> object:
 def write_page(document: Document, cover: Cover) -> bytes:
     made_by = document.made_by
     versions = pd.DataFrame({"item": list(made_by), "value": list(map(str, made_by.values()))})
-    stamp = f"{date.today()}, sncurve {__version__}" + (f", seed {made_by['seed']}" if "seed" in made_by else "")
+    stamp = f"{date.today()}, sncurve {__version__}"
+    if "seed" in made_by:
+        stamp += f", seed {made_by['seed']}"
     appendix = [*document.appendix, ("Seed, engine and versions", [versions])]
-    text = (
-        templates()
-        .get_template("report/report.html")
-        .render(document=document, cover=cover, stamp=stamp, appendix=appendix)
-    )
+    template = templates().get_template("report/report.html")
+    text = template.render(document=document, cover=cover, stamp=stamp, appendix=appendix)
     return str(text).encode("utf-8", errors="replace")

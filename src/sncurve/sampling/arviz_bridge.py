@@ -24,9 +24,9 @@ def container(groups: Mapping[str, Group]) -> Any:
     """The groups as an InferenceData or a DataTree. It shares no memory with the fit."""
     datasets = {name: _dataset(group) for name, group in groups.items()}
     arviz = _arviz()
-    return (
-        arviz.InferenceData(**datasets) if arviz.__version__.startswith("0.") else xarray.DataTree.from_dict(datasets)
-    )
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**datasets)
+    return xarray.DataTree.from_dict(datasets)
 
 
 def _arviz() -> Any:
@@ -42,8 +42,10 @@ def _arviz() -> Any:
                 try:
                     import arviz
                 finally:
-                    del os.environ["XDG_CACHE_HOME"]
-                    os.environ.update({} if before is None else {"XDG_CACHE_HOME": before})
+                    if before is None:
+                        del os.environ["XDG_CACHE_HOME"]
+                    else:
+                        os.environ["XDG_CACHE_HOME"] = before
     return arviz
 
 

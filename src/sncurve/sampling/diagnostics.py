@@ -127,38 +127,37 @@ def measure(run: Run, free: Array, settings: Settings) -> Attempt:
 
 
 def sampler_problems(attempt: Attempt) -> list[str]:
-    """What another run with more careful settings might cure."""
+    """What another run with more careful settings might cure. A check that cannot be computed has failed."""
     simpler = "fit a simpler relationship, or give the shape parameters an informative prior"
-    checks = [
-        (
-            attempt.r_hat < MAX_R_HAT,
-            "R-hat cannot be computed, which takes two or more chains that move. Use the default chains=4."
-            if np.isnan(attempt.r_hat)
-            else f"The chains disagree (R-hat {attempt.r_hat:.3f}; it must be below {MAX_R_HAT}). Use four chains or "
-            f"more with more draws, {simpler}.",
-        ),
-        (
-            attempt.ess_bulk > MIN_ESS and attempt.ess_tail > MIN_ESS,
+    problems = []
+    if np.isnan(attempt.r_hat):
+        problems.append("R-hat cannot be computed, which takes two or more chains that move. Use the default chains=4.")
+    elif attempt.r_hat >= MAX_R_HAT:
+        problems.append(
+            f"The chains disagree (R-hat {attempt.r_hat:.3f}; it must be below {MAX_R_HAT}). Use four chains or "
+            f"more with more draws, {simpler}."
+        )
+    if not (attempt.ess_bulk > MIN_ESS and attempt.ess_tail > MIN_ESS):
+        problems.append(
             f"There are too few effective draws (bulk ESS {attempt.ess_bulk:.0f}, tail ESS {attempt.ess_tail:.0f}; "
-            f"both must exceed {MIN_ESS}). Raise draws=.",
-        ),
-        (
-            attempt.divergences == 0,
+            f"both must exceed {MIN_ESS}). Raise draws=."
+        )
+    if attempt.divergences:
+        problems.append(
             f"{attempt.divergences} transitions diverged, so part of the posterior may be missing. "
-            f"{simpler.capitalize()}.",
-        ),
-        (
-            attempt.bfmi > MIN_BFMI,
+            f"{simpler.capitalize()}."
+        )
+    if not attempt.bfmi > MIN_BFMI:
+        problems.append(
             f"The tails were poorly explored (E-BFMI {attempt.bfmi:.2f}; it must exceed {MIN_BFMI}). "
-            f"{simpler.capitalize()}.",
-        ),
-        (
-            attempt.saturated <= MAX_SATURATED,
+            f"{simpler.capitalize()}."
+        )
+    if not attempt.saturated <= MAX_SATURATED:
+        problems.append(
             f"{attempt.saturated:.0%} of the transitions hit the maximum tree depth, a sign of a ridge or a "
-            f"plateau. {simpler.capitalize()}.",
-        ),
-    ]
-    return [problem for passed, problem in checks if not passed]
+            f"plateau. {simpler.capitalize()}."
+        )
+    return problems
 
 
 def spike_share(ml: Estimate, theta: Array) -> float:

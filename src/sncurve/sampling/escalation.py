@@ -70,12 +70,12 @@ def escalate(
     share, first_kept, steps_left = STEP_SHARE, 0, MAX_STEPS * draws / step_cost
     while True:
         label = f"Sampling again (attempt {len(attempts) + 1})" if attempts else "Sampling"
-        with progress_bar(
-            label if progress else None, len(problem.inits) * (settings.warmup + settings.draws)
-        ) as advance:
+        iterations = len(problem.inits) * (settings.warmup + settings.draws)
+        with progress_bar(label if progress else None, iterations) as advance:
             pieces.append(engine.sample(problem, settings, advance))
         run = _join(pieces[first_kept:])
-        attempts.append(last := measure(run, posterior.free, settings))
+        last = measure(run, posterior.free, settings)
+        attempts.append(last)
         lengthen = len(attempts) > 1 and not last.divergences
         following = _more_draws(last, draws) if lengthen else draws
         steps = pieces[-1].statistics["n_steps"].mean()

@@ -119,9 +119,16 @@ def starting_fit(
 
 
 def sample(
-    ml: Estimate, wanted: Prior, setup: Plan, chains: int, draws: int, seed: int, engine: str, progress: bool,
+    ml: Estimate,
+    wanted: Prior,
+    setup: Plan,
+    chains: int,
+    draws: int,
+    seed: int,
+    engine: str,
+    progress: bool,
     once: bool = False,
-) -> Sample:  # fmt: skip
+) -> Sample:
     """The posterior under a planned prior, with its verdict but no warning. With `once`, a failed run is final."""
     likelihood, runner, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
     posterior, draws = Posterior(likelihood, setup.prior), whole("draws", draws, 10)
@@ -143,23 +150,22 @@ def sample(
         return effort < most and bool(program_problems(*densities(run)[1:]))
 
     # A program that integrates numerically is run again with a finer rule if it missed Python's density anywhere.
-    effort, most = 1, 1 if likelihood.model.single_error else MOST_EFFORT
+    effort = 1
+    most = 1 if likelihood.model.single_error else MOST_EFFORT
     while True:
         job = make_job(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
         run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, effort)
         theta, attempts = likelihood.hold.apply(run.theta), attempts + more
         loglik, stan, python = densities(run)
-        if not (disagreement := program_problems(stan, python, most > 1)) or effort == most:
+        disagreement = program_problems(stan, python, integrates=most > 1)
+        if not disagreement or effort == most:
             break
         effort = _finer(effort, np.abs(stan - python).max())
 
-    problems = [
-        *disagreement,
-        *setup.doubts,
-        *ml.problems,
-        *([] if setup.overrules else data_problems(ml, theta, loglik)),
-        *sampler_problems(attempts[-1]),
-    ]
+    problems = [*disagreement, *setup.doubts, *ml.problems]
+    if not setup.overrules:
+        problems += data_problems(ml, theta, loglik)
+    problems += sampler_problems(attempts[-1])
     return Sample(
         ml,
         Verdict(tuple(problems), attempts),

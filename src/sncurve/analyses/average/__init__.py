@@ -1,1 +1,1 @@
-"""The average of several models, which is the recommended analysis."""
+"""The average of several models, which rests on the user's tests alone."""

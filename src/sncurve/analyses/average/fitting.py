@@ -108,7 +108,10 @@ def consider(
     fits = fit_each(data, pairings(curves, DISTRIBUTIONS if distributions is None else distributions, extra))
     if not fits:
         raise DataError("There is no model to average. Give at least one relationship and one distribution.")
-    return [(fit, "") for fit in fits] + (outsiders(data, fits) if relationships is distributions is None else [])
+    considered = [(fit, "") for fit in fits]
+    if relationships is None and distributions is None:
+        considered += outsiders(data, fits)
+    return considered
 
 
 def average(
@@ -122,7 +125,8 @@ def average(
     # Where the data already rule out a trusted answer, reruns would take minutes and change nothing.
     own = {**settings, "once": bool(_data_problems(candidates))}
     tasks = [partial(_sampled, candidate, wanted, seed, own) for candidate in candidates]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) if quick else nullcontext() as pool:
+    threads = min(os.cpu_count() or 1, 4)
+    with ThreadPoolExecutor(threads) if quick else nullcontext() as pool:
         sampled = run_all(tasks, pool, "Sampling the models" if progress else None)
     return _assemble(sampled, seed, wanted, settings)
 
@@ -138,14 +142,17 @@ def weighed(considered: Sequence[tuple[Estimate, str]], wanted: Prior) -> list[C
         raise DataError(offering_learnt(notes[0], fits[0].data))
     stricter = [note or too_flexible(fit) for fit, note in zip(fits, notes, strict=True)]
     # If the user's choice of members or prior leaves only such curves, they are all that there is.
-    notes = notes if all(stricter) else stricter
+    if not all(stricter):
+        notes = stricter
     penalties = [np.inf if note else _penalty(fit, wanted) for fit, note in zip(fits, notes, strict=True)]
     if not np.isfinite(penalties).any():
         raise DataError("No model can be reconciled with this prior. Check its units.")
-    return [
-        Candidate(fit, float(weight), note or ("" if weight else "The data give it next to no weight."), None, barred)
-        for (fit, barred), weight, note in zip(considered, weigh(fits, np.array(penalties)), notes, strict=True)
-    ]
+    candidates = []
+    for (fit, barred), weight, note in zip(considered, weigh(fits, np.array(penalties)), notes, strict=True):
+        if not weight and not note:
+            note = "The data give it next to no weight."
+        candidates.append(Candidate(fit, float(weight), note, None, barred))
+    return candidates
 
 
 def _penalty(ml: Estimate, wanted: Prior) -> float:

@@ -39,7 +39,10 @@ def objection(ml: Estimate, wanted: Prior) -> str:
     if ml.status == "failed":
         return ml.notes[0]
     stated = [name for name in own_prior(ml, wanted).ranges if not ml.model.usp_from_user(name, 1.0)]
-    return next(filter(None, (refusal(ml.model, name) for name in stated)), "")
+    for name in stated:
+        if why := refusal(ml.model, name):
+            return why
+    return ""
 
 
 def planned(ml: Estimate, wanted: Prior) -> Plan:
@@ -60,13 +63,14 @@ def sample_member(
     own_seed = int(np.random.default_rng([seed, zlib.crc32(ml.name.encode())]).integers(2**31))
     setup, prior = planned(ml, wanted), own_prior(ml, wanted)
     fewer = np.clip(AMPLE / len(ml.data), 1 / TOTAL_DRAWS, 1)
-    share = max(int(draws * max(fewer * TOTAL_DRAWS * weight, max(fewer, 2 / 3) * LEAST_DRAWS)), 10)
+    by_weight = fewer * TOTAL_DRAWS * weight
+    least = max(fewer, 2 / 3) * LEAST_DRAWS
+    share = max(int(draws * max(by_weight, least)), 10)
     post = sample(ml, prior, setup, chains, share, own_seed, engine, progress=False, once=once)
     if own_problems(post) and share < 2 * draws and not once:
         longer = sample(ml, prior, setup, chains, 2 * draws, own_seed, engine, progress=False)
-        return replace(
-            longer, verdict=replace(longer.verdict, attempts=post.verdict.attempts + longer.verdict.attempts)
-        )
+        attempts = post.verdict.attempts + longer.verdict.attempts
+        return replace(longer, verdict=replace(longer.verdict, attempts=attempts))
     return post
 
 

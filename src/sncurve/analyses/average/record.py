@@ -104,7 +104,8 @@ class Average(OwnTests):
         reasons = []
         for note, rows in left_out:
             names = list(rows["relationship"] + ", " + rows["distribution"])
-            reasons.append(f"Left out: {'; '.join(names) if len(names) < 5 else f'{len(names)} models'}. {note}")
+            which = "; ".join(names) if len(names) < 5 else f"{len(names)} models"
+            reasons.append(f"Left out: {which}. {note}")
         return [table[table["weight"] > 0].drop(columns="note"), *reasons]
 
     def blocks(self) -> Sequence[Block]:

@@ -149,10 +149,17 @@ class Conditions:
     def effects(self) -> dict[str, tuple[float, float]]:
         """For each estimated effect: what its coefficient in the standardised design is added to and multiplied by."""
         free = {name: column for name, column in self._raw.items() if name != GAMMA or self.gamma is None}
-        return {
-            name: (float(name == GAMMA and self.stress_is != "maximum"), 1 / column.std())
-            for name, column in free.items()
-        }
+        return {name: (self._level_gamma if name == GAMMA else 0.0, 1 / column.std()) for name, column in free.items()}
+
+    @property
+    def _level_gamma(self) -> float:
+        """The exponent at which the ratio has no effect on the stress column's kind of strength."""
+        return 0.0 if self.stress_is == "maximum" else 1.0
+
+    @property
+    def with_lot(self) -> list[Factor]:
+        """The factors, and the lot if there is one."""
+        return [*self.factors, self.lot] if self.lot else list(self.factors)
 
     def encode(self, columns: Mapping[str, Array], size: int) -> tuple[Array, Array]:
         """The standardised design, and the shift that a held exponent makes."""
@@ -160,7 +167,7 @@ class Conditions:
         design = np.array([centred[name] * factor for name, (_, factor) in self.effects.items()]).reshape(-1, size).T
         if self.gamma is None:
             return design, np.zeros(size)
-        return design, (self.gamma - (self.stress_is != "maximum")) * centred[GAMMA]
+        return design, (self.gamma - self._level_gamma) * centred[GAMMA]
 
     @cached_property
     def design(self) -> tuple[Array, Array]:
@@ -197,10 +204,8 @@ class Conditions:
 
     def setting(self, given: Setting) -> dict[str, Any]:
         """What a user asks about, checked. Every condition must be given, and the lot may be."""
-        factors = {factor.name: factor for factor in (*self.factors, *filter(None, [self.lot]))}
-        aliases = {
-            alias: f for f, names in ((self.ratio, "R ratio"), (self.lot, "lot batch")) if f for alias in names.split()
-        }
+        factors = {factor.name: factor for factor in self.with_lot}
+        aliases = {"R": self.ratio, "ratio": self.ratio, "lot": self.lot, "batch": self.lot}
         found = {}
         for name, value in given.items():
             if (factor := factors.get(name) or aliases.get(name)) is None:
@@ -229,9 +234,13 @@ class Conditions:
 
     def rows_at(self, setting: Setting) -> Array:
         """The tests that were run at a setting, whatever their values of a continuous factor."""
-        steady = [f for f in (*self.factors, self.lot) if f and f.name in setting and not f.continuous]
+        steady = [f for f in self.with_lot if f.name in setting and not f.continuous]
         wanted = [f.nearest(setting[f.name]) for f in steady]
         return np.flatnonzero([[f.values[i] for f in steady] == wanted for i in range(self.rows)])
+
+    def groupings(self) -> list[str]:
+        """A sentence for each factor whose measured values were grouped."""
+        return [factor.grouping() for factor in self.factors if factor.measured is not None]
 
     def describe(self, setting: Setting) -> str:
         told = [f"{name} = {label(value)}" for name, value in setting.items()]
@@ -253,8 +262,7 @@ class Conditions:
                 f"Treat the ratio as a category, with categories={self.ratio.name!r} in the place of ratio=; or keep "
                 f"the others, with where='{self.ratio.name} < 1'."
             )
-        every = [*self.factors, *filter(None, [self.lot])]
-        for factor in every:
+        for factor in self.with_lot:
             if len(factor.levels) == 1 and not (factor.kind == "ratio" and self.gamma is not None):
                 hold = f", or hold the exponent with fixed={{'{GAMMA}': 0.5}}" if factor.kind == "ratio" else ""
                 raise DataError(

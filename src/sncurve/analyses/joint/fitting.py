@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -116,15 +116,16 @@ def fit_joint(
         fixed=fixed,
         **kinds,
     )
-    reading = answered(
-        interpreter(source, wanted), as_options(read_options), call if departures else f"{call}, departures=False"
-    )
-    conditions = _conditions(reading, wanted, source, stress_is, finite(GAMMA, fixed[GAMMA]) if fixed else None)
+    if not departures:
+        call += ", departures=False"
+    reading = answered(interpreter(source, wanted), as_options(read_options), call)
+    gamma = finite(GAMMA, fixed[GAMMA]) if fixed else None
+    conditions = _conditions(reading, wanted, source, stress_is, gamma)
     # A column that only repeats the conditions pools nothing.
     series = list(zip(conditions.cell_of, conditions.lot_of, strict=True))
     spare = [i for i in reading.spare if len(set(zip(series, reading.table.cells(i), strict=True))) > len(set(series))]
     data = warned(replace(reading, spare=spare).doubting(joint=True))
-    data = replace(data, notes=(*data.notes, *filter(None, (factor.grouping() for factor in conditions.factors))))
+    data = replace(data, notes=(*data.notes, *conditions.groupings()))
     effort = Effort(chains, draws, resolve_seed(seed), engine, progress)
     joint = sample_joint(data, conditions, relationship, distribution, departures, effort)
     for doubt in joint.own_doubts:
@@ -154,10 +155,14 @@ def _conditions(
             )
         # A DataFrame says by its types which numbers are mere labels.
         labels = isinstance(source, pd.DataFrame) and name in source and not pd.api.types.is_numeric_dtype(source[name])
-        kind: Any = {"ratio": "ratio", "batch": "lot"}.get(
-            option, "number" if option == "covariates" and numeric and not labels else "category"
-        )
-        factors[name] = _measured(name, kind, values) if kind in ("ratio", "number") else Factor(name, kind, values)
+        if option == "ratio":
+            factors[name] = _measured(name, "ratio", values)
+        elif option == "batch":
+            factors[name] = Factor(name, "lot", values)
+        elif option == "covariates" and numeric and not labels:
+            factors[name] = _measured(name, "number", values)
+        else:
+            factors[name] = Factor(name, "category", values)
     lot = next((factor for factor in factors.values() if factor.kind == "lot"), None)
     conditions = Conditions(tuple(factor for factor in factors.values() if factor is not lot), lot, stress_is, gamma)
     conditions.check()
@@ -168,16 +173,20 @@ def _conditions(
     return with_bands(conditions)
 
 
-def _measured(name: str, kind: Any, values: Sequence[float]) -> Factor:
+def _measured(name: str, kind: Literal["ratio", "number"], values: Sequence[float]) -> Factor:
     nominal = nominal_values(values, kind == "ratio")
     recorded = [tidy(value) for value in values]
     return Factor(name, kind, nominal, None if nominal == recorded else recorded)
 
 
 def sample_joint(
-    data: SNData, conditions: Conditions, relationship: RelationshipLike | None, distribution: str | None,
-    departures: bool, effort: Effort,
-) -> Joint:  # fmt: skip
+    data: SNData,
+    conditions: Conditions,
+    relationship: RelationshipLike | None,
+    distribution: str | None,
+    departures: bool,
+    effort: Effort,
+) -> Joint:
     """The joint fit, with its verdict but no warning."""
     ml = fit_plain_shift(data, conditions, relationship, distribution)
     setup = plan(ml, Prior())

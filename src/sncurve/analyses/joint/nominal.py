@@ -57,6 +57,8 @@ def _grouped(values: Array, reach: float, is_ratio: bool) -> Array:
 def _roundest(values: Array) -> float:
     """The number with the fewest digits among the values' middle ones."""
     middle, reach = float(np.median(values)), np.ptp(values) / 3
-    return next(
-        (near + 0.0 for places in range(-9, 16) if abs((near := round(middle, places)) - middle) <= reach), middle
-    )
+    for places in range(-9, 16):
+        near = round(middle, places)
+        if abs(near - middle) <= reach:
+            return near + 0.0  # never minus zero
+    return middle

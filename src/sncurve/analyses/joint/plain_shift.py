@@ -28,9 +28,14 @@ CURVES: dict[str, Relationship] = {
 
 
 def shifted_likelihood(
-    data: SNData, conditions: Conditions, curve: str, distribution: str, rows: Array | None = None,
-    scaling: Scaling | None = None, anchors: Anchors | None = None,
-) -> ShiftedLikelihood:  # fmt: skip
+    data: SNData,
+    conditions: Conditions,
+    curve: str,
+    distribution: str,
+    rows: Array | None = None,
+    scaling: Scaling | None = None,
+    anchors: Anchors | None = None,
+) -> ShiftedLikelihood:
     """The plain shift's likelihood, of all the rows or of some."""
     rows = np.arange(len(data)) if rows is None else rows
     design, known = (each[rows] for each in conditions.design)

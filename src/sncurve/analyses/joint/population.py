@@ -70,7 +70,10 @@ def _look_up(error: Distribution, angle: Array, given: Array, inverse: bool) -> 
     row = np.minimum(place.astype(int), len(_ANGLES) - 2)
     for i in np.unique(row):
         here = row == i
-        ends = [np.interp(given[here], *((table[j], _SUMS) if inverse else (_SUMS, table[j]))) for j in (i, i + 1)]
+        if inverse:
+            ends = [np.interp(given[here], scores, _SUMS) for scores in table[i : i + 2]]
+        else:
+            ends = [np.interp(given[here], _SUMS, scores) for scores in table[i : i + 2]]
         found[here] = ends[0] + (place[here] - i) * (ends[1] - ends[0])
     return found
 

@@ -48,14 +48,14 @@ class Joint:
     @property
     def assumptions(self) -> tuple[str, ...]:
         conditions = self.conditions
-        told = [factor.grouping() for factor in conditions.factors]
+        told = conditions.groupings()
         if conditions.ratio:
             told.append(f"The stress is the {conditions.stress_is}.")
         if conditions.gamma is not None:
             told.append(f"Walker's exponent is held at {conditions.gamma:g}.")
         if not self.departing:
             told.append("All series are taken to follow one shifted curve.")
-        return tuple(filter(None, told))
+        return tuple(told)
 
     @property
     def departing(self) -> bool:
@@ -136,16 +136,16 @@ class Joint:
             if each.name == "condition_level" and each.basis.shape[1]:
                 # Where the cells scatter about the effects, the effects are that much less certain.
                 noise = self.rng("effects").normal(size=(*coefficients.shape[:2], len(each.basis)))
-                coefficients = (
-                    coefficients
-                    + self.sizes[each.name][..., None] * noise @ np.linalg.pinv(hierarchy.sites.design)[1:].T
-                )
+                to_effects = np.linalg.pinv(hierarchy.sites.design)[1:].T
+                coefficients = coefficients + self.sizes[each.name][..., None] * noise @ to_effects
         draws = {} if conditions.gamma is None else {GAMMA: np.full(self.theta.shape[:2], conditions.gamma)}
         steps = {f.key: min(f.step, 1.0) for f in conditions.factors if f.kind == "number"}
         for i, (name, (offset, factor)) in enumerate(conditions.effects.items()):
             value = offset + factor * coefficients[..., i]
             draws[name] = value if name == GAMMA else 100 * np.expm1(value * steps.get(name, 1.0))
-        return draws | ({f"{conditions.lot.name}_scatter": 100 * self.sizes["lot_level"]} if conditions.lot else {})
+        if conditions.lot:
+            draws[f"{conditions.lot.name}_scatter"] = 100 * self.sizes["lot_level"]
+        return draws
 
     def effects(self, level: float = 0.95) -> pd.DataFrame:
         return summarise(self.effect_draws, level)
@@ -210,14 +210,14 @@ class Joint:
         }
 
     def blocks(self) -> Sequence[Block]:
+        if self.departing:
+            series = "Each series may depart from the common curve."
+        else:
+            series = "All series follow one shifted curve."
         return [
             f"Posterior: {self.name}, of {self.data.count.sum()} specimens (seed {self.seed}, {self.engine} engine). "
-            + (
-                "Each series may depart from the common curve."
-                if self.departing
-                else "All series follow one shifted curve."
-            ),
+            f"{series}",
             *self.effect_sentences(),
-            *filter(None, (factor.grouping() for factor in self.conditions.factors)),
+            *self.conditions.groupings(),
             *self.full_verdict.blocks(),
         ]

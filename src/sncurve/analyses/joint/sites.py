@@ -21,8 +21,12 @@ def with_bands(conditions: Conditions) -> Conditions:
     """The conditions with any continuous factor cut into as many bands as there are tests for."""
     if not any(factor.continuous for factor in conditions.factors):
         return conditions
-    options = (replace(conditions, bands=bands) for bands in range(_MOST_BANDS, 1, -1))
-    return next((each for each in options if len(Sites(each)) <= min(conditions.rows / _TESTS_A_BAND, 30)), conditions)
+    most_sites = min(conditions.rows / _TESTS_A_BAND, 30)
+    for bands in range(_MOST_BANDS, 1, -1):
+        banded = replace(conditions, bands=bands)
+        if len(Sites(banded)) <= most_sites:
+            return banded
+    return conditions
 
 
 class Sites:
@@ -50,9 +54,8 @@ class Sites:
     @cached_property
     def design(self) -> Array:
         """For each site: a 1, and its place in the design. This is what the common curve and the effects can do."""
-        return np.array(
-            [self._design_at(dict(zip([f.name for f in self.factors], key, strict=True))) for key in self.keys]
-        )
+        names = [factor.name for factor in self.factors]
+        return np.array([self._design_at(dict(zip(names, key, strict=True))) for key in self.keys])
 
     def carried_over(self, setting: Setting, with_effects: bool) -> tuple[Array, Array]:
         """How the departure at a setting follows from those at the sites, by universal kriging.

@@ -62,9 +62,8 @@ class View(Chains):
         # The lots' sigmas differ a little too, so this is their root mean square.
         theta = np.column_stack([usps[:, :-1], usps[:, -1] + sizes["scatter"] ** 2, sizes["level"], sizes["fall"]])
         middle = middle_life(self.joint.hierarchy.ml)
-        return Pool(
-            (Part(Population(curve.relationship, curve.distribution, curve.anchors, curve.scaling, middle), theta),)
-        )
+        population = Population(curve.relationship, curve.distribution, curve.anchors, curve.scaling, middle)
+        return Pool((Part(population, theta),))
 
     @property
     def is_for_all_lots(self) -> bool:

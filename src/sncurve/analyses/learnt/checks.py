@@ -41,10 +41,11 @@ def trend_findings(data: SNData, scaled: ScaledData) -> tuple[list[str], list[st
         )
         if failing >= lasting:
             return [], []
-        return [
+        problem = (
             "The failures are at lower stresses than the runouts, on the whole, so these tests contradict every "
             "fatigue curve. Check the status coding."
-        ], []
+        )
+        return [problem], []
     failures = data.n_failures
     if failures < 2 or data.stress.max() < _WIDE_ENOUGH * data.stress.min():
         return [], []
@@ -53,10 +54,11 @@ def trend_findings(data: SNData, scaled: ScaledData) -> tuple[list[str], list[st
         return [], []
     check = "Check the columns, the units and the status coding, and that these tests are one series."
     if failures >= 5 and (slope <= 0 or slope + 2 * error < 1):
-        return [
+        problem = (
             "Life does not fall as stress rises in these tests, and it does in every curve of the library. So the "
             f"curve shown is the library's, not theirs. {check}"
-        ], []
+        )
+        return [problem], []
     return [], [f"The tests do not show that life falls as stress rises, so the slope is the library's. {check}"]
 
 
@@ -104,9 +106,8 @@ def log_features(posterior: LearntPosterior, theta: Array) -> Array:
 
 def foreign_doubts(before: Array, after: Array) -> Iterator[str]:
     """A doubt for the slope or the scatter, if the library's curves hardly ever have the fitted one."""
-    for name, library, fitted in zip(
-        ("slope k", "scatter of log strength"), before.T, np.median(after, axis=0), strict=True
-    ):
+    names = ("slope k", "scatter of log strength")
+    for name, library, fitted in zip(names, before.T, np.median(after, axis=0), strict=True):
         if not _FOREIGN < (library < fitted).mean() < 1 - _FOREIGN:
             low, high = np.exp(np.quantile(library, [0.025, 0.975]))
             yield Message(
@@ -193,5 +194,7 @@ def _residuals(posterior: LearntPosterior, theta: Array, rows: Array, rng: np.ra
         share = ndtr(posterior.model.z(theta[:, None, :], data.point_stress, data.point_life))
     low = share[:, : len(data.count)].copy()
     high = share[:, : len(data.count)].copy()
-    high[:, kinds.runout], low[:, kinds.left], high[:, kinds.start] = 1.0, 0.0, share[:, kinds.end]
+    high[:, kinds.runout] = 1.0
+    low[:, kinds.left] = 0.0
+    high[:, kinds.start] = share[:, kinds.end]
     return ndtri(np.clip(rng.uniform(low[:, rows], np.maximum(low, high)[:, rows]), 1e-12, 1 - 1e-12))

@@ -70,9 +70,8 @@ def _look(series: Sequence[Series], library: Learning, seed: int, turn: int) -> 
     for name, _, data in series:
         rng = np.random.default_rng([seed, turn, zlib.crc32(name.encode())])
         scaled = scale(data)
-        posterior = LearntPosterior(
-            scaled, learnt_model(scaled, library.knots, cycles_per_unit(data.cycles_label)), library
-        )
+        model = learnt_model(scaled, library.knots, cycles_per_unit(data.cycles_label))
+        posterior = LearntPosterior(scaled, model, library)
         try:
             theta = approximate(posterior, _PROPOSED, rng).resampled(_KEPT, rng)
         except FitError:

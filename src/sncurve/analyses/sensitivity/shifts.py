@@ -50,9 +50,8 @@ def measures(post: Sampled, variant: Variant, basis: Basis, lives: Array) -> dic
     inputs, question = post.ask("stress", p=1 - basis.reliability, cycles=lives)
     strengths = variant.pool.draws(question) + np.log(post.scaling.stress)
     for life, draws, outside in zip(lives, strengths.T, post.outside(inputs), strict=True):
-        found[f"{basis.name} at {life:g}"] = of(
-            "extrapolated" if outside else "inside", life, draws, 1 - basis.confidence
-        )
+        kind = "extrapolated" if outside else "inside"
+        found[f"{basis.name} at {life:g}"] = of(kind, life, draws, 1 - basis.confidence)
     return found
 
 
@@ -65,9 +64,9 @@ def shift(before: Measure, after: Measure) -> dict[str, object]:
         if before.kind == "parameter":
             values = np.array([before.value, after.value])
             percent = 100 * np.array([change, error]) / abs(before.value)
-            moved = (abs(change) - 2 * error) / before.sd > MATERIAL_SHIFT or abs(np.log(ratio)) > np.log(
-                MATERIAL_RATIO
-            )
+            shifted = (abs(change) - 2 * error) / before.sd > MATERIAL_SHIFT
+            rescaled = abs(np.log(ratio)) > np.log(MATERIAL_RATIO)
+            moved = shifted or rescaled
         else:
             values = np.exp([before.value, after.value])
             percent = 100 * np.array([np.expm1(change), error])

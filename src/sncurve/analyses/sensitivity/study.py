@@ -117,7 +117,11 @@ def prior_sensitivity(
         With `.table`, `.verdict` and `.sensitive`; `plot_sensitivity` draws it.
     """
     base, basis = require_own(post, "prior_sensitivity"), questioned(reliability, confidence)
-    variants, stretched = _learnt_variants(base, priors) if isinstance(base, Learnt) else _own_variants(base, priors)
+    if isinstance(base, Learnt):
+        variants = _learnt_variants(base, priors)
+        stretched: list[str] = []
+    else:
+        variants, stretched = _own_variants(base, priors)
     lives = round_lives(base.data) if cycles is None else numbers("cycles", cycles).ravel()
     baseline = measures(base, Variant(base.pool, base.pool.weights), basis, lives)
     rng = np.random.default_rng([base.seed if seed is None else resolve_seed(seed), 1])
@@ -151,17 +155,15 @@ def _own_variants(post: Sampled, priors: Priors | None) -> tuple[dict[str, Calla
     return {label: partial(variant, post, prior) for label, prior in wanted.items()}, stretched
 
 
-def _learnt_variants(post: Learnt, priors: Priors | None) -> tuple[dict[str, Callable[[int], Variant]], list[str]]:
+def _learnt_variants(post: Learnt, priors: Priors | None) -> dict[str, Callable[[int], Variant]]:
     if priors is not None:
-        return {
-            str(label): partial(learnt_variant, post, prior=learnt_prior(p)) for label, p in _named(priors).items()
-        }, []
+        return {str(label): partial(learnt_variant, post, prior=learnt_prior(p)) for label, p in _named(priors).items()}
     variants: dict[str, Callable[[int], Variant]] = {
         f"library {factor:g} times as wide": partial(learnt_variant, post, wider=factor) for factor in (1.25, 1.5)
     }
     if post.wanted.ranges:
         variants["library alone"] = partial(learnt_variant, post, prior=Prior())
-    return variants | {_ALONE: partial(tests_alone, post)}, []
+    return variants | {_ALONE: partial(tests_alone, post)}
 
 
 def _standard_priors(post: OwnTests) -> dict[str, PriorLike]:

@@ -24,7 +24,8 @@ def verdict(
     sentences = ["The baseline fit is itself not to be trusted."] if post.problems else []
     if design.empty:
         return " ".join([*sentences, "There is no verdict, because none of the other priors gave a sample."]), False
-    judged = design if asked or not (design["kind"] == "inside").any() else design[design["kind"] == "inside"]
+    inside = design[design["kind"] == "inside"]
+    judged = design if asked or inside.empty else inside
     lives = " to ".join(dict.fromkeys(map(life_text, (judged["cycles"].min(), judged["cycles"].max()))))
     subject = f"the {basis.name} strength at {lives} [{unit_of(post.data.cycles_label)}]"
     size = judged["shift_percent"].abs()
@@ -67,5 +68,6 @@ def beside(rows: pd.DataFrame, basis: Basis) -> str:
 def _largest(rows: pd.DataFrame) -> str:
     row = rows.loc[rows["shift_percent"].abs().idxmax()]
     way = "rises" if row["shift_percent"] > 0 else "falls"
-    size = f"{abs(row['shift_percent']):.{int(abs(row['shift_percent']) < 3)}f}%"
+    percent = abs(row["shift_percent"])
+    size = f"{percent:.1f}%" if percent < 3 else f"{percent:.0f}%"
     return f"It moves most under {row['prior']!r}, where at {life_text(row['cycles'])} it {way} by about {size}."

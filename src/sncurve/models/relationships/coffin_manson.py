@@ -115,7 +115,9 @@ class CoffinManson(Relationship):
     def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
         own = self.unscale(as_arrays(tp), scaling)
         factor = np.exp(z * tp["sigma"])
-        elastic = f"{own['A_el'] * factor}" + (f" * (2 * N) ** {tp['b']}" if "b" in tp else "")
+        elastic = f"{own['A_el'] * factor}"
+        if "b" in tp:
+            elastic += f" * (2 * N) ** {tp['b']}"
         return f"{elastic} + {own['A_pl'] * factor} * (2 * N) ** {tp['c']}"
 
     def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:

@@ -6,6 +6,7 @@ the distance in log life from the shortest failure, with what lies beyond the kn
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, ClassVar
 
 import numpy as np
@@ -126,11 +127,10 @@ class TwoSlope(Relationship, Tying):
         spacing = max(2 * ROUNDING, anchors.life_span / _MOST_KNEES)
         knees = ends[np.unique(np.round((ends - ends[0]) / spacing), return_index=True)[1]]
         starts = []
-        for knee, ratio in ((knee, ratio) for knee in np.union1d(knees, ends[-1:]) for ratio in (-0.5, -2.5)):
+        for knee, ratio in product(np.union1d(knees, ends[-1:]), (-0.5, -2.5)):
             shape = {"knee": _knee_usp(knee, anchors), "qlogis_ratio": ratio}
-            top, fall, scatter = least_squares(
-                _way(shape, life, anchors) / _way(shape, anchors.life_high, anchors), stress, count
-            )
+            share = _way(shape, life, anchors) / _way(shape, anchors.life_high, anchors)
+            top, fall, scatter = least_squares(share, stress, count)
             size = {"log_delta_high_low": np.log(max(-fall, 1e-3)), "log_sigma": np.log(max(scatter, 1e-4))}
             starts.append(shape | size | {"log_s_low": top + fall})
         return sorted(starts, key=lambda start: start["log_sigma"])
@@ -169,9 +169,8 @@ class TwoSlope(Relationship, Tying):
                 )
             plain["knee"] = _knee_usp(knee, model.anchors, 1e-12)
         haibach = isinstance(fixed.get("k_2"), str) and fixed["k_2"] == HAIBACH
-        slopes = {
-            name: finite(f"fixed[{name!r}]", fixed[name]) for name in ("k_1", "k_2")[: 2 - haibach] if name in fixed
-        }
+        numeric = ["k_1"] if haibach else ["k_1", "k_2"]
+        slopes = {name: finite(f"fixed[{name!r}]", fixed[name]) for name in numeric if name in fixed}
         if haibach and slopes:
             slopes["k_2"] = 2 * slopes["k_1"] - 1
         if min(slopes.values(), default=1) <= 0 or slopes.get("k_2", np.inf) <= slopes.get("k_1", 0):
@@ -180,7 +179,9 @@ class TwoSlope(Relationship, Tying):
             return plain | {"qlogis_ratio": float(logit(slopes["k_1"] / slopes["k_2"]))}, _Slopes(slopes["k_1"])
         if haibach:
             return plain, _Slopes(usp="qlogis_ratio")
-        return plain, _Slopes(**slopes) if slopes else None  # type: ignore[arg-type]
+        if slopes:
+            return plain, _Slopes(slopes.get("k_1", 0.0), slopes.get("k_2", 0.0))
+        return plain, None
 
     def tie_data(self, tie: Tie | None) -> dict[str, float]:
         held = tie if isinstance(tie, _Slopes) else _Slopes()
