@@ -28,7 +28,7 @@ from sncurve.answers.design import Basis
 from sncurve.answers.drawn import Drawn
 from sncurve.answers.pool import Pool
 from sncurve.decisions.contrast import compared
-from sncurve.decisions.next_test import Aim, planned
+from sncurve.decisions.next_test import Aim, plan_tests
 from sncurve.decisions.spectrum import Service, endurance
 
 QUIET = {"seed": 1, "progress": False}
@@ -103,7 +103,7 @@ def _planned(name: str, target: str, plan: str, replicate: int) -> pd.DataFrame:
     truth, aim = TRUTHS[name](rng), Aim(BASES[0], TARGETS[target], RUNOUT, specimen_cost=COSTS[plan])
     fit = fitted("learnt", tested(truth, STRESSES[1:2], rng), replicate)
     for _ in range(9):
-        new = tested(truth, planned(fit, aim, replicate).table["stress"].to_numpy()[:1], rng)
+        new = tested(truth, plan_tests(fit, aim, replicate).table["stress"].to_numpy()[:1], rng)
         columns = (np.append(getattr(fit.data, part), getattr(new, part)) for part in ("stress", "cycles", "failed"))
         fit = fitted("learnt", sn.SNData(*columns), replicate)
     return _judged(fit, truth, TARGETS[target]).assign(target=target)

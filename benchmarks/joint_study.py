@@ -25,9 +25,9 @@ from sncurve.analyses.joint.departures import NOISY, Departure
 from sncurve.analyses.joint.fitting import run_joint
 from sncurve.analyses.joint.hierarchy import Hierarchy
 from sncurve.faces import record_of
-from sncurve.priors.joint import JointPrior
 from sncurve.priors.marginals import ranged
-from sncurve.sampling.vector import Effort
+from sncurve.priors.model_prior import ModelPrior
+from sncurve.sampling.vector import SamplerOptions
 
 # Each programme's file, its stress column, and how it is fitted. A table with ratios above 1 has them as categories.
 PROGRAMMES = {
@@ -208,7 +208,7 @@ def _frame() -> Hierarchy:
     )
     own, halves = record_of(joint).hierarchy, [0.1, 0.2, 1.0, 0.5, 0.05]
     centres = [*own.ml.theta[:2], -0.5, np.log(SIGMA), own.ml.theta[4]]
-    prior = JointPrior(ranged(c - h, c + h) for c, h in zip(centres, halves, strict=True))
+    prior = ModelPrior(ranged(c - h, c + h) for c, h in zip(centres, halves, strict=True))
     # The default prior's tails would give lots whose lives underflow, so these are lighter.
     departures = [replace(each, worth=3.0) if each.worth else each for each in own.departures]
     return Hierarchy(own.data, own.conditions, own.ml, prior, departures)
@@ -234,7 +234,7 @@ def _ranks(replicate: int) -> dict[str, int]:
     data = sn.SNData(frame.data.stress, np.minimum(lives, 1e7), lives < 1e7)
     own = Hierarchy(data, frame.conditions, frame.ml, frame.prior, frame.departures)
     start = np.append([m.centre for m in frame.prior], np.zeros(own.size - own.common))
-    draws = run_joint(own, start, (), Effort(4, 300, replicate, "embedded", False)).theta.reshape(-1, own.size)
+    draws = run_joint(own, start, (), SamplerOptions(4, 300, replicate, "embedded", False)).theta.reshape(-1, own.size)
     draws = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]
     ranks = dict(zip(own.names, (draws < truth).sum(axis=0).tolist(), strict=True))
     return ranks | {"loglik": int((own.loglik(draws) < own.loglik(truth[None])).sum())}

@@ -33,7 +33,7 @@ from sncurve.data.scaling import Scaling, scale
 from sncurve.data.units import LIVES_STATED
 from sncurve.faces import record_of
 from sncurve.sampling.program import own_source
-from sncurve.sampling.vector import Effort, sample_vector
+from sncurve.sampling.vector import SamplerOptions, sample_vector
 
 _LEVEL_SD = 0.15
 TESTS = ("a random quarter", "the lowest stresses", "all but six", "all but four failures")
@@ -250,8 +250,8 @@ def _ranks(replicate: int) -> dict[str, int]:
     data = sn.SNData(np.exp(stress), np.where(failed, start, 1e7), cycles_upper=np.where(failed, end, np.inf))
     posterior = LearntPosterior(scale(data, unit), frame, library)
     centre, covariance = approximate(posterior, 2000, rng).moments()
-    effort = Effort(4, 500, replicate, "embedded", False)
-    run = sample_vector(own_source("learnt.stan"), posterior.stan_data(), posterior, centre, covariance, effort)
+    sampling = SamplerOptions(4, 500, replicate, "embedded", False)
+    run = sample_vector(own_source("learnt.stan"), posterior.stan_data(), posterior, centre, covariance, sampling)
     draws = run.theta.reshape(-1, posterior.size)
     # The program's level is flat, and calibration needs a proper prior, so the draws are reweighted to the truth's.
     total = np.cumsum(np.exp(-((draws[:, 0] / _LEVEL_SD) ** 2) / 2))

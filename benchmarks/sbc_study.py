@@ -15,11 +15,11 @@ from sncurve.models import RELATIONSHIPS
 from sncurve.models.compound import make_model
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
-from sncurve.priors.joint import JointPrior
 from sncurve.priors.marginals import ranged
 from sncurve.priors.mode import Posterior, normal_approximation
+from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.engines import get_engine
-from sncurve.sampling.escalation import escalate, make_job
+from sncurve.sampling.escalation import bind_program, escalate
 from sncurve.tasks import run_all
 
 # The 0.005 and 0.995 quantiles of the fixed prior.
@@ -49,7 +49,7 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
     rng = np.random.default_rng([list(RELATIONSHIPS).index(name), replicate])
     relationship, distribution = RELATIONSHIPS[name], list(DISTRIBUTIONS.values())[replicate % 4]
     anchors = sn.Anchors(-7.0, 0.0, -0.7, 0.0, 0.1, float(distribution.quantile(0.5)))
-    prior = JointPrior(ranged(*RANGES[usp]) for usp in relationship.usps)
+    prior = ModelPrior(ranged(*RANGES[usp]) for usp in relationship.usps)
     centre, spread = np.array([[marginal.centre, marginal.scale] for marginal in prior]).T
     truth, unit = rng.normal(centre, spread), Scaling(1.0, 1.0)
 
@@ -73,8 +73,8 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
     inits = rng.normal(centre, spread, (200, len(prior)))
     inits = inits[np.argsort(-likelihood.value(inits))[:4]]
     metric = normal_approximation(Posterior(likelihood, prior), inits)[1] if integrated else np.diag(spread**2)
-    job = make_job(likelihood, prior, inits, metric, int(rng.integers(1, 2**31)))
-    run, _ = escalate(get_engine("embedded"), job, Posterior(likelihood, prior), 400, False, 6, progress=False)
+    program = bind_program(likelihood, prior, inits, metric, int(rng.integers(1, 2**31)))
+    run, _ = escalate(get_engine("embedded"), program, Posterior(likelihood, prior), 400, False, 6, progress=False)
     draws = run.theta.reshape(-1, len(prior))
     draws = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]
     fit = int((likelihood.value(draws) < likelihood.value(truth[None])).sum())

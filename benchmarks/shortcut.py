@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import sncurve as sn
-from sncurve.analyses.average.members import planned
+from sncurve.analyses.average.members import member_plan
 from sncurve.answers.pool import Part
 from sncurve.ml.estimate import Estimate
 
@@ -29,7 +29,7 @@ class Quick(NamedTuple):
 
 def quick(ml: Estimate, rng: np.random.Generator) -> Quick:
     """Each round fits a Student-t to the weighted draws so far, and all rounds are then weighted as one mixture."""
-    setup = planned(ml, sn.Prior())
+    setup = member_plan(ml, sn.Prior())
     centre, shape = setup.centre, 1.5 * setup.covariance
     proposals, theta, target = [], np.empty((0, len(centre))), np.empty(0)
     for _ in range(ROUNDS):

@@ -15,7 +15,7 @@ from sncurve.faces import record_of
 from sncurve.priors.defaults import plan
 from sncurve.sampling.engines import get_engine
 from sncurve.sampling.engines.base import Settings
-from sncurve.sampling.escalation import make_job
+from sncurve.sampling.escalation import bind_program
 
 LEGACY = az.__version__.startswith("0.")
 CASES = [
@@ -54,9 +54,9 @@ def test_sampling_the_prior_alone_returns_the_stated_quantiles(small, engine, re
     ml = record_of(sn.fit_ml(small, relationship, "weibull"))
     prior, rng = plan(ml, sn.Prior(ranges, width=4)).prior, np.random.default_rng(0)
     direct = prior.draw(4000, np.clip(ml.theta, -3, 3), rng)
-    job = make_job(ml.likelihood, prior, direct[:4], np.cov(direct.T), 1)
-    no_tests = {**job.data, "count": [0.0] * len(job.data["count"])}
-    sampled = get_engine(engine).sample(replace(job, data=no_tests), Settings(140, 4000, 10, 0.9), None).theta
+    program = bind_program(ml.likelihood, prior, direct[:4], np.cov(direct.T), 1)
+    no_tests = {**program.data, "count": [0.0] * len(program.data["count"])}
+    sampled = get_engine(engine).sample(replace(program, data=no_tests), Settings(140, 4000, 10, 0.9), None).theta
     for theta in (direct, sampled.reshape(-1, direct.shape[1])):
         for name, ends in ranges.items():
             values = quantity(name, ml.model, theta)

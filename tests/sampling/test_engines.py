@@ -21,7 +21,7 @@ from sncurve.faces import record_of
 from sncurve.models import RELATIONSHIPS
 from sncurve.sampling.engines import get_engine
 from sncurve.sampling.engines.base import Settings
-from sncurve.sampling.escalation import make_job
+from sncurve.sampling.escalation import bind_program
 from sncurve.sampling.program import STAN_FOLDER
 
 FIT = "import sncurve as sn; data = sn.read(sn.example('inconel_like')); "
@@ -58,8 +58,10 @@ def test_every_relationship_samples_and_stans_density_is_recomputed_exactly(engi
 
 def test_each_chain_really_starts_at_its_own_vertex(line, engine):
     inits = line.inits.to_numpy()
-    job = make_job(record_of(line.ml).likelihood, record_of(line).prior, inits, record_of(line.ml).covariance, seed=1)
-    run = get_engine(engine).sample(job, Settings(0, 2, 1, None, step_size=1e-9), None)
+    program = bind_program(
+        record_of(line.ml).likelihood, record_of(line).prior, inits, record_of(line.ml).covariance, seed=1
+    )
+    run = get_engine(engine).sample(program, Settings(0, 2, 1, None, step_size=1e-9), None)
     np.testing.assert_allclose(run.theta[:, 0], inits, atol=1e-6)
     box = line.ml.summary("usp")
     assert (np.isclose(inits, box["lower"]) | np.isclose(inits, box["upper"])).all()
@@ -169,7 +171,7 @@ def test_cmdstan_is_told_its_windows_and_keeps_our_metric(line, monkeypatch):
 
     seen, sample, ml = [], cmdstanpy.CmdStanModel.sample, record_of(line.ml)
     monkeypatch.setattr(cmdstanpy.CmdStanModel, "sample", watched)
-    job = make_job(ml.likelihood, record_of(line).prior, line.inits.to_numpy(), ml.covariance, seed=1)
-    get_engine("cmdstan").sample(job, Settings(300, 10, 8, 0.8), None)
+    program = bind_program(ml.likelihood, record_of(line).prior, line.inits.to_numpy(), ml.covariance, seed=1)
+    get_engine("cmdstan").sample(program, Settings(300, 10, 8, 0.8), None)
     assert seen[0][0]["adapt_step_size"] == 300
-    np.testing.assert_allclose(seen[0][1][0], job.metric, rtol=1e-4)
+    np.testing.assert_allclose(seen[0][1][0], program.metric, rtol=1e-4)

@@ -13,9 +13,9 @@ import sncurve as sn
 from sncurve.answers.draws import quantiles
 from sncurve.faces import record_of
 from sncurve.priors.defaults import plan
-from sncurve.priors.joint import JointPrior
 from sncurve.priors.marginals import FLAT
 from sncurve.priors.mode import Posterior
+from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.diagnostics import data_problems, sampler_problems
 from sncurve.sampling.starts import vertex_starts
 
@@ -219,7 +219,7 @@ def test_results_are_immutable(line):
 def test_a_vertex_with_no_likelihood_is_skipped(line):
     ml = line.ml
     starts = vertex_starts(
-        Posterior(record_of(ml).likelihood, JointPrior([FLAT] * 3)),
+        Posterior(record_of(ml).likelihood, ModelPrior([FLAT] * 3)),
         record_of(ml).theta,
         np.diag([0.01, 0.01, 9.0]),
         4,

@@ -15,16 +15,16 @@ from sncurve.faces import record_of
 from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
-from sncurve.priors.joint import JointPrior
 from sncurve.priors.marginals import FLAT, ranged
 from sncurve.priors.mode import Posterior
+from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.engines.embedded import build
 from sncurve.sampling.program import STAN_FOLDER, stan_data, stan_source
 
 
 def assert_agree(data, relationship, distribution, theta):
     likelihood = Likelihood(scale(data), RELATIONSHIPS[relationship], DISTRIBUTIONS[distribution])
-    prior = JointPrior([ranged(-3, 2), ranged(-4, 1, df=5), FLAT, ranged(-9, 9), FLAT][: theta.shape[1]])
+    prior = ModelPrior([ranged(-3, 2), ranged(-4, 1, df=5), FLAT, ranged(-9, 9), FLAT][: theta.shape[1]])
     program = build(stan_source(RELATIONSHIPS[relationship]), stan_data(likelihood, prior))
     for point, value, gradient, _ in zip(theta, *Posterior(likelihood, prior).derivatives(theta), strict=True):
         stan_value, stan_gradient = program.log_prob_grad(point)

@@ -19,9 +19,9 @@ from ..models import RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
-from ..priors.joint import JointPrior
 from ..priors.marginals import ranged
 from ..priors.mode import Posterior
+from ..priors.model_prior import ModelPrior
 from ..reading.reader import example, read
 from ..sampling.engines.base import check_parameters
 from ..sampling.fitting import MOST_EFFORT
@@ -187,7 +187,7 @@ def _check_stan(fit: Estimate, theta: Array) -> str | None:
     from ..sampling.engines.embedded import build
 
     curve = fit.model.relationship
-    prior = JointPrior(ranged(v - 3, v + 4, 5 if i % 2 else None) for i, v in enumerate(theta[0]))
+    prior = ModelPrior(ranged(v - 3, v + 4, 5 if i % 2 else None) for i, v in enumerate(theta[0]))
     for data in (fit.data, _with_inspections(fit.data)):
         for distribution in DISTRIBUTIONS.values():
             likelihood = Likelihood(scale(data), curve, distribution)

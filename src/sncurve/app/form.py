@@ -23,7 +23,7 @@ DEFAULTS = {
 }
 
 
-def job_of(form: Form, file: Upload, read_options: Mapping[str, Any]) -> Job:
+def job_from_form(form: Form, file: Upload, read_options: Mapping[str, Any]) -> Job:
     reliability, confidence = (_fraction(form[name]) for name in ("reliability", "confidence"))
     lives = numbers_in(form["lives"]) or None
     job = Job(file, read_options, reliability=reliability, confidence=confidence, design_cycles=lives)

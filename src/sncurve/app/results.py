@@ -11,7 +11,7 @@ from typing import Any
 
 from ..analyses.joint.result import JointFit
 from ..decisions.finding import Finding, require_draws
-from ..decisions.next_test import Aim, planned
+from ..decisions.next_test import Aim, plan_tests
 from ..decisions.spectrum import Service, endurance
 from ..display import Block
 from ..errors import DataError
@@ -125,7 +125,7 @@ def answer(question: str, result: Result, form: Form, spectrum: Upload | None) -
         lives = numbers_in(form["next_life"]) or None
         count = number_in(form["next_count"]) or 1
         aim = Aim(basis, lives or result.job.design_cycles, number_in(form["next_stop"]), specimens=round(count))
-        return _shown(planned(source, aim, result.job.seed))
+        return _shown(plan_tests(source, aim, result.job.seed))
     if spectrum is None:
         raise DataError("Choose a file with the spectrum: stresses and counts, or a load history.")
     service = Service(

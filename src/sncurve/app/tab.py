@@ -16,7 +16,7 @@ from ..reading.questions import combined
 from ..reading.reader import example
 from ..report.cover import Cover
 from . import results
-from .form import DEFAULTS, columns_aside, job_of
+from .form import DEFAULTS, columns_aside, job_from_form
 from .preview import Preview, preview
 from .processes import Children, Failed, Work
 from .results import Result, Shown
@@ -180,7 +180,7 @@ class Tab:
     def _job(self) -> Job:
         if self.upload is None:
             raise DataError("Open a file of tests first.")
-        return job_of(self.form, self.upload, self.read_options)
+        return job_from_form(self.form, self.upload, self.read_options)
 
     def _shown(self) -> Preview:
         if self.preview is None:

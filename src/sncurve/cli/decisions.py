@@ -10,7 +10,7 @@ from ..answers.drawn import Drawn
 from ..atomic import write_atomically
 from ..decisions.contrast import compared
 from ..decisions.finding import Finding, require_draws
-from ..decisions.next_test import Aim, planned
+from ..decisions.next_test import Aim, plan_tests
 from ..decisions.spectrum import Service, endurance
 from ..errors import DataError
 from ..faces import record_of
@@ -22,8 +22,8 @@ from ..jobs.flags import flag_of, in_flags
 from ..jobs.groups import Batch
 from ..jobs.running import Runner
 from ..plots.decisions import draw_finding
-from ..report.figures import drawn, render
-from .fit import job_of
+from ..report.figures import laid_out, render
+from .fit import job_from_flags
 from .output import Output
 from .reading import READ_OPTIONS, open_source
 from .saved import basis_of, one_series
@@ -61,12 +61,12 @@ def run_next(args: Namespace, output: Output) -> None:
         if args.at:
             raise DataError("--at is for a saved joint fit. Leave it out.")
         open_source(args)
-        job = job_of(args)
+        job = job_from_flags(args)
         job.check()
         fit = require_draws(Runner(job, not args.json, in_flags).fitted(), "next")
     limits = args.min_stress, args.max_stress, args.specimen_cost, args.specimens
     aim = Aim(basis_of(args, asked), args.design_cycles or asked.get("cycles"), max(stops, default=None), *limits)
-    _add([planned(fit, aim, args.seed)], args.plot, output)
+    _add([plan_tests(fit, aim, args.seed)], args.plot, output)
 
 
 def run_life(args: Namespace, output: Output) -> None:
@@ -117,7 +117,7 @@ def _groups(args: Namespace) -> list[tuple[Drawn, Drawn, tuple[str, str]]]:
     if args.at or args.against_at or not args.by:
         raise DataError("With a file of tests, name the column of the groups to compare with --by, and give no --at.")
     open_source(args)
-    job = job_of(args)
+    job = job_from_flags(args)
     job.check()
     batch = Batch(job.file.open(), job.by, job.read_options, job.method(), job.basis, job.design_cycles, job.seed)
     groups = batch.run(None, not args.json)[0]
@@ -142,5 +142,5 @@ def _add(findings: Sequence[Finding], plot: str | None, output: Output) -> None:
         kind = Path(plot).suffix.lower().lstrip(".")
         if kind not in ("png", "svg"):
             raise DataError("--plot takes a file name that ends in .png or .svg.")
-        write_atomically(plot, render(drawn(partial(draw_finding, findings[0]), (7.0, 4.2)), kind))
+        write_atomically(plot, render(laid_out(partial(draw_finding, findings[0]), (7.0, 4.2)), kind))
         output.add([f"Wrote {plot}"], plot=plot)

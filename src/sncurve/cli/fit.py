@@ -22,7 +22,7 @@ from .output import Output
 from .reading import read_options
 
 
-def job_of(args: Namespace) -> Job:
+def job_from_flags(args: Namespace) -> Job:
     """The job that the flags describe."""
     given = {field.name: getattr(args, field.name, None) for field in fields(Job)}
     given |= {name: dict(given[name] or []) for name in ("fixed", "at", "about")}
@@ -33,7 +33,7 @@ def job_of(args: Namespace) -> Job:
 
 
 def run_fit(args: Namespace, output: Output) -> None:
-    job = job_of(args)
+    job = job_from_flags(args)
     job.check()
     if not args.out and (job.title or job.about or job.logo):
         raise DataError("--title, --about and --logo are for the report. Write it with --out DIR.")

@@ -18,7 +18,7 @@ from ..errors import DataError
 from ..messages import Message
 from .finding import DecisionTable, Finding, as_table, first_sentence, require_draws
 
-QUANTITIES = {"median": 0.5, "R90": 0.1}
+_FRACTIONS_FAILED = {"median": 0.5, "R90": 0.1}
 _PAIRS, _TRACED = 4000, 25
 # Two series of one kind of part do not differ by this factor in strength, but two units do.
 _ABSURD = 6.0
@@ -78,7 +78,7 @@ def compared(fit: Drawn, against: Drawn, cycles: ArrayLike | None, level: float,
     shortest, longest = np.sort([ends[:, 0].max(), ends[:, 1].min()])
     lives = lives_inside(SNData([1, 1], [shortest, longest])) if cycles is None else numbers("cycles", cycles).ravel()
     difference = _Difference(fit, against, paired, fraction("level", level))
-    table = pd.concat([difference.at(name, lives) for name in QUANTITIES])
+    table = pd.concat([difference.at(name, lives) for name in _FRACTIONS_FAILED])
     table = table.sort_values("cycles", kind="stable", ignore_index=True)
     along = np.geomspace(min(shortest, lives.min()), max(longest, lives.max()), _TRACED)
     trace = difference.at("median", np.unique(along))
@@ -117,7 +117,7 @@ class _Difference:
     def at(self, quantity: str, lives: Array) -> pd.DataFrame:
         logs, outside = [], np.zeros(len(lives), dtype=bool)
         for i, each in enumerate((self.fit, self.against)):
-            inputs, question = each.ask("stress", p=QUANTITIES[quantity], cycles=lives)
+            inputs, question = each.ask("stress", p=_FRACTIONS_FAILED[quantity], cycles=lives)
             pool = each.pool.thinned(_PAIRS if each.model.single_error else _PAIRS // 8)
             chosen = pool.evenly(_PAIRS)
             if i and not self.paired:

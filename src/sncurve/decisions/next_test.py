@@ -94,10 +94,10 @@ def next_test(
         table also has `sentence`, `ok`, `problems` and `doubts`, and `plot_decision` draws it.
     """
     aim = Aim(questioned(reliability, confidence), cycles, runout_at, min_stress, max_stress, specimen_cost, specimens)
-    return as_table(planned(require_draws(fit, "next_test"), aim, resolve_seed(seed)))
+    return as_table(plan_tests(require_draws(fit, "next_test"), aim, resolve_seed(seed)))
 
 
-def planned(fit: Drawn, aim: Aim, seed: int) -> NextTest:
+def plan_tests(fit: Drawn, aim: Aim, seed: int) -> NextTest:
     lives = lives_inside(fit.data) if aim.cycles is None else numbers("cycles", aim.cycles).ravel()
     stop = _stop(fit, aim, lives)
     if whole("specimens", aim.specimens, 1) > MOST_SPECIMENS:

@@ -17,8 +17,8 @@ from ..data.dataset import SNData
 from ..data.scaling import Scaling
 from ..errors import warn
 from ..models.relationship import Anchors
-from ..priors.joint import JointPrior
 from ..priors.marginals import Marginal
+from ..priors.model_prior import ModelPrior
 from . import records
 
 
@@ -45,7 +45,7 @@ def restore_joint(
         records.restore_ml(record, data, likelihood, arrays["ml_peaks"], arrays["ml_covariance"]), conditions
     )
     departures = [Departure(**each | {"basis": np.array(each["basis"], dtype=float)}) for each in entry["departures"]]
-    hierarchy = Hierarchy(data, conditions, ml, JointPrior(Marginal(**each) for each in entry["prior"]), departures)
+    hierarchy = Hierarchy(data, conditions, ml, ModelPrior(Marginal(**each) for each in entry["prior"]), departures)
     verdict, theta = records.restore_verdict(entry), frozen(arrays["joint_draws"])
     if "bands" not in given:
         verdict = replace(verdict, doubts=(*verdict.doubts, _outdated(conditions)))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DataError
-from ..sampling.datasets import Group, Pointwise
+from ..sampling.datasets import ArvizGroup, Pointwise
 
 T = TypeVar("T")
 Variables = Mapping[str, tuple[tuple[str, ...], Array]]
@@ -39,7 +39,7 @@ class Contents(NamedTuple):
     sealed: bool
 
 
-def encode(attrs: Mapping[str, Any], root: Variables, groups: Mapping[str, Group]) -> bytes:
+def encode(attrs: Mapping[str, Any], root: Variables, groups: Mapping[str, ArvizGroup]) -> bytes:
     """A netCDF-4 file, as xarray and ArviZ read it, sealed with a digest."""
 
     def build() -> bytes:

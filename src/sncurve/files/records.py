@@ -18,8 +18,8 @@ from ..models import RELATIONSHIPS
 from ..models.distributions import get_distribution
 from ..models.likelihood import Likelihood
 from ..models.relationship import Anchors, Relationship
-from ..priors.joint import JointPrior
 from ..priors.marginals import Marginal
+from ..priors.model_prior import ModelPrior
 from ..priors.ranges import Prior, Range
 from ..priors.stated import Stated, Term
 from ..sampling.diagnostics import Attempt, Verdict
@@ -30,7 +30,8 @@ Entry = Mapping[str, Any]
 
 def describe_ml(ml: Estimate) -> dict[str, Any]:
     plain = ("relationship", "distribution", "status", "limit", "notes", "loglik_scaled", "limit_tests", "weak_trend")
-    return {name: getattr(ml, name) for name in (*plain, "role", "borrowed", "untested")} | {
+    return {name: getattr(ml, name) for name in (*plain, "role", "untested")} | {
+        "borrowed": ml.at_condition,
         "usps": ml.model.names,
         "scaling": asdict(ml.scaling),
         "anchors": asdict(ml.model.anchors),
@@ -62,7 +63,8 @@ def restore_ml(entry: Entry, data: SNData, likelihood: Likelihood, peaks: Array,
         frozen(np.reshape(peaks, (-1, len(covariance)))),
         frozen(covariance),
         tuple(tuple(test) for test in entry["limit_tests"]),
-        **{name: entry[name] for name in ("weak_trend", "role", "borrowed", "untested") if name in entry},
+        at_condition=entry.get("borrowed", False),
+        **{name: entry[name] for name in ("weak_trend", "role", "untested") if name in entry},
     )
     if ml.status != "failed" and not np.isclose(likelihood.value(ml.peaks[:1])[0], ml.loglik_scaled, 1e-9, 1e-4):
         raise DataError(
@@ -137,7 +139,7 @@ def restore_sample(entry: Entry, ml: Estimate, theta: Array, statistics: Mapping
         frozen(theta),
         statistics,
         restore_wanted(entry["wanted_prior"]),
-        JointPrior((Marginal(**marginal) for marginal in entry["prior"]), stated),
+        ModelPrior((Marginal(**marginal) for marginal in entry["prior"]), stated),
         frozen(inits),
         entry["versions"],
     )

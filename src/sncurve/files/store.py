@@ -31,7 +31,7 @@ from ..models.relationship import Relationship
 from ..models.shifted import ShiftedLikelihood
 from ..reading.options import several
 from ..sampling.chains import Sampled
-from ..sampling.datasets import SAMPLE, Group, kept_groups
+from ..sampling.datasets import SAMPLE, ArvizGroup, kept_groups
 from ..sampling.engines.base import STATISTICS, typed
 from ..sampling.posterior import BayesFit
 from ..sampling.sample import OwnTests, Sample, maximum_behind
@@ -127,7 +127,7 @@ def saved(fit: Source | Joint, asked: Mapping[str, Any] | None = None) -> bytes:
     return _encoded(record, arrays, groups)
 
 
-def _encoded(record: records.Entry, arrays: netcdf.Variables, groups: Mapping[str, Group]) -> bytes:
+def _encoded(record: records.Entry, arrays: netcdf.Variables, groups: Mapping[str, ArvizGroup]) -> bytes:
     attrs = {"sncurve_format": FORMAT_VERSION, "sncurve": json.dumps(record, default=_plain)}
     return netcdf.encode(attrs, arrays, groups)
 
@@ -206,7 +206,7 @@ def _restore(
         return MLFit(ml)
     theta = np.stack([arrays[f"posterior/{name}"] for name in ml.model.names], axis=-1)
     lead = records.restore_sample(record["bayes"], ml, theta, statistics, arrays["inits"])
-    if ml.borrowed:
+    if ml.at_condition:
         # Format 2 kept only the draws at this condition, with one lot at random for each, so it cannot be corrected.
         if "a new lot" in ml.role:
             warn(_OLD_VIEW)

@@ -29,7 +29,7 @@ from ..sampling.chains import Sampled
 from ..sampling.engines import get_engine
 from ..sampling.fitting import CHAINS, DRAWS, sample, starting_fit
 from ..sampling.posterior import BayesFit
-from ..sampling.vector import Effort
+from ..sampling.vector import SamplerOptions
 
 Kind = Literal["average", "learnt", "one model", "maximum likelihood"]
 
@@ -83,8 +83,8 @@ class Method:
         if self.kind == "maximum likelihood":
             return MLFit(starting_fit(data, self.relationship, self.distribution, self.fixed))
         if self.kind == "learnt":
-            effort = Effort(CHAINS, self.draws or DRAWS, seed, self.engine, progress)
-            return LearntFit(learnt(data, learning_of(self.library), learnt_prior(self.prior), effort))
+            sampling = SamplerOptions(CHAINS, self.draws or DRAWS, seed, self.engine, progress)
+            return LearntFit(learnt(data, learning_of(self.library), learnt_prior(self.prior), sampling))
         face, with_draws = self._sampler(data, seed, progress)
         if self.draws is None:
             return face(precise(with_draws, basis, cycles))

@@ -11,7 +11,7 @@ from ..answers.questions import Question
 from ..arrays import Array
 from ..models.likelihood import Likelihood
 from ..models.stencil import stencil
-from .newton import FLAT, decompose
+from .newton import FLAT_CURVATURE, decompose
 from .profiles import profile
 
 _LENGTHS = np.array([1.0, 0.4, 0.1])
@@ -131,7 +131,7 @@ def _step(
     curvature, axes = decompose(np.where(broken[:, None, None], 0.0, hessian), free)
     uphill, outward = (((vector * free)[:, None, :] @ axes)[:, 0] for vector in (gradient, toward))
 
-    curvature = np.maximum(np.abs(curvature), FLAT)
+    curvature = np.maximum(np.abs(curvature), FLAT_CURVATURE)
     for _ in range(3):
         # A direction too flat to follow all the way is treated as just stiff enough to stop at the radius.
         weight = np.sqrt(

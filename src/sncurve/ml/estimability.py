@@ -92,7 +92,7 @@ def _advice(limit: Limit) -> str:
     return limit.advice or f"Fit {limit.name} instead: it gives the same curve with fewer parameters."
 
 
-def describe(likelihood: Likelihood, peaks: list[Peak], best: Peak) -> list[str]:
+def notes_on(likelihood: Likelihood, peaks: list[Peak], best: Peak) -> list[str]:
     """What a user should know about the chosen peak."""
     names, notes = likelihood.model.names, []
     close = [test for test in limit_tests(likelihood, peaks, best) if test[3] > 0.05]

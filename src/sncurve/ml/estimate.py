@@ -50,7 +50,7 @@ class Estimate(Source):
     # Its place in a larger analysis, if it has one, to be said wherever it is shown.
     role: str = ""
     # Whether it is a joint fit's curve at one condition, and so rests on other tests than `data`.
-    borrowed: bool = False
+    at_condition: bool = False
     # Whether that condition lies outside the tested ones.
     untested: bool = False
 
@@ -123,7 +123,7 @@ class Estimate(Source):
 
     def require_own_likelihood(self) -> None:
         """Refuse to profile a joint fit's curve at one condition, whose `likelihood` is that of only some tests."""
-        if self.borrowed and not isinstance(self.likelihood, ShiftedLikelihood):
+        if self.at_condition and not isinstance(self.likelihood, ShiftedLikelihood):
             raise DataError(f"{_NO_LIKELIHOOD} Profile joint.ml instead, or use joint.at(...).summary().")
 
     def limit_table(self) -> pd.DataFrame:
@@ -165,11 +165,11 @@ class Estimate(Source):
         estimate = question.answer(self.model, self.theta)
         multiples = ndtri(np.asarray(tails, dtype=float))
         bounds = np.tile(estimate, (len(tails), 1))
-        if self.borrowed and tails and method != "wald":
+        if self.at_condition and tails and method != "wald":
             if method is not None and _method(method):
                 raise DataError(f"{_NO_LIKELIHOOD} Give method='wald', or take the bounds from joint.at(...).")
             warn(f"{_NO_LIKELIHOOD} These are Wald bounds. Take design values from joint.at(...).")
-        if _method(method) == "wald" or self.borrowed:
+        if _method(method) == "wald" or self.at_condition:
             for bound, multiple in zip(bounds, multiples, strict=True):
                 bound[:] = wald.wald_bound(self.model, self.theta, self.covariance, question, multiple)
         elif multiples.any():
@@ -188,7 +188,7 @@ class Estimate(Source):
 
     @property
     def from_programme(self) -> bool:
-        return self.borrowed
+        return self.at_condition
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -215,7 +215,7 @@ class Estimate(Source):
 
     def typical(self) -> tuple[Model, Array, str]:
         theta, simpler = self.theta, RELATIONSHIPS.get(self.limit or "")
-        if simpler is not None and not self.fixed and not self.borrowed:
+        if simpler is not None and not self.fixed and not self.at_condition:
             # The full model's parameters are astronomical at a limit, and cancel.
             likelihood = Likelihood(self.likelihood.data, simpler, self.model.distribution)
             if peak := choose(find_peaks(likelihood), []):

@@ -74,7 +74,7 @@ class Fitter:
 
     def __init__(self, data: SNData, distribution: Distribution, scaled: ScaledData | None = None) -> None:
         self.data, self.distribution = data, distribution
-        self.scaled = scaled or prepare(data)
+        self.scaled = scaled or scaled_for_fitting(data)
         self._line = Likelihood(self.scaled, Basquin(), distribution)
         self._line_peaks: list[Peak] | None = None
 
@@ -113,7 +113,7 @@ def conclude(data: SNData, likelihood: Likelihood, peaks: list[Peak], trend: lis
         data,
         "limit" if best.limit else "regular",
         best.limit.name if best.limit else None,
-        (*trend, *estimability.describe(likelihood, peaks, best)),
+        (*trend, *estimability.notes_on(likelihood, peaks, best)),
         best.loglik,
         likelihood,
         _as_given(fixed),
@@ -134,7 +134,7 @@ def _as_given(fixed: Fixed) -> Fixed:
     return {name: value if isinstance(value, str) else float(value) for name, value in fixed.items()}
 
 
-def prepare(data: SNData) -> ScaledData:
+def scaled_for_fitting(data: SNData) -> ScaledData:
     """The scaled data, if there is anything to fit."""
     if not isinstance(data, SNData):
         raise DataError(f"Expected an SNData, not {type(data).__name__}. Pass it through sncurve.read first.")

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 
 # Below this curvature a direction is flat to within the differencing error.
-FLAT = 1e-6
+FLAT_CURVATURE = 1e-6
 # Steps to try at once, as multiples of Newton's. The long one crosses a plateau, where Newton's gains
 # only a factor of e each time.
 _LENGTHS = np.array([1.0, 2.5, 0.35, 0.08])
@@ -86,7 +86,7 @@ def maximise(
         moving = free[rows] & ~((theta[rows] >= wall) & (gradient > 0))
         curvature, axes = decompose(hessian, moving)
         slope = ((gradient * moving)[:, None, :] @ axes)[:, 0]
-        step = slope / np.maximum(np.abs(curvature), FLAT)
+        step = slope / np.maximum(np.abs(curvature), FLAT_CURVATURE)
         converged = (slope * step).sum(axis=1) < 2 * tolerance
         step = np.clip(step, -radius[rows, None], radius[rows, None])
 

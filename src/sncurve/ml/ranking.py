@@ -19,7 +19,7 @@ from ..models.relationship import Relationship
 from ..reading.reader import as_data
 from ..reading.sources import Input
 from .estimate import Estimate
-from .fitting import Fitter, prepare
+from .fitting import Fitter, scaled_for_fitting
 from .result import MLFit
 
 Pairing = tuple[Relationship, Distribution]
@@ -166,7 +166,7 @@ def fit_each(
     data: SNData, pairs: Sequence[Pairing], fixed: Fixed | None = None, known: Sequence[Estimate] = ()
 ) -> list[Estimate]:
     """An estimate for each pair, failed if need be. Those that are `known` are not fitted again."""
-    scaled, fits = prepare(data), []
+    scaled, fits = scaled_for_fitting(data), []
     fitters = {error: Fitter(data, error, scaled) for error in {error for _, error in pairs}}
     ready = {(fit.relationship, fit.distribution): fit for fit in known if not fit.fixed}
     for curve, error in pairs:

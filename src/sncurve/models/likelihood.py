@@ -18,7 +18,7 @@ from .stencil import stencil
 # Array elements per batch: enough to hide NumPy's overhead, few enough to stay in the processor's cache.
 BATCH = 24_000
 # An infinite z (a life model below its fatigue limit) would make the differences NaN.
-FAR = 1e12
+_HUGE_Z = 1e12
 
 
 class Likelihood:
@@ -85,7 +85,7 @@ class Likelihood:
         data, exact = self.data, self.data.sizes[0]
         usp = self.hold.apply(theta)
         z, log_rate = self.model.z_and_log_rate(usp[..., None, :], self.stresses(usp), data.point_life, exact)
-        np.maximum(z[..., exact:], -FAR, out=z[..., exact:])
+        np.maximum(z[..., exact:], -_HUGE_Z, out=z[..., exact:])
         return z, log_rate
 
     def _pointwise(self, theta: Array) -> Iterator[Array]:

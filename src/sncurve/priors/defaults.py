@@ -9,9 +9,9 @@ from ..arrays import Array
 from ..errors import DataError, FitError
 from ..ml.estimate import Estimate
 from .guards import REACHABLE, GuardEnd, guard_ends
-from .joint import JointPrior
 from .marginals import FLAT, Marginal, ranged
 from .mode import posterior_mode
+from .model_prior import ModelPrior
 from .quantities import QUANTITIES, is_quantity, state
 from .ranges import Prior, Range
 
@@ -24,7 +24,7 @@ _ABSURD = "Both ends guarded: no material has the curves beyond them."
 class Plan:
     """The prior, and the normal approximation from which the chains start."""
 
-    prior: JointPrior
+    prior: ModelPrior
     centre: Array
     covariance: Array
     # Whether the posterior should be close enough to that approximation to need no adapted metric.
@@ -43,7 +43,7 @@ def plan(ml: Estimate, wanted: Prior) -> Plan:
     usable = _usable(ml, guards)
     if not usable:
         holding = [_holding_prior(ml, i, guards, given) for i in range(len(centre))]
-        centre, covariance = posterior_mode(ml, JointPrior(holding))
+        centre, covariance = posterior_mode(ml, ModelPrior(holding))
         origin = "Mode of likelihood times guards"
 
     marginals = []
@@ -62,7 +62,7 @@ def plan(ml: Estimate, wanted: Prior) -> Plan:
         else:
             marginals.append(ranged(centre[i] - reach, centre[i] + reach, df, note=note))
     quantities = {name: choice for name, choice in wanted.ranges.items() if _is_stated(ml, name)}
-    prior = JointPrior(marginals)
+    prior = ModelPrior(marginals)
     if quantities:
         prior = state(ml, marginals, quantities, centre, wanted.width**2 * covariance)
     informed = bool(quantities) or any(marginal.proper for marginal in given.values()) or wanted.width < 5

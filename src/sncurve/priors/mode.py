@@ -12,7 +12,7 @@ from ..ml.search import LEAST_CURVATURE, release
 from ..models.likelihood import Likelihood
 from ..models.stencil import stencil
 from .density import Density
-from .joint import JointPrior
+from .model_prior import ModelPrior
 from .quantities import CHORD
 from .stated import Stated
 
@@ -20,7 +20,7 @@ from .stated import Stated
 class Posterior:
     """The log posterior density, up to a constant."""
 
-    def __init__(self, likelihood: Likelihood, prior: JointPrior) -> None:
+    def __init__(self, likelihood: Likelihood, prior: ModelPrior) -> None:
         self.likelihood, self.free, self.wall = likelihood, likelihood.hold.free, likelihood.wall
         self.log_prior: Callable[[Array], Array] = prior.log_density
 
@@ -38,7 +38,7 @@ class Posterior:
             return value + around[:, 0], gradient + grid.gradient(around), hessian + grid.hessian(around)
 
 
-def posterior_mode(ml: Estimate, prior: JointPrior) -> tuple[Array, Array]:
+def posterior_mode(ml: Estimate, prior: ModelPrior) -> tuple[Array, Array]:
     """The mode outside the spike, and the covariance of the normal approximation there."""
     likelihood, hold = ml.likelihood, ml.likelihood.hold
     insets = (0.0, 0.25, 0.5) if prior.stated else (0.0, 0.25)
@@ -59,7 +59,7 @@ class _Penalised(Posterior):
     """The log-likelihood, less the price of leaving the ranges that the user stated."""
 
     def __init__(self, likelihood: Likelihood, stated: Stated) -> None:
-        super().__init__(likelihood, JointPrior(()))
+        super().__init__(likelihood, ModelPrior(()))
         self.log_prior = lambda theta: -stated.penalty(theta)
 
 

@@ -11,8 +11,8 @@ from ..errors import DataError
 from ..ml.estimate import Estimate
 from ..models.model import Model
 from ..models.relationships.basquin import Basquin
-from .joint import JointPrior
 from .marginals import Marginal, ranged
+from .model_prior import ModelPrior
 from .ranges import Range, RangeLike
 from .stated import ENDLESS, FIRST, SCATTER, SECOND, SLOPE, USPS, Stated, Term
 
@@ -45,7 +45,7 @@ def refusal(model: Model, name: str) -> str | None:
 
 def state(
     ml: Estimate, marginals: Sequence[Marginal], ranges: Mapping[str, RangeLike], centre: Array, reach: Array
-) -> JointPrior:
+) -> ModelPrior:
     """The prior with these ranges in the place of some marginals. `reach` is the covariance times the width squared."""
     model, line = ml.model, isinstance(ml.model.relationship, Basquin)
     size, terms = len(model.names), list[Term]()
@@ -103,7 +103,7 @@ def state(
     runs = [(np.log(life / model.scaling.cycles) - model.anchors.life_low) / model.anchors.life_span for life in lives]
     first = float(min(runs[0], ENDLESS)) if runs else 0.0
     second = float(min(runs[1], ENDLESS)) if len(runs) == 2 else first + 1
-    return JointPrior(replaced, Stated(ml.likelihood, tuple(terms), (first, second), bool(lives), fall))
+    return ModelPrior(replaced, Stated(ml.likelihood, tuple(terms), (first, second), bool(lives), fall))
 
 
 def _lives(name: str) -> list[float]:

@@ -63,7 +63,7 @@ def check_bytes(size: int, verb: str) -> None:
         raise DataError(f"The file {verb} over the limit of 50 MB. Keep only the rows and columns of the tests.")
 
 
-def collect(rows: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
+def filled_rows(rows: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
     kept = []
     for number, values in rows:
         cells = [clean(value) for value in islice(values, MAX_COLUMNS + 1)]

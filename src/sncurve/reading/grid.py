@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from .cells import Cell, Row, Sheet, collect
+from .cells import Cell, Row, Sheet, filled_rows
 from .numerals import numeral
 
 
@@ -22,7 +22,7 @@ class Appearance:
 
     def sheet(self, values: Iterable[tuple[int, Iterable[object]]], note: str) -> Sheet:
         """The rows, with a merged cell's value in each row of numbers that it covers."""
-        rows = collect(values)
+        rows = filled_rows(values)
         return Sheet(_unmerged(rows, self.merged) if self.merged else rows, None, note, self.concealed)
 
 

@@ -143,7 +143,7 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     spare = [i for i in range(table.width) if i not in roles.values() and i not in aside]
     table = without_void(table, roles, spare, options)
 
-    columns, open_ended = values.numbers(table, roles, options.decimal)
+    columns, open_ended = values.numeric_columns(table, roles, options.decimal)
     names = table.headings or [""] * table.width
     labels = {role: names[roles[role]] or role.capitalize() for role in ("stress", "cycles")}
     converted = values.convert(table, columns, labels, options)

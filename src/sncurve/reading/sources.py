@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..data.dataset import check_size
 from ..errors import DataError
-from .cells import MAX_BYTES, check_bytes, clean, collect
+from .cells import MAX_BYTES, check_bytes, clean, filled_rows
 from .locating import find_tables
 from .records import json_records
 from .table import Table
@@ -104,6 +104,6 @@ def _table(names: Sequence[object], values: Sequence[Sequence[Any]], origin: str
         return value.item() if hasattr(value, "item") else value
 
     headings = None if all(isinstance(name, int) for name in names) else [str(clean(str(name))) for name in names]
-    if not (rows := collect(enumerate((map(plain, row) for row in values), start=1))):
+    if not (rows := filled_rows(enumerate((map(plain, row) for row in values), start=1))):
         raise DataError(f"The table in {origin} is empty. It needs a row for each specimen.")
     return Table(headings, rows, None, (f"Read from {origin}.",))

@@ -8,7 +8,7 @@ from itertools import islice
 
 from ..data.dataset import MAX_SPECIMENS, check_size
 from ..errors import DataError
-from .cells import INVISIBLE, Row, Sheet, collect
+from .cells import INVISIBLE, Row, Sheet, filled_rows
 from .markup import read_markup
 from .numerals import numeral
 from .vocabulary import is_east_asian_header
@@ -69,7 +69,7 @@ def _split(text: str) -> tuple[list[Row], str]:
         separator, lines = declared[1], lines[1:]
     else:
         separator = _find_separator([line for _, line in lines if _HAS_DIGIT.search(line) and not _comment(line)])
-    return collect(_parse(lines, separator)), separator
+    return filled_rows(_parse(lines, separator)), separator
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -184,7 +184,7 @@ def with_missing_lives(
     return table, roles, None
 
 
-def numbers(table: Table, roles: dict[str, int], decimal: str | None) -> tuple[dict[str, Array], Array]:
+def numeric_columns(table: Table, roles: dict[str, int], decimal: str | None) -> tuple[dict[str, Array], Array]:
     """The numeric columns, and which lives are written as open-ended."""
     columns = {role: _numerals(table, role, column) for role, column in roles.items() if role != "status"}
     everything = [value for column in columns.values() for _, value in column]

@@ -18,7 +18,7 @@ class Picture(NamedTuple):
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
-def drawn(draw: Callable[..., object], size: tuple[float, float], panels: int = 1) -> Any:
+def laid_out(draw: Callable[..., object], size: tuple[float, float], panels: int = 1) -> Any:
     """A figure with its layout settled, so that it can be rendered several times at no further cost."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -44,4 +44,4 @@ def render(figure: Any, kind: str = "png") -> bytes:
 
 
 def picture(draw: Callable[..., object], caption: str, size: tuple[float, float], panels: int = 1) -> Picture:
-    return Picture(render(drawn(draw, size, panels)), caption, half=size[0] < 6)
+    return Picture(render(laid_out(draw, size, panels)), caption, half=size[0] < 6)

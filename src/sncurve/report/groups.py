@@ -21,7 +21,7 @@ from ..plots.curves import plot_curves
 from ..plots.decisions import draw_finding
 from ..version import software
 from .cover import Cover
-from .figures import Picture, drawn, picture, render
+from .figures import Picture, laid_out, picture, render
 from .headline import Headline, strengths_by_series, verdict_of
 from .repeating import method_sentence
 from .sections import data_blocks
@@ -67,7 +67,7 @@ class GroupsReport:
     def png(self) -> bytes:
         fits = {label: each.fit for label, each in self.answers.items()}
         design = (self.basis.reliability, self.basis.confidence)
-        return render(drawn(partial(plot_curves, fits, level=None, design=design), (7.5, 4.6)))
+        return render(laid_out(partial(plot_curves, fits, level=None, design=design), (7.5, 4.6)))
 
     @property
     def problems(self) -> list[str]:

@@ -27,7 +27,7 @@ from ..plots.canvas import padded
 from ..plots.curves import plot_curves, shown_lives
 from ..plots.staircase import plot_staircase
 from ..sampling.sample import Sample
-from .figures import drawn, render
+from .figures import laid_out, render
 from .writing import Code, Section
 
 NO_VALUES = "No design values are shown, because they could not be relied on."
@@ -128,16 +128,20 @@ class Headline:
     @cached_property
     def figure(self) -> Any:
         if is_pass_or_fail(self.source.data):
-            return drawn(partial(plot_staircase, self.fit, self.basis.reliability, self.basis.confidence), (7.5, 4.3))
+            return laid_out(
+                partial(plot_staircase, self.fit, self.basis.reliability, self.basis.confidence), (7.5, 4.3)
+            )
         shown = None
         if self.cycles:
             ends = np.concatenate([shown_lives([self.source.data]), padded(min(self.cycles), max(self.cycles), 0.03)])
             shown = (ends.min(), ends.max())
         if self.problems:
-            return drawn(partial(plot_curves, self.fit, 0.5, None, cycles=shown), (7.5, 4.3))
+            return laid_out(partial(plot_curves, self.fit, 0.5, None, cycles=shown), (7.5, 4.3))
         basis = (self.basis.reliability, self.basis.confidence)
         lines = DesignEquation(self.equation) if self.equation else None
-        return drawn(partial(plot_curves, self.fit, level=None, design=basis, cycles=shown, equation=lines), (7.5, 4.3))
+        return laid_out(
+            partial(plot_curves, self.fit, level=None, design=basis, cycles=shown, equation=lines), (7.5, 4.3)
+        )
 
     @cached_property
     def png(self) -> bytes:

@@ -20,7 +20,7 @@ from ..plots.haigh import plot_haigh
 from ..plots.residuals import draw_residuals
 from .appendix import identified
 from .cover import Cover
-from .figures import Picture, drawn, picture, render
+from .figures import Picture, laid_out, picture, render
 from .headline import NO_VALUES, Headline, strengths_by_series, verdict_of
 from .sections import data_blocks
 from .writing import Document, Section, write_page
@@ -58,7 +58,7 @@ class Programme:
     @cached_property
     def figure(self) -> Any:
         design = (self.basis.reliability, self.basis.confidence)
-        return drawn(partial(plot_curves, self.fit, level=None, design=design), (8.5, 4.6))
+        return laid_out(partial(plot_curves, self.fit, level=None, design=design), (8.5, 4.6))
 
     def table(self) -> pd.DataFrame:
         """Every series' design table, one under another."""

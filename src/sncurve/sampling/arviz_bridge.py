@@ -13,14 +13,14 @@ from xarray.core import indexing
 
 from ..answers.draws import batches
 from ..arrays import Array
-from .datasets import Group, Pointwise
+from .datasets import ArvizGroup, Pointwise
 
 # A variable with more values than this is computed only when it is read, and only the part that is read.
 LAZY_ABOVE = 5_000_000
 _IMPORTING = threading.Lock()
 
 
-def container(groups: Mapping[str, Group]) -> Any:
+def container(groups: Mapping[str, ArvizGroup]) -> Any:
     """The groups as an InferenceData or a DataTree. It shares no memory with the fit."""
     datasets = {name: _dataset(group) for name, group in groups.items()}
     arviz = _arviz()
@@ -63,7 +63,7 @@ class _OnDemand(BackendArray):
         return np.concatenate(parts, axis=-1)[..., slice(None) if specimens.ndim else 0]
 
 
-def _dataset(group: Group) -> xarray.Dataset:
+def _dataset(group: ArvizGroup) -> xarray.Dataset:
     def data(values: Array | Pointwise) -> Any:
         if not isinstance(values, Pointwise):
             return np.array(values)

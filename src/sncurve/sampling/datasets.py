@@ -40,7 +40,7 @@ class Pointwise:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class ArvizGroup:
     """Variables that share their dimensions."""
 
     dims: tuple[str, ...]
@@ -48,7 +48,7 @@ class Group:
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
 
-def kept_groups(post: Chains) -> dict[str, Group]:
+def kept_groups(post: Chains) -> dict[str, ArvizGroup]:
     """The groups that a saved file holds."""
     rows = specimen_rows(post.tests)
     attributes = {
@@ -62,26 +62,26 @@ def kept_groups(post: Chains) -> dict[str, Group]:
     shape = (post.theta.shape[0], post.theta.shape[1], len(rows))
     pointwise = Pointwise(shape, lambda some: post.pointwise(post.flat, rows[some]))
     groups = {
-        "posterior": Group(SAMPLE, _parameters(post, post.theta), attributes),
-        "sample_stats": Group(SAMPLE, post.statistics),
-        "log_likelihood": Group((*SAMPLE, "specimen"), {"cycles": pointwise}),
+        "posterior": ArvizGroup(SAMPLE, _parameters(post, post.theta), attributes),
+        "sample_stats": ArvizGroup(SAMPLE, post.statistics),
+        "log_likelihood": ArvizGroup((*SAMPLE, "specimen"), {"cycles": pointwise}),
         **data_groups(post.tests),
     }
     if (log_prior := post.log_prior()) is not None:
-        groups["log_prior"] = Group(SAMPLE, log_prior)
+        groups["log_prior"] = ArvizGroup(SAMPLE, log_prior)
     return groups
 
 
-def data_groups(data: SNData) -> dict[str, Group]:
+def data_groups(data: SNData) -> dict[str, ArvizGroup]:
     rows = specimen_rows(data)
     constants = {name: getattr(data, name)[rows] for name in ("stress", "failed", "cycles_upper")}
     return {
-        "observed_data": Group(("specimen",), {"cycles": data.cycles[rows]}),
-        "constant_data": Group(("specimen",), constants),
+        "observed_data": ArvizGroup(("specimen",), {"cycles": data.cycles[rows]}),
+        "constant_data": ArvizGroup(("specimen",), constants),
     }
 
 
-def simulated_groups(post: Chains) -> dict[str, Group]:
+def simulated_groups(post: Chains) -> dict[str, ArvizGroup]:
     """The groups that are drawn afresh from the fit's seed, and so need not be saved."""
     groups, part = {}, post.pool.parts[0]
     if post.tests is post.data:
@@ -89,7 +89,7 @@ def simulated_groups(post: Chains) -> dict[str, Group]:
     if (drawn := post.prior_draws(PRIOR_DRAWS)) is not None:
         theta = drawn[None]
         groups |= {
-            "prior": Group(SAMPLE, _parameters(post, theta)),
+            "prior": ArvizGroup(SAMPLE, _parameters(post, theta)),
             "prior_predictive": _predictive(post, post.model, theta, 2),
         }
     return groups
@@ -107,7 +107,7 @@ def _parameters(post: Chains, theta: Array) -> dict[str, Array]:
     return {**usps, **scaled, **plain}
 
 
-def _predictive(post: Chains, model: Model, theta: Array, stream: int) -> Group:
+def _predictive(post: Chains, model: Model, theta: Array, stream: int) -> ArvizGroup:
     rows, flat = specimen_rows(post.data), theta.reshape(-1, 1, theta.shape[-1])
 
     def lives(some: Array) -> Array:
@@ -116,4 +116,4 @@ def _predictive(post: Chains, model: Model, theta: Array, stream: int) -> Group:
         question = Question("life", p, stress, stress)
         return replicate_lives(post, post.in_user_units(question, question.answer(model, flat)), rows[some])
 
-    return Group((*SAMPLE, "specimen"), {"cycles": Pointwise((theta.shape[0], theta.shape[1], len(rows)), lives)})
+    return ArvizGroup((*SAMPLE, "specimen"), {"cycles": Pointwise((theta.shape[0], theta.shape[1], len(rows)), lives)})

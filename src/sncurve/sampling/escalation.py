@@ -9,10 +9,10 @@ from ..arrays import Array
 from ..errors import DataError
 from ..models.likelihood import Likelihood
 from ..priors.density import Density
-from ..priors.joint import JointPrior
+from ..priors.model_prior import ModelPrior
 from ..tasks import progress_bar
 from .diagnostics import MIN_ESS, Attempt, measure, sampler_problems
-from .engines.base import Engine, Problem, Run, Settings
+from .engines.base import BoundProgram, Engine, Run, Settings
 from .program import stan_data, stan_source
 from .tuning import plausible, tune
 
@@ -32,9 +32,9 @@ MAX_FACTOR = 8
 MAX_STEPS = 1200
 
 
-def make_job(
-    likelihood: Likelihood, prior: JointPrior, inits: Array, covariance: Array, seed: int, effort: int = 1
-) -> Problem:
+def bind_program(
+    likelihood: Likelihood, prior: ModelPrior, inits: Array, covariance: Array, seed: int, effort: int = 1
+) -> BoundProgram:
     """Everything that an engine needs. A held USP's idle parameter starts at zero, with unit variance."""
     free = likelihood.hold.free
     metric = np.where(np.outer(free, free), (covariance + covariance.T) / 2, np.eye(len(free)))
@@ -44,12 +44,12 @@ def make_job(
             f"The Stan program of {likelihood.model.relationship.name} takes priors only on its USPs. Give those, or "
             "include stated_data.stan and stated_prior.stan as the built-in programs do."
         )
-    return Problem(source, data, likelihood.model.names, np.where(free, inits, 0.0), metric, seed)
+    return BoundProgram(source, data, likelihood.model.names, np.where(free, inits, 0.0), metric, seed)
 
 
 def escalate(
     engine: Engine,
-    problem: Problem,
+    program: BoundProgram,
     posterior: Density,
     draws: int,
     nearly_normal: bool,
@@ -70,9 +70,9 @@ def escalate(
     share, first_kept, steps_left = STEP_SHARE, 0, MAX_STEPS * draws / step_cost
     while True:
         label = f"Sampling again (attempt {len(attempts) + 1})" if attempts else "Sampling"
-        iterations = len(problem.inits) * (settings.warmup + settings.draws)
+        iterations = len(program.inits) * (settings.warmup + settings.draws)
         with progress_bar(label if progress else None, iterations) as advance:
-            pieces.append(engine.sample(problem, settings, advance))
+            pieces.append(engine.sample(program, settings, advance))
         run = _join(pieces[first_kept:])
         last = measure(run, posterior.free, settings)
         attempts.append(last)
@@ -85,27 +85,27 @@ def escalate(
             return run, tuple(attempts)
 
         # The chains carry on, so they need random numbers that they have not used.
-        problem = replace(problem, inits=run.theta[:, -1], seed=problem.seed % (2**31 - 1) + 1)
+        program = replace(program, inits=run.theta[:, -1], seed=program.seed % (2**31 - 1) + 1)
         if lengthen:
             settings = Settings(0, following, DEPTH, None, last.step_size)
         else:
-            problem, settings = _afresh(problem, posterior, pieces, draws, share)
+            program, settings = _afresh(program, posterior, pieces, draws, share)
             share, first_kept = share * STEP_CUT, len(pieces)
 
 
 def _afresh(
-    problem: Problem, posterior: Density, pieces: Sequence[Run], draws: int, share: float
-) -> tuple[Problem, Settings]:
+    program: BoundProgram, posterior: Density, pieces: Sequence[Run], draws: int, share: float
+) -> tuple[BoundProgram, Settings]:
     """The next run, tuned on all those before it."""
-    adapted, tuned = Settings(WARMUP, draws, DEPTH, DELTAS[2]), tune(posterior, pieces, problem.metric)
+    adapted, tuned = Settings(WARMUP, draws, DEPTH, DELTAS[2]), tune(posterior, pieces, program.metric)
     if tuned is None:
-        return problem, adapted
+        return program, adapted
     metric, stable_step = tuned
     density = pieces[-1].statistics["lp"]
     # A step that suits the posterior cannot get away from a steep place outside it, as warm-up's can.
-    stranded = not plausible(density[:, -1], density.max(), len(problem.names)).all()
+    stranded = not plausible(density[:, -1], density.max(), len(program.names)).all()
     settings = adapted if stranded else replace(adapted, adapt_delta=None, step_size=share * stable_step)
-    return replace(problem, metric=metric), settings
+    return replace(program, metric=metric), settings
 
 
 def _join(pieces: Sequence[Run]) -> Run:

@@ -23,7 +23,7 @@ from .chains import Sampled
 from .diagnostics import Attempt, Verdict, data_problems, program_problems, sampler_problems
 from .engines import get_engine
 from .engines.base import Run
-from .escalation import MAX_ATTEMPTS, escalate, make_job
+from .escalation import MAX_ATTEMPTS, bind_program, escalate
 from .posterior import BayesFit
 from .sample import Sample
 from .starts import vertex_starts
@@ -130,7 +130,7 @@ def sample(
     once: bool = False,
 ) -> Sample:
     """The posterior under a planned prior, with its verdict but no warning. With `once`, a failed run is final."""
-    likelihood, runner, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
+    likelihood, stan_engine, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
     posterior, draws = Posterior(likelihood, setup.prior), whole("draws", draws, 10)
     inits = vertex_starts(posterior, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
     stan_seed = int(rng.integers(1, 2**31))
@@ -153,8 +153,10 @@ def sample(
     effort = 1
     most = 1 if likelihood.model.single_error else MOST_EFFORT
     while True:
-        job = make_job(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
-        run, more = escalate(runner, job, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, effort)
+        program = bind_program(likelihood, setup.prior, inits, setup.covariance, stan_seed, effort)
+        run, more = escalate(
+            stan_engine, program, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, effort
+        )
         theta, attempts = likelihood.hold.apply(run.theta), attempts + more
         loglik, stan, python = densities(run)
         disagreement = program_problems(stan, python, integrates=most > 1)
@@ -176,7 +178,7 @@ def sample(
         wanted,
         setup.prior,
         frozen(inits),
-        software() | runner.versions(),
+        software() | stan_engine.versions(),
     )
 
 

@@ -12,7 +12,7 @@ from ..models.compound import CompoundRelationship
 from ..models.hold import Tying
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
-from ..priors.joint import JointPrior
+from ..priors.model_prior import ModelPrior
 from ..priors.stated import Stated
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -56,7 +56,7 @@ def _flatten(name: Path, folder: Path, seen: set[Path]) -> str:
     return _INCLUDE.sub(lambda match: _flatten(Path(match[1]), path.parent, seen), text)
 
 
-def stan_data(likelihood: Likelihood, prior: JointPrior, effort: int = 1) -> dict[str, Any]:
+def stan_data(likelihood: Likelihood, prior: ModelPrior, effort: int = 1) -> dict[str, Any]:
     """What `functions/data.stan` and `functions/stated_data.stan` declare, and whatever else the program needs."""
     data, anchors = likelihood.data, likelihood.model.anchors
     values = {

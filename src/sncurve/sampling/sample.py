@@ -16,8 +16,8 @@ from ..display import Block
 from ..ml.estimate import Estimate
 from ..models.model import Model
 from ..models.relationship import Values
-from ..priors.joint import JointPrior
 from ..priors.mode import conflict, strain
+from ..priors.model_prior import ModelPrior
 from ..priors.ranges import Prior, stated_ranges
 from .chains import Chains, Sampled
 from .diagnostics import Verdict
@@ -65,7 +65,7 @@ class Sample(OwnTests, Chains):
     statistics: Mapping[str, Array]
     # The prior as it was asked for, and as it was sampled.
     wanted: Prior
-    prior: JointPrior
+    prior: ModelPrior
     inits: Array
     versions: Mapping[str, str]
 
@@ -79,7 +79,7 @@ class Sample(OwnTests, Chains):
 
     @property
     def from_programme(self) -> bool:
-        return self.ml.borrowed
+        return self.ml.at_condition
 
     @property
     def role(self) -> str:
@@ -99,10 +99,10 @@ class Sample(OwnTests, Chains):
         return self.prior.table(self.model.names)
 
     def log_prior(self) -> Values | None:
-        return None if self.ml.borrowed else self.prior.log_densities(self.theta, self.model.names)
+        return None if self.ml.at_condition else self.prior.log_densities(self.theta, self.model.names)
 
     def prior_draws(self, size: int) -> Array | None:
-        if self.ml.borrowed or not self.prior.proper:
+        if self.ml.at_condition or not self.prior.proper:
             return None
         rng = np.random.default_rng([self.seed, 3])
         return self.ml.likelihood.hold.apply(self.prior.draw(size, np.median(self.flat, axis=0), rng))

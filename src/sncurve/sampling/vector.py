@@ -10,12 +10,12 @@ from ..priors.density import Density
 from ..version import software
 from .diagnostics import Attempt, program_problems, sampler_problems
 from .engines import get_engine
-from .engines.base import Problem
+from .engines.base import BoundProgram
 from .escalation import MAX_ATTEMPTS, escalate
 from .starts import vertex_starts
 
 
-class Effort(NamedTuple):
+class SamplerOptions(NamedTuple):
     """How to run the sampler."""
 
     chains: int
@@ -37,16 +37,16 @@ class VectorRun(NamedTuple):
 
 
 def sample_vector(
-    source: str, data: Mapping[str, Any], density: Density, centre: Array, covariance: Array, effort: Effort
+    source: str, data: Mapping[str, Any], density: Density, centre: Array, covariance: Array, sampling: SamplerOptions
 ) -> VectorRun:
     """Start each chain at a vertex of the box about `centre`, and check Stan's density against Python's."""
-    chains, draws = whole("chains", effort.chains, 1), whole("draws", effort.draws, 10)
-    engine, rng = get_engine(effort.engine), np.random.default_rng(effort.seed)
+    chains, draws = whole("chains", sampling.chains, 1), whole("draws", sampling.draws, 10)
+    engine, rng = get_engine(sampling.engine), np.random.default_rng(sampling.seed)
     inits = vertex_starts(density, centre, covariance, chains, rng)
     names = tuple(f"theta[{i + 1}]" for i in range(len(centre)))
-    problem = Problem(source, data, names, inits, (covariance + covariance.T) / 2, int(rng.integers(1, 2**31)))
+    program = BoundProgram(source, data, names, inits, (covariance + covariance.T) / 2, int(rng.integers(1, 2**31)))
     tries = MAX_ATTEMPTS if chains > 1 else 1
-    run, attempts = escalate(engine, problem, density, draws, False, tries, effort.progress)
+    run, attempts = escalate(engine, program, density, draws, False, tries, sampling.progress)
     python = density.value(run.theta.reshape(-1, len(centre))).reshape(run.theta.shape[:2])
     problems = (*program_problems(run.statistics["lp"], python), *sampler_problems(attempts[-1]))
     versions = software() | engine.versions()

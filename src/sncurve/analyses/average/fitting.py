@@ -28,7 +28,7 @@ from ...sampling.fitting import CHAINS, DRAWS, warn_of
 from ...tasks import run_all
 from ..learnt.offer import offering_learnt
 from .few import collapse_advice, scatter_doubts, too_flexible
-from .members import objection, own_prior, own_problems, planned, sample_member
+from .members import member_plan, objection, own_prior, own_problems, sample_member
 from .record import Average, Candidate
 from .result import AverageFit
 from .weights import DISTRIBUTIONS, RELATIONSHIPS, outsiders, weigh
@@ -160,7 +160,7 @@ def _penalty(ml: Estimate, wanted: Prior) -> float:
     if not any(map(is_quantity, own_prior(ml, wanted).ranges)):
         return 0.0
     try:
-        stated = planned(ml, wanted).prior.stated
+        stated = member_plan(ml, wanted).prior.stated
     except FitError:
         return 0.0  # it fails again when it is sampled, and is then left out with the reason
     return 2 * strain(ml, stated) if stated else 0.0

@@ -18,7 +18,7 @@ from .few import cautious, is_line_through_few
 # The members share this many times the draws of a single fit, and each gets at least the second share.
 TOTAL_DRAWS, LEAST_DRAWS = 3.0, 0.6
 # With more rows than this, the bounds are so narrow that fewer draws pin them down, and each draw is dear.
-AMPLE = 500
+_MANY_ROWS = 500
 
 
 def own_prior(ml: Estimate, wanted: Prior) -> Prior:
@@ -45,7 +45,7 @@ def objection(ml: Estimate, wanted: Prior) -> str:
     return ""
 
 
-def planned(ml: Estimate, wanted: Prior) -> Plan:
+def member_plan(ml: Estimate, wanted: Prior) -> Plan:
     prior = own_prior(ml, wanted)
     setup = plan(ml, prior)
     if setup.doubts:
@@ -61,8 +61,8 @@ def sample_member(
 ) -> Sample:
     """The member's posterior. Its seed comes from its name, so it does not depend on which others there are."""
     own_seed = int(np.random.default_rng([seed, zlib.crc32(ml.name.encode())]).integers(2**31))
-    setup, prior = planned(ml, wanted), own_prior(ml, wanted)
-    fewer = np.clip(AMPLE / len(ml.data), 1 / TOTAL_DRAWS, 1)
+    setup, prior = member_plan(ml, wanted), own_prior(ml, wanted)
+    fewer = np.clip(_MANY_ROWS / len(ml.data), 1 / TOTAL_DRAWS, 1)
     by_weight = fewer * TOTAL_DRAWS * weight
     least = max(fewer, 2 / 3) * LEAST_DRAWS
     share = max(int(draws * max(by_weight, least)), 10)

@@ -23,7 +23,7 @@ from ...reading.splitting import condition_values
 from ...sampling.diagnostics import Verdict, data_problems
 from ...sampling.fitting import CHAINS, DRAWS
 from ...sampling.program import source_with_curve
-from ...sampling.vector import Effort, sample_vector
+from ...sampling.vector import SamplerOptions, sample_vector
 from .conditions import GAMMA, Conditions, Factor
 from .departures import plan_departures
 from .hierarchy import Hierarchy
@@ -126,8 +126,8 @@ def fit_joint(
     spare = [i for i in reading.spare if len(set(zip(series, reading.table.cells(i), strict=True))) > len(set(series))]
     data = warned(replace(reading, spare=spare).doubting(joint=True))
     data = replace(data, notes=(*data.notes, *conditions.groupings()))
-    effort = Effort(chains, draws, resolve_seed(seed), engine, progress)
-    joint = sample_joint(data, conditions, relationship, distribution, departures, effort)
+    sampling = SamplerOptions(chains, draws, resolve_seed(seed), engine, progress)
+    joint = sample_joint(data, conditions, relationship, distribution, departures, sampling)
     for doubt in joint.own_doubts:
         warn(doubt)
     if joint.verdict.problems:
@@ -185,7 +185,7 @@ def sample_joint(
     relationship: RelationshipLike | None,
     distribution: str | None,
     departures: bool,
-    effort: Effort,
+    sampling: SamplerOptions,
 ) -> Joint:
     """The joint fit, with its verdict but no warning."""
     ml = fit_plain_shift(data, conditions, relationship, distribution)
@@ -193,17 +193,17 @@ def sample_joint(
     hierarchy = Hierarchy(data, conditions, ml, setup.prior, plan_departures(conditions, ml, departures))
     start = np.append(setup.centre, np.zeros(hierarchy.size - hierarchy.common))
     doubts = () if departures else tuple(shift_rejected(data, conditions, ml))
-    return run_joint(hierarchy, start, doubts, effort)
+    return run_joint(hierarchy, start, doubts, sampling)
 
 
-def run_joint(hierarchy: Hierarchy, start: np.ndarray, doubts: tuple[str, ...], effort: Effort) -> Joint:
+def run_joint(hierarchy: Hierarchy, start: np.ndarray, doubts: tuple[str, ...], sampling: SamplerOptions) -> Joint:
     """Sample from vertices of the box about the mode that is nearest to `start`."""
     ml, source = hierarchy.ml, source_with_curve("joint.stan", hierarchy.ml.relationship)
     centre, covariance = normal_approximation(hierarchy, start[None])
-    run = sample_vector(source, hierarchy.stan_data(), hierarchy, centre, covariance, effort)
+    run = sample_vector(source, hierarchy.stan_data(), hierarchy, centre, covariance, sampling)
     loglik = run.statistics["lp"] - hierarchy.log_prior(run.theta)
     if hierarchy.departures:  # a draw may then well fit better than the plain shift's maximum
         loglik = np.minimum(loglik, ml.loglik_scaled)
     problems = (*ml.problems, *data_problems(ml, run.theta[..., : hierarchy.common], loglik), *run.problems)
     verdict = Verdict(problems, run.attempts, doubts)
-    return Joint(hierarchy, verdict, effort.seed, effort.engine, run.theta, run.statistics, run.inits, run.versions)
+    return Joint(hierarchy, verdict, sampling.seed, sampling.engine, run.theta, run.statistics, run.inits, run.versions)

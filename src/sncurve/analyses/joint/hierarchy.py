@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...data.dataset import SNData
 from ...ml.estimate import Estimate
 from ...models.stencil import stencil
-from ...priors.joint import JointPrior
+from ...priors.model_prior import ModelPrior
 from .conditions import Conditions
 from .departures import BELIEFS, NOISY, Departure, directions
 from .plain_shift import shifted_likelihood
@@ -20,7 +20,7 @@ class Hierarchy:
     """The parameters are the plain shift's, followed by the departures' coefficients."""
 
     def __init__(
-        self, data: SNData, conditions: Conditions, ml: Estimate, prior: JointPrior, departures: Sequence[Departure]
+        self, data: SNData, conditions: Conditions, ml: Estimate, prior: ModelPrior, departures: Sequence[Departure]
     ) -> None:
         self.data, self.conditions, self.ml, self.prior, self.departures = data, conditions, ml, prior, departures
         self.common = len(ml.theta)

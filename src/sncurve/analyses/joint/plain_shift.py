@@ -11,7 +11,7 @@ from ...data.scaling import Scaling
 from ...errors import DataError
 from ...ml import estimability
 from ...ml.estimate import Estimate
-from ...ml.fitting import conclude, fit_quietly, prepare
+from ...ml.fitting import conclude, fit_quietly, scaled_for_fitting
 from ...ml.search import find_peaks
 from ...models import RELATIONSHIPS, RelationshipLike, get_relationship
 from ...models.distributions import get_distribution
@@ -49,7 +49,7 @@ def fit_plain_shift(
     data: SNData, conditions: Conditions, relationship: RelationshipLike | None, distribution: str | None
 ) -> Estimate:
     """The named model's fit, or else the best of the usual ones by AIC."""
-    prepare(data)
+    scaled_for_fitting(data)
     names = USUAL if relationship is None else [get_relationship(relationship).name]
     if names[0] not in CURVES:
         raise DataError(f"A joint fit cannot use {names[0]}. Choose one of: {', '.join(CURVES)}.")
@@ -81,7 +81,7 @@ def _fit(data: SNData, conditions: Conditions, curve: str, distribution: str, tr
 def at_average(ml: Estimate, conditions: Conditions) -> Estimate:
     """The fit with its tests moved to the average condition, whose curve it is."""
     moved = moved_to(ml.data, shifts(ml, conditions), "the average condition")
-    return replace(ml, data=moved, role="plain shift, at the average condition", borrowed=True)
+    return replace(ml, data=moved, role="plain shift, at the average condition", at_condition=True)
 
 
 def shifts(ml: Estimate, conditions: Conditions) -> Array:

@@ -13,7 +13,7 @@ from ...data.dataset import SNData, doubts, specimen_rows
 from ...display import Block, chance_text
 from ...messages import Message, option
 from ...sampling.chains import summarise
-from ...sampling.datasets import SAMPLE, Group, Pointwise, data_groups
+from ...sampling.datasets import SAMPLE, ArvizGroup, Pointwise, data_groups
 from ...sampling.diagnostics import Verdict
 from .conditions import GAMMA, Conditions, Setting, label, own_name
 from .departures import Departure
@@ -183,7 +183,7 @@ class Joint:
                 sentences.append(f"With only {len(lot.levels)} lots, that is loose, and partly rests on the prior.")
         return sentences
 
-    def groups(self) -> dict[str, Group]:
+    def groups(self) -> dict[str, ArvizGroup]:
         """The groups of ArviZ's schema."""
         hierarchy, rows, flat = self.hierarchy, specimen_rows(self.data), self.theta.reshape(-1, self.hierarchy.size)
         own = {name: self.theta[..., i] for i, name in enumerate(hierarchy.names)}
@@ -199,13 +199,13 @@ class Joint:
             (self.theta.shape[0], self.theta.shape[1], len(rows)), lambda some: hierarchy.pointwise(flat, rows[some])
         )
         return {
-            "posterior": Group(
+            "posterior": ArvizGroup(
                 SAMPLE,
                 variables,
                 {"relationship": hierarchy.ml.relationship, "distribution": hierarchy.ml.distribution},
             ),
-            "sample_stats": Group(SAMPLE, self.statistics),
-            "log_likelihood": Group((*SAMPLE, "specimen"), {"cycles": pointwise}),
+            "sample_stats": ArvizGroup(SAMPLE, self.statistics),
+            "log_likelihood": ArvizGroup((*SAMPLE, "specimen"), {"cycles": pointwise}),
             **data_groups(self.data),
         }
 

@@ -9,14 +9,14 @@ from ...data.dataset import SNData, is_pass_or_fail
 from ...data.units import cycles_per_unit
 from ...errors import DataError
 from ...faces import record_of
-from ...ml.fitting import prepare
+from ...ml.fitting import scaled_for_fitting
 from ...priors.ranges import Prior, PriorLike
 from ...reading.reader import as_data
 from ...reading.sources import Input
 from ...sampling.diagnostics import Verdict
 from ...sampling.fitting import CHAINS, DRAWS, warn_of
 from ...sampling.program import own_source
-from ...sampling.vector import Effort, sample_vector
+from ...sampling.vector import SamplerOptions, sample_vector
 from . import checks
 from .approximation import approximate
 from .library import Learning, Library, shipped
@@ -69,8 +69,8 @@ def fit_learnt(
     >>> fit_learnt(example("steel_like"), seed=1, progress=False).diagnostics.ok
     True
     """
-    effort = Effort(chains, draws, resolve_seed(seed), engine, progress)
-    fit = learnt(as_data(data), learning_of(library), learnt_prior(prior), effort)
+    sampling = SamplerOptions(chains, draws, resolve_seed(seed), engine, progress)
+    fit = learnt(as_data(data), learning_of(library), learnt_prior(prior), sampling)
     warn_of(fit)
     return LearntFit(fit)
 
@@ -86,21 +86,31 @@ def learning_of(library: Library | None) -> Learning:
     return record_of(library)
 
 
-def learnt(data: SNData, library: Learning, wanted: Prior, effort: Effort) -> Learnt:
+def learnt(data: SNData, library: Learning, wanted: Prior, sampling: SamplerOptions) -> Learnt:
     """The learnt fit, with its verdict but no warning."""
-    scaled, unit = prepare(data), cycles_per_unit(data.cycles_label)
+    scaled, unit = scaled_for_fitting(data), cycles_per_unit(data.cycles_label)
     if is_pass_or_fail(data) and not data.n_runouts:
         raise DataError(
             "Every specimen failed and no life is known, so the tests do not show how much lower the strength is. "
             "Record the lives, or test at lower stresses until some specimens survive."
         )
-    posterior, rng = posterior_of(data, library, wanted, unit), np.random.default_rng([effort.seed, 1])
+    posterior, rng = posterior_of(data, library, wanted, unit), np.random.default_rng([sampling.seed, 1])
     centre, covariance = approximate(posterior, _PROPOSED, rng).moments()
-    run = sample_vector(own_source("learnt.stan"), posterior.stan_data(), posterior, centre, covariance, effort)
+    run = sample_vector(own_source("learnt.stan"), posterior.stan_data(), posterior, centre, covariance, sampling)
     theta = frozen(posterior.with_errors(run.theta, rng))
     verdict = Verdict((), run.attempts)
     fit = Learnt(
-        data, library, wanted, unit, verdict, effort.seed, effort.engine, theta, run.statistics, run.inits, run.versions
+        data,
+        library,
+        wanted,
+        unit,
+        verdict,
+        sampling.seed,
+        sampling.engine,
+        theta,
+        run.statistics,
+        run.inits,
+        run.versions,
     )
 
     problems, doubts = checks.trend_findings(data, scaled)

@@ -18,7 +18,7 @@ from ..average.members import own_prior
 from ..average.record import Average
 from ..learnt.fitting import learnt
 from ..learnt.record import Learnt
-from ..refitting import effort_of
+from ..refitting import sampling_of
 from ..reweighting import HIGH_K, smoothed
 
 # A member of an average with less weight than this cannot move the answer, and is not worth sampling again.
@@ -79,13 +79,13 @@ def _member(post: Sample, part: Part, prior: Prior, seed: int, averaged: bool, s
 
 def learnt_variant(post: Learnt, seed: int, prior: Prior | None = None, wider: float = 1.0) -> Variant:
     """The learnt curve under another stated prior, or with the library widened."""
-    refit = learnt(post.data, post.library.widened(wider), prior or post.wanted, effort_of(post, seed))
+    refit = learnt(post.data, post.library.widened(wider), prior or post.wanted, sampling_of(post, seed))
     return Variant(refit.pool, refit.pool.weights, " ".join(refit.problems), True)
 
 
 def tests_alone(post: Learnt, seed: int) -> Variant:
     """The average of models, which borrows nothing."""
-    settings = {"chains": len(post.inits), "draws": effort_of(post, seed).draws, "engine": post.engine}
+    settings = {"chains": len(post.inits), "draws": sampling_of(post, seed).draws, "engine": post.engine}
     try:
         other = average(consider(post.data), post.wanted, seed, settings, False)
     except DataError:

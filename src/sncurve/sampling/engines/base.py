@@ -35,7 +35,7 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class BoundProgram:
     """A program with its data, and a start for each chain."""
 
     source: str
@@ -62,7 +62,7 @@ class Run:
 class Engine(Protocol):
     def versions(self) -> dict[str, str]: ...
 
-    def sample(self, problem: Problem, settings: Settings, advance: Callable[[int], object] | None) -> Run:
+    def sample(self, program: BoundProgram, settings: Settings, advance: Callable[[int], object] | None) -> Run:
         """Run NUTS with a dense metric. `advance` may be told the iterations finished, over all chains."""
 
 
@@ -71,10 +71,10 @@ def typed(statistic: str, values: Array) -> Array:
     return values.astype(_TYPES.get(statistic, float))
 
 
-def collect(problem: Problem, column: Callable[[str], Array]) -> Run:
+def collect(program: BoundProgram, column: Callable[[str], Array]) -> Run:
     """A run, from a function that gives any of Stan's output columns by chain and draw."""
     statistics = {ours: typed(ours, column(stans)) for stans, ours in STATISTICS.items()}
-    return Run(np.stack([column(name) for name in problem.names], axis=-1), statistics)
+    return Run(np.stack([column(name) for name in program.names], axis=-1), statistics)
 
 
 def check_parameters(usps: tuple[str, ...], declared: list[str]) -> None:

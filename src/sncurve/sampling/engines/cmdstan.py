@@ -18,7 +18,7 @@ from platformdirs import user_cache_path
 
 from ...arrays import Array
 from ...errors import EngineError, RunError
-from .base import Problem, Run, Settings, check_parameters, collect
+from .base import BoundProgram, Run, Settings, check_parameters, collect
 from .children import supervise
 
 _OR_EMBEDDED = "Or use engine='embedded', which needs no set-up."
@@ -98,10 +98,10 @@ def _build_place(cache: Path) -> str:
 
 def _compile(source: str, target: Path) -> None:
     with tempfile.TemporaryDirectory(prefix="sncurve-", dir=_build_place(target.parent)) as folder:
-        program = Path(folder) / f"{target.stem}.stan"
-        program.write_text(source, encoding="utf-8")
+        stan_file = Path(folder) / f"{target.stem}.stan"
+        stan_file.write_text(source, encoding="utf-8")
         try:
-            built = supervise(lambda: cmdstanpy.compile_stan_file(program), Path(folder).name)
+            built = supervise(lambda: cmdstanpy.compile_stan_file(stan_file), Path(folder).name)
         except (ValueError, RuntimeError) as error:
             raise EngineError(_explain(str(error))) from None
         partial = target.with_suffix(".partial")
@@ -137,20 +137,20 @@ def _windows(settings: Settings) -> dict[str, Any]:
     return {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": settings.warmup}
 
 
-def sample(problem: Problem, settings: Settings, advance: Callable[[int], object] | None) -> Run:
+def sample(program: BoundProgram, settings: Settings, advance: Callable[[int], object] | None) -> Run:
     with _quiet(), tempfile.TemporaryDirectory(prefix="sncurve-") as name:
-        executable, folder = _executable(problem.source), Path(name)
+        executable, folder = _executable(program.source), Path(name)
 
         def write(stem: str, content: object) -> str:
             (folder / f"{stem}.json").write_text(json.dumps(content))
             return str(folder / f"{stem}.json")
 
         def run() -> cmdstanpy.CmdStanMCMC:
-            starts: list[Mapping[str, Any]] = [problem.start(row) for row in problem.inits.tolist()]
+            starts: list[Mapping[str, Any]] = [program.start(row) for row in program.inits.tolist()]
             return cmdstanpy.CmdStanModel(exe_file=executable).sample(
-                data=write("data", dict(problem.data)),
+                data=write("data", dict(program.data)),
                 chains=len(starts),
-                seed=problem.seed,
+                seed=program.seed,
                 inits=starts,
                 iter_warmup=settings.warmup,
                 iter_sampling=settings.draws,
@@ -160,7 +160,7 @@ def sample(problem: Problem, settings: Settings, advance: Callable[[int], object
                 step_size=settings.step_size,
                 max_treedepth=settings.max_depth,
                 metric="dense_e",
-                inv_metric=write("metric", {"inv_metric": problem.metric.tolist()}),
+                inv_metric=write("metric", {"inv_metric": program.metric.tolist()}),
                 output_dir=folder,
                 sig_figs=18,
                 show_progress=False,
@@ -172,9 +172,9 @@ def sample(problem: Problem, settings: Settings, advance: Callable[[int], object
             draws, columns = fit.draws(), list(fit.column_names)
         except (ValueError, RuntimeError) as error:
             raise RunError(f"CmdStan could not sample this model: {error}") from None
-    check_parameters(problem.names, [name for name in columns if not name.endswith("__")][: len(problem.names)])
+    check_parameters(program.names, [name for name in columns if not name.endswith("__")][: len(program.names)])
 
     def column(name: str) -> Array:
         return draws[:, :, columns.index(name)].T
 
-    return collect(problem, column)
+    return collect(program, column)

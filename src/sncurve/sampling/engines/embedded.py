@@ -9,7 +9,7 @@ import stanli
 
 from ...arrays import Array
 from ...errors import EngineError, RunError
-from .base import Problem, Run, Settings, check_parameters, collect
+from .base import BoundProgram, Run, Settings, check_parameters, collect
 
 # Stan's compiler is written in OCaml, whose runtime takes one caller at a time.
 _COMPILER = threading.Lock()
@@ -33,22 +33,22 @@ def build(source: str, data: Mapping[str, Any]) -> stanli.Model:
         raise EngineError(f"The Stan program does not compile:\n{error}") from None
 
 
-def sample(problem: Problem, settings: Settings, advance: Callable[[int], object] | None) -> Run:
-    model = build(problem.source, problem.data)
-    check_parameters(problem.names, model.constrained_names)
+def sample(program: BoundProgram, settings: Settings, advance: Callable[[int], object] | None) -> Run:
+    model = build(program.source, program.data)
+    check_parameters(program.names, model.constrained_names)
     try:
         fit = model.sample(
-            chains=len(problem.inits),
-            seed=problem.seed,
+            chains=len(program.inits),
+            seed=program.seed,
             warmup=settings.warmup,
             samples=settings.draws,
             adapt_engaged=settings.adapt_delta is not None,
             delta=settings.adapt_delta or 0.8,
             step_size=settings.step_size,
             max_depth=settings.max_depth,
-            inits=problem.inits,
+            inits=program.inits,
             metric="dense_e",
-            inv_metric=problem.metric,
+            inv_metric=program.metric,
             # stanli reports progress only by printing, and standard output is not ours to redirect.
             refresh=0,
         )
@@ -56,6 +56,6 @@ def sample(problem: Problem, settings: Settings, advance: Callable[[int], object
         raise RunError(f"Stan could not sample this model: {error}") from None
 
     def column(name: str) -> Array:
-        return fit[name].reshape(len(problem.inits), -1)
+        return fit[name].reshape(len(program.inits), -1)
 
-    return collect(problem, column)
+    return collect(program, column)

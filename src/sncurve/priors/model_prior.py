@@ -16,7 +16,7 @@ from .stated import Stated
 _IDLE = ranged(-ndtri(0.995), ndtri(0.995))
 
 
-class JointPrior(tuple[Marginal, ...]):
+class ModelPrior(tuple[Marginal, ...]):
     """Independent priors, in the order of the USPs. A `stated` prior stands in for some of them."""
 
     stated: Stated | None
@@ -51,9 +51,9 @@ class JointPrior(tuple[Marginal, ...]):
                 return found[:size]
         raise FitError("Hardly any curve satisfies this prior. Check that its ranges agree with one another.")
 
-    def in_stan(self) -> "JointPrior":
+    def in_stan(self) -> "ModelPrior":
         """The prior of the Stan program's parameters."""
-        return JointPrior((_IDLE if marginal.family == "fixed" else marginal for marginal in self), self.stated)
+        return ModelPrior((_IDLE if marginal.family == "fixed" else marginal for marginal in self), self.stated)
 
     def marginal_data(self) -> dict[str, Array]:
         """The marginals as `log_prior` in Stan takes them."""
