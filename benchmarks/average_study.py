@@ -44,7 +44,8 @@ def averaged(fits: Fits, curves: tuple[str, ...] = CURVES) -> Pool:
 
 def bound(pool: Pool, basis: Basis, cycles: np.ndarray) -> np.ndarray:
     """The design strength; NaN where it is undefined."""
-    scaling, life = pool.parts[0].model.scaling, np.log(cycles / pool.parts[0].model.scaling.cycles)
+    scaling = pool.parts[0].model.scaling
+    life = np.log(cycles / pool.parts[0].model.scaling.cycles)
     question = Question("stress", np.full(len(life), 1 - basis.reliability), life, life)
     found = pool.quantiles(question, [1 - basis.confidence])[0]
     with np.errstate(over="ignore"):
@@ -126,7 +127,8 @@ def held_out() -> pd.DataFrame:
     """Every series that can be fitted counts, whether its fit would be `ok` or not."""
     rows = []
     for _, how, fitted, left, fits in held_out_fits():
-        line, missing = textbook_line(fitted), np.full(len(left), np.nan)
+        line = textbook_line(fitted)
+        missing = np.full(len(left), np.nan)
         textbook = [line.design_strength(basis, left.cycles) if line else missing for basis in BASES]
         methods = {
             "average": scores(averaged(fits), left),
@@ -141,7 +143,9 @@ def held_out() -> pd.DataFrame:
 def _ratio(table: pd.DataFrame) -> tuple[float, float]:
     """The ratio of the two methods' median distances, and its standard error by a bootstrap of whole replicates."""
     wide = table.pivot(index="replicate", columns=["method", "specimens", "truth", "life"], values="distance")
-    ours, best, size = wide["average"].to_numpy(), wide["best AIC"].to_numpy(), len(wide)
+    ours = wide["average"].to_numpy()
+    best = wide["best AIC"].to_numpy()
+    size = len(wide)
     picks = [np.arange(size), *np.random.default_rng(0).integers(size, size=(400, size))]
     ratios = [np.nanmedian(ours[rows]) / np.nanmedian(best[rows]) for rows in picks]
     return float(ratios[0]), float(np.std(ratios[1:]))

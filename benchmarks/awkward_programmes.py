@@ -43,9 +43,11 @@ def median(ratio: float, cycles: np.ndarray) -> np.ndarray:
 
 def simulate(case: Case, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     """The tests, and each lot's level. Five ratios have 12 to 16 specimens each, or else each lot has six."""
-    levels, parts = case.between * rng.normal(size=case.lots), []
+    levels = case.between * rng.normal(size=case.lots)
+    parts = []
     for i, ratio in enumerate([0.1] * case.lots or RATIOS):
-        size, odd = 6 if case.lots else rng.integers(12, 17), ratio == 0.1
+        size = 6 if case.lots else rng.integers(12, 17)
+        odd = ratio == 0.1
         stress = median(ratio, np.resize(np.geomspace(3e4, 3e6, 3 if case.lots else 4), size))
         error = SIGMA * (case.noisier if odd else 1) * rng.normal(size=size)
         error += levels[i] if case.lots else np.log(1 - case.weaker * odd)
@@ -64,7 +66,8 @@ def fit(table: pd.DataFrame, **options: object) -> sn.JointFit:
 def _outcome(name: str, replicate: int) -> list[dict[str, object]]:
     case = CASES[name]
     table, levels = simulate(case, np.random.default_rng([list(CASES).index(name), replicate]))
-    joint, centre = fit(table, seed=replicate, draws=500), median(0.1, LIVES)
+    joint = fit(table, seed=replicate, draws=500)
+    centre = median(0.1, LIVES)
     asked = {"that series": ({"R": 0.1}, centre * (1 - case.weaker), SIGMA * case.noisier)}
     if case.lots:
         asked = {
@@ -73,7 +76,8 @@ def _outcome(name: str, replicate: int) -> list[dict[str, object]]:
         }
     rows = []
     for which, (at, middle, sigma) in asked.items():
-        view, row = joint.at(at), {"case": name, "for": which, "ok": 100.0 * joint.diagnostics.ok}
+        view = joint.at(at)
+        row = {"case": name, "for": which, "ok": 100.0 * joint.diagnostics.ok}
         for basis, (reliability, confidence) in {"R90C90": (0.9, 0.9), "R99C95": (0.99, 0.95)}.items():
             design = view.design_curve(reliability, confidence, LIVES)["stress"]
             row[basis] = 100 * (design < middle * np.exp(-sigma * ndtri(reliability))).mean()

@@ -60,7 +60,8 @@ def cautious(library: Learning) -> Learning:
     Most of the corpus is welds, which says nothing about a user's material. And the tests that are yet to come
     scatter more about a curve than those that it was fitted to.
     """
-    shapes, kinds = library.shapes, len(library.shapes.weights)
+    shapes = library.shapes
+    kinds = len(library.shapes.weights)
     centres = shapes.centres.copy()
     centres[:, -1] += SCATTER_MARGIN
     entry = replace(library, shapes=replace(shapes, weights=np.full(kinds, 1 / kinds), centres=centres)).to_json()

@@ -95,7 +95,8 @@ def report() -> None:
 
 
 def workbook() -> None:
-    book, rng = openpyxl.Workbook(write_only=True), np.random.default_rng(0)
+    book = openpyxl.Workbook(write_only=True)
+    rng = np.random.default_rng(0)
     for number in range(12):
         sheet = book.create_sheet(f"Series {number}")
         sheet.append(["Specimen", "Stress (MPa)", "Cycles", "Diameter", "Rig", "Remark"])
@@ -117,7 +118,9 @@ def archive() -> None:
     welds = published().query("material == 'welds'").groupby("series").filter(lambda rows: len(rows) >= 5)
     welds[["series", "stress", "cycles", "status"]].to_csv("welds.csv", index=False)
     words = ["fit", "welds.csv", "--learnt", "--by", "series", "--jobs", "2", "--json"]
-    start, used, memory = time.perf_counter(), {}, 0
+    start = time.perf_counter()
+    used = {}
+    memory = 0
     with tempfile.TemporaryFile() as output:
         main = psutil.Popen([*SNCURVE, *words], stdout=output, stderr=subprocess.DEVNULL)
         while main.poll() is None:

@@ -56,7 +56,8 @@ METHODS = ("wald", "likelihood", "posterior", "posterior C95")
 
 def simulate(curve: Curve, specimens: int, rng: np.random.Generator) -> sn.SNData:
     """Simulated tests on a true curve, spread evenly over the five stresses."""
-    stress, grid = np.resize(STRESSES, specimens), np.linspace(-4, 8, 4001)
+    stress = np.resize(STRESSES, specimens)
+    grid = np.linspace(-4, 8, 4001)
     life = 1e4 * np.exp(np.interp(SIGMA * rng.normal(size=specimens) - np.log(stress), -curve(grid), grid))
     return sn.SNData(stress, np.minimum(life, RUNOUT), life < RUNOUT)
 

@@ -60,7 +60,8 @@ def fitted(method: str, data: sn.SNData, seed: int) -> QuickFit:
 
 def _contrast(method: str, name: str, percent: int, replicate: int) -> pd.DataFrame:
     rng = np.random.default_rng([list(TRUTHS).index(name), percent, replicate])
-    truth, stress = TRUTHS[name](rng), np.resize(STRESSES, 12)
+    truth = TRUTHS[name](rng)
+    stress = np.resize(STRESSES, 12)
 
     def stronger(*where: np.ndarray) -> np.ndarray:
         return truth(*where) + np.log1p(percent / 100)
@@ -86,7 +87,8 @@ def contrast(replicates: int = 30, of_the_average: int = 15) -> pd.DataFrame:
 def _judged(fit: QuickFit, truth: Truth, lives: np.ndarray) -> pd.DataFrame:
     true = strengths_of(truth, lives)
     estimate, lower = (bound(fit.pool, basis, lives) for basis in (Basis(0.9, 0.5), BASES[0]))
-    error, distance = 100 * np.log(estimate / true), 100 * (1 - lower / true)
+    error = 100 * np.log(estimate / true)
+    distance = 100 * (1 - lower / true)
     return pd.DataFrame({"error": error, "distance": distance, "machine": fit.data.cycles.sum() / 1e6})
 
 
@@ -100,7 +102,8 @@ def _ladder(name: str, size: int, replicate: int) -> pd.DataFrame:
 def _planned(name: str, target: str, plan: str, replicate: int) -> pd.DataFrame:
     """The first specimen is at the ladder's second stress. Each of the other nine goes where `next_test` says."""
     rng = np.random.default_rng([list(TRUTHS).index(name), replicate])
-    truth, aim = TRUTHS[name](rng), Aim(BASES[0], TARGETS[target], RUNOUT, specimen_cost=COSTS[plan])
+    truth = TRUTHS[name](rng)
+    aim = Aim(BASES[0], TARGETS[target], RUNOUT, specimen_cost=COSTS[plan])
     fit = fitted("learnt", tested(truth, STRESSES[1:2], rng), replicate)
     for _ in range(9):
         new = tested(truth, plan_tests(fit, aim, replicate).table["stress"].to_numpy()[:1], rng)
@@ -132,7 +135,8 @@ def _spectrum(method: str, name: str, replicate: int) -> dict[str, float]:
     """The true life is the 10% quantile of many specimens' lives, each by Miner's rule on its own curve."""
     data = programme(name, 15, replicate)[0]
     truth = TRUTHS[name](np.random.default_rng([list(TRUTHS).index(name), 15, replicate]))
-    grid, quantiles = np.linspace(-4.9, 30, 700), np.random.default_rng(0).random((2, 2000, 1))
+    grid = np.linspace(-4.9, 30, 700)
+    quantiles = np.random.default_rng(0).random((2, 2000, 1))
     lives = [np.interp(-np.log(BLOCK["stress"]), -curve, grid) for curve in truth(grid, *quantiles)]
     true = np.quantile(1 / (BLOCK["count"] / (1e4 * np.exp(lives))).sum(axis=1), 0.1)
     fit = fitted(method, data, replicate)
@@ -157,11 +161,13 @@ def spectrum(replicates: int = 50, of_the_average: int = 25) -> pd.DataFrame:
 
 def agerskov() -> pd.DataFrame:
     """Each spectrum test is left out in turn, and the damage sum is estimated from the others."""
-    folder, rows = SHARED / "data" / "spectra", []
+    folder = SHARED / "data" / "spectra"
+    rows = []
     shape = pd.read_csv(folder / "agerskov_spectrum.csv").set_axis(["stress", "count"], axis=1)
     methods = {"learnt": sn.fit_learnt, "average": sn.fit_average}
     for (series, tests), method in product(pd.read_csv(folder / "agerskov_tests.csv").groupby("series"), methods):
-        constant, variable = tests.query("spectrum == 'CA'"), tests.query("spectrum != 'CA'")
+        constant = tests.query("spectrum == 'CA'")
+        variable = tests.query("spectrum != 'CA'")
         data = sn.SNData(constant["scale"], constant["cycles"], constant["status"] == "failure")
         fit = methods[method](data, **QUIET)
         for label, test in variable.iterrows():
@@ -188,7 +194,8 @@ def _seconds(task: partial, rounds: int = 3) -> float:
 def times() -> pd.DataFrame:
     """Each answer's time over that of one default average of 15 specimens. Run it on an idle machine."""
     first, second = (programme("hyperbola", 15, replicate)[0] for replicate in (0, 1))
-    average, rows = _seconds(partial(sn.fit_average, first, **QUIET)), {}
+    average = _seconds(partial(sn.fit_average, first, **QUIET))
+    rows = {}
     for method in (sn.fit_learnt, sn.fit_average):
         fit, other = method(first, **QUIET), method(second, **QUIET)
         tasks = {

@@ -91,7 +91,8 @@ def speed() -> pd.Series:
     """On the laminate panel, lognormal. Run it on an idle machine."""
     from speed import ess_per_second, seconds
 
-    data, names = real("laminate_panel"), ("nishijima", "random_fatigue_limit")
+    data = real("laminate_panel")
+    names = ("nishijima", "random_fatigue_limit")
 
     def posterior(name: str, seed: int) -> sn.BayesFit:
         return sn.fit_bayes(data, name, "lognormal", seed=seed, progress=False)
@@ -101,7 +102,8 @@ def speed() -> pd.Series:
 
     ml = seconds(*(lambda _, n=name: sn.fit_ml(data, n) for name in names))
     bayes = seconds(*(partial(posterior, name) for name in names), rounds=3)
-    scaled, order = sn.fit_ml(data, names[1]).summary("scaled"), np.argsort(~data.failed, kind="stable")
+    scaled = sn.fit_ml(data, names[1]).summary("scaled")
+    order = np.argsort(~data.failed, kind="stable")
     logged = scaled.index.str.startswith("sigma")
     program = build(
         Path(__file__).with_name("latent_fatigue_limit.stan").read_text(),

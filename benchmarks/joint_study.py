@@ -108,7 +108,8 @@ def thinned() -> pd.DataFrame:
         kept(f"joint thinned/{n} {r}", partial(_thinned, n, r)) for r, n in product(range(REPEATS), PROGRAMMES)
     )
     print(f"No separate fit for {rows['separate, 6'].isna().sum()} of {len(rows)} specimens, which are not scored.")
-    rows, methods = rows.dropna(subset="separate, 6"), ["joint", "plain shift", "separate, 6"]
+    rows = rows.dropna(subset="separate, 6")
+    methods = ["joint", "plain shift", "separate, 6"]
     table = rows.groupby("programme")[methods].mean()
     table.loc["all"] = rows[methods].mean()
     beyond = rows[rows["turn"] >= SIZES[-1]].dropna().drop(columns=["programme", "turn"])
@@ -122,7 +123,8 @@ def ratio_left_out() -> pd.DataFrame:
         joint = sn.fit_joint(table[table["R"] != ratio], ratio="R", seed=1, progress=False, **options)
         counts = np.zeros(2)
         for _, rows in table[table["R"] == ratio].groupby(table.get("lot", lambda _: 0)):
-            fit, left = joint.at(R=ratio, **{"lot": rows["lot"].iloc[0]} if "lot" in rows else {}), tests_of(rows)
+            fit = joint.at(R=ratio, **{"lot": rows["lot"].iloc[0]} if "lot" in rows else {})
+            left = tests_of(rows)
             curves = (fit.design_curve(b.reliability, b.confidence, left.cycles)["stress"] for b in BASES)
             counts += [(left.failed & (left.stress < curve)).sum() for curve in curves]
         return [(table["R"] == ratio).sum(), *counts]
@@ -148,8 +150,11 @@ def simulate(lots: int, rng: np.random.Generator) -> tuple[pd.DataFrame, dict]:
     The curve is a line or a hyperbola. The lots' strengths scatter by 2 to 8%, and the ratios depart from Walker's
     form by 2% in level, 10% in fall and 15% in scatter.
     """
-    bend, between, grid = rng.choice([0.0, 0.2]), rng.uniform(0.02, 0.08), np.linspace(-4.5, 12, 2001)
-    levels, stresses = between * rng.normal(size=lots + 1), np.array([470, 370, 305, 265])
+    bend = rng.choice([0.0, 0.2])
+    between = rng.uniform(0.02, 0.08)
+    grid = np.linspace(-4.5, 12, 2001)
+    levels = between * rng.normal(size=lots + 1)
+    stresses = np.array([470, 370, 305, 265])
     rows, truths = [], {}
     for ratio in (-1.0, 0.1, 0.5):
         level, fall, sigma = np.array([0, 1, SIGMA]) + np.array([0.02, 0.1, 0.15 * SIGMA]) * rng.normal(size=3)
@@ -206,7 +211,8 @@ def _frame() -> Hierarchy:
         seed=0,
         progress=False,
     )
-    own, halves = record_of(joint).hierarchy, [0.1, 0.2, 1.0, 0.5, 0.05]
+    own = record_of(joint).hierarchy
+    halves = [0.1, 0.2, 1.0, 0.5, 0.05]
     centres = [*own.ml.theta[:2], -0.5, np.log(SIGMA), own.ml.theta[4]]
     prior = ModelPrior(ranged(c - h, c + h) for c, h in zip(centres, halves, strict=True))
     # The default prior's tails would give lots whose lives underflow, so these are lighter.
@@ -222,9 +228,11 @@ def _from_prior(kind: Departure, rng: np.random.Generator) -> np.ndarray:
 
 
 def _ranks(replicate: int) -> dict[str, int]:
-    frame, rng = _frame(), np.random.default_rng(replicate)
+    frame = _frame()
+    rng = np.random.default_rng(replicate)
     sizes = [_from_prior(departure, rng) for departure in frame.departures]
-    truth, lives = np.concatenate([[m.draw(1, rng)[0] for m in frame.prior], *sizes]), np.empty(len(frame.data))
+    truth = np.concatenate([[m.draw(1, rng)[0] for m in frame.prior], *sizes])
+    lives = np.empty(len(frame.data))
     model, (design, _) = frame.ml.model, frame.conditions.design
     for rows, map_ in zip(frame.rows, frame.maps, strict=True):
         stress = np.log(frame.data.stress[rows] / model.scaling.stress) - design[rows] @ truth[4:5]

@@ -26,6 +26,7 @@ def library_without(fold: int) -> Learning:
 
 def quick_learnt(data: sn.SNData, library: Learning, seed: int = 0, draws: int = 2000) -> Pool:
     """The posterior by importance sampling, in the place of Stan. `learnt_study.py agreement` compares the two."""
-    posterior, rng = posterior_of(data, library, sn.Prior(), 1.0), np.random.default_rng(seed)
+    posterior = posterior_of(data, library, sn.Prior(), 1.0)
+    rng = np.random.default_rng(seed)
     theta = rng.permutation(approximate(posterior, 3 * draws, rng).resampled(draws, rng))
     return Pool((Part(posterior.model, posterior.with_errors(theta, rng)),))

@@ -159,12 +159,14 @@ def coverage(replicates: int = 200, of_the_average: int = 40) -> pd.DataFrame:
 
 
 def _by_stan(series: Series) -> dict[str, object]:
-    data, library = series.data, library_without(fold_of(series))
+    data = series.data
+    library = library_without(fold_of(series))
     try:
         falls = not record_of(sn.fit_ml(data, "basquin")).problems
     except sn.DataError:
         falls = False
-    fit, quick = sn.fit_learnt(data, library=Library(library), seed=1, progress=False), quick_learnt(data, library)
+    fit = sn.fit_learnt(data, library=Library(library), seed=1, progress=False)
+    quick = quick_learnt(data, library)
     lives = np.geomspace(data.cycles.min(), 10 * data.cycles.max(), 30)
     curves = [fit.design_curve(b.reliability, b.confidence, lives)["stress"].to_numpy() for b in BASES]
     complete = all((curve > 0).all() and (np.diff(curve) < 0).all() for curve in curves)
@@ -237,14 +239,17 @@ def staircases() -> pd.DataFrame:
 
 def _ranks(replicate: int) -> dict[str, int]:
     """A curve from the library and 15 tests of it, with every kind of censoring."""
-    rng, library, unit = np.random.default_rng(replicate), shipped(), Scaling(1.0, 1e7)
+    rng = np.random.default_rng(replicate)
+    library = shipped()
+    unit = Scaling(1.0, 1e7)
     frame = learnt_model(scale(sn.SNData([1, 1], [1e4, 1e7]), unit), library.knots, 1.0)
     shapes = library.shapes.draw(50, rng)
     shape = rng.choice(shapes[np.log(rng.random(50)) < log_possible(shapes)])
     truth = np.concatenate([[rng.normal(0, _LEVEL_SD)], shape, [rng.choice(3, p=library.error_weights)]])
     stress = np.resize(np.linspace(-0.2, 0.4, 5), 15)
     life = np.exp(np.clip(frame.life(truth, rng.normal(size=15), stress), -600, 9)) * unit.cycles
-    watched, failed = np.arange(15) % 3 > 0, life < 1e7
+    watched = np.arange(15) % 3 > 0
+    failed = life < 1e7
     end = np.where(watched, life, 10 ** np.maximum(np.ceil(np.log10(life)), 5))
     start = np.where(watched, life, np.where(end > 1e5, end / 10, 0))
     data = sn.SNData(np.exp(stress), np.where(failed, start, 1e7), cycles_upper=np.where(failed, end, np.inf))

@@ -27,7 +27,8 @@ def outcome(table: pd.DataFrame) -> tuple[str, sn.SNData | None]:
 def rates() -> pd.DataFrame:
     series = corpus() | {each.name: each.data for each in published_series() if each.material == "welds"}
     series |= real_sets()
-    tally, rng = Counter[tuple[str, str]](), np.random.default_rng(0)
+    tally = Counter[tuple[str, str]]()
+    rng = np.random.default_rng(0)
     for name, data in series.items():
         table = data.to_frame().assign(status=np.where(data.failed, "failure", "runout")).drop(columns="failed")
         how, found = outcome(table)

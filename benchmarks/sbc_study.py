@@ -47,7 +47,8 @@ KEPT, BINS = 99, 10
 def _ranks(name: str, replicate: int) -> dict[str, int]:
     """Draw USPs from the prior and tests from them, and rank the truth among thinned posterior draws."""
     rng = np.random.default_rng([list(RELATIONSHIPS).index(name), replicate])
-    relationship, distribution = RELATIONSHIPS[name], list(DISTRIBUTIONS.values())[replicate % 4]
+    relationship = RELATIONSHIPS[name]
+    distribution = list(DISTRIBUTIONS.values())[replicate % 4]
     anchors = sn.Anchors(-7.0, 0.0, -0.7, 0.0, 0.1, float(distribution.quantile(0.5)))
     prior = ModelPrior(ranged(*RANGES[usp]) for usp in relationship.usps)
     centre, spread = np.array([[marginal.centre, marginal.scale] for marginal in prior]).T
@@ -62,7 +63,8 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
     # Every third specimen is only inspected, at log lives of -6, -5, ... 0. All tests stop at 0.
     # Where each probability is an integral, inspections would make the study take hours, so there are none.
     integrated = isinstance(relationship, sn.CompoundRelationship)
-    watched, failed = (np.arange(25) % 3 > 0) | integrated, life < 0
+    watched = (np.arange(25) % 3 > 0) | integrated
+    failed = life < 0
     end = np.where(watched, life, np.maximum(np.ceil(life), -6))
     start = np.where(watched, life, np.where(end > -6, end - 1, -np.inf))
     data = sn.SNData(

@@ -25,7 +25,9 @@ LOG_LIFE = np.linspace(np.log(1e-2), np.log(1e16), 4001)
 
 def strength_curve(relationship: str, rng: np.random.Generator) -> np.ndarray:
     """A random log strength curve on `LOG_LIFE`, for lives of about 1e4 to 1e7."""
-    x, floor, drop = LOG_LIFE - np.log(1e4), np.log(200), rng.uniform(0.4, 1.3)
+    x = LOG_LIFE - np.log(1e4)
+    floor = np.log(200)
+    drop = rng.uniform(0.4, 1.3)
     if relationship == "nishijima":
         line = drop - x * drop / rng.uniform(3.5, 7)
         return floor + (line + np.sqrt(line**2 + 4 * (drop * rng.uniform(0.03, 0.3)) ** 2)) / 2
@@ -39,7 +41,9 @@ def strength_curve(relationship: str, rng: np.random.Generator) -> np.ndarray:
 def random_truth(relationship: str, rng: np.random.Generator):
     """A function from log stress and standard error to log life, and the range of log stress to test."""
     if relationship in ("basquin", "box_cox"):
-        low, width, scatter = np.log(200), rng.uniform(0.3, 1.0), rng.uniform(0.2, 0.7)
+        low = np.log(200)
+        width = rng.uniform(0.3, 1.0)
+        scatter = rng.uniform(0.2, 0.7)
         bend, growth = (rng.uniform(0.3, 3), rng.uniform(0, 1)) if relationship == "box_cox" else (1e-9, 0)
 
         def life(log_stress, error):
@@ -68,16 +72,20 @@ def scenario(index: int) -> tuple[sn.SNData, str, str, str]:
     stop = min(stop, np.log(1e9))
     if design == "staircase":
         stop = life(low, 0.0)
-        step, log_stress[n // 2] = (high - low) / 12, low
+        step = (high - low) / 12
+        log_stress[n // 2] = low
         for i in range(n // 2, n - 1):
             log_stress[i + 1] = log_stress[i] + (step if life(log_stress[i], error[i]) > stop else -step)
     lives = life(log_stress, error)
-    failed, cycles = lives <= stop, np.exp(np.minimum(lives, stop))
+    failed = lives <= stop
+    cycles = np.exp(np.minimum(lives, stop))
     if design == "ties":
         cycles = np.array([float(f"{value:.1g}") for value in cycles])
     if design == "early stop":
-        failed[-1], cycles[-1] = False, cycles.min() / 10 ** rng.uniform(0.1, 3)
+        failed[-1] = False
+        cycles[-1] = cycles.min() / 10 ** rng.uniform(0.1, 3)
     if design == "wrong model":
-        relationship, distribution = str(rng.choice(RELATIONSHIPS)), str(rng.choice(list(ERRORS)))
+        relationship = str(rng.choice(RELATIONSHIPS))
+        distribution = str(rng.choice(list(ERRORS)))
     data = sn.SNData(np.exp(log_stress).round(3), cycles, failed, notes=["Simulated."])
     return data, relationship, distribution, design

@@ -30,8 +30,11 @@ class Quick(NamedTuple):
 def quick(ml: Estimate, rng: np.random.Generator) -> Quick:
     """Each round fits a Student-t to the weighted draws so far, and all rounds are then weighted as one mixture."""
     setup = member_plan(ml, sn.Prior())
-    centre, shape = setup.centre, 1.5 * setup.covariance
-    proposals, theta, target = [], np.empty((0, len(centre))), np.empty(0)
+    centre = setup.centre
+    shape = 1.5 * setup.covariance
+    proposals = []
+    theta = np.empty((0, len(centre)))
+    target = np.empty(0)
     for _ in range(ROUNDS):
         proposals.append(stats.multivariate_t(centre, shape, df=4, allow_singular=True))
         new = proposals[-1].rvs(PROPOSALS, random_state=rng)
@@ -41,12 +44,14 @@ def quick(ml: Estimate, rng: np.random.Generator) -> Quick:
         ratio = target - np.logaddexp.reduce([proposal.logpdf(theta) for proposal in proposals])
         weights = np.exp(ratio - ratio.max())
         weights /= weights.sum()
-        centre, shape = weights @ theta, np.cov(theta.T, aweights=weights, bias=True) + 0.05 * shape
+        centre = weights @ theta
+        shape = np.cov(theta.T, aweights=weights, bias=True) + 0.05 * shape
     picked = np.searchsorted(np.cumsum(weights), (np.arange(KEPT) + rng.random()) / KEPT)
     return Quick(ml, theta[rng.permutation(picked)].astype(np.float32))
 
 
 def quick_fits(fits: Iterable[Estimate], seed: int) -> dict[tuple[str, str], Quick]:
     """The posteriors of those pre-fits that did not fail."""
-    rng, distinct = np.random.default_rng(seed), {(ml.relationship, ml.distribution): ml for ml in fits}
+    rng = np.random.default_rng(seed)
+    distinct = {(ml.relationship, ml.distribution): ml for ml in fits}
     return {key: quick(ml, rng) for key, ml in distinct.items() if ml.status != "failed"}

@@ -27,10 +27,13 @@ def simulated(size: int) -> pd.DataFrame:
 def measure(size: int, folder: Path) -> dict[str, float]:
     simulated(size).to_csv(table := folder / "tests.csv", index=False)
     command = [sys.executable, "-m", "sncurve", "fit", str(table), "--out", str(folder / "out")]
-    process, memory, seconds = psutil.Popen(command, stdout=subprocess.DEVNULL), 0, 0.0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL)
+    memory = 0
+    seconds = 0.0
     while process.poll() is None:
         with suppress(psutil.Error):
-            memory, seconds = max(memory, process.memory_info().rss), sum(process.cpu_times()[:2])
+            memory = max(memory, process.memory_info().rss)
+            seconds = sum(process.cpu_times()[:2])
         time.sleep(0.05)
     return {
         "specimens": size,

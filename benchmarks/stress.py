@@ -25,12 +25,15 @@ def in_spike(data: sn.SNData, log_delta_slopes: np.ndarray) -> np.ndarray:
 
 
 def real_data() -> bool:
-    tally, times = Counter[str](), []
+    tally = Counter[str]()
+    times = []
     for row in reference("maxima").itertuples():
-        data, start = real(row.data), time.perf_counter()
+        data = real(row.data)
+        start = time.perf_counter()
         post = sn.fit_bayes(data, row.relationship, row.distribution, seed=1, progress=False)
         times.append(time.perf_counter() - start)
-        draws, estimate = post.draws("usp"), post.ml.summary("usp")["estimate"]
+        draws = post.draws("usp")
+        estimate = post.ml.summary("usp")["estimate"]
         spiked = in_spike(data, draws.get("log_delta_slopes", -np.inf)).mean()
         shortfall = row.loglik_scaled - np.median(record_of(post.ml).likelihood.value(draws.to_numpy()[::10]))
         tally["maxima reached within 0.01"] += abs(post.ml.loglik_scaled - row.loglik_scaled) < 0.01

@@ -52,7 +52,8 @@ INVENTED = "# SIMULATED, not test results: an invented curve."
 
 def steel_like(seed: int, levels: list[int], factor: float = 1.0) -> str:
     """A series of the usual size. The median strength is `factor * (290 + 21000 N^-0.45)` MPa, and scatters by 4%."""
-    rng, rows = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rows = []
     for number, stress in enumerate(levels, start=1):
         excess = stress / factor * np.exp(0.04 * rng.normal()) - 290
         life = min((max(excess, 1e-3) / 21000) ** (-1 / 0.45), 1e7)
@@ -62,7 +63,8 @@ def steel_like(seed: int, levels: list[int], factor: float = 1.0) -> str:
 
 def alloy_like_programme() -> str:
     """Three stress ratios and four lots. Walker's exponent is 0.5; lots scatter by 3%, and specimens by 4%."""
-    rng, rows = np.random.default_rng(7), []
+    rng = np.random.default_rng(7)
+    rows = []
     for lot, level in zip("ABCD", 0.03 * rng.normal(size=4), strict=True):
         for ratio in (-1, 0.1, 0.5):
             walker = np.sqrt((1 - ratio) / 2)

@@ -46,7 +46,8 @@ class Stromeyer(sn.Relationship):
         }
 
     def traditional(self, usp: Values, anchors: sn.Anchors) -> Values:
-        s0, sigma = np.exp(anchors.stress_low) * expit(usp["qlogis_s0"]), np.exp(usp["log_sigma"])
+        s0 = np.exp(anchors.stress_low) * expit(usp["qlogis_s0"])
+        sigma = np.exp(usp["log_sigma"])
         top = np.log(np.exp(anchors.stress_high) - s0)
         bottom = anchors.stress_low + np.log(expit(-usp["qlogis_s0"]))
         b1 = (usp["log_t_low"] - usp["log_t_high"]) / (top - bottom)

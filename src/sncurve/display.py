@@ -104,7 +104,8 @@ def table_text(table: pd.DataFrame) -> str:
 
 def table_html(table: pd.DataFrame) -> str:
     """A table as HTML, with all text escaped."""
-    shown, named = _formatted(table), table.index.name is not None
+    shown = _formatted(table)
+    named = table.index.name is not None
     head = "".join(f"<th>{escape(str(name))}</th>" for name in shown.columns)
     rows = ["".join(f"<td>{escape(cell)}</td>" for cell in cells) for cells in shown.to_numpy().tolist()]
     if named:

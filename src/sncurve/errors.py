@@ -30,7 +30,9 @@ class SNCurveWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue an `SNCurveWarning` that points at the caller's line, however deep in the package it arose."""
-    frame, level = currentframe(), 1
+    frame = currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sncurve":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(SNCurveWarning(message), stacklevel=level)

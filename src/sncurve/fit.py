@@ -328,7 +328,8 @@ class Fit(Face[S_co]):
         SNData
             The simulated tests, labelled as such.
         """
-        rng, data = np.random.default_rng(resolve_seed(seed)), self.data
+        rng = np.random.default_rng(resolve_seed(seed))
+        data = self.data
         loads = np.repeat(data.stress, data.count) if stress is None else numbers("stress", stress).ravel()
         longest = tested_cycles(data)[1] if data.n_runouts else np.inf
         stops = np.array(longest) if runout_at is None else numbers("runout_at", runout_at)

@@ -120,7 +120,8 @@ def check_relationship(
         centre = np.array([first[name] for name in curve.usps], dtype=float)
         spread = np.full(len(curve.usps), 0.05)
     else:
-        centre, spread = fit.theta, np.minimum(fit.errors, 0.3)
+        centre = fit.theta
+        spread = np.minimum(fit.errors, 0.3)
     theta = centre + spread * rng.uniform(-1, 1, (_POINTS, len(centre)))
     checks: dict[str, Callable[[], str | None]] = {
         "the curve falls": lambda: _check_curve(fit, theta),
@@ -137,7 +138,8 @@ def check_relationship(
 
 def _check_curve(fit: Estimate, theta: Array) -> str | None:
     model, anchors = fit.model, fit.model.anchors
-    curve, usp = model.relationship, model.named(theta[:, None, :])
+    curve = model.relationship
+    usp = model.named(theta[:, None, :])
     is_life = curve.specifies == "life"
     if is_life:
         at = np.linspace(anchors.stress_low, anchors.stress_high)
@@ -165,7 +167,8 @@ def _check_unscaling(fit: Estimate) -> str | None:
     """Parameters in the user's units cannot depend on the divisors, and divisors of 1 change nothing."""
     if fit.status == "failed":
         return "Unscaling cannot be checked without a fit."
-    model, ours = fit.model, fit.summary()
+    model = fit.model
+    ours = fit.summary()
     other = Scaling(model.scaling.stress * 1.7, model.scaling.cycles / 6)
     refit = Fitter(fit.data, model.distribution, scale(fit.data, other)).fit(model.relationship, {})
     if refit.status == "failed" or abs(refit.loglik - fit.loglik) > 1e-3:
@@ -224,7 +227,9 @@ def _with_inspections(data: SNData) -> SNData:
 
 
 def _simulate(fit: Estimate, simulations: int, rng: np.random.Generator) -> tuple[pd.Series, pd.DataFrame]:
-    names, statuses, correlations = list(fit.model.names), [], []
+    names = list(fit.model.names)
+    statuses = []
+    correlations = []
     stop = tested_cycles(fit.data)[1] * (1 if fit.data.n_runouts else 10)
     for seed in rng.integers(2**31, size=simulations).tolist():
         try:

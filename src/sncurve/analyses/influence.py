@@ -44,7 +44,8 @@ def influence(
         Where `pareto_k` is above 0.7 the row is `refitted`, for up to ten rows. If it is not, its true shift may
         well be larger. `specimen` and `remark` are there if the data have them.
     """
-    fit, basis = require_own(post, "influence"), questioned(reliability, confidence)
+    fit = require_own(post, "influence")
+    basis = questioned(reliability, confidence)
     lives = lives_inside(fit.data) if cycles is None else numbers("cycles", cycles).ravel()
     table = influence_table(fit, basis, lives)
     for row in table[table["pareto_k"] > HIGH_K].nlargest(_MOST_REFITS, "pareto_k").index:
@@ -72,7 +73,8 @@ def influence_table(post: Sampled, basis: Basis, cycles: ArrayLike | None) -> pd
     draws = post.pool.draws(post.ask("stress", p=1 - basis.reliability, cycles=lives)[1])
     tail = [1 - basis.confidence]
     order = np.argsort(draws.T, axis=1)
-    baseline, rows = weighted_quantiles(draws, post.pool.weights, tail, order)[0], []
+    baseline = weighted_quantiles(draws, post.pool.weights, tail, order)[0]
+    rows = []
     for left in leave_each_out(post):
         with np.errstate(all="ignore"):
             shifts = 100 * np.expm1(weighted_quantiles(draws, left.weights, tail, order)[0] - baseline)

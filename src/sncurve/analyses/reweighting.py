@@ -62,7 +62,8 @@ class LeftOut(NamedTuple):
 
 def leave_each_out(post: Sampled) -> Iterator[LeftOut]:
     """For each row of the data, the fit without one of its specimens."""
-    parts, shares = post.pool.parts, np.array([weight for _, weight in post.members])
+    parts = post.pool.parts
+    shares = np.array([weight for _, weight in post.members])
     for some in batches(len(post.data), 64):
         rows = np.arange(len(post.data))[some]
         terms = [member.pointwise(part.theta, rows).T for (member, _), part in zip(post.members, parts, strict=True)]

@@ -16,7 +16,8 @@ def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
     for an upper one. The median is that of the others, provided that they are the majority.
     """
     ordered = np.sort(draws.T, axis=1)
-    size, points = len(draws), np.arange(draws.shape[1])
+    size = len(draws)
+    points = np.arange(draws.shape[1])
     unknown = np.isnan(ordered).sum(axis=1)
     rows = []
     for probability in probabilities:

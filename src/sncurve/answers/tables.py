@@ -84,7 +84,8 @@ def standardised(fit: Source, tests: SNData | None = None) -> pd.DataFrame:
 
 def residuals(fit: Source) -> pd.DataFrame:
     """The same with each row's fitted median life."""
-    table, median = standardised(fit), fit.ask("life", p=0.5, stress=fit.data.stress)[1]
+    table = standardised(fit)
+    median = fit.ask("life", p=0.5, stress=fit.data.stress)[1]
     table.insert(len(table.columns) - 3, "fitted_life", fit.in_user_units(median, fit.answer(median, [])[0]))
     return table
 

@@ -46,7 +46,9 @@ class TextbookLine:
 def textbook_line(data: SNData, held_slope: float | None = None) -> TextbookLine | None:
     """The line through the failures whose lives are known exactly; None if they give no falling one."""
     exact = data.cycles == data.cycles_upper
-    stress, life, count = np.log10(data.stress[exact]), np.log10(data.cycles[exact]), data.count[exact]
+    stress = np.log10(data.stress[exact])
+    life = np.log10(data.cycles[exact])
+    count = data.count[exact]
     failures = int(count.sum())
     if (df := failures - (2 if held_slope is None else 1)) < 1:
         return None

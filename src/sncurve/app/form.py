@@ -36,7 +36,8 @@ def job_from_form(form: Form, file: Upload, read_options: Mapping[str, Any]) -> 
             raise DataError("Choose at least one column that tells the programme's series apart.")
         if form["ratio"]:
             job = replace(job, ratio=form["ratio"], stress_is=form["ratio_stress"] or None)
-        covariates, categories = _listed(form["covariate"]), _listed(form["category"])
+        covariates = _listed(form["covariate"])
+        categories = _listed(form["category"])
         return replace(job, batch=form["batch"] or None, covariates=covariates, categories=categories)
     if form["kind"] == "groups":
         if not form["by"]:

@@ -54,7 +54,8 @@ class Guard:
     def _refusal(self, scope: Scope) -> ASGIApp | None:
         headers = Headers(scope=scope)
         token = QueryParams(scope["query_string"]).get("token", "")
-        host, length = headers.get("host"), headers.get("content-length", "0")
+        host = headers.get("host")
+        length = headers.get("content-length", "0")
         if host not in self.hosts or headers.get("origin", f"http://{host}") != f"http://{host}":
             return PlainTextResponse("This page answers only to itself, on this machine.", 403)
         if not secrets.compare_digest(token.encode(), self.token.encode()):

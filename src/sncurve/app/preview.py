@@ -54,7 +54,8 @@ class Preview:
 
 
 def preview(upload: Upload, read_options: Mapping[str, Any], aside: Sequence[tuple[str, str]]) -> Preview:
-    file, options = File(upload.content, upload.name), as_options(read_options)
+    file = File(upload.content, upload.name)
+    options = as_options(read_options)
     try:
         return _as_read(answered(interpreter(file, aside), options, ""), bool(aside))
     except Unresolved as error:

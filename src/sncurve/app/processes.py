@@ -51,7 +51,8 @@ class Children:
 
     def __init__(self, scratch: str, warm_up: Callable[[], object]) -> None:
         self._scratch, self._warm_up = scratch, warm_up
-        self._lock, self._closed = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._closed = False
         self._idle = [Child(scratch, warm_up)]
         self._busy: set[Child] = set()
 

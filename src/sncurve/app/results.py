@@ -79,11 +79,13 @@ def reopened(upload: Upload) -> Result:
 
 def _result(job: Job, outcome: Outcome) -> Result:
     # It is pickled before any figure is drawn, which keeps it small.
-    kept, subjects = pickle.dumps(outcome), list(_subjects(outcome))
+    kept = pickle.dumps(outcome)
+    subjects = list(_subjects(outcome))
     if isinstance(outcome, GroupsOutcome):
         report = outcome.report
         png = report.png if subjects else None
-        told, sections = (report.verdict, report.problems, report.doubts), report.sections()
+        told = (report.verdict, report.problems, report.doubts)
+        sections = report.sections()
     elif isinstance(outcome, ProgrammeOutcome):
         programme = outcome.programme
         png = render(programme.figure)
@@ -91,7 +93,8 @@ def _result(job: Job, outcome: Outcome) -> Result:
         told = (programme.verdict, programme.problems, programme.doubts)
     else:
         answer, subjects = outcome.answer, []
-        png, sections = answer.png, answer.sections() or [("No answer", [NO_VALUES])]
+        png = answer.png
+        sections = answer.sections() or [("No answer", [NO_VALUES])]
         told = (answer.verdict, list(answer.problems), answer.doubts)
     plot = Picture(png, f"The tests, with the median and the {job.basis.name} design curve.") if png else None
     return Result(job, kept, *told, plot, sections, subjects)
@@ -111,9 +114,11 @@ def _subject(outcome: Outcome, form: Form) -> Fit:
 
 def answer(question: str, result: Result, form: Form, spectrum: Upload | None) -> Shown:
     """A strength or a life, the next test, or the life under a spectrum."""
-    fit, basis = _subject(pickle.loads(result.kept), form), result.job.basis
+    fit = _subject(pickle.loads(result.kept), form)
+    basis = result.job.basis
     if question == "value":
-        lives, stresses = numbers_in(form["at_life"]) or None, numbers_in(form["at_stress"]) or None
+        lives = numbers_in(form["at_life"]) or None
+        stresses = numbers_in(form["at_stress"]) or None
         if not (lives or stresses):
             raise DataError("Type a life to get its strength, or a stress to get its life.")
         asked = Headline(fit, basis, lives, stresses, spell=in_words)

@@ -71,8 +71,10 @@ class Site:
 
     async def act(self, request: Request) -> Response:
         """Keep the form, do what was asked, and answer with the page's steps or with a file."""
-        action, name = request.path_params["action"], request.query_params.get("tab", "")
-        is_new, tab = name not in self.tabs, self._tab(name)
+        action = request.path_params["action"]
+        name = request.query_params.get("tab", "")
+        is_new = name not in self.tabs
+        tab = self._tab(name)
         async with request.form(max_files=1, max_fields=100, max_part_size=2**13) as form, tab.turn:
             tab.keep({key: value for key, value in form.items() if isinstance(value, str)})
             if action == "keep" and not is_new:

@@ -143,7 +143,8 @@ class Tab:
                 self.result, self.answers = result, {}
         except Failed as failure:
             if not work.cancelled:
-                self.result, self.trouble = None, {"fit": str(failure)}
+                self.result = None
+                self.trouble = {"fit": str(failure)}
         finally:
             if self.fitting is work:
                 self.fitting = None

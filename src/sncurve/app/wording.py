@@ -111,5 +111,6 @@ def _remedy(remedy: Remedy) -> str:
 
 
 def _mention(found: re.Match[str]) -> str:
-    label, value = _LABELS.get(found[1], found[1]), (found[2] or "").strip("'\"[]")
+    label = _LABELS.get(found[1], found[1])
+    value = (found[2] or "").strip("'\"[]")
     return f"“{label}: {value}”" if value not in ("", "True") else f"“{label}”"

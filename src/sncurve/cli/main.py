@@ -39,7 +39,9 @@ def program() -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    args, output, error = parse(words), Output(), None
+    args = parse(words)
+    output = Output()
+    error = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SNCurveWarning)
         try:

@@ -33,8 +33,10 @@ def run_predict(args: Namespace, output: Output) -> None:
         again = Headline(saved.at(at), basis, lives, spell=in_flags) if at else None
         add_programme(Programme(saved, basis, lives, in_flags, again), output)
         return
-    fit, level = one_series(saved, args.at, asked, args.file), args.level or 0.9
-    source, data = record_of(fit), fit.data
+    fit = one_series(saved, args.at, asked, args.file)
+    level = args.level or 0.9
+    source = record_of(fit)
+    data = fit.data
     answer = Headline(fit, basis, args.cycles or asked.get("cycles"), args.stress, (), in_flags)
     output.ok = not answer.problems
     opening = [f"From the {source.noun} in {args.file}."]
@@ -54,7 +56,8 @@ def run_predict(args: Namespace, output: Output) -> None:
         cycles_label=data.cycles_label,
     )
     add_answer(answer, output)
-    p, interval = np.array(args.p or [0.1, 0.5])[:, None], f"with {100 * level:g}% intervals:"
+    p = np.array(args.p or [0.1, 0.5])[:, None]
+    interval = f"with {100 * level:g}% intervals:"
     if args.stress and args.cycles:
         key, heading = "failure_probability", f"Fraction failed, {interval}"
         table = fit.failure_probability(np.array(args.stress)[:, None], args.cycles, level)

@@ -115,7 +115,8 @@ class _Difference:
     level: float
 
     def at(self, quantity: str, lives: Array) -> pd.DataFrame:
-        logs, outside = [], np.zeros(len(lives), dtype=bool)
+        logs = []
+        outside = np.zeros(len(lives), dtype=bool)
         for i, each in enumerate((self.fit, self.against)):
             inputs, question = each.ask("stress", p=_FRACTIONS_FAILED[quantity], cycles=lives)
             pool = each.pool.thinned(_PAIRS if each.model.single_error else _PAIRS // 8)

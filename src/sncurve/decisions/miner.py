@@ -50,7 +50,8 @@ class Miner:
         if anchors.life_span > 1.1:
             first, last = anchors.life_low, anchors.life_high
         else:
-            first, last = anchors.life_low - np.log(100), anchors.life_low
+            first = anchors.life_low - np.log(100)
+            last = anchors.life_low
         middle = (first + last) / 2
         with np.errstate(all="ignore"):
             self.k = (middle - first) / -np.diff(self._strengths(0.5, np.array([first, middle])))[:, 0]

@@ -178,7 +178,8 @@ class _Outlook:
 
     def greedy(self, specimens: int, cost: Array | float, rng: np.random.Generator) -> tuple[list[int], float]:
         """Candidates for several specimens, each the best given simulated outcomes of those before; and their gain."""
-        futures, truths = self.weights[None], rng.choice(len(self.weights), _FUTURES, p=self.weights)
+        futures = self.weights[None]
+        truths = rng.choice(len(self.weights), _FUTURES, p=self.weights)
         chosen, total = [], 0.0
         for _ in range(specimens):
             gains = self.gains(futures)

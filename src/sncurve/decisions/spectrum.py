@@ -90,7 +90,8 @@ class SpectrumLife(Decided, Face[Endurance]):
 
 def endurance(fit: Drawn, service: Service) -> Endurance:
     _check(service)
-    loads, basis = read_loads(service.spectrum), service.basis
+    loads = read_loads(service.spectrum)
+    basis = service.basis
     factor, terms = _in_fits_terms(fit, loads, service)
     miner = Miner(fit, service.beyond_knee)
     slope = float(np.clip(np.nan_to_num(miner.quantile(miner.k, 0.5)[0], nan=5.0), 1, 40))
@@ -200,7 +201,8 @@ def _in_fits_terms(fit: Drawn, loads: Loads, service: Service) -> tuple[float, s
 
 
 def _require_like_size(fit: Drawn, levels: Levels) -> None:
-    top, tested = levels.stress.max(), fit.data.stress
+    top = levels.stress.max()
+    tested = fit.data.stress
     if top > _ABSURD * tested.max() or top < tested.min() / _ABSURD**2:
         raise DataError(
             f"The largest load is {top:.4g}, and the tests ran from {tested.min():.4g} to {tested.max():.4g}, so the "

@@ -55,7 +55,8 @@ def weld_class(fit: Source, basis: Basis, held: Line, free: Line | None, stress_
     life = CYCLES / cycles_per_unit(data.cycles_label)
     bound = float(tables.design_curve(fit, basis.reliability, basis.confidence, life)["stress"].iloc[0])
     to_range, assumptions, obstacle = _conversion(data.stress_label, stress_is)
-    strength, factor = bound * to_range, _factor(fit, basis, held, bound)
+    strength = bound * to_range
+    factor = _factor(fit, basis, held, bound)
     fat = max((each for each in CLASSES if each <= strength), default=None)
     doubts = [obstacle] if obstacle else []
     if looks_scaled(data):
@@ -127,7 +128,8 @@ def _conversion(label: str, stress_is: str | None) -> tuple[float, tuple[str, ..
 
 def _factor(fit: Source, basis: Basis, held: Line, bound: float) -> float:
     """The exact noncentral-t factor if every life is known. With runouts, the one that the bound amounts to."""
-    size, line = fit.data.n_failures, textbook_line(fit.data, -held.slope)
+    size = fit.data.n_failures
+    line = textbook_line(fit.data, -held.slope)
     if line and line.failures == fit.data.count.sum() and len(fit.assumptions) == 1:
         return float(nctdtrit(size - 1, ndtri(basis.reliability) * np.sqrt(size), basis.confidence) / np.sqrt(size))
     scatter = held.sigma * np.sqrt(size / max(size - 1, 1))

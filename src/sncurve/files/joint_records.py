@@ -46,7 +46,8 @@ def restore_joint(
     )
     departures = [Departure(**each | {"basis": np.array(each["basis"], dtype=float)}) for each in entry["departures"]]
     hierarchy = Hierarchy(data, conditions, ml, ModelPrior(Marginal(**each) for each in entry["prior"]), departures)
-    verdict, theta = records.restore_verdict(entry), frozen(arrays["joint_draws"])
+    verdict = records.restore_verdict(entry)
+    theta = frozen(arrays["joint_draws"])
     if "bands" not in given:
         verdict = replace(verdict, doubts=(*verdict.doubts, _outdated(conditions)))
     return Joint(

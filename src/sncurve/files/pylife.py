@@ -63,7 +63,8 @@ def to_pylife(fit: MLFit | BayesFit | DesignEquation) -> pd.Series:
     if "k_2" in line:
         own = {name: float(value) for name, value in line.items() if name != "sigma"}
         return pd.Series(own | {"failure_probability": 0.5}, dtype=float)
-    slope, life = -float(line["beta1"]), tested_cycles(fit.data)[1]
+    slope = -float(line["beta1"])
+    life = tested_cycles(fit.data)[1]
     scatter = np.exp(2 * ndtri(0.9) * line["sigma"])
     strength = np.exp((line["beta0"] - np.log(life)) / slope)
     values = {

@@ -100,7 +100,8 @@ def describe_learnt(fit: Learnt) -> dict[str, Any]:
 
 
 def restore_learnt(entry: Entry, data: SNData, arrays: Mapping[str, Array], statistics: Mapping[str, Array]) -> Learnt:
-    library, wanted = learning_from(entry["library"]), restore_wanted(entry["wanted_prior"])
+    library = learning_from(entry["library"])
+    wanted = restore_wanted(entry["wanted_prior"])
     names = posterior_of(data, library, wanted, entry["unit"]).model.names
     theta = frozen(np.stack([arrays[f"posterior/{name}"] for name in names], axis=-1))
     run = entry["seed"], entry["engine"], theta, statistics, frozen(entry["inits"]), entry["versions"]

@@ -129,7 +129,8 @@ def _amplitudes(label: str, stress_is: str | None) -> float:
 
 
 def _unit(label: str, given: str | None) -> str:
-    known, stated = stress_unit(label), given and stress_unit(given)
+    known = stress_unit(label)
+    stated = given and stress_unit(given)
     if given and not stated:
         raise DataError(f"Unknown unit of stress {given!r}. Choose one of: {', '.join(MEGAPASCALS)}.")
     if stated and named_unit(label) not in (None, stated) and (known or "strain" in label.casefold()):

@@ -99,7 +99,8 @@ def saved(fit: Source | Joint, asked: Mapping[str, Any] | None = None) -> bytes:
     if isinstance(fit, Sampled):
         groups = kept_groups(fit.lead)
     if isinstance(fit, View):
-        record["at"], fit = dict(fit.setting), fit.joint
+        record["at"] = dict(fit.setting)
+        fit = fit.joint
     record["labels"] = records.describe_labels(fit.data)
     arrays: dict[str, Any] = {f"data_{name}": (("row",), getattr(fit.data, name)) for name in _COLUMNS}
     ml = fit.hierarchy.ml if isinstance(fit, Joint) else maximum_behind(fit)
@@ -228,7 +229,8 @@ def _restore_average(
             statistics = {name: typed(name, columns[..., j]) for j, name in enumerate(STATISTICS.values())}
             post = records.restore_sample(each["bayes"], ml, theta, statistics, each["inits"])
         candidates.append(Candidate(ml, each["weight"], each["note"], post, each["barred"]))
-    verdict, wanted = records.restore_verdict(entry), records.restore_wanted(entry["wanted_prior"])
+    verdict = records.restore_verdict(entry)
+    wanted = records.restore_wanted(entry["wanted_prior"])
     return Average(
         tuple(candidates), verdict, tuple(map(from_json, entry["remarks"])), entry["seed"], wanted, entry["settings"]
     )

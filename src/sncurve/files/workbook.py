@@ -25,7 +25,9 @@ from ..sampling.chains import Sampled
 def workbook(answer: Headline, cover: Cover) -> bytes:
     from openpyxl import Workbook
 
-    fit, data, book = answer.source, answer.source.data, Workbook(write_only=True)
+    fit = answer.source
+    data = answer.source.data
+    book = Workbook(write_only=True)
     assert isinstance(fit, Sampled)
     names = [name for name in answer.table if error_column(name) in answer.table]
     headings = {"cycles": data.cycles_label, "stress": data.stress_label}
@@ -152,7 +154,8 @@ def _sheet(book: Any, name: str, blocks: Sequence[Any]) -> Any:
         text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value.encode(errors="replace").decode()))
         text.data_type = "s"  # or a label that starts with = would be run as a formula
         if heading:
-            text.font, text.alignment = Font(bold=True), Alignment(wrap_text=True, horizontal="right")
+            text.font = Font(bold=True)
+            text.alignment = Alignment(wrap_text=True, horizontal="right")
         return text
 
     def append(values: Iterable[Any], heading: bool = False, formats: Sequence[str] = ()) -> None:
@@ -176,7 +179,8 @@ def _sheet(book: Any, name: str, blocks: Sequence[Any]) -> Any:
 def _chart(answer: Headline, curves: tuple[Any, int], points: tuple[Any, int]) -> Any:
     from openpyxl.chart import Reference, ScatterChart, Series
 
-    chart, data = ScatterChart(), answer.source.data
+    chart = ScatterChart()
+    data = answer.source.data
     chart.height, chart.width, chart.legend.position = 11, 20, "b"
     for (sheet, rows), column, ink, symbol in (
         (points, 2, INK, "circle"),
@@ -202,6 +206,8 @@ def _chart(answer: Headline, curves: tuple[Any, int], points: tuple[Any, int]) -
     chart.y_axis.scaling.min = 0
     chart.y_axis.scaling.max = significant(padded(data.stress.min(), data.stress.max(), 0.3)[1], 2)
     for axis, label in ((chart.x_axis, data.cycles_label), (chart.y_axis, data.stress_label)):
-        axis.title, axis.delete, axis.crosses = "".join(filter(str.isprintable, label)), False, "min"
+        axis.title = "".join(filter(str.isprintable, label))
+        axis.delete = False
+        axis.crosses = "min"
         axis.title.overlay = False
     return chart

@@ -21,7 +21,9 @@ def command_of(job: Job) -> str:
 
 def python_of(job: Job, outcome: Outcome) -> str:
     """For the jobs that the page offers."""
-    source, reading, basis = repr(job.file.path or job.file.name), _reading(job), job.basis
+    source = repr(job.file.path or job.file.name)
+    reading = _reading(job)
+    basis = job.basis
     settings: dict[str, Any] = {"draws": _draws(job, outcome), "seed": job.seed}
     question = {"reliability": basis.reliability, "confidence": basis.confidence, "cycles": job.design_cycles}
     model: dict[str, Any] = {}

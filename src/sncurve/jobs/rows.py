@@ -18,7 +18,8 @@ def rows_as_read(reading: Reading) -> pd.DataFrame:
 
 def rows_in_words(reading: Reading) -> pd.DataFrame:
     """The same as text, under the file's own headings."""
-    rows, data = rows_as_read(reading), reading.data
+    rows = rows_as_read(reading)
+    data = reading.data
     lives = {name: [life_text(life, 12) for life in rows[name]] for name in ("cycles", "cycles_upper") if name in rows}
     text = rows.assign(stress=list(map(shown, rows["stress"].astype(float))), **lives)
     if is_pass_or_fail(data):

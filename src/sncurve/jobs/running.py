@@ -58,7 +58,9 @@ class Runner:
 
     def answered(self, fit: Fit, ranked: bool = True) -> SeriesOutcome:
         """The job's question, put to a fit of one series."""
-        job, basis, source = self.job, self.job.basis, record_of(fit)
+        job = self.job
+        basis = self.job.basis
+        source = record_of(fit)
         ranking = ranking_for(source) if ranked else None
         weld = classified(source, basis, job.stress_is) if job.weld else None
         # A weld class is defined by a line, so it is no fault that another curve fits better.

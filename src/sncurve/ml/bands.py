@@ -72,7 +72,8 @@ def _push(likelihood: Likelihood, floor: float, question: Question, side: Array,
     """From each start above the floor, the most extreme point above it that a local search finds."""
     theta, best = starts.copy(), starts.copy()
     score = _score(likelihood, question, side, theta)
-    record, aim = score.copy(), side * score
+    record = score.copy()
+    aim = side * score
     weight = np.full(len(theta), np.nan)
     radius = np.full(len(theta), 2.0)
     rows = np.flatnonzero(record < np.inf)
@@ -150,7 +151,8 @@ def _step(
         return np.where(np.isnan(total), -np.inf, total)
 
     merits = merit(heights, pull(trials))
-    choice, rows = merits.argmax(axis=1), np.arange(len(theta))
+    choice = merits.argmax(axis=1)
+    rows = np.arange(len(theta))
     improved = merits.max(axis=1) >= merit(height[:, None], pulls[:, :1])[:, 0] - 1e-10
     longest = np.abs(step).max(axis=1)
     shrunk = np.where(improved, _LENGTHS[choice] * 1.5, 0.05) * longest
@@ -166,5 +168,6 @@ def _retreat(likelihood: Likelihood, floor: float, outside: Array, inside: Array
     for _ in range(20):
         middle = (inside + outside) / 2
         above = (likelihood.value(middle) >= floor - _SLACK)[:, None]
-        inside, outside = np.where(above, middle, inside), np.where(above, outside, middle)
+        inside = np.where(above, middle, inside)
+        outside = np.where(above, outside, middle)
     return inside

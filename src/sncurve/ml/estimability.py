@@ -122,7 +122,8 @@ def notes_on(likelihood: Likelihood, peaks: list[Peak], best: Peak) -> list[str]
         for i, (_, upper) in likelihood.model.guards(best.theta).items()
         if np.isfinite(likelihood.wall[i]) and best.theta[i] > upper
     ]
-    failures, free = likelihood.data.count[likelihood.data.failed].sum(), likelihood.hold.free.sum()
+    failures = likelihood.data.count[likelihood.data.failed].sum()
+    free = likelihood.hold.free.sum()
     if failures < 2 * free:
         notes.append(
             f"Only {failures:.0f} failures support {free} parameters. With so few, AIC favours curves that follow "

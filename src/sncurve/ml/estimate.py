@@ -214,7 +214,8 @@ class Estimate(Source):
         return terms[:, part.data.position]
 
     def typical(self) -> tuple[Model, Array, str]:
-        theta, simpler = self.theta, RELATIONSHIPS.get(self.limit or "")
+        theta = self.theta
+        simpler = RELATIONSHIPS.get(self.limit or "")
         if simpler is not None and not self.fixed and not self.at_condition:
             # The full model's parameters are astronomical at a limit, and cancel.
             likelihood = Likelihood(self.likelihood.data, simpler, self.model.distribution)

@@ -166,7 +166,8 @@ def fit_each(
     data: SNData, pairs: Sequence[Pairing], fixed: Fixed | None = None, known: Sequence[Estimate] = ()
 ) -> list[Estimate]:
     """An estimate for each pair, failed if need be. Those that are `known` are not fitted again."""
-    scaled, fits = scaled_for_fitting(data), []
+    scaled = scaled_for_fitting(data)
+    fits = []
     fitters = {error: Fitter(data, error, scaled) for error in {error for _, error in pairs}}
     ready = {(fit.relationship, fit.distribution): fit for fit in known if not fit.fixed}
     for curve, error in pairs:

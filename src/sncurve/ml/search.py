@@ -45,12 +45,14 @@ class _Trails:
     """Everywhere that a climb has been. One that arrives just below such a place would only follow it."""
 
     def __init__(self, size: int) -> None:
-        self.places, self.heights = np.empty((0, size)), np.empty(0)
+        self.places = np.empty((0, size))
+        self.heights = np.empty(0)
 
     def joined(self, theta: Array, value: Array, free: Array) -> Array:
         # Pinned USPs are moved aside, so that only climbs of the same kind can meet.
         here = np.where(free, theta, theta + 1e6)
-        self.places, self.heights = np.concatenate([self.places, here]), np.append(self.heights, value)
+        self.places = np.concatenate([self.places, here])
+        self.heights = np.append(self.heights, value)
         near = np.abs(here[:, None] - self.places).max(axis=2) < NEAR
         return (near & (self.heights > value[:, None])).any(axis=1)
 

@@ -92,7 +92,8 @@ class CompoundModel(Model):
 
     def life(self, theta: Array, z: Array, stress: Array) -> Array:
         theta, z, stress, shape = _flat(theta, z, stress)
-        usp, anchors = self.named(theta), self.anchors
+        usp = self.named(theta)
+        anchors = self.anchors
         fails = stress > self.relationship.limit_quantile(usp, z, anchors)
         start = np.nan_to_num(self.relationship.inverse(usp, stress, z - anchors.error_median, anchors), nan=0.0)
         start = np.where(fails, np.clip(start, anchors.life_low - 30, anchors.life_high + 3), np.inf)
@@ -122,7 +123,8 @@ def _solve(miss: Callable[[Array, Array], Array], start: Array, scale: Array, wa
     rows = np.flatnonzero(wanted & np.isfinite(start))
     at, step = root[rows], scale[rows]
     low, high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
-    last, last_miss = at, np.full(len(rows), np.nan)
+    last = at
+    last_miss = np.full(len(rows), np.nan)
     for _ in range(80):
         if not len(rows):
             break

@@ -90,7 +90,8 @@ def _equal_errors(narrow: Addend, wide: Addend) -> tuple[Array, Array]:
 def _window(part: Probability, narrow: Addend, wide: Addend, error: Distribution) -> tuple[Array, ...]:
     """The narrower term's error and `y` at the centre, the nodes' ends from there in asinh, and their number."""
     z, log_share = _equal_errors(narrow, wide)
-    centre, sharpness = _node(log_share, narrow, wide), 1.0
+    centre = _node(log_share, narrow, wide)
+    sharpness = 1.0
     # A small probability is spread far along the curve. One near 1 is not, however far out z is.
     tail = z
     if part != "density":

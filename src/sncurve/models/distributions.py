@@ -86,7 +86,9 @@ class Normal(Distribution):
 
 
 class SmallestExtremeValue(Distribution):
-    name, code, sd = "weibull", 2, np.pi / np.sqrt(6)
+    name = "weibull"
+    code = 2
+    sd = np.pi / np.sqrt(6)
 
     def log_pdf(self, z: Array) -> Array:
         return z - _exp(z)
@@ -117,7 +119,9 @@ class SmallestExtremeValue(Distribution):
 
 
 class Logistic(Distribution):
-    name, code, sd = "loglogistic", 3, np.pi / np.sqrt(3)
+    name = "loglogistic"
+    code = 3
+    sd = np.pi / np.sqrt(3)
 
     def log_pdf(self, z: Array) -> Array:
         size = np.abs(z)
@@ -141,7 +145,9 @@ class Logistic(Distribution):
 
 
 class LargestExtremeValue(Distribution):
-    name, code, sd = "frechet", 4, np.pi / np.sqrt(6)
+    name = "frechet"
+    code = 4
+    sd = np.pi / np.sqrt(6)
     mirror = SmallestExtremeValue()
 
     def log_pdf(self, z: Array) -> Array:

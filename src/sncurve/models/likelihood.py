@@ -100,7 +100,9 @@ class Likelihood:
 
     def _compound(self, theta: Array) -> Array:
         """The terms of a model that gives its own probabilities."""
-        model, data, usp = self.model, self.data, self.hold.apply(theta)[..., None, :]
+        model = self.model
+        data = self.data
+        usp = self.hold.apply(theta)[..., None, :]
         assert isinstance(model, CompoundModel)
         kinds = self.censoring
 
@@ -115,7 +117,9 @@ class Likelihood:
         return np.concatenate([exact, at("above", kinds.runout), at("below", kinds.left), between], axis=-1)
 
     def _derivatives(self, theta: Array, central: bool) -> tuple[Array, Array, Array]:
-        grid, count, exact = stencil(theta.shape[1], central), self.data.count, self.data.sizes[0]
+        grid = stencil(theta.shape[1], central)
+        count = self.data.count
+        exact = self.data.sizes[0]
         if not self.model.single_error:
             return grid.of_log_density(lambda points: self._compound(points) @ count, theta)
         z, log_rate = self._standardise(theta[:, None, :] + grid.offsets)

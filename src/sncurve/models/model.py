@@ -24,7 +24,8 @@ def find_anchors(data: ScaledData, distribution: Distribution) -> Anchors:
     lives = np.unique(data.log_life[data.failed])
     if len(lives) == 1:
         lives = np.array([lives[0], lives[0] + 1])
-    low, high = data.log_stress[data.failed].min(), data.log_stress.max()
+    low = data.log_stress[data.failed].min()
+    high = data.log_stress.max()
     return Anchors(
         life_low=float(lives[0]),
         life_high=float(lives[-1]),
@@ -73,7 +74,8 @@ class Model:
 
     def z_and_log_rate(self, theta: Array, stress: Array, life: Array, exact: int) -> tuple[Array, Array]:
         """`z`, and for the first `exact` points the log of its derivative in log life."""
-        usp, relationship = self.named(theta), self.relationship
+        usp = self.named(theta)
+        relationship = self.relationship
         if relationship.specifies == "life":
             log_rate = -relationship.log_sigma(usp, stress, self.anchors)
             z = (life - relationship.curve(usp, stress, self.anchors)) * np.exp(log_rate)

@@ -43,7 +43,8 @@ def log_probability(part: Probability, first: Addend, second: Addend, error: Dis
 def _below(first: Addend, second: Addend, error: Distribution) -> Array:
     """The probability that the sum is below 1: a row by the coarse rule, and a row by the fine one."""
     swap = first.location + np.log(first.sigma) > second.location + np.log(second.sigma)
-    narrow, wide = Addend(*np.where(swap, second, first)), Addend(*np.where(swap, first, second))
+    narrow = Addend(*np.where(swap, second, first))
+    wide = Addend(*np.where(swap, first, second))
     nodes, weights = _rules(error)
     room = 1 - np.exp(np.minimum(narrow.location + narrow.sigma * nodes[:, None], 0))
     with np.errstate(divide="ignore"):

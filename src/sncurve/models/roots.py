@@ -31,11 +31,13 @@ def falling_root(curve: Callable[[Array], Array], value: Array, low: float, high
             return np.take_along_axis(table, np.broadcast_to(index, shape)[None], axis=0)[0]
 
         above, below = height(last) >= value, height(first) < value
-        left, right = np.broadcast_to(first, shape), np.broadcast_to(last, shape)
+        left = np.broadcast_to(first, shape)
+        right = np.broadcast_to(last, shape)
         for _ in range(len(nodes).bit_length()):
             half = (left + right) // 2
             higher = height(half) >= value
-            left, right = np.where(higher, half, left), np.where(higher, right, half)
+            left = np.where(higher, half, left)
+            right = np.where(higher, right, half)
         root = _refine(
             lambda at: curve(at) - value,
             (nodes[left], height(left) - value),

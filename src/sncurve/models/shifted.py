@@ -80,7 +80,8 @@ class Shifted(Relationship):
 
     def initial_values(self, data: ScaledData, anchors: Anchors) -> Sequence[Mapping[str, float]]:
         """Least squares gives the effects, and `base` then starts from the tests with those taken out."""
-        design, weight = per_observation(data, self.design), np.sqrt(data.count)
+        design = per_observation(data, self.design)
+        weight = np.sqrt(data.count)
         columns = np.column_stack([design, np.vander(data.log_life, 3)]) * weight[:, None]
         effects = np.linalg.lstsq(columns, data.log_stress * weight)[0][: design.shape[1]]
         given = self.base.initial_values(replace(data, log_stress=data.log_stress - design @ effects), anchors)
@@ -121,7 +122,8 @@ class ShiftedLikelihood(Likelihood):
         )
         rows = per_observation(self.data, both)
         points = np.concatenate([rows, rows[len(rows) - self.data.sizes[3] :]])
-        self.design, self.known_stress = points[:, :-1], self.data.point_stress - points[:, -1]
+        self.design = points[:, :-1]
+        self.known_stress = self.data.point_stress - points[:, -1]
 
     def stresses(self, usp: Array) -> Array:
         return self.known_stress - usp[..., usp.shape[-1] - self.design.shape[1] :] @ self.design.T

@@ -32,7 +32,8 @@ class Stencil:
 
     def of_log_density(self, function: Callable[[Array], Array], theta: Array) -> tuple[Array, Array, Array]:
         """The value, gradient and Hessian at each row, even on a ridge narrower than the step."""
-        share, rows = np.ones_like(theta), np.arange(len(theta))
+        share = np.ones_like(theta)
+        rows = np.arange(len(theta))
         values = np.empty((len(theta), len(self.offsets)))
         for left in range(_REFINEMENTS, -1, -1):
             values[rows] = function(theta[rows, None, :] + share[rows, None, :] * self.offsets)

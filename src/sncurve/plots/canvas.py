@@ -93,7 +93,8 @@ def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
     from matplotlib import ticker
 
     ax.set(**{f"{which}scale": "log", f"{which}lim": limits})
-    axis, ratio = getattr(ax, f"{which}axis"), limits[1] / limits[0]
+    axis = getattr(ax, f"{which}axis")
+    ratio = limits[1] / limits[0]
     decades = np.floor(np.log10(limits[1])) - np.ceil(np.log10(limits[0])) + 1
     if ratio < 12 or decades < 2 or (ratio < 300 and limits[1] < 3e4):
         # Long numbers side by side need more room than numbers one above the other.

@@ -20,10 +20,12 @@ _MOST_SHOWN = 6
 
 def _unit(post: Chains) -> tuple[list[str], Array]:
     """The free USPs, each scaled to run from 0.05 to 0.95."""
-    theta, names = post.theta[..., post.free], np.array(post.model.names)[post.free].tolist()
+    theta = post.theta[..., post.free]
+    names = np.array(post.model.names)[post.free].tolist()
     if len(names) > _MOST_SHOWN:
         chosen = np.linspace(0, len(names) - 1, _MOST_SHOWN).round().astype(int)
-        theta, names = theta[..., chosen], [names[i] for i in chosen]
+        theta = theta[..., chosen]
+        names = [names[i] for i in chosen]
     low, high = theta.min(axis=(0, 1)), theta.max(axis=(0, 1))
     return names, 0.05 + 0.9 * (theta - low) / np.maximum(high - low, 1e-300)
 

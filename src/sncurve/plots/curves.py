@@ -81,7 +81,8 @@ def plot_curves(
 
     canvas = SNAxes(single(ax, (7.0, 4.8)), swap_axes)
     entries = canvas.specimens(sets[0], INK) if len(sets) == 1 else []
-    seen, reach = list(stresses), (stresses[0] / 2, stresses[1])
+    seen = list(stresses)
+    reach = (stresses[0] / 2, stresses[1])
     for i, (label, fit) in enumerate(named.items()):
         if len(sets) > 1:
             canvas.specimens(fit.data, colour(i))

@@ -54,7 +54,8 @@ def plot_haigh(
     """
     if not isinstance(joint, JointFit) or (ratio := record_of(joint).conditions.ratio) is None:
         raise DataError("A Haigh diagram needs the result of fit_joint with ratio=.")
-    record, basis = record_of(joint), questioned(reliability, confidence)
+    record = record_of(joint)
+    basis = questioned(reliability, confidence)
     conditions = record.conditions
     lives = lives_inside(joint.data)[-1:] if cycles is None else numbers("cycles", cycles).ravel()
 
@@ -73,8 +74,10 @@ def plot_haigh(
     ends = (ratio.levels[0], ratio.levels[-1]) if len(ratio.levels) > 1 else (-1.0, max(0.5, ratio.levels[0]))
     tested = np.array([] if ratio.continuous else ratio.levels)
     ratios = np.union1d((1 - np.geomspace(1 - ends[0], 1 - ends[1], 15)).round(9), tested)
-    (mean, amplitude), marked = points(ratios), np.isin(ratios, tested)
-    ax, entries = single(ax, (7.5, 4.4)), []
+    (mean, amplitude) = points(ratios)
+    marked = np.isin(ratios, tested)
+    ax = single(ax, (7.5, 4.4))
+    entries = []
     distrust = " (NOT TO BE TRUSTED)" if record.verdict.problems else ""
     for i, life in enumerate(lives):
         for j, (name, style, width) in enumerate((("Median", ":", 1.4), (basis.name, "-", 2.0))):

@@ -41,8 +41,10 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     -------
     matplotlib.axes.Axes
     """
-    fit, ax = require_posterior(post, "plot_predictive"), single(ax, (7.0, 4.4))
-    data, rng = fit.data, np.random.default_rng(seed)
+    fit = require_posterior(post, "plot_predictive")
+    ax = single(ax, (7.0, 4.4))
+    data = fit.data
+    rng = np.random.default_rng(seed)
     rows = specimen_rows(data)[thinned(data.count.sum())]
     stress, failed = data.stress[rows], data.failed[rows]
     shortest, longest = tested_cycles(data)

@@ -73,7 +73,8 @@ def _library_and_posterior(fit: Learnt, ax: Any) -> Figure | SubFigure:
     for panel, name, before, after in zip(axes, names, fit.features[0].T, fit.features[1].T, strict=True):
         ends = min(np.quantile(before, 0.005), after.min()), max(np.quantile(before, 0.995), after.max())
         edges = np.linspace(ends[0], ends[1], 51)
-        learnt, known = np.histogram(after, edges)[0], np.histogram(before, edges)[0]
+        learnt = np.histogram(after, edges)[0]
+        known = np.histogram(before, edges)[0]
         entries = [
             (panel.stairs(learnt / learnt.max(), np.exp(edges), color=COLOURS[0], fill=True, alpha=0.55), "Posterior"),
             (panel.stairs(known / known.max(), np.exp(edges), color=COLOURS[1], lw=1.6), "Library"),
@@ -126,9 +127,11 @@ def plot_prior_predictive(post: BayesFit, *, curves: int = 60, ax: Axes | None =
     -------
     matplotlib.axes.Axes
     """
-    fit, curves = require_own(post, "plot_prior_predictive"), whole("curves", curves, 1)
+    fit = require_own(post, "plot_prior_predictive")
+    curves = whole("curves", curves, 1)
     parts = [_prior_curves(member, max(round(curves * share), 1)) for member, share in fit.members]
-    data, canvas = fit.data, SNAxes(single(ax, (7.0, 4.8)), False)
+    data = fit.data
+    canvas = SNAxes(single(ax, (7.0, 4.8)), False)
     ends = shown_lives([data])
     lives = np.geomspace(ends[0], ends[1], 80)
     question = fit.ask("stress", p=0.5, cycles=lives)[1]

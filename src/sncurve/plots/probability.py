@@ -44,7 +44,8 @@ def plot_probability(fit: Fit, *, by_stress: bool = False, ax: Axes | None = Non
     -------
     matplotlib.axes.Axes
     """
-    error, ax = require_fit(fit).model.distribution, single(ax)
+    error = require_fit(fit).model.distribution
+    ax = single(ax)
     entries, ends = (_levels if by_stress else _pooled)(fit, error, ax)
     ticks: dict[float, str] = {}
     for percent, place in zip(_PERCENTS, error.quantile(_PERCENTS / 100), strict=True):
@@ -86,7 +87,9 @@ def _levels(fit: Fit, error: Distribution, ax: Axes) -> tuple[list[tuple[Any, st
     if failures.max() < 2:
         raise DataError("No stress level has two failures, so none can be shown on its own. Leave by_stress out.")
     lower, upper = error.quantile([0.005, 0.995])
-    p, entries, lives = error.cdf(np.linspace(lower, upper, 25)), [], []
+    p = error.cdf(np.linspace(lower, upper, 25))
+    entries = []
+    lives = []
     for i, stress in enumerate(sorted(failures[failures > 1].nlargest(_MOST_LEVELS).index, reverse=True)):
         rows = table[table["stress"] == stress]
         place, share = _positions(rows["cycles"], rows["cycles_upper"], rows["count"])
@@ -108,7 +111,8 @@ def turnbull(lower: Array, upper: Array, count: Array) -> tuple[Array, Array]:
     latest = np.sort(starts)[np.maximum(np.searchsorted(np.sort(starts), ends) - 1, 0)]
     innermost = latest >= np.append(-np.inf, ends[:-1])
     ends, latest = ends[innermost], latest[innermost]
-    first, last = np.searchsorted(ends, starts, "right"), np.searchsorted(ends, upper, "right")
+    first = np.searchsorted(ends, starts, "right")
+    last = np.searchsorted(ends, upper, "right")
     mass = np.full(len(ends), 1 / len(ends))
     for _ in range(2000):
         below = np.append(0, np.cumsum(mass))

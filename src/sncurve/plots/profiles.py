@@ -39,7 +39,8 @@ def plot_profile(fit: MLFit | BayesFit, name: str, other: str | None = None, *, 
     """
     require_fit(fit)
     ml = fit.ml if isinstance(fit, BayesFit) else fit
-    table, ax = ml.profile(name, other), single(ax)
+    table = ml.profile(name, other)
+    ax = single(ax)
     if other is None:
         (curve,) = ax.plot(table[name], table["relative_likelihood"], color=COLOURS[0], lw=1.8)
         cut = ax.axhline(np.exp(-chdtri(1, 0.05) / 2), color=INK, ls=":", lw=1)

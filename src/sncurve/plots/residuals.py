@@ -51,7 +51,8 @@ def draw_residuals(fit: Source, table: pd.DataFrame, against: str, ax: Axes | No
         label += " (longer ones at the right edge)"
     x = np.minimum(x, edge)
 
-    lower, upper = table["residual"].to_numpy(), table["residual_upper"].to_numpy()
+    lower = table["residual"].to_numpy()
+    upper = table["residual_upper"].to_numpy()
     guides = error.quantile([0.025, 0.5, 0.975])
     seen = np.concatenate([guides, lower[table["failed"]], upper, np.maximum(lower[~table["failed"]], guides[0] - 2)])
     bottom = seen[np.isfinite(seen)].min() - 0.4

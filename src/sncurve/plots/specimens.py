@@ -47,7 +47,8 @@ class SNAxes:
             entries.append(((bars, ticks), "Failed by this inspection"))
         if len(runouts := rows[~rows["failed"]]):
             # They are hollow and large, so that a failure at the same place shows through.
-            spots, marker = self.ordered(runouts["cycles"], runouts["stress"]), "^" if self.swapped else ">"
+            spots = self.ordered(runouts["cycles"], runouts["stress"])
+            marker = "^" if self.swapped else ">"
             drawn = self.ax.scatter(*spots, s=2 * size + 25, marker=marker, facecolors="none", edgecolors=ink, zorder=4)
             entries.append((drawn, "Runout"))
             self._count(runouts, data, ink, 0.015, 11)

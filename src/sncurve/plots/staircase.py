@@ -37,7 +37,8 @@ def plot_staircase(fit: Fit, reliability: float = 0.9, confidence: float = 0.9, 
     -------
     matplotlib.axes.Axes
     """
-    source, basis = require_fit(fit), questioned(reliability, confidence)
+    source = require_fit(fit)
+    basis = questioned(reliability, confidence)
     data = source.data
     if not data.n_runouts:
         raise DataError("A staircase has runouts, and these tests have none. Use plot_curves.")

@@ -37,7 +37,8 @@ class Plan:
 
 def plan(ml: Estimate, wanted: Prior) -> Plan:
     """Build the prior: the user's where given, the paper's where that is safe, and guarded elsewhere."""
-    guards, given = guard_ends(ml, wanted.guard), _user_marginals(ml, wanted)
+    guards = guard_ends(ml, wanted.guard)
+    given = _user_marginals(ml, wanted)
     doubts = _check_proper(ml, given, guards)
     centre, covariance, origin = ml.theta, ml.covariance, "ML estimate"
     usable = _usable(ml, guards)
@@ -79,7 +80,8 @@ def _is_stated(ml: Estimate, name: str) -> bool:
 
 def _usable(ml: Estimate, guards: Guards) -> bool:
     """Whether the Hessian means anything: a 95% interval that runs onto a plateau does not."""
-    theta, reach = ml.theta, 1.96 * ml.errors
+    theta = ml.theta
+    reach = 1.96 * ml.errors
     inside = (low.value < theta[i] - reach[i] and theta[i] + reach[i] < high.value for i, (low, high) in guards.items())
     return ml.status == "regular" and all(inside)
 
@@ -97,7 +99,8 @@ def _holding_prior(ml: Estimate, column: int, guards: Guards, given: Mapping[int
 
 
 def _guarded(centre: float, reach: float, ends: tuple[GuardEnd, GuardEnd], df: float | None, note: str) -> Marginal:
-    bounds, moved = [centre - reach, centre + reach], {}
+    bounds = [centre - reach, centre + reach]
+    moved = {}
     for i, end in enumerate(ends):
         beyond = end.side * (bounds[i] - end.value) > 0
         if beyond and (end.faces_spike or end.reachable) and end.side * (bounds[i] - end.safe) > 0:

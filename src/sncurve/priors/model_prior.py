@@ -40,7 +40,8 @@ class ModelPrior(tuple[Marginal, ...]):
 
     def draw(self, size: int, near: Array, rng: np.random.Generator) -> Array:
         """Independent draws from a proper prior. A USP with no prior of its own starts from `near`."""
-        found, stated = np.empty((0, len(self))), self.stated
+        found = np.empty((0, len(self)))
+        stated = self.stated
         for _ in range(20):
             columns = [m.draw(size, rng) if m.proper else np.full(size, v) for m, v in zip(self, near, strict=True)]
             theta = np.column_stack(columns)

@@ -31,7 +31,8 @@ def is_quantity(name: str) -> bool:
 
 def refusal(model: Model, name: str) -> str | None:
     """Why this relationship cannot take a prior on the quantity, if it cannot."""
-    curve, line = model.relationship, isinstance(model.relationship, Basquin)
+    curve = model.relationship
+    line = isinstance(model.relationship, Basquin)
     if not line and model.names[:2] != ("log_s_low", "log_delta_high_low"):
         return f"{curve.name} takes priors only on its USPs, not on {name}. Its USPs are {', '.join(model.names)}."
     if name == "beta1" and not line:
@@ -47,8 +48,10 @@ def state(
     ml: Estimate, marginals: Sequence[Marginal], ranges: Mapping[str, RangeLike], centre: Array, reach: Array
 ) -> ModelPrior:
     """The prior with these ranges in the place of some marginals. `reach` is the covariance times the width squared."""
-    model, line = ml.model, isinstance(ml.model.relationship, Basquin)
-    size, terms = len(model.names), list[Term]()
+    model = ml.model
+    line = isinstance(ml.model.relationship, Basquin)
+    size = len(model.names)
+    terms = list[Term]()
     lives = sorted({life for name in ranges for life in _lives(name)})
     slopes = [name for name in ranges if name in ("beta1", CHORD)]
     strengths = [name for name in ranges if _lives(name)]

@@ -128,7 +128,8 @@ def _pairs(table: Table, stresses: list[int], lives: list[int]) -> list[tuple[in
 
 
 def _cycles(table: Table, free: list[int], roles: dict[str, int]) -> int:
-    scores, numeric = _scored(table, free, "cycles"), _measured(table, free)[:30]
+    scores = _scored(table, free, "cycles")
+    numeric = _measured(table, free)[:30]
     named = [roles["stress"]] if "stress" in roles else _best(_scored(table, free, "stress"))
     stresses = [*named, *(i for i in numeric if i not in named and headers.could_be_stress(table.heading(i)))]
 
@@ -167,7 +168,8 @@ def _cycles(table: Table, free: list[int], roles: dict[str, int]) -> int:
 
 
 def _stress(table: Table, free: list[int], roles: dict[str, int]) -> int:
-    scores, lives = _scored(table, free, "stress"), table.values(roles["cycles"])
+    scores = _scored(table, free, "stress")
+    lives = table.values(roles["cycles"])
     open_to_it = [i for i in _measured(table, free) if headers.could_be_stress(table.heading(i))]
     if len(only := _measured(table, free)) == 1 and headers.names_condition(table.heading(only[0])):
         # With no other numbers, a "ratio" is one of the stress to the static strength.
@@ -178,7 +180,8 @@ def _stress(table: Table, free: list[int], roles: dict[str, int]) -> int:
     def likelihood(column: int) -> tuple[bool, bool, bool, int, float, int]:
         """Life should fall with it. Then the whole comes before a part, and a stress before the force behind it."""
         heading = table.heading(column)
-        partial, force = headers.says(heading, PARTIAL), headers.says(heading, FORCE)
+        partial = headers.says(heading, PARTIAL)
+        force = headers.says(heading, FORCE)
         is_force = force and any(stress_unit(table.heading(i)) for i in falling) and not stress_unit(heading)
         # A mere symbol counts only between columns whose numbers do equally well.
         score = scores.get(column, 0)

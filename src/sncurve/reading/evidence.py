@@ -197,7 +197,8 @@ def curves_differ(groups: Array, stress: Array, life: Array) -> tuple[float, flo
     Life is regressed on stress and stress on life, and the weaker finding counts: a column that merely sorts the tests
     by one of the two shows up in one direction only. None if there are too few tests to tell.
     """
-    member, found = np.unique(groups, return_inverse=True)[1], []
+    member = np.unique(groups, return_inverse=True)[1]
+    found = []
     sizes = np.bincount(member)
 
     def within(values: Array, slope_on: Array | None) -> Array:

@@ -121,7 +121,8 @@ def _tabled(table: Table) -> Loads:
     stresses = named or [i for i in numeric if i not in (*means, *counts)]
     if len(counts) != 1 or len(stresses) != 1:
         raise DataError(f"Cannot tell which columns hold the spectrum. {table.listing()} {_SHAPES}")
-    stress, count = column_of(table, stresses[0]), column_of(table, counts[0])
+    stress = column_of(table, stresses[0])
+    count = column_of(table, counts[0])
     for name, values in (("stress", stress), ("count", count)):
         if (bad := ~((values >= 0) & np.isfinite(values))).any():
             row = table.rows[int(np.argmax(bad))].number

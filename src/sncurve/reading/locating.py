@@ -19,7 +19,8 @@ def find_tables(rows: list[Row], separator: str | None, origin: str) -> list[Tab
     """The tables, from the top down. Parts under the same header are one table, with breaks."""
     ruled = {row.number for row in rows if _is_markdown(row)}
     notes = [origin, *_note("Taken as Markdown fences or rules: row {}.", ruled)]
-    rows, tables = [row for row in rows if row.number not in ruled], []
+    rows = [row for row in rows if row.number not in ruled]
+    tables = []
     while rows:
         table, rows = _next_table(_plain_header(rows), separator, notes)
         tables.append(table)
@@ -39,7 +40,9 @@ def _next_table(rows: list[Row], separator: str | None, notes: list[str]) -> tup
         raise DataError(_NO_ROWS)
     if header is None:
         _check_nothing_lost(rows[:first], rows[first])
-        headings, start, heads = _commented_header(rows[:first], len(rows[first].cells)), first, []
+        headings = _commented_header(rows[:first], len(rows[first].cells))
+        start = first
+        heads = []
     else:
         headings, start = _whole_header(rows, header, first, separator)
         around = rows[max(header - 1, 0) : start]

@@ -21,7 +21,8 @@ class _Tables(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[list[str]] = []
-        self.appearance, self.struck = Appearance(), False
+        self.appearance = Appearance()
+        self.struck = False
         # The open cell's column; and for each column, the last row that a cell from above covers.
         self.column: int | None = None
         self.covered: dict[int, int] = {}

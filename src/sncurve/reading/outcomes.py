@@ -23,7 +23,9 @@ def outcomes(
     pass_or_fail_at: float | None,
 ) -> tuple[Array, list[str]]:
     """Which rows failed, and notes on how that was told. `columns` gains the bounds of lives that are only bounded."""
-    cycles, upper, notes = columns["cycles"], columns.get("cycles_upper"), list[str]()
+    cycles = columns["cycles"]
+    upper = columns.get("cycles_upper")
+    notes = list[str]()
     stops = [] if pass_or_fail_at else several(options.runout_at)
     runout = open_ended.copy()
     told = ["a life marked as open-ended, as by >, = runout"] if open_ended.any() else []
@@ -62,7 +64,8 @@ def _by_status(
     spare: list[int],
     pass_or_fail_at: float | None,
 ) -> tuple[Array, str]:
-    cycles, rows = columns["cycles"], np.array([row.number for row in table.rows])
+    cycles = columns["cycles"]
+    rows = np.array([row.number for row in table.rows])
     upper = columns.get("cycles_upper", np.full(len(cycles), np.nan))
     # With no lives to check a coding against, the lower stresses stand in for the longer lives.
     lives = 1 / columns["stress"] if pass_or_fail_at else cycles

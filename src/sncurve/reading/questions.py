@@ -84,7 +84,8 @@ def resolve(attempt: Callable[[Answers], T], call: Callable[[Answers], str]) -> 
     paths: list[Questions] = []
 
     def follow(ask: DataError, texts: list[str], when: list[str], given: Answers) -> None:
-        texts, choices = [*texts, str(ask)], getattr(ask, "choices", ())
+        texts = [*texts, str(ask)]
+        choices = getattr(ask, "choices", ())
         if not choices or len(when) > 12:
             paths.append(Questions(texts, (), getattr(ask, "needs", ""), given))
             return

@@ -176,7 +176,8 @@ def without_void(table: Table, roles: Mapping[str, int], spare: list[int], optio
             for row in table.rows
             if row.cells[column] in called
         }
-    marked, lost = set(reasons), []
+    marked = set(reasons)
+    lost = []
     for role in ("cycles", "stress"):
         for i in np.flatnonzero(np.isnan(table.values(roles[role]))):
             row, cell = table.rows[i], table.rows[i].cells[roles[role]]
@@ -203,7 +204,8 @@ def without_void(table: Table, roles: Mapping[str, int], spare: list[int], optio
 
 def _about_gaps(table: Table, roles: Mapping[str, int], told: str, rows: list[int], lost: list[int]) -> Ask:
     """Remedies that keep the tests come before leaving them out."""
-    stress, lives = roles["stress"], table.values(roles["cycles"])
+    stress = roles["stress"]
+    lives = table.values(roles["cycles"])
     choices: list[tuple[str, Answers]] = [] if lost else [("those tests are void", {"skip_void": True})]
     blank = np.array([cell == "" for cell in table.cells(stress)])
     if not blank[0] and (blank & np.isfinite(lives)).any():

@@ -35,7 +35,8 @@ def content_of(source: Input) -> tuple[bytes, str] | None:
             name = "standard input"
         elif isinstance(source, str | PathLike):
             with Path(source).open("rb") as file:
-                content, name = file.read(MAX_BYTES + 1), Path(source).name
+                content = file.read(MAX_BYTES + 1)
+                name = Path(source).name
         elif callable(getattr(type(source), "read", None)):
             content = source.getvalue() if hasattr(source, "getvalue") else source.read(MAX_BYTES + 1)
             name = Path(str(getattr(source, "name", "a stream"))).name

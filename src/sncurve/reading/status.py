@@ -54,7 +54,9 @@ class Status:
         self, heading: str, cells: Sequence[Cell], rows: Sequence[int], lives: Array, intervals: bool = False
     ) -> None:
         spelling = {cell: key(cell) for cell in set(cells)}
-        self.heading, self.rows, self.lives = heading, np.array(rows), lives
+        self.heading = heading
+        self.rows = np.array(rows)
+        self.lives = lives
         self.keys = np.array([spelling[cell] for cell in cells], dtype=object)
         # Each label as it is first written.
         self.written = {label: shown(cell) for label, cell in zip(self.keys[::-1], cells[::-1], strict=True)}
@@ -77,7 +79,8 @@ class Status:
         if runout_value is None:
             runouts, why = self._found()
         else:
-            runouts, why = self._given(runout_value), ""
+            runouts = self._given(runout_value)
+            why = ""
         meanings = dict.fromkeys(runouts, "runout") | dict.fromkeys(early, "failed before that life")
         told = [f"{self.quoted(label)} = {meanings.get(label, 'failure')}" for label in sorted(every)]
         return ~self.among(runouts), self.among(early), listed(told, 12) + why

@@ -207,7 +207,8 @@ def _numerals(table: Table, role: str, column: int) -> list[tuple[int, Numeral]]
         else:
             found.append((row.number, value))
     if bad:
-        cell, rows = bad[0].cells[column], [row.number for row in bad]
+        cell = bad[0].cells[column]
+        rows = [row.number for row in bad]
         what = repr(shown(cell)[:60]) if cell != "" else "blank"
         remedy = "skip_rows=" if role in ("stress", "cycles") else "skip_rows=, or the column with ignore="
         problem = f"the {role} in {table.heading(column)!r} is {what}, not a number"
@@ -273,7 +274,8 @@ def _check_stresses(table: Table, stress: Array, heading: str) -> None:
 
 
 def _check_lives(lives: Array, heading: str) -> None:
-    kind, start = headers.transform_named(heading), f"The column {heading!r} {_sample(lives)}"
+    kind = headers.transform_named(heading)
+    start = f"The column {heading!r} {_sample(lives)}"
     if kind == "reversals":
         raise Ask(
             f"{start} counts reversals, but sncurve works in cycles; halve them with lives='reversals'.",

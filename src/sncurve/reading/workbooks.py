@@ -211,7 +211,8 @@ def _ods(content: bytes) -> Sheets:
     def rows(table: Any, appearance: Appearance) -> NumberedRows:
         number = 1
         for row in table.get_elements("descendant::table:table-row"):
-            values, repeats = cells(row, number, appearance), row.repeated or 1
+            values = cells(row, number, appearance)
+            repeats = row.repeated or 1
             while values and values[-1] == "":
                 values.pop()
             if values and row.get_attribute_string("table:visibility") in ("collapse", "filter"):

@@ -29,7 +29,8 @@ from .writing import Code, Section
 
 
 def appendix(answer: Headline, ranking: Ranked | None) -> Iterator[Section]:
-    fit, ml = answer.source, maximum_behind(answer.source)
+    fit = answer.source
+    ml = maximum_behind(answer.source)
     fitted = not (ml and ml.status == "failed")
     if answer.notes:
         yield "Notes on the fit", answer.notes

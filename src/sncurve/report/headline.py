@@ -233,9 +233,11 @@ class Headline:
             return f"The {self.source.relationship} curve has no fatigue limit, so assume that strength keeps falling."
         if self.limit is None:
             return "The tests do not establish a fatigue limit here, so assume that strength keeps falling."
-        question, texts = self.source.ask("stress", p=0.5)[1], []
+        question = self.source.ask("stress", p=0.5)[1]
+        texts = []
         for name, tail in (("estimate", 0.5), ("lower", 0.05), ("upper", 0.95)):
-            value, error = self.limit[name][0], 100 * self.source.error(question, tail)[0]
+            value = self.limit[name][0]
+            error = 100 * self.source.error(question, tail)[0]
             texts.append(strength_text(value, min(supported_digits(value, error), 3)))
         return f"{self.in_unit('Median fatigue limit')}: {texts[0]}, with a 90% interval from {texts[1]} to {texts[2]}."
 

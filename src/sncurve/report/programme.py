@@ -85,7 +85,8 @@ class Programme:
         return [*blocks, *strengths_by_series(self.series, "series"), "", *record_of(self.fit).effect_sentences()]
 
     def page(self, cover: Cover) -> bytes:
-        joint, first = record_of(self.fit), next(iter(self.series.values()))
+        joint = record_of(self.fit)
+        first = next(iter(self.series.values()))
         method = f"All series are in one Bayesian fit ({joint.hierarchy.ml.name}), so each borrows from the others."
         asked = self.asked_sections()
         document = Document(

@@ -56,7 +56,9 @@ def body(answer: Headline, study: Sensitivity | None) -> Iterator[Section]:
 
 
 def _textbook(answer: Headline) -> Iterator[Section]:
-    data, name, lives = answer.source.data, answer.basis.name, answer.table["cycles"].to_numpy()
+    data = answer.source.data
+    name = answer.basis.name
+    lives = answer.table["cycles"].to_numpy()
     ml = maximum_behind(answer.source)
     held = ml.fixed.get("beta1") if ml else None
     if answer.source.from_programme or (line := textbook_line(data, None if held is None else float(held))) is None:
@@ -98,7 +100,8 @@ def _textbook(answer: Headline) -> Iterator[Section]:
 
 
 def _influence(answer: Headline, post: Sampled) -> list[Block]:
-    table, data = influence_table(post, answer.basis, answer.cycles), post.data
+    table = influence_table(post, answer.basis, answer.cycles)
+    data = post.data
     strong = table[table["shift_percent"].abs() > _INFLUENTIAL].sort_values("shift_percent", key=abs, ascending=False)
     if strong.empty:
         return [f"Leaving out any one specimen moves the {answer.basis.name} strength by less than {_INFLUENTIAL:g}%."]

@@ -51,7 +51,9 @@ def _arviz() -> Any:
 
 class _OnDemand(BackendArray):
     def __init__(self, values: Pointwise) -> None:
-        self.values, self.shape, self.dtype = values, values.shape, np.dtype(float)
+        self.values = values
+        self.shape = values.shape
+        self.dtype = np.dtype(float)
 
     def __getitem__(self, key: Any) -> Array:
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)

@@ -131,7 +131,8 @@ class Chains(Sampled):
 
 def summarise(draws: Mapping[str, Array], level: float) -> pd.DataFrame:
     """A row of summaries and convergence checks for each quantity's draws by chain."""
-    tail, rows = (1 - fraction("level", level)) / 2, {}
+    tail = (1 - fraction("level", level)) / 2
+    rows = {}
     with np.errstate(all="ignore"):
         for name, values in draws.items():
             median, lower, upper = quantiles(values.reshape(-1, 1), [0.5, tail, 1 - tail])[:, 0]

@@ -108,7 +108,8 @@ def _parameters(post: Chains, theta: Array) -> dict[str, Array]:
 
 
 def _predictive(post: Chains, model: Model, theta: Array, stream: int) -> ArvizGroup:
-    rows, flat = specimen_rows(post.data), theta.reshape(-1, 1, theta.shape[-1])
+    rows = specimen_rows(post.data)
+    flat = theta.reshape(-1, 1, theta.shape[-1])
 
     def lives(some: Array) -> Array:
         p = np.random.default_rng([post.seed, stream, some[0]]).uniform(1e-16, 1, (len(flat), len(some)))

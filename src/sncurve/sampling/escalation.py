@@ -38,7 +38,8 @@ def bind_program(
     """Everything that an engine needs. A held USP's idle parameter starts at zero, with unit variance."""
     free = likelihood.hold.free
     metric = np.where(np.outer(free, free), (covariance + covariance.T) / 2, np.eye(len(free)))
-    source, data = stan_source(likelihood.model.relationship), stan_data(likelihood, prior, effort)
+    source = stan_source(likelihood.model.relationship)
+    data = stan_data(likelihood, prior, effort)
     if prior.stated and "stated_weights" not in source:
         raise DataError(
             f"The Stan program of {likelihood.model.relationship.name} takes priors only on its USPs. Give those, or "
@@ -67,7 +68,9 @@ def escalate(
     attempts: list[Attempt] = []
     pieces: list[Run] = []
     settings = Settings(WARMUP, draws, FIRST_DEPTH, DELTAS[0 if nearly_normal else 1])
-    share, first_kept, steps_left = STEP_SHARE, 0, MAX_STEPS * draws / step_cost
+    share = STEP_SHARE
+    first_kept = 0
+    steps_left = MAX_STEPS * draws / step_cost
     while True:
         label = f"Sampling again (attempt {len(attempts) + 1})" if attempts else "Sampling"
         iterations = len(program.inits) * (settings.warmup + settings.draws)
@@ -90,14 +93,16 @@ def escalate(
             settings = Settings(0, following, DEPTH, None, last.step_size)
         else:
             program, settings = _afresh(program, posterior, pieces, draws, share)
-            share, first_kept = share * STEP_CUT, len(pieces)
+            share = share * STEP_CUT
+            first_kept = len(pieces)
 
 
 def _afresh(
     program: BoundProgram, posterior: Density, pieces: Sequence[Run], draws: int, share: float
 ) -> tuple[BoundProgram, Settings]:
     """The next run, tuned on all those before it."""
-    adapted, tuned = Settings(WARMUP, draws, DEPTH, DELTAS[2]), tune(posterior, pieces, program.metric)
+    adapted = Settings(WARMUP, draws, DEPTH, DELTAS[2])
+    tuned = tune(posterior, pieces, program.metric)
     if tuned is None:
         return program, adapted
     metric, stable_step = tuned

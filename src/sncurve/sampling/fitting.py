@@ -130,8 +130,11 @@ def sample(
     once: bool = False,
 ) -> Sample:
     """The posterior under a planned prior, with its verdict but no warning. With `once`, a failed run is final."""
-    likelihood, stan_engine, rng = ml.likelihood, get_engine(engine), np.random.default_rng(seed)
-    posterior, draws = Posterior(likelihood, setup.prior), whole("draws", draws, 10)
+    likelihood = ml.likelihood
+    stan_engine = get_engine(engine)
+    rng = np.random.default_rng(seed)
+    posterior = Posterior(likelihood, setup.prior)
+    draws = whole("draws", draws, 10)
     inits = vertex_starts(posterior, setup.centre, setup.covariance, whole("chains", chains, 1), rng)
     stan_seed = int(rng.integers(1, 2**31))
     # Numerical integration makes reruns too dear for a fit that the data have already ruled out.
@@ -157,7 +160,8 @@ def sample(
         run, more = escalate(
             stan_engine, program, posterior, draws, setup.nearly_normal, tries, progress, too_coarse, effort
         )
-        theta, attempts = likelihood.hold.apply(run.theta), attempts + more
+        theta = likelihood.hold.apply(run.theta)
+        attempts = attempts + more
         loglik, stan, python = densities(run)
         disagreement = program_problems(stan, python, integrates=most > 1)
         if not disagreement or effort == most:

@@ -33,7 +33,8 @@ def tune(posterior: Density, runs: Sequence[Run], previous: Array) -> tuple[Arra
     kept = plausible(density, density.max(), len(previous))
     if kept.sum() <= len(free):
         return None
-    theta, trouble = theta[kept], (diverged - acceptance)[kept]
+    theta = theta[kept]
+    trouble = (diverged - acceptance)[kept]
     with np.errstate(all="ignore"):
         # Work in units of the draws' own spread, in which a normal posterior has unit curvature.
         root = _power(np.atleast_2d(np.cov(theta[:, free].T)), 0.5)
@@ -50,7 +51,8 @@ def tune(posterior: Density, runs: Sequence[Run], previous: Array) -> tuple[Arra
         shape = _balance(curvatures)
         if not np.isfinite(half := _power(shape, 0.5)).all():
             return None
-    metric, block = previous.copy(), root @ shape @ root
+    metric = previous.copy()
+    block = root @ shape @ root
     metric[np.ix_(free, free)] = (block + block.T) / 2
     return metric, float(2 / np.sqrt(np.linalg.eigvalsh(half @ curvatures @ half).max()))
 

@@ -40,8 +40,10 @@ def sample_vector(
     source: str, data: Mapping[str, Any], density: Density, centre: Array, covariance: Array, sampling: SamplerOptions
 ) -> VectorRun:
     """Start each chain at a vertex of the box about `centre`, and check Stan's density against Python's."""
-    chains, draws = whole("chains", sampling.chains, 1), whole("draws", sampling.draws, 10)
-    engine, rng = get_engine(sampling.engine), np.random.default_rng(sampling.seed)
+    chains = whole("chains", sampling.chains, 1)
+    draws = whole("draws", sampling.draws, 10)
+    engine = get_engine(sampling.engine)
+    rng = np.random.default_rng(sampling.seed)
     inits = vertex_starts(density, centre, covariance, chains, rng)
     names = tuple(f"theta[{i + 1}]" for i in range(len(centre)))
     program = BoundProgram(source, data, names, inits, (covariance + covariance.T) / 2, int(rng.integers(1, 2**31)))

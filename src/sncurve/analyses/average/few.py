@@ -41,7 +41,8 @@ def is_line_through_few(ml: Estimate) -> bool:
 
 def cautious(ml: Estimate, prior: Prior) -> Prior:
     """The line's prior, widened so that a few failures which happen to line up cannot narrow it."""
-    failures, sigma = ml.data.n_failures, float(np.exp(ml.theta[-1]))
+    failures = ml.data.n_failures
+    sigma = float(np.exp(ml.theta[-1]))
     centre = max(_TIMES * sigma * np.sqrt(failures / (failures - 2)), _LEAST / ml.model.distribution.sd)
     ranges = dict(prior.ranges)
     if not any(name in ranges for name in _SCATTERS):

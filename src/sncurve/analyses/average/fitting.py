@@ -186,7 +186,8 @@ def _data_problems(candidates: Sequence[Candidate]) -> tuple[str, ...]:
 def _assemble(candidates: list[Candidate], seed: int, wanted: Prior, settings: Mapping[str, Any]) -> Average:
     candidates = sorted(candidates, key=lambda each: -round(each.weight, 6))
     # If the data rule out trust anyway, a roughly sampled model stays in: without it the bounds would look too good.
-    settled, weighty = _data_problems(candidates), [each for each in candidates if each.weight]
+    settled = _data_problems(candidates)
+    weighty = [each for each in candidates if each.weight]
     kept = [each for each in weighty if each.sample and (settled or not each.note)]
     troubled = [each for each in weighty if not each.sample or (each.note and not settled)]
     lost = sum(each.weight for each in troubled)

@@ -23,7 +23,8 @@ _MANY_ROWS = 500
 
 def own_prior(ml: Estimate, wanted: Prior) -> Prior:
     """The average's prior as one member takes it. A range for a USP that it lacks does not concern it."""
-    model, ranges = ml.model, dict[str, RangeLike]()
+    model = ml.model
+    ranges = dict[str, RangeLike]()
     for name, choice in wanted.ranges.items():
         if name == "sigma" and isinstance(choice, Range) and not refusal(model, "scatter"):
             # Each member's sigma is its own, so in an average the name stands for the one scatter that they share.

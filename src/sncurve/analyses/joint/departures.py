@@ -63,7 +63,9 @@ class Departure:
 
 def plan_departures(conditions: Conditions, ml: Estimate, everything: bool) -> tuple[Departure, ...]:
     """The kinds in this fit. Without `everything`, only the lots' levels."""
-    sites, found, first = Sites(conditions), [], len(ml.theta)
+    sites = Sites(conditions)
+    found = []
+    first = len(ml.theta)
     for (over, way), (size, worth) in BELIEFS.items():
         present = conditions.factors if over == "condition" else conditions.lot
         if not present or not (everything or (over, way) == ("lot", "level")):
@@ -90,7 +92,9 @@ def middle_life(ml: Estimate) -> float:
 
 def directions(ml: Estimate) -> dict[Way, Array]:
     """How a unit departure moves the USPs."""
-    model, usp, middle = ml.model, ml.model.named(ml.theta), middle_life(ml)
+    model = ml.model
+    usp = ml.model.named(ml.theta)
+    middle = middle_life(ml)
     height = model.relationship.curve(usp, np.array(middle), model.anchors) - usp["log_s_low"]
     level, scatter = (np.isin(model.names, [name]).astype(float) for name in ("log_s_low", "log_sigma"))
     return {

@@ -143,7 +143,8 @@ def _conditions(
         column for (option, _), column in zip(wanted, reading.reserved, strict=True) if option == "categories"
     }
     for (option, _), column in zip(wanted, reading.reserved, strict=True):
-        name, values = table.heading(column), condition_values(table, column, reading.options.decimal)
+        name = table.heading(column)
+        values = condition_values(table, column, reading.options.decimal)
         if option == "covariates" and column in as_categories:
             continue
         if name in factors:
@@ -198,7 +199,8 @@ def sample_joint(
 
 def run_joint(hierarchy: Hierarchy, start: np.ndarray, doubts: tuple[str, ...], sampling: SamplerOptions) -> Joint:
     """Sample from vertices of the box about the mode that is nearest to `start`."""
-    ml, source = hierarchy.ml, source_with_curve("joint.stan", hierarchy.ml.relationship)
+    ml = hierarchy.ml
+    source = source_with_curve("joint.stan", hierarchy.ml.relationship)
     centre, covariance = normal_approximation(hierarchy, start[None])
     run = sample_vector(source, hierarchy.stan_data(), hierarchy, centre, covariance, sampling)
     loglik = run.statistics["lp"] - hierarchy.log_prior(run.theta)

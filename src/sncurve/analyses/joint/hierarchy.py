@@ -83,7 +83,9 @@ class Hierarchy:
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
         grid = stencil(self.size)
         around = self.log_prior(theta[:, None, :] + grid.offsets)
-        value, gradient, hessian = around[:, 0], grid.gradient(around), grid.hessian(around)
+        value = around[:, 0]
+        gradient = grid.gradient(around)
+        hessian = grid.hessian(around)
         with np.errstate(all="ignore"):
             for likelihood, map_ in zip(self.likelihoods, self.maps, strict=True):
                 own = likelihood.derivatives(theta @ map_.T)

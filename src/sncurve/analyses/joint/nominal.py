@@ -56,7 +56,8 @@ def _grouped(values: Array, reach: float, is_ratio: bool) -> Array:
 
 def _roundest(values: Array) -> float:
     """The number with the fewest digits among the values' middle ones."""
-    middle, reach = float(np.median(values)), np.ptp(values) / 3
+    middle = float(np.median(values))
+    reach = np.ptp(values) / 3
     for places in range(-9, 16):
         near = round(middle, places)
         if abs(near - middle) <= reach:

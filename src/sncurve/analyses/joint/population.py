@@ -81,15 +81,23 @@ def _look_up(error: Distribution, angle: Array, given: Array, inverse: bool) -> 
 @cache
 def _table(error: Distribution) -> Array:
     """For each angle and each sum, its `z`. The integral runs over whichever scatter is the narrower."""
-    normal, rows = Normal(), []
+    normal = Normal()
+    rows = []
     for angle in _ANGLES:
-        between, within = np.sin(angle), np.cos(angle) / error.sd
+        between = np.sin(angle)
+        within = np.cos(angle) / error.sd
         narrow: Distribution
         wide: Distribution
         if angle <= np.pi / 4:
-            narrow, wide, nodes, scales = normal, error, np.linspace(-12, 12, 81), (between, within)
+            narrow = normal
+            wide = error
+            nodes = np.linspace(-12, 12, 81)
+            scales = (between, within)
         else:
-            narrow, wide, nodes, scales = error, normal, np.linspace(-36, 36, 161), (within, between)
+            narrow = error
+            wide = normal
+            nodes = np.linspace(-36, 36, 161)
+            scales = (within, between)
         weights = narrow.log_pdf(nodes) - logsumexp(narrow.log_pdf(nodes))
         rest = (_SUMS[:, None] - scales[0] * nodes) / scales[1]
         below, above = (

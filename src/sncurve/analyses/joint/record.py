@@ -185,7 +185,9 @@ class Joint:
 
     def groups(self) -> dict[str, ArvizGroup]:
         """The groups of ArviZ's schema."""
-        hierarchy, rows, flat = self.hierarchy, specimen_rows(self.data), self.theta.reshape(-1, self.hierarchy.size)
+        hierarchy = self.hierarchy
+        rows = specimen_rows(self.data)
+        flat = self.theta.reshape(-1, self.hierarchy.size)
         own = {name: self.theta[..., i] for i, name in enumerate(hierarchy.names)}
         common = hierarchy.ml.model.parameters(self.theta[..., : hierarchy.common], "original")
         effects = {

@@ -124,7 +124,8 @@ class JointFit(Face[Joint]):
         pandas.DataFrame
             `cycles`, `estimate`, `lower`, `upper`, and the `probability` that `second` is the stronger.
         """
-        record, tail = self._record, (1 - fraction("level", level)) / 2
+        record = self._record
+        tail = (1 - fraction("level", level)) / 2
         lives = lives_inside(self.data) if cycles is None else numbers("cycles", cycles).ravel()
         fits = [View(record, record.conditions.setting(given)) for given in (first, {**first, **second})]
         before, after = (fit.pool.draws(fit.ask("stress", p=0.5, cycles=lives)[1]) for fit in fits)

@@ -64,7 +64,8 @@ class Sites:
         unknown. Both change smoothly with the setting, and the loadings vanish at a site.
         """
         columns = slice(None) if with_effects else slice(1)
-        design, own_design = self.design[:, columns], self._design_at(setting)[columns]
+        design = self.design[:, columns]
+        own_design = self._design_at(setting)[columns]
         place = self._place(tuple(setting[f.name] for f in self.factors))[None]
         near = _kernel(self._places, place)[:, 0]
         system = np.block([[self.correlation, design], [design.T, np.zeros((design.shape[1],) * 2)]])

@@ -52,7 +52,8 @@ class View(Chains):
 
     @cached_property
     def pool(self) -> Pool:
-        common, usps = self.joint.hierarchy.ml.model, self._usps.reshape(len(self.flat), -1)
+        common = self.joint.hierarchy.ml.model
+        usps = self._usps.reshape(len(self.flat), -1)
         curve = replace(common, relationship=CURVES[self.relationship])
         if not self.is_for_all_lots:
             return Pool((Part(curve, usps),))
@@ -184,7 +185,8 @@ class View(Chains):
         likelihood = Likelihood(
             scale(self.data, model.scaling), model.relationship, model.distribution, anchors=model.anchors
         )
-        peak, slopes = self._plain(ml.theta)[None], jacobian(self._plain, ml.theta)
+        peak = self._plain(ml.theta)[None]
+        slopes = jacobian(self._plain, ml.theta)
         return replace(
             ml,
             data=self.data,
@@ -203,7 +205,8 @@ def lot_residuals(joint: Joint, cell: int) -> pd.DataFrame:
     """The specimens of one series, each with its standardised residual from the curve of its own lot."""
     conditions, tables = joint.conditions, []
     assert conditions.lot
-    in_cell, setting = conditions.cell_of == cell, conditions.cell_setting(cell)
+    in_cell = conditions.cell_of == cell
+    setting = conditions.cell_setting(cell)
     data = converted(joint, setting)
     for lot in pd.unique(conditions.lot_of[in_cell]):
         curve = View(joint, {**setting, conditions.lot.name: conditions.lot.levels[lot]})

@@ -56,8 +56,10 @@ class _ByKind:
         parts = [posterior.likelihood.derivatives(own), self._prior(theta)]
         if any(marginal.proper for marginal in posterior.stated):
             parts.append(stencil(posterior.size).of_log_density(posterior.log_stated, own))
-        gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, theta.shape[1]))
-        gradient[:, :-1], hessian[:, :-1, :-1] = sum(part[1] for part in parts), sum(part[2] for part in parts)
+        gradient = np.zeros_like(theta)
+        hessian = np.zeros((*theta.shape, theta.shape[1]))
+        gradient[:, :-1] = sum(part[1] for part in parts)
+        hessian[:, :-1, :-1] = sum(part[2] for part in parts)
         return np.sum([part[0] for part in parts], axis=0), gradient, hessian
 
     def _prior(self, theta: Array) -> tuple[Array, Array, Array]:
@@ -75,7 +77,9 @@ def approximate(posterior: LearntPosterior, size: int, rng: np.random.Generator)
 
 
 def _proposal(posterior: LearntPosterior) -> Mixture:
-    shapes, likelihood, by_kind = posterior.library.shapes, posterior.likelihood, _ByKind(posterior)
+    shapes = posterior.library.shapes
+    likelihood = posterior.likelihood
+    by_kind = _ByKind(posterior)
     # Each kind starts at its own centre, moved to pass through the tests and widened to take them in.
     moved = likelihood.data.point_stress + np.exp(shapes.centres[:, :-1]) @ likelihood.runs.T
     starts = np.column_stack([np.median(moved, axis=1), shapes.centres, np.arange(len(moved))])

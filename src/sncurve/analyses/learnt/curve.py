@@ -36,7 +36,8 @@ class Pieces(Relationship):
 
     def runs(self, life: Array) -> Array:
         """The log life that each piece covers on the way from the reference life, along a new last axis."""
-        starts, stops = np.append(-np.inf, self.knots), np.append(self.knots, np.inf)
+        starts = np.append(-np.inf, self.knots)
+        stops = np.append(self.knots, np.inf)
         return np.clip(np.asarray(life)[..., None], starts, stops) - np.clip(self.reference, starts, stops)
 
     def piece(self, life: Array) -> Array:
@@ -54,7 +55,8 @@ class Pieces(Relationship):
         wanted = (usp["log_s_ref"] + z * np.exp(usp["log_sigma"]) - value)[..., None]
         falls = slopes @ self.runs(self.knots).T
         endless = np.full((*falls.shape[:-1], 1), np.inf)
-        starts, stops = np.concatenate([-endless, falls], axis=-1), np.concatenate([falls, endless], axis=-1)
+        starts = np.concatenate([-endless, falls], axis=-1)
+        stops = np.concatenate([falls, endless], axis=-1)
         return self.reference + ((np.clip(wanted, starts, stops) - np.clip(0, starts, stops)) / slopes).sum(axis=-1)
 
     def initial_values(self, data: ScaledData, anchors: Anchors) -> Mapping[str, float]:

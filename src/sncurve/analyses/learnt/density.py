@@ -34,7 +34,9 @@ class LearntLikelihood:
     """The censored log-likelihood. A row of `theta` is the level, the log slopes and log sigma."""
 
     def __init__(self, data: ScaledData, model: LearntModel, error_weights: Array) -> None:
-        self.data, self.model, self.log_weights = data, model, np.log(error_weights)
+        self.data = data
+        self.model = model
+        self.log_weights = np.log(error_weights)
         self.runs = model.relationship.runs(data.point_life)
         self.pieces = model.relationship.piece(data.point_life[: data.sizes[0]])
         self.failures = np.bincount(self.pieces, data.count[: data.sizes[0]], self.runs.shape[1])
@@ -72,9 +74,12 @@ class LearntLikelihood:
         return (self.data.point_stress - theta[:, :1] + np.exp(theta[:, 1:-1]) @ self.runs.T) * np.exp(-theta[:, -1:])
 
     def _derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
-        z, terms, size = self._z(theta), self.terms(theta), theta.shape[1]
+        z = self._z(theta)
+        terms = self.terms(theta)
+        size = theta.shape[1]
         jacobian = np.empty((len(theta), size, z.shape[1]))
-        jacobian[:, 0], jacobian[:, -1] = -np.exp(-theta[:, -1:]), -z
+        jacobian[:, 0] = -np.exp(-theta[:, -1:])
+        jacobian[:, -1] = -z
         jacobian[:, 1:-1] = np.exp(theta[:, 1:-1] - theta[:, -1:])[:, :, None] * self.runs.T
         totals = self.log_weights[:, None] + terms @ self.data.count
         value = np.logaddexp.reduce(totals, axis=0)
@@ -107,7 +112,8 @@ class LearntPosterior:
         self.model, self.library, self.stated = model, library, stated
         self.likelihood = LearntLikelihood(data, model, library.error_weights)
         self.size = library.shapes.size + 1
-        self.free, self.wall = np.ones(self.size, dtype=bool), np.full(self.size, np.inf)
+        self.free = np.ones(self.size, dtype=bool)
+        self.wall = np.full(self.size, np.inf)
 
     def held(self, theta: Array) -> Array:
         return theta

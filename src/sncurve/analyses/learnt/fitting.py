@@ -88,13 +88,15 @@ def learning_of(library: Library | None) -> Learning:
 
 def learnt(data: SNData, library: Learning, wanted: Prior, sampling: SamplerOptions) -> Learnt:
     """The learnt fit, with its verdict but no warning."""
-    scaled, unit = scaled_for_fitting(data), cycles_per_unit(data.cycles_label)
+    scaled = scaled_for_fitting(data)
+    unit = cycles_per_unit(data.cycles_label)
     if is_pass_or_fail(data) and not data.n_runouts:
         raise DataError(
             "Every specimen failed and no life is known, so the tests do not show how much lower the strength is. "
             "Record the lives, or test at lower stresses until some specimens survive."
         )
-    posterior, rng = posterior_of(data, library, wanted, unit), np.random.default_rng([sampling.seed, 1])
+    posterior = posterior_of(data, library, wanted, unit)
+    rng = np.random.default_rng([sampling.seed, 1])
     centre, covariance = approximate(posterior, _PROPOSED, rng).moments()
     run = sample_vector(own_source("learnt.stan"), posterior.stan_data(), posterior, centre, covariance, sampling)
     theta = frozen(posterior.with_errors(run.theta, rng))

@@ -49,7 +49,8 @@ def learn(series: Sequence[Series], start: Learning, seed: int, executor: Execut
 
     Series from one study are alike, so a study of n series counts for the root of n.
     """
-    sizes, library = Counter(each.study for each in series), start
+    sizes = Counter(each.study for each in series)
+    library = start
     weights = {each.name: sizes[each.study] ** -0.5 for each in series}
     with progress_bar("Learning" if progress else None, ROUNDS) as advance:
         for turn in range(ROUNDS):
@@ -90,9 +91,11 @@ def _update(library: Learning, start: Learning, seen: Mapping[str, _Seen], weigh
     pulls = shares * (shapes.df + shapes.size) / (shapes.df + shapes.distances(draws))
     imagined = WORTH * first.weights
     centres = (pulls.T @ draws + imagined[:, None] * first.centres) / (pulls.sum(axis=0) + imagined)[:, None]
-    totals, scales = shares.sum(axis=0) + imagined, []
+    totals = shares.sum(axis=0) + imagined
+    scales = []
     for kind, centre in enumerate(centres):
-        deviations, moved = draws - centre, first.centres[kind] - centre
+        deviations = draws - centre
+        moved = first.centres[kind] - centre
         squares = (deviations.T * pulls[:, kind]) @ deviations
         scales.append((squares + imagined[kind] * (first.scales[kind] + np.outer(moved, moved))) / totals[kind])
     errors = of_series @ np.array([each.errors for each in seen.values()]) + WORTH * start.error_weights

@@ -116,7 +116,8 @@ def prior_sensitivity(
     Sensitivity
         With `.table`, `.verdict` and `.sensitive`; `plot_sensitivity` draws it.
     """
-    base, basis = require_own(post, "prior_sensitivity"), questioned(reliability, confidence)
+    base = require_own(post, "prior_sensitivity")
+    basis = questioned(reliability, confidence)
     if isinstance(base, Learnt):
         variants = _learnt_variants(base, priors)
         stretched: list[str] = []
@@ -131,7 +132,8 @@ def prior_sensitivity(
             other = variants[label](seed)
         except FitError as error:
             return [{"prior": label, "flagged": False, "note": str(error), "refitted": False}]
-        found, shared = measures(base, other, basis, lives), {"note": other.note, "refitted": other.refitted}
+        found = measures(base, other, basis, lives)
+        shared = {"note": other.note, "refitted": other.refitted}
         return [
             {"prior": label, "quantity": q, **shift(baseline[q], found[q]), **shared} for q in baseline if q in found
         ]

@@ -92,7 +92,8 @@ class BoxCox(Relationship):
         }
 
     def equation(self, tp: Mapping[str, float], z: float, scaling: Scaling, anchors: Anchors) -> str:
-        ratio, power = f"(S / {scaling.stress})", tp["lambda"] or 1e-9
+        ratio = f"(S / {scaling.stress})"
+        power = tp["lambda"] or 1e-9
         scatter = f" + {z * np.exp(tp['beta0_sigma'])} * {ratio} ** {tp['beta1_sigma']}" if z else ""
         return (
             f"{scaling.cycles * np.exp(tp['beta0'])} * exp({tp['beta1'] / power} * ({ratio} ** {power} - 1){scatter})"

@@ -27,7 +27,8 @@ class BoxCoxStrength(Relationship):
     units: ClassVar = {"log_s_low": "stress"}
 
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
-        drop, bend = np.exp(usp["log_delta_high_low"]), usp["bend"]
+        drop = np.exp(usp["log_delta_high_low"])
+        bend = usp["bend"]
         run = (at - anchors.life_low) / anchors.life_span
         first_fall = drop / exprel(bend)
         height = usp["log_s_low"] + drop - first_fall * transform(run, bend)
@@ -53,7 +54,8 @@ class BoxCoxStrength(Relationship):
         return [strength_start(data) | {"bend": bend} for bend in (0.0, -3.0)]
 
     def traditional(self, usp: Values, anchors: Anchors) -> Values:
-        drop, power = np.exp(usp["log_delta_high_low"]), usp["bend"] / anchors.life_span
+        drop = np.exp(usp["log_delta_high_low"])
+        power = usp["bend"] / anchors.life_span
         slope = -drop / (np.exp(power * anchors.life_low) * transform(anchors.life_span, power))
         return {
             "beta0": usp["log_s_low"] - slope * transform(anchors.life_high, power),

@@ -47,7 +47,8 @@ class CoffinManson(Relationship):
         return expit(usp["qlogis_p"]), expit(-usp["qlogis_p"])
 
     def terms(self, usp: Values, anchors: Anchors) -> _Terms:
-        drop, gap = np.exp(usp["log_delta_high_low"]), np.exp(usp["log_delta_slopes"])
+        drop = np.exp(usp["log_delta_high_low"])
+        gap = np.exp(usp["log_delta_slopes"])
         elastic, rest = self._shares(usp)
         span = anchors.life_span
         log_odds = drop * rest + np.log(np.expm1(-drop * rest) / np.expm1(-gap * span))

@@ -136,7 +136,8 @@ class TwoSlope(Relationship, Tying):
         return sorted(starts, key=lambda start: start["log_sigma"])
 
     def traditional(self, usp: Values, anchors: Anchors) -> Values:
-        slope, sigma = _first_slope(usp, anchors), np.exp(usp["log_sigma"])
+        slope = _first_slope(usp, anchors)
+        sigma = np.exp(usp["log_sigma"])
         return {
             "k_1": slope,
             "k_2": slope / expit(usp["qlogis_ratio"]),

@@ -169,7 +169,8 @@ def sample(program: BoundProgram, settings: Settings, advance: Callable[[int], o
 
         try:
             fit = supervise(run, folder.name, advance and (lambda: advance(_iterations(folder, settings))))
-            draws, columns = fit.draws(), list(fit.column_names)
+            draws = fit.draws()
+            columns = list(fit.column_names)
         except (ValueError, RuntimeError) as error:
             raise RunError(f"CmdStan could not sample this model: {error}") from None
     check_parameters(program.names, [name for name in columns if not name.endswith("__")][: len(program.names)])
