@@ -153,6 +153,21 @@ def test_a_decision_inherits_the_verdict(untrusted):
         assert result.sentence.startswith("There is no answer to trust")
 
 
+def test_a_command_spells_the_remedy_of_an_untrusted_fit_as_a_flag(run, learnt, tmp_path):
+    narrow = sn.SNData([300, 300, 295, 295, 290, 290], [1.0e5, 3.1e5, 1.4e5, 4.1e5, 1.2e5, 5.2e5])
+    with pytest.warns(sn.SNCurveWarning, match="sn.fit_learnt"):
+        weak = sn.save(sn.fit_average(narrow, draws=200, **QUIET), tmp_path / "weak.nc")
+    sound = sn.save(learnt, tmp_path / "sound.nc")
+    for command in (
+        ["contrast", weak, sound],
+        ["export", weak, "--to", "ansys", "--stress-is", "amplitude", "--unit", "MPa"],
+        ["fit", sn.example("steel_like"), "--prior-from", weak, "--allowance", 0.1],
+    ):
+        _, out, err = run(*command)
+        assert "--learnt" in out + err
+        assert "sn.fit_learnt" not in out + err
+
+
 def test_the_commands(run, base, tmp_path):
     tables = [straight(12, seed=i).to_frame().assign(Treatment=name) for i, name in enumerate(["plain", "peened"])]
     tables[1]["stress"] *= 1.3
