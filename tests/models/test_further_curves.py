@@ -5,7 +5,7 @@ import pylife.materiallaws  # noqa: F401 (registers the .woehler accessor)
 import pytest
 from helpers import inspected, straight
 from scipy import optimize, stats
-from shared import reference
+from shared import corpus, reference
 
 import sncurve as sn
 from sncurve.analyses.precision import precise
@@ -174,6 +174,15 @@ def test_a_barely_established_slope_cannot_turn_the_random_fatigue_limit_vertica
     assert fall.source == "guarded"
     assert stats.norm.ppf(0.995) * fall.scale == pytest.approx(2)
     assert plan(ml, sn.Prior(guard=1.5)).prior[1].scale == pytest.approx(1.5 * fall.scale)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.usefixtures("real")
+def test_a_guard_is_placed_in_silence_where_the_likelihood_beyond_it_is_zero():
+    ml = fit_quietly(corpus()["am2022_1228"], "random_fatigue_limit", "lognormal", None)
+    column = ml.model.names.index("log_delta_slopes")
+    marginal = plan(ml, sn.Prior()).prior[column]
+    assert marginal.lower < marginal.upper <= ml.likelihood.wall[column]
 
 
 def test_a_user_can_write_a_model_with_no_single_error():

@@ -50,8 +50,9 @@ class GuardEnd:
         drop = self._drop(values)
         if self.faces_spike and estimate <= self.value:
             # Beyond here the profile turns up into the spike, which is no sign of favour.
-            falling = 1 + int(np.argmax(np.append(np.diff(drop) < 0, True)))
-            values, drop = values[:falling], drop[:falling]
+            turns = np.flatnonzero(drop[1:] < drop[:-1])
+            if len(turns):
+                values, drop = values[: turns[0] + 1], drop[: turns[0] + 1]
         for i, value in enumerate(values):
             beyond = drop[i:]
             if beyond.min() > FAVOURED or np.ptp(beyond) < LEVEL:
