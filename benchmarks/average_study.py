@@ -45,7 +45,7 @@ def averaged(fits: Fits, curves: tuple[str, ...] = CURVES) -> Pool:
 def bound(pool: Pool, basis: Basis, cycles: np.ndarray) -> np.ndarray:
     """The design strength; NaN where it is undefined."""
     scaling = pool.parts[0].model.scaling
-    life = np.log(cycles / pool.parts[0].model.scaling.cycles)
+    life = np.log(cycles / scaling.cycles)
     question = Question("stress", np.full(len(life), 1 - basis.reliability), life, life)
     found = pool.quantiles(question, [1 - basis.confidence])[0]
     with np.errstate(over="ignore"):

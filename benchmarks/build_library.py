@@ -61,7 +61,7 @@ def cautious(library: Learning) -> Learning:
     scatter more about a curve than those that it was fitted to.
     """
     shapes = library.shapes
-    kinds = len(library.shapes.weights)
+    kinds = len(shapes.weights)
     centres = shapes.centres.copy()
     centres[:, -1] += SCATTER_MARGIN
     entry = replace(library, shapes=replace(shapes, weights=np.full(kinds, 1 / kinds), centres=centres)).to_json()

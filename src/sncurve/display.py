@@ -9,6 +9,8 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from .arrays import significant
+
 Block: TypeAlias = str | pd.DataFrame
 
 
@@ -40,7 +42,7 @@ def life_text(value: float, digits: int = 4) -> str:
     if value >= 1e13:
         return "endless" if math.isinf(value) else "over 10 trillion"
     places = max(digits - 1 - math.floor(math.log10(value)), 0) if value > 0 else 0
-    text = f"{float(f'{value:.{digits}g}'):,.{min(places, 12)}f}"
+    text = f"{significant(value, digits):,.{min(places, 12)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
@@ -58,7 +60,7 @@ def strength_text(value: float, digits: int) -> str:
     """A strength to so many significant digits."""
     if not 0 < value < math.inf:
         return "-"
-    rounded = float(f"{value:.{digits}g}")
+    rounded = significant(value, digits)
     places = max(digits - 1 - math.floor(math.log10(rounded)), 0)
     return f"{rounded:.{places}f}" if places < 9 and rounded < 1e10 else f"{rounded:.{digits - 1}e}"
 

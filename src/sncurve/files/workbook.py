@@ -26,7 +26,7 @@ def workbook(answer: Headline, cover: Cover) -> bytes:
     from openpyxl import Workbook
 
     fit = answer.source
-    data = answer.source.data
+    data = fit.data
     book = Workbook(write_only=True)
     assert isinstance(fit, Sampled)
     names = [name for name in answer.table if error_column(name) in answer.table]

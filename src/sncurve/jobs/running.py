@@ -59,7 +59,7 @@ class Runner:
     def answered(self, fit: Fit, ranked: bool = True) -> SeriesOutcome:
         """The job's question, put to a fit of one series."""
         job = self.job
-        basis = self.job.basis
+        basis = job.basis
         source = record_of(fit)
         ranking = ranking_for(source) if ranked else None
         weld = classified(source, basis, job.stress_is) if job.weld else None

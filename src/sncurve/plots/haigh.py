@@ -74,7 +74,7 @@ def plot_haigh(
     ends = (ratio.levels[0], ratio.levels[-1]) if len(ratio.levels) > 1 else (-1.0, max(0.5, ratio.levels[0]))
     tested = np.array([] if ratio.continuous else ratio.levels)
     ratios = np.union1d((1 - np.geomspace(1 - ends[0], 1 - ends[1], 15)).round(9), tested)
-    (mean, amplitude) = points(ratios)
+    mean, amplitude = points(ratios)
     marked = np.isin(ratios, tested)
     ax = single(ax, (7.5, 4.4))
     entries = []

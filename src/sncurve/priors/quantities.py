@@ -32,7 +32,7 @@ def is_quantity(name: str) -> bool:
 def refusal(model: Model, name: str) -> str | None:
     """Why this relationship cannot take a prior on the quantity, if it cannot."""
     curve = model.relationship
-    line = isinstance(model.relationship, Basquin)
+    line = isinstance(curve, Basquin)
     if not line and model.names[:2] != ("log_s_low", "log_delta_high_low"):
         return f"{curve.name} takes priors only on its USPs, not on {name}. Its USPs are {', '.join(model.names)}."
     if name == "beta1" and not line:
@@ -49,7 +49,7 @@ def state(
 ) -> ModelPrior:
     """The prior with these ranges in the place of some marginals. `reach` is the covariance times the width squared."""
     model = ml.model
-    line = isinstance(ml.model.relationship, Basquin)
+    line = isinstance(model.relationship, Basquin)
     size = len(model.names)
     terms = list[Term]()
     lives = sorted({life for name in ranges for life in _lives(name)})

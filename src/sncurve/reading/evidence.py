@@ -53,13 +53,23 @@ def stop_counts(lives: Array, count: Array) -> list[float]:
     tally = _Tally(lives, count)
     stops = {*tally.ties(), *tally.crowds_at_round_numbers()}
     # Lives read from a plot, or a stop by the clock, bunch at the top without being round.
-    top = tally.lives[tally.lives >= tally.lives[-1] / 1.03]
+    top = _top(tally.lives)
     bunched = tally.between(top[0], top[-1])
     below = tally.between(top[0] / 2, top[-1]) - bunched
     explained = any(stop >= top[0] / (1 + OVERSHOOT) for stop in stops)
     if not explained and len(top) > 1 and bunched >= max(3, 3 * tally.usual, below / 3):
-        stops.add(significant(top[0] * 0.9995, 4))
+        stops.add(_just_below(top[0]))
     return sorted(map(float, stops))
+
+
+def _top(distinct: Array) -> Array:
+    """Of the distinct lives in order, those within 3% of the longest."""
+    return distinct[distinct >= distinct[-1] / 1.03]
+
+
+def _just_below(life: float) -> float:
+    """A stop count of four digits that this life reaches, however the rounding goes."""
+    return significant(life * 0.9995, 4)
 
 
 class _Tally:
@@ -132,7 +142,7 @@ def possible_stop(lives: Array) -> float | None:
     decade = 10 ** np.round(np.log10(longest))
     near_decade = decade >= 1e6 and abs(np.log(longest / decade)) < 0.015
     if twins or near_decade:
-        return significant(distinct[distinct >= longest / 1.03][0] * 0.9995, 4)
+        return _just_below(_top(distinct)[0])
     return None
 
 

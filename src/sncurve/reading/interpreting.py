@@ -138,7 +138,7 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
         aside = aside | {merged}
     if "cycles" in roles:
         table = without_summaries(table, roles["stress"], roles["cycles"])
-    table, roles = values.unmarked(table, roles, options)
+    table, roles = values.unmarked(table, roles)
     table, roles, stop = values.with_missing_lives(table, roles, options)
     spare = [i for i in range(table.width) if i not in roles.values() and i not in aside]
     table = without_void(table, roles, spare, options)

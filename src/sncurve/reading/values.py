@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, significant
 from ..data.dataset import CHOSEN
 from ..data.units import LIVES_STATED, cycles_per_unit
 from ..errors import DataError
@@ -89,7 +89,7 @@ def _open_ended(cell: Cell) -> Cell:
     return f">{cell:.15e}" if isinstance(cell, float) else f">{cell}"
 
 
-def unmarked(table: Table, roles: dict[str, int], options: Options) -> tuple[Table, dict[str, int]]:
+def unmarked(table: Table, roles: dict[str, int]) -> tuple[Table, dict[str, int]]:
     """Plain numbers for stresses and lives. A unit in every cell joins the heading, and other marks become a status."""
     for role in (role for role in ("stress", "cycles") if role in roles):
         column = roles[role]
@@ -102,7 +102,7 @@ def unmarked(table: Table, roles: dict[str, int], options: Options) -> tuple[Tab
                 heading = f"{heading} [{unit}]".strip()
             table = table.with_column(column, heading, cells)
         elif role == "cycles" and any(marks):
-            table, roles = _with_marks_read(table.with_column(column, heading, cells), roles, marks)
+            table, roles = _with_marks_read(table, roles, heading, cells, marks)
     return table, roles
 
 
@@ -122,16 +122,17 @@ def _unit_in_cells(table: Table, column: int, heading: str, marks: list[str]) ->
     return unit if headers.is_unit(unit) and unit[0] not in "([-–" else ""
 
 
-def _with_marks_read(table: Table, roles: dict[str, int], marks: list[str]) -> tuple[Table, dict[str, int]]:
+def _with_marks_read(
+    table: Table, roles: dict[str, int], heading: str, cells: list[Cell], marks: list[str]
+) -> tuple[Table, dict[str, int]]:
     """A mark that means a runout makes its life open-ended. Marks that mean nothing known become a status column."""
-    column = roles["cycles"]
     lives, unknown = [], []
-    for cell, mark in zip(table.cells(column), marks, strict=True):
+    for cell, mark in zip(cells, marks, strict=True):
         failed = meaning(key(mark))
         runs_out = is_runout_mark(mark) or failed is False
         lives.append(_open_ended(cell) if runs_out else cell)
         unknown.append("" if runs_out or failed else mark)
-    table = table.with_column(column, table.headings[column] if table.headings else "", lives)
+    table = table.with_column(roles["cycles"], heading, lives)
     if not any(unknown):
         return table, roles
     if "status" not in roles:
@@ -241,7 +242,7 @@ def convert(table: Table, values: dict[str, Array], labels: dict[str, str], opti
 def _converted(values: Array, kind: str) -> Array:
     with np.errstate(over="ignore"):
         if kind in _FACTORS:
-            return np.array([float(f"{value:.15g}") for value in values * _FACTORS[kind]])
+            return np.array([significant(value, 15) for value in values * _FACTORS[kind]])
         if kind == "magnitude":
             return np.abs(values)
         return 10**values if kind == "log10" else np.exp(values)

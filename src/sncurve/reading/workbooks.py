@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any
 
+from ..arrays import significant
 from ..errors import DataError
 from .cells import MAX_COLUMNS, UNSAVED, Percent, Row, Sheet, check_bytes
 from .grid import Appearance
@@ -96,7 +97,7 @@ def as_shown(value: object, number_format: str | None) -> object:
         return value
     for condition, factor, marked in _sections(number_format):
         if condition is None or COMPARISONS[condition[0]](value, condition[1]):
-            number = float(f"{value * factor:.15g}") if factor != 1 else value
+            number = significant(value * factor, 15) if factor != 1 else value
             if marked:
                 # With an exponent, a number cannot be mistaken for one whose point groups thousands.
                 return f">{number:.15e}"

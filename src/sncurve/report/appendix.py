@@ -30,7 +30,7 @@ from .writing import Code, Section
 
 def appendix(answer: Headline, ranking: Ranked | None) -> Iterator[Section]:
     fit = answer.source
-    ml = maximum_behind(answer.source)
+    ml = maximum_behind(fit)
     fitted = not (ml and ml.status == "failed")
     if answer.notes:
         yield "Notes on the fit", answer.notes

@@ -66,9 +66,7 @@ class Factor:
         return -np.log((1 - np.array(values)) / 2) if self.kind == "ratio" else np.array(values, float)
 
     def grouping(self) -> str:
-        """How measured values were grouped; nothing if they were not."""
-        if self.measured is None:
-            return ""
+        """How measured values were grouped, for a factor that has them."""
         measured, values = np.array(self.measured), np.array(self.values)
         ends = {level: (measured[values == level].min(), measured[values == level].max()) for level in self.levels}
         told = [f"{low:g} to {high:g} as {level:g}" for level, (low, high) in ends.items() if not low == level == high]

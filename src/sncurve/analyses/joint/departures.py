@@ -93,7 +93,7 @@ def middle_life(ml: Estimate) -> float:
 def directions(ml: Estimate) -> dict[Way, Array]:
     """How a unit departure moves the USPs."""
     model = ml.model
-    usp = ml.model.named(ml.theta)
+    usp = model.named(ml.theta)
     middle = middle_life(ml)
     height = model.relationship.curve(usp, np.array(middle), model.anchors) - usp["log_s_low"]
     level, scatter = (np.isin(model.names, [name]).astype(float) for name in ("log_s_low", "log_sigma"))

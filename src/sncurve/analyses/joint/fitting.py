@@ -200,7 +200,7 @@ def sample_joint(
 def run_joint(hierarchy: Hierarchy, start: np.ndarray, doubts: tuple[str, ...], sampling: SamplerOptions) -> Joint:
     """Sample from vertices of the box about the mode that is nearest to `start`."""
     ml = hierarchy.ml
-    source = source_with_curve("joint.stan", hierarchy.ml.relationship)
+    source = source_with_curve("joint.stan", ml.relationship)
     centre, covariance = normal_approximation(hierarchy, start[None])
     run = sample_vector(source, hierarchy.stan_data(), hierarchy, centre, covariance, sampling)
     loglik = run.statistics["lp"] - hierarchy.log_prior(run.theta)

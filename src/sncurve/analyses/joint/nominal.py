@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, significant
 
 # Neighbouring values are one condition if they are this share of the range apart, or less. The wider reaches are
 # tried only if the values would otherwise make no series at all.
@@ -17,7 +17,7 @@ _REPEATED, _DISTINCT = 3, 1.15
 
 def tidy(value: float) -> float:
     """A number without the error of arithmetic, or of storage in single precision."""
-    return float(f"{value:.6g}") + 0.0
+    return significant(value, 6) + 0.0
 
 
 def is_continuous(values: Sequence[float] | Array) -> bool:

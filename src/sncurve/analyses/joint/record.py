@@ -187,7 +187,7 @@ class Joint:
         """The groups of ArviZ's schema."""
         hierarchy = self.hierarchy
         rows = specimen_rows(self.data)
-        flat = self.theta.reshape(-1, self.hierarchy.size)
+        flat = self.theta.reshape(-1, hierarchy.size)
         own = {name: self.theta[..., i] for i, name in enumerate(hierarchy.names)}
         common = hierarchy.ml.model.parameters(self.theta[..., : hierarchy.common], "original")
         effects = {
