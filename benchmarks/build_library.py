@@ -15,8 +15,7 @@ import numpy as np
 import shared
 
 from sncurve.kinds.learnt.learning import Series, learn
-from sncurve.kinds.learnt.library import LibraryRecord, restore_library
-from sncurve.kinds.learnt.mixture import Mixture
+from sncurve.learnt.library import LibraryRecord, Mixture, restore_library
 
 SEED = 1
 # Added to the log of each kind's scatter. It was chosen on left-out tests, as docs/validation.md describes.

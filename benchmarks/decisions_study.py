@@ -27,7 +27,7 @@ from sncurve.decisions.contrast import CONTRAST, Difference
 from sncurve.decisions.next_test import NEXT_TEST, Aim
 from sncurve.decisions.service import Service
 from sncurve.decisions.spectrum import LIFE
-from sncurve.kinds.learnt.library import shipped
+from sncurve.learnt.library import shipped
 from sncurve.sampling.records import BayesRecord
 
 QUIET = {"seed": 1, "progress": False}

@@ -9,11 +9,11 @@ from shared import Series, kept, published_series
 
 import sncurve as sn
 from sncurve.answers.pool import Part, Pool
-from sncurve.kinds.apart import find_apart
-from sncurve.kinds.learnt.approximation import approximate
 from sncurve.kinds.learnt.fitting import learnt
-from sncurve.kinds.learnt.library import LibraryRecord
 from sncurve.kinds.learnt.record import posterior_of
+from sncurve.learnt.apart import find_apart
+from sncurve.learnt.approximation import approximate
+from sncurve.learnt.library import LibraryRecord
 from sncurve.sampling.draws import SamplerOptions
 
 

@@ -27,11 +27,11 @@ from sncurve.answers.textbook import textbook_line
 from sncurve.data.scaling import Scaling, scale
 from sncurve.data.terms import LIVES_STATED
 from sncurve.kinds.average.fitting import consider
-from sncurve.kinds.learnt.approximation import approximate
-from sncurve.kinds.learnt.curve import learnt_model
-from sncurve.kinds.learnt.density import LearntLikelihood, LearntPosterior, log_possible
-from sncurve.kinds.learnt.library import Library, shipped
-from sncurve.kinds.learnt.weak import WeakLikelihood, WeakModel
+from sncurve.learnt.approximation import approximate
+from sncurve.learnt.curve import learnt_model
+from sncurve.learnt.density import LearntLikelihood, LearntPosterior, log_possible
+from sncurve.learnt.library import Library, shipped
+from sncurve.learnt.weak import WeakLikelihood, WeakModel
 from sncurve.notes import choice
 from sncurve.results import record_of
 from sncurve.sampling.draws import SamplerOptions

@@ -23,7 +23,7 @@ from truths import TRUTHS, programme, tested
 
 import sncurve as sn
 from sncurve.decisions.contrast import CONTRAST, Difference
-from sncurve.kinds.apart import allowing_for, find_apart
+from sncurve.learnt.apart import allowing_for, find_apart
 
 # The slope, the scatter of log strength, how many times too early 15% fail, and the number of specimens.
 EARLY = [(12, 0.03, 30, 15), (12, 0.03, 30, 30), (3, 0.1, 10, 15)]

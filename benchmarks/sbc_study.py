@@ -15,7 +15,7 @@ from sncurve.models import RELATIONSHIPS
 from sncurve.models.compound import make_model
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
-from sncurve.priors.marginals import ranged
+from sncurve.models.marginals import ranged
 from sncurve.priors.mode import Posterior, normal_approximation
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.engines import get_engine

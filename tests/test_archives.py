@@ -17,11 +17,11 @@ import pytest
 import sncurve as sn
 from sncurve.answers.design import Basis
 from sncurve.cli import main
+from sncurve.drawing.canvas import colour
 from sncurve.errors import WorkerDied
 from sncurve.jobs import folder, groups
 from sncurve.jobs.method import Method
 from sncurve.jobs.workers import worker_pool
-from sncurve.plots.canvas import colour
 
 
 def archive(path, size=3):

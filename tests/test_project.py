@@ -20,7 +20,7 @@ import pytest
 
 import sncurve as sn
 from sncurve.files.store import FORMAT_VERSION
-from sncurve.kinds.learnt.library import shipped
+from sncurve.learnt.library import shipped
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "sncurve"

@@ -89,7 +89,7 @@ def test_version_2_files(small):
 
 def test_version_3_files(monkeypatch):
     """They were written by format version 3, and gave these answers then. Never regenerate them."""
-    monkeypatch.setattr("sncurve.kinds.learnt.library.files", None)
+    monkeypatch.setattr("sncurve.learnt.library.files", None)
     learnt, joint = sn.load(FIXTURES / "v3_learnt.nc"), sn.load(FIXTURES / "v3_joint.nc")
     assert (type(learnt), learnt.data.specimens[0]) == (sn.LearntFit, "S01")
     assert learnt.design_curve(cycles=1e6)["stress"][0] == pytest.approx(294.17593)

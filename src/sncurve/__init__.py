@@ -16,21 +16,11 @@ from .errors import DataError, EngineError, FitError, SNCurveError, SNCurveWarni
 from .files.pylife import to_pylife
 from .files.solvers import export
 from .files.store import load, save
-from .jobs.groups import fit_groups
-from .kinds.average.fitting import fit_average
-from .kinds.average.result import AverageFit
-from .kinds.groups import GroupFits
-from .kinds.joint.fitting import fit_joint
-from .kinds.joint.result import JointFit
+from .fits.series import AverageFit, BayesFit, LearntFit, MLFit, Ranking, StrainLifeFit
+from .fits.several import GroupFits, JointFit
+from .jobs.calls import fit_all, fit_average, fit_bayes, fit_groups, fit_joint, fit_learnt, fit_ml, fit_strain_life
 from .kinds.learnt.archive import learn_library
-from .kinds.learnt.fitting import fit_learnt
-from .kinds.learnt.library import Library
-from .kinds.learnt.result import LearntFit
-from .kinds.one_model import fit_bayes
-from .kinds.strain.fitting import StrainLifeFit, fit_strain_life
-from .ml.fitting import fit_ml
-from .ml.ranking import Ranking, fit_all
-from .ml.result import MLFit
+from .learnt.library import Library
 from .models.compound import CompoundRelationship
 from .models.relationship import Anchors, Limit, Relationship
 from .plots.curves import plot_curves
@@ -48,7 +38,6 @@ from .reading.reader import example, read
 from .report import report
 from .report.diagnostics import diagnostic_report
 from .sampling.diagnostics import Diagnostics
-from .sampling.posterior import BayesFit
 from .studies.checking import RelationshipCheck, check_relationship
 from .studies.comparison import Comparison, compare
 from .studies.earlier import prior_from

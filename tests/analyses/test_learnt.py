@@ -15,7 +15,7 @@ from shared import SHARED
 
 import sncurve as sn
 from sncurve.answers.staircase import classical
-from sncurve.kinds.learnt.library import shipped
+from sncurve.learnt.library import shipped
 from sncurve.results import record_of
 
 

@@ -11,8 +11,8 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve.answers.draws import quantiles
+from sncurve.models.marginals import FLAT
 from sncurve.priors.defaults import plan
-from sncurve.priors.marginals import FLAT
 from sncurve.priors.mode import Posterior
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.results import record_of

@@ -14,7 +14,7 @@ from sncurve.data.scaling import scale
 from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
-from sncurve.priors.marginals import FLAT, ranged
+from sncurve.models.marginals import FLAT, ranged
 from sncurve.priors.mode import Posterior
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.results import record_of

@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from ..errors import DataError, warn
 from ..messages import joined
 from ..models.model import Model
 from ..notes import Note
+from ..results import Result, record_of
 from .questions import Question, Unknown
 
 if TYPE_CHECKING:
@@ -264,3 +265,8 @@ def warn_if_untrusted(fit: FitRecord) -> None:
     """One warning with all of a fit's problems, if it has any."""
     if fit.problems:
         warn(joined([f"Do not trust this {fit.noun}.", *fit.problems]))
+
+
+def is_fit(thing: object) -> TypeGuard[Result[FitRecord]]:
+    """Whether it is the public fit of one series."""
+    return isinstance(thing, Result) and isinstance(record_of(thing), FitRecord)

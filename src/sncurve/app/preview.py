@@ -12,11 +12,12 @@ import pandas as pd
 from ..arrays import several
 from ..data.dataset import SNData, verdict_on
 from ..data.units import cycles_per_unit
+from ..drawing.figures import Picture, picture
+from ..drawing.specimens import draw_tests
 from ..errors import DataError
 from ..files.export import csv_bytes
 from ..jobs.rows import rows_in_words
 from ..messages import message_of
-from ..plots.specimens import draw_tests
 from ..reading import headers
 from ..reading.cells import Cell, shown
 from ..reading.interpreting import Reading, answered, interpreter
@@ -29,7 +30,6 @@ from ..reading.sources import File
 from ..reading.strains import strain_interpreter
 from ..reading.table import Table
 from ..reading.workbooks import OLD_EXCEL, ZIP
-from ..report.figures import Picture, picture
 from ..uploads import Upload
 from .wording import ROLES, described
 

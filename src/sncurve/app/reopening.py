@@ -13,10 +13,9 @@ from ..data.terms import stress_title
 from ..data.units import cycles_per_unit
 from ..decisions.weld import SLOPE
 from ..display import label_of
-from ..fit import Fit
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
-from ..kinds.learnt.result import LearntFit
+from ..fits.fit import Fit
+from ..fits.series import LearntFit
+from ..fits.several import GroupFits, JointFit
 from ..kinds.strain.record import StrainRecord
 from ..options import flag_of, options_of
 from ..reading.options import Options

@@ -15,22 +15,21 @@ from ..decisions.decision import Claim
 from ..decisions.finding import Finding, require_draws
 from ..decisions.weld import WELD
 from ..display import Block
+from ..drawing.figures import Picture
 from ..errors import DataError
 from ..files.export import csv_bytes
 from ..files.outputs import file_stem, files_of
 from ..files.solvers import ExportOptions, exported
 from ..files.store import opened, saved
-from ..fit import Fit
+from ..fits.fit import Fit
+from ..fits.several import GroupFits, JointFit
 from ..jobs.job import Job
 from ..jobs.running import Runner
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
 from ..notes import Verdict
 from ..reading.reader import example, read
 from ..reading.typed import typed_pair
 from ..report.analysis import Analysis
 from ..report.dossier import Dossier, finding_blocks
-from ..report.figures import Picture
 from ..report.page import dossier_of
 from ..report.repeating import python_of
 from ..report.writing import Section

@@ -9,9 +9,9 @@ from ..data.dataset import SNData, introduce
 from ..data.terms import stress_title, terms_record
 from ..decisions.sensitivity import SENSITIVITY
 from ..errors import FitError
+from ..fits.series import BayesFit
+from ..fits.several import GroupFits, JointFit
 from ..jobs.ledger import GroupOutcome
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
 from ..messages import spelled
 from ..ml.ranking import Ranked
 from ..report.dossier import Dossier
@@ -20,7 +20,6 @@ from ..report.headline import Headline
 from ..report.programme import Programme
 from ..report.series import SeriesDossier
 from ..results import record_of
-from ..sampling.posterior import BayesFit
 from .output import Output
 
 

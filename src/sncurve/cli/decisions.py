@@ -15,17 +15,17 @@ from ..decisions.catalogue import draw_finding
 from ..decisions.contrast import Difference, contrast_of_groups, fits_of
 from ..decisions.decision import Claim, Decision
 from ..decisions.finding import require_draws
+from ..drawing.figures import laid_out, render
 from ..errors import DataError
 from ..files.netcdf import is_saved
 from ..files.outputs import file_stem
 from ..files.solvers import ExportOptions, exported
 from ..files.store import load, opened, saved
-from ..fit import Fit
+from ..fits.fit import Fit
+from ..fits.several import GroupFits, JointFit
 from ..jobs import folder
 from ..jobs.flags import command_line
 from ..jobs.running import Runner
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
 from ..kinds.joint.views import at_any_ratio
 from ..options import flag_of, options_of
 from ..reading.options import Options
@@ -33,7 +33,6 @@ from ..reading.reader import read
 from ..reading.typed import typed_number
 from ..report.analysis import Analysis
 from ..report.cover import Cover
-from ..report.figures import laid_out, render
 from ..report.page import dossier_of
 from ..results import record_of
 from .declared import values_in

@@ -7,10 +7,9 @@ from ..data.dataset import describe
 from ..errors import DataError
 from ..files.store import opened
 from ..jobs import folder
-from ..jobs.groups import fit_groups
+from ..jobs.calls import fit_all, fit_groups
 from ..jobs.job import Job
 from ..jobs.running import Runner
-from ..ml.ranking import fit_all
 from ..reading.reader import read
 from ..report.cover import read_logo
 from ..report.dossier import heading_of

@@ -13,7 +13,7 @@ from ..data.terms import stress_title, terms_record
 from ..display import life_text, marks, strength_text, supported_digits, unit_of
 from ..errors import DataError
 from ..files.store import opened
-from ..kinds.joint.result import JointFit
+from ..fits.several import JointFit
 from ..report.headline import Headline
 from ..report.programme import Programme
 from ..report.series import lives_with

@@ -11,11 +11,10 @@ from ..decisions.decision import Claim
 from ..display import label_of
 from ..errors import DataError
 from ..files.outputs import files_of
-from ..fit import Fit
+from ..fits.fit import Fit
+from ..fits.several import GroupFits, JointFit
 from ..jobs import folder
 from ..jobs.running import group_files
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
 from ..reading.questions import listed
 from ..report.analysis import Analysis
 from ..report.cover import read_logo

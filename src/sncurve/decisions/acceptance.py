@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import nctdtrit, ndtri
 
 from ..answers.design import Basis
+from ..answers.record import is_fit
 from ..arrays import finite, fraction
 from ..data.dataset import SNData, identities, terms_of, verdict_on
 from ..data.terms import restated
 from ..data.units import MEGAPASCALS, STRESS_KINDS, is_other_quantity
 from ..display import Block, counted, life_text, strength_text
 from ..errors import DataError
-from ..fit import Fit
 from ..kinds.learnt.fitting import library_record
-from ..kinds.learnt.library import Library, shipped
+from ..learnt.library import Library, shipped
 from ..notes import Verdict, assumption
 from ..options import declare
 from ..reading.options import stress_is_option
@@ -68,7 +68,7 @@ class Required(Claim):
 
     def requirement(self) -> NamedCurve:
         curve = named_curve(self.required, "required", self.basis, self.at_cycles)
-        if self.margin is None and isinstance(self.required, Fit):
+        if self.margin is None and is_fit(self.required):
             raise DataError(
                 "Say how far below the earlier fit the requirement lies, as with `margin=0.1` or `margin=0`."
             )

@@ -12,7 +12,7 @@ from ..data.dataset import SNData, last_cycles, specimen_names
 from ..data.units import cycles_per_unit
 from ..display import life_text, strength_text
 from ..errors import DataError
-from ..kinds.apart import find_apart
+from ..learnt.apart import find_apart
 from ..notes import Note, assumption, doubt
 from ..reading.questions import listed
 from .margins import MEETS, Judgement, Scatter, belief, judged, margins_of

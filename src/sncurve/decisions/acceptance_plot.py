@@ -10,8 +10,8 @@ from ..data.dataset import SNData, specimen_names, tested_cycles
 from ..data.terms import stress_title
 from ..data.units import cycles_per_unit
 from ..display import life_text, number
-from ..plots.canvas import COLOURS, INK, Entries, finish, log_axis, padded
-from ..plots.specimens import SNAxes
+from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
+from ..drawing.specimens import SNAxes
 from .finding import Finding
 from .margins import Judgement
 from .requirement import NamedCurve

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from ..display import shortened
+from ..drawing.canvas import legend, single
 from ..errors import DataError
-from ..plots.canvas import legend, single
 from .acceptance import ACCEPT
 from .contrast import CONTRAST
 from .finding import Decided, Finding

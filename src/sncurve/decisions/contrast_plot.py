@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..display import life_text, shortened
-from ..plots.canvas import COLOURS, INK, Entries, finish, log_axis, padded
-from ..plots.fonts import as_text
+from ..drawing.canvas import COLOURS, INK, Entries, as_text, finish, log_axis, padded
 from .finding import Finding
 
 if TYPE_CHECKING:

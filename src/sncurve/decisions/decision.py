@@ -13,9 +13,9 @@ from ..arrays import whole
 from ..data.dataset import SNData, renamed, terms_of
 from ..data.terms import fingerprint
 from ..display import life_text
+from ..drawing.canvas import Entries
 from ..notes import Verdict
 from ..options import Option, check_choices, declare, options_of
-from ..plots.canvas import Entries
 from ..reading.typed import typed_number, typed_whole
 from ..sampling.records import BayesRecord
 from .finding import Decided, Finding, as_table

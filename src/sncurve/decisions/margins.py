@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, softmax
 from ..answers.design import Basis
 from ..arrays import Array
 from ..errors import DataError
-from ..kinds.learnt.curve import NORMAL
+from ..learnt.curve import NORMAL
 
 MEETS, FALLS_SHORT, NOT_SHOWN = "meets", "falls short", "not shown"
 _SCATTERS, _MEANS, _REACH = 96, 61, 7.0

@@ -15,11 +15,11 @@ from ..arrays import Array, finite, numbers, positive, resolve_seed, several, si
 from ..data.dataset import tested_cycles
 from ..data.terms import stress_title
 from ..display import Block, chance_text, life_text, marks, number
+from ..drawing.canvas import COLOURS, Entries, finish, log_axis, padded
 from ..errors import DataError
 from ..kinds.joint.views import ConditionRecord
 from ..notes import Note, Verdict, doubt
 from ..options import declare
-from ..plots.canvas import COLOURS, Entries, finish, log_axis, padded
 from ..reading.typed import typed_number, typed_whole
 from ..sampling.records import BayesRecord
 from .decision import Claim, Decision, seed_option

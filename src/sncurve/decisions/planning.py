@@ -12,11 +12,11 @@ from scipy.special import ndtri
 from ..answers.design import Basis
 from ..arrays import Array, fraction, positive, resolve_seed, several, significant, whole
 from ..display import Block, chance_text, counted, life_text, number, strength_text
+from ..drawing.canvas import COLOURS, Entries, colour, finish
 from ..errors import DataError
-from ..kinds.learnt.library import Library
+from ..learnt.library import Library
 from ..notes import Note, Verdict, doubt
 from ..options import declare
-from ..plots.canvas import COLOURS, Entries, colour, finish
 from ..reading.questions import listed
 from ..reading.typed import typed_number, typed_whole
 from .acceptance import Required, scatter_prior, typed_scatter

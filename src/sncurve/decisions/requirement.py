@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from ..answers.design import Basis, lives_inside
 from ..answers.design_equation import DesignEquation, DesignFormula
+from ..answers.record import is_fit
 from ..answers.tables import design_curve
 from ..arrays import Array, positive
 from ..data.dataset import SNData, tested_cycles
@@ -18,7 +19,6 @@ from ..data.terms import amplitude_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit
 from ..display import life_text
 from ..errors import DataError
-from ..fit import Fit
 from ..messages import joined
 from ..notes import Note, assumption, doubt
 from ..reading.typed import typed_number, typed_pair
@@ -86,7 +86,7 @@ def named_curve(given: object, name: str, basis: Basis, life: float | None) -> N
             formula.lines.strength(lives),
             life,
         )
-    if not isinstance(given, Fit):
+    if not is_fit(given):
         raise DataError(f"`{name}=` takes {_FORMS}, not {type(given).__name__}.")
     fit = record_of(given)
     lives = np.geomspace(*tested_cycles(fit.data), 12)

@@ -8,7 +8,7 @@ import pandas as pd
 from ..answers.design import Basis
 from ..data.dataset import SNData
 from ..data.terms import stress_title
-from ..plots.canvas import COLOURS, INK, Entries, finish, log_axis, padded
+from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
 from .exposure import Exposure
 from .finding import Finding
 

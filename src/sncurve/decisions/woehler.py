@@ -12,10 +12,10 @@ from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title, terms_record
 from ..data.units import cycles_per_unit
 from ..display import Block, life_text, strength_text
+from ..drawing.canvas import INK, Entries, colour, finish, log_axis, padded
+from ..drawing.specimens import SNAxes
 from ..errors import FitError
 from ..options import declare
-from ..plots.canvas import INK, Entries, colour, finish, log_axis, padded
-from ..plots.specimens import SNAxes
 from ..reading.typed import typed_number
 from ..sampling.records import BayesRecord
 from .decision import Decision

@@ -10,12 +10,11 @@ import pandas as pd
 from ..atomic import Content
 from ..data.terms import terms_record
 from ..decisions.catalogue import DECISIONS
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
+from ..drawing.figures import render
+from ..fits.series import BayesFit
+from ..fits.several import GroupFits, JointFit
 from ..report.diagnostics import diagnostic_page
 from ..report.dossier import Dossier
-from ..report.figures import render
-from ..sampling.posterior import BayesFit
 from .export import csv_bytes
 from .store import saved
 from .workbook import workbook

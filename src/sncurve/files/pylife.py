@@ -14,7 +14,7 @@ from ..data.terms import amplitude_factor, restated
 from ..decisions.finding import Decided, Finding
 from ..decisions.woehler import WOEHLER
 from ..errors import DataError, FitError, warn
-from ..fit import require_fit
+from ..fits.fit import require_fit
 from ..messages import joined
 from ..models.distributions import Normal
 from ..models.relationships.basquin import Basquin

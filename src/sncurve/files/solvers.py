@@ -15,7 +15,7 @@ from ..data.terms import amplitude_factor, restated
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
 from ..decisions.decision import Claim
 from ..errors import DataError, FitError
-from ..fit import Fit, require_fit
+from ..fits.fit import Fit, require_fit
 from ..kinds.strain.record import StrainRecord
 from ..messages import joined, spelled
 from ..options import declare

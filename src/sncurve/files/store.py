@@ -17,11 +17,11 @@ from ..decisions.finding import Finding
 from ..display import label_of
 from ..encoding import from_plain, to_plain
 from ..errors import DataError
-from ..fit import Fit
+from ..fits.fit import Fit
+from ..fits.several import GroupFits, Groups, public
 from ..kinds.catalogue import KINDS, kind_of
-from ..kinds.groups import GroupFits, Groups
-from ..kinds.learnt.library import Library, restore_library
 from ..kinds.saving import Entry, Opened, Stored
+from ..learnt.library import Library, restore_library
 from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
 from ..report.analysis import Analysis, Subject, analysis_of
@@ -165,7 +165,7 @@ def _opened(content: bytes, path: object, own: Sequence[Relationship]) -> Analys
         if "labels" not in record and record["findings"]:
             return _analysis(None, record)
         kind = next(kind for kind in KINDS if kind.key in record)
-        return _analysis(kind.result(kind.restore(Opened(record, arrays, own))), record)
+        return _analysis(public(kind.restore(Opened(record, arrays, own))), record)
     except DataError:
         raise
     except (KeyError, ValueError, TypeError, IndexError, AttributeError, StopIteration) as error:

@@ -16,10 +16,10 @@ from ..data.terms import stress_title
 from ..decisions.catalogue import DECISIONS
 from ..decisions.finding import Finding
 from ..display import Block
+from ..drawing.canvas import COLOURS, INK, padded
+from ..drawing.figures import Picture
 from ..errors import FitError
-from ..plots.canvas import COLOURS, INK, padded
 from ..report.dossier import CHECKED, Dossier, finding_blocks, heading_of, specimen_table
-from ..report.figures import Picture
 from ..report.headline import NO_VALUES, Headline
 from ..sampling.records import BayesRecord
 from .sheets import add_sheet, rows_of

@@ -12,102 +12,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..answers.design import Basis, all_problems, checked_basis
+from ..answers.design import Basis, all_problems
 from ..answers.record import Call
 from ..answers.tables import design_curve
-from ..arrays import Array, numbers, resolve_seed, several
+from ..arrays import Array, numbers, several
 from ..data.dataset import SNData, tested_cycles
 from ..display import label_of
 from ..errors import DataError, FitError, RunError, WorkerDied, warn
-from ..fit import Fit
-from ..kinds.groups import GroupFits, Groups
-from ..kinds.learnt.library import Library
+from ..fits.fit import Fit
+from ..fits.several import GroupFits, Groups
 from ..messages import Message, joined, message_of
-from ..models import RelationshipLike
-from ..models.hold import Fixed
 from ..options import given_in
-from ..priors.ranges import PriorLike
 from ..reading.options import Column, as_options
 from ..reading.sources import Input
 from ..reading.splitting import read_groups
 from ..results import record_of
-from ..sampling.draws import DRAWS
 from ..tasks import as_they_finish
-from .method import Method, MethodName
+from .method import Method
 
 _MOST_NAMED = 10
 # What to make of a fit, given its group's number and label, in the process that fitted it.
 Then = Callable[[Fit, int, str], Any]
-
-
-def fit_groups(
-    source: Input,
-    by: Column | Sequence[Column],
-    relationship: RelationshipLike | None = None,
-    distribution: str | None = None,
-    *,
-    bayes: bool = True,
-    average: bool = False,
-    learnt: bool = False,
-    library: Library | None = None,
-    prior: PriorLike = "wide",
-    fixed: Fixed | None = None,
-    design_cycles: ArrayLike | None = None,
-    reliability: float = 0.9,
-    confidence: float = 0.9,
-    draws: int = DRAWS,
-    seed: int | None = None,
-    engine: str = "embedded",
-    executor: Executor | None = None,
-    progress: bool = True,
-    **read_options: Any,
-) -> GroupFits:
-    """Analyse each material, temperature or stress ratio in one table on its own.
-
-    Parameters
-    ----------
-    source : path or pandas.DataFrame
-        As in `read`.
-    by : str, int or a list of them
-        The columns that define the groups.
-    relationship, distribution, prior, fixed, draws, engine, progress
-        As in `fit_bayes`. By default each group gets its own best model by AIC.
-    bayes : bool
-        False stops at the maximum-likelihood fits.
-    average : bool
-        True gives each group `fit_average`, over the given relationship or distribution if any.
-    learnt : bool
-        True gives each group `fit_learnt`.
-    library : Library, optional
-        As in `fit_learnt`.
-    design_cycles : array_like, optional
-        Lives at which to tabulate the design strength. By default one round life that most groups reach.
-    reliability, confidence : float
-        Of that strength.
-    seed : int, optional
-        Each group's seed comes from this and its name, so results depend on neither the executor nor the
-        other groups.
-    executor : concurrent.futures.Executor, optional
-        Runs the groups: a process pool, say, or a Dask client's `get_executor()`.
-    **read_options
-        Passed to `read`.
-
-    Returns
-    -------
-    GroupFits
-        A group that cannot be read or fitted stays as a row with the reason, and there is one warning.
-    """
-    asked: dict[MethodName, bool] = {"average": average, "learnt": learnt, "maximum likelihood": not bayes}
-    kinds = [kind for kind, chosen in asked.items() if chosen]
-    if len(kinds) > 1:
-        raise DataError("average=True, learnt=True and bayes=False each choose another kind of fit. Give one of them.")
-    method = Method(
-        kinds[0] if kinds else "one model", relationship, distribution, fixed, prior, draws, engine, library
-    )
-    batch = Batch(
-        source, by, read_options, method, checked_basis(reliability, confidence), design_cycles, resolve_seed(seed)
-    )
-    return batch.run(executor, progress)[0]
 
 
 class Analysed(NamedTuple):

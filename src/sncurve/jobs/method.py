@@ -9,25 +9,29 @@ from numpy.typing import ArrayLike
 
 from ..answers.design import Basis
 from ..arrays import whole
+from ..checks import examined
 from ..data.dataset import SNData
 from ..errors import DataError
-from ..fit import Fit
-from ..kinds.apart import examined
+from ..fits.fit import Fit
+from ..fits.series import MLFit
+from ..fits.several import public
 from ..kinds.average.fitting import average, consider
-from ..kinds.catalogue import kind_of
 from ..kinds.learnt.fitting import learnt, library_record
-from ..kinds.learnt.library import Library, scattering_as
 from ..kinds.learnt.stated import learnt_prior
 from ..kinds.precision import precise
-from ..ml.result import MLFit
+from ..learnt.library import Library, scattering_as
+from ..ml.estimate import MLRecord
+from ..ml.fitting import fit_quietly
+from ..ml.ranking import rank
 from ..models import RelationshipLike, get_relationship
 from ..models.distributions import get_distribution
 from ..models.hold import Fixed
 from ..priors.defaults import plan
 from ..priors.ranges import PriorLike, as_prior
+from ..results import record_of
 from ..sampling.draws import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
 from ..sampling.engines import get_engine
-from ..sampling.fitting import sample, starting_fit
+from ..sampling.fitting import sample
 from ..sampling.records import BayesRecord
 
 MethodName = Literal["average", "learnt", "one model", "maximum likelihood"]
@@ -89,8 +93,7 @@ class Method:
         else:
             with_draws = self._sampler(data, seed, progress)
             fit = precise(with_draws, basis, cycles) if self.draws is None else with_draws(self.draws)
-        kind = kind_of(fit)
-        return kind.result(examined(fit, kind.refit))
+        return public(examined(fit))
 
     def _sampler(self, data: SNData, seed: int, progress: bool) -> Callable[[int], BayesRecord]:
         """The fit as a function of the number of draws."""
@@ -114,3 +117,24 @@ class Method:
         settings = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
         given = {name: value for name, value in settings.items() if value not in (getattr(Method, name), {})}
         return kinds.get(self.kind, {}) | given
+
+
+def starting_fit(
+    data: SNData | MLFit,
+    relationship: RelationshipLike | None,
+    distribution: str | None,
+    fixed: Fixed | None,
+) -> MLRecord:
+    """The ML fit that `fit_bayes` starts from."""
+    if not isinstance(data, MLFit):
+        if relationship is not None and distribution is not None:
+            return fit_quietly(data, relationship, distribution, fixed)
+        return rank(data, relationship, distribution, fixed=fixed).best
+    if relationship is not None or distribution is not None or fixed is not None:
+        raise DataError("A pre-fit already has its model. To change it, pass its .data instead.")
+    if record_of(data).from_programme:
+        raise DataError(
+            "This is part of a joint fit, and rests on the whole programme. Its posterior is joint.at(...). To fit one "
+            "series alone, read its rows with `where=` and pass those."
+        )
+    return record_of(data)

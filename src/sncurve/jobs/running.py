@@ -14,10 +14,9 @@ from ..decisions.finding import Finding
 from ..decisions.weld import WELD
 from ..display import Block
 from ..files.outputs import files_of
-from ..fit import Fit
-from ..kinds.groups import GroupFits
-from ..kinds.joint.fitting import fit_joint
-from ..kinds.strain.fitting import fit_strain_life
+from ..fits.fit import Fit
+from ..fits.series import BayesFit
+from ..fits.several import GroupFits
 from ..messages import Wording, wording
 from ..options import given_in
 from ..reading.options import as_options
@@ -29,8 +28,8 @@ from ..report.page import dossier_of
 from ..results import record_of
 from ..sampling.draws import DRAWS
 from ..sampling.fitting import warn_of
-from ..sampling.posterior import BayesFit
 from ..studies.sensitivity.study import prior_sensitivity
+from .calls import fit_joint, fit_strain_life
 from .folder import subfolder
 from .groups import Batch
 from .job import HOW_TO_RUN, JOINT_ARGUMENTS, Job

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, NoReturn, TypeVar
+from typing import Generic, NoReturn, TypeVar
 
 from ..data.dataset import SNData
 from ..errors import DataError
@@ -20,12 +20,11 @@ def _of_one_series(*_: object) -> NoReturn:
 
 @dataclass(frozen=True)
 class Kind(Generic[R]):
-    """How a kind of fit is presented, saved, opened and fitted again."""
+    """How a kind of fit is saved, opened and fitted again."""
 
     # The entry of a saved file's record that shows it to be of this kind.
     key: str
     record: type[R]
-    result: Callable[[R], Any]
     store: Callable[[R], Stored]
     restore: Callable[[Opened], R]
     # The same fit of other tests. It raises a `DataError` or a `FitError` if they support none.

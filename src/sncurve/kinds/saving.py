@@ -16,9 +16,9 @@ from ..ml.estimate import MLRecord
 from ..models import RELATIONSHIPS
 from ..models.distributions import get_distribution
 from ..models.likelihood import Likelihood
+from ..models.marginals import Marginal
 from ..models.relationship import Anchors, Relationship
 from ..notes import Note, Verdict, as_note, choice, from_json, to_json
-from ..priors.marginals import Marginal
 from ..priors.model_prior import ModelPrior
 from ..priors.ranges import Prior, Range
 from ..priors.stated import Stated, Term

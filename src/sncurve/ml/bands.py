@@ -10,8 +10,7 @@ import numpy as np
 from ..answers.questions import Question
 from ..arrays import Array
 from ..models.likelihood import Likelihood
-from ..models.stencil import stencil
-from .newton import FLAT_CURVATURE, decompose
+from ..models.newton import FLAT_CURVATURE, decompose, stencil
 from .profiles import profile
 
 _LENGTHS = np.array([1.0, 0.4, 0.1])

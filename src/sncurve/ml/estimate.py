@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..arrays import Array, fraction
 from ..data.dataset import SNData
 from ..display import Block, number
 from ..errors import DataError, FitError, warn
+from ..learnt.apart import apart_doubts
 from ..models import RELATIONSHIPS
 from ..models.hold import Fixed
 from ..models.likelihood import Likelihood
@@ -254,16 +255,7 @@ class MLRecord(FitRecord):
     @cached_property
     def _examined(self) -> Verdict:
         """This is worked out only when it is wanted, since most such fits merely start or rank others."""
-        # What stands apart is judged by the learnt curve, which is of a later layer.
-        from ..kinds.apart import apart_doubts
-        from .fitting import fit_quietly
-
-        if self.failed or self.at_condition:
-            return Verdict()
-        refit = partial(
-            fit_quietly, relationship=self.model.relationship, distribution=self.distribution, fixed=self.fixed
-        )
-        return Verdict(tuple(apart_doubts(self, refit)))
+        return Verdict(() if self.failed or self.at_condition else tuple(apart_doubts(self)))
 
     @property
     def doubts(self) -> tuple[Note, ...]:

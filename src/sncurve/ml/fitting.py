@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..answers.record import warn_if_untrusted
 from ..arrays import frozen
 from ..data.dataset import SNData
 from ..data.scaling import ScaledData, scale
@@ -14,55 +13,9 @@ from ..models.hold import Fixed
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
 from ..models.relationships.basquin import Basquin
-from ..reading.reader import as_data
-from ..reading.sources import Input
 from . import estimability
 from .estimate import MLRecord
-from .result import MLFit
 from .search import Peak, choose, find_line_peaks, find_peaks, reachable_limits
-
-
-def fit_ml(
-    data: SNData | Input,
-    relationship: RelationshipLike,
-    distribution: str = "lognormal",
-    *,
-    fixed: Fixed | None = None,
-) -> MLFit:
-    """Fit one model by maximum likelihood (Liu and Meeker 2024, section 2.1).
-
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests.
-    relationship : str or Relationship
-        `"basquin"`, `"box_cox"`, `"coffin_manson"`, `"coffin_manson_zes"`, `"nishijima"`,
-        `"rectangular_hyperbola"`, `"box_cox_strength"`, `"two_slope"`, `"random_fatigue_limit"`, or your own.
-    distribution : {"lognormal", "weibull", "loglogistic", "frechet"}
-        The scatter.
-    fixed : mapping of str to float, optional
-        Parameters to hold: any USP, a USP without its `log_` in your own units, Basquin's `beta1`, or
-        `two_slope`'s `k_1`, `k_2` and `ND`. There, `k_2` may be `"haibach"`, for `2 k_1 - 1`.
-
-    Returns
-    -------
-    MLFit
-        The best regular maximum or limit. If there is none, a fit with status `"failed"`, and a warning.
-
-    Raises
-    ------
-    DataError
-        If the data cannot support the model, such as when all failures are at one stress.
-
-    Examples
-    --------
-    >>> import sncurve as sn
-    >>> fit_ml(sn.read(sn.example("inconel_like")), "nishijima", "lognormal").status
-    'regular'
-    """
-    fit = fit_quietly(as_data(data), relationship, distribution, fixed)
-    warn_if_untrusted(fit)
-    return MLFit(fit)
 
 
 def fit_quietly(data: SNData, relationship: RelationshipLike, distribution: str, fixed: Fixed | None) -> MLRecord:

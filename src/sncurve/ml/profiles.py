@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..models.likelihood import Likelihood
-from .newton import Climb, maximise
+from ..models.newton import Climb, maximise
 from .search import release
 
 # How far beyond a guard a curve has long since become its limit.

@@ -1,13 +1,12 @@
 """Fitting many models and ranking them by AIC."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from ..answers.record import warn_if_untrusted
 from ..data.dataset import SNData
 from ..display import Block
 from ..errors import DataError
@@ -17,12 +16,8 @@ from ..models.distributions import DISTRIBUTIONS, Distribution, get_distribution
 from ..models.hold import Fixed
 from ..models.relationship import Relationship
 from ..notes import Note, doubt
-from ..reading.reader import as_data
-from ..reading.sources import Input
-from ..results import Result
 from .estimate import MLRecord
 from .fitting import Fitter, scaled_for_fitting
-from .result import MLFit
 
 Pairing = tuple[Relationship, Distribution]
 
@@ -56,29 +51,6 @@ class Ranked:
         return [self.table().drop(columns=["n_parameters", "loglik_scaled", "note"]), *reasons]
 
 
-class Ranking(Result[Ranked]):
-    """Fits in order of AIC, as `fit_all` returns them. `ranking[relationship, distribution]` gives one."""
-
-    @property
-    def best(self) -> MLFit:
-        """The fit with the lowest AIC."""
-        return MLFit(self._record.best)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each model, best first. One that could not be fitted has its reason in `note`."""
-        return self._record.table()
-
-    def __getitem__(self, key: tuple[RelationshipLike, str]) -> MLFit:
-        return MLFit(self._record.fits[position(self._record.fits, key, "ranking")])
-
-    def __iter__(self) -> Iterator[MLFit]:
-        return map(MLFit, self._record.fits)
-
-    def __len__(self) -> int:
-        return len(self._record.fits)
-
-
 def position(fits: Sequence[MLRecord], key: object, what: str) -> int:
     """Where among `fits` the model is that a user names as `what[relationship, distribution]`."""
     names = [(fit.relationship, fit.distribution) for fit in fits]
@@ -88,45 +60,6 @@ def position(fits: Sequence[MLRecord], key: object, what: str) -> int:
         f"{key!r} is not in this {what}. Index it with a relationship and a distribution from its table, "
         f"as in {what}[{names[0][0]!r}, {names[0][1]!r}]."
     )
-
-
-def fit_all(
-    data: SNData | Input,
-    relationships: Sequence[RelationshipLike] | RelationshipLike | None = None,
-    distributions: Sequence[str] | str | None = None,
-    *,
-    extra: Sequence[RelationshipLike] | RelationshipLike = (),
-) -> Ranking:
-    """Fit every pairing of relationship and distribution by maximum likelihood, and rank them by AIC.
-
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests.
-    relationships, distributions : sequence, optional
-        By default the paper's six relationships and the four distributions. `"all"` is every built-in relationship.
-    extra : sequence of Relationship, optional
-        Your own relationships, to rank beside those.
-
-    Returns
-    -------
-    Ranking
-        A model that cannot be fitted stays as a row, with the reason.
-
-    Raises
-    ------
-    DataError
-        If no model can be fitted.
-
-    Examples
-    --------
-    >>> import sncurve as sn
-    >>> fit_all(sn.read(sn.example("inconel_like"))).best.relationship
-    'nishijima'
-    """
-    ranking = rank(as_data(data), relationships, distributions, extra)
-    warn_if_untrusted(ranking.best)
-    return Ranking(ranking)
 
 
 def rank(

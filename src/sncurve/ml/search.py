@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError
 from ..models.likelihood import Likelihood
+from ..models.newton import decompose, maximise, plain_climb
 from ..models.relationship import Limit
-from .newton import decompose, maximise, plain_climb
 
 # A maximum that beats a limit by less than this in log-likelihood is that limit.
 SAME_HEIGHT = 1e-4

@@ -14,8 +14,8 @@ from .compound import CompoundModel, Probability, make_model
 from .distributions import Distribution
 from .hold import Fixed, hold
 from .model import find_anchors
+from .newton import stencil
 from .relationship import Anchors, Relationship
-from .stencil import stencil
 
 # Array elements per batch: enough to hide NumPy's overhead, few enough to stay in the processor's cache.
 BATCH = 24_000

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array, thinned
+from ..drawing.canvas import INK, as_text, colour, legend
 from ..sampling.records import ChainsRecord
-from .canvas import INK, colour, legend
-from .fonts import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.dataset import SNData, stop_lives, tested_cycles
+from ..drawing.canvas import COLOURS, INK, finish, legend, log_axis, padded
 from ..sampling.reweighting import HIGH_K
-from .canvas import COLOURS, INK, finish, legend, log_axis, padded
 from .chains import Named
 
 if TYPE_CHECKING:

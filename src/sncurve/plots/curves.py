@@ -17,13 +17,12 @@ from ..answers.tables import design_curve
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title
+from ..drawing.canvas import INK, clear_legend, colour, finish, log_axis, name_series, padded, single
+from ..drawing.specimens import SNAxes
 from ..errors import DataError
-from ..fit import Fit, labelled
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
+from ..fits.fit import Fit, labelled
+from ..fits.several import GroupFits, JointFit
 from ..results import record_of
-from .canvas import INK, clear_legend, colour, finish, log_axis, name_series, padded, single
-from .specimens import SNAxes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

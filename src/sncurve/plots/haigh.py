@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from ..answers.design import checked_basis, lives_inside
 from ..arrays import Array, numbers
 from ..display import life_text
+from ..drawing.canvas import INK, colour, finish, legend, single
 from ..errors import DataError
-from ..kinds.joint.result import JointFit
+from ..fits.several import JointFit
 from ..kinds.joint.views import ConditionRecord
 from ..results import record_of
-from .canvas import INK, colour, finish, legend, single
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

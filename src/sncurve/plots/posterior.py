@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ..answers.tables import simulated_lives
 from ..arrays import Array, thinned
 from ..data.dataset import specimen_rows, stop_lives, tested_cycles
 from ..data.terms import stress_title
-from ..display import life_text, number
+from ..decisions.sensitivity import draw_shifts
+from ..display import number
+from ..drawing.canvas import colour, finish, legend, log_axis, padded, single
 from ..errors import DataError
-from ..sampling.posterior import BayesFit, require_posterior
-from ..studies.sensitivity.shifts import MATERIAL_PERCENT
+from ..fits.series import BayesFit, require_posterior
 from ..studies.sensitivity.study import Sensitivity
-from .canvas import INK, Entries, colour, finish, legend, log_axis, padded, single
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,30 +105,3 @@ def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
     ax = single(ax, (7.5, 1.2 + max(0.6 + 0.5 * places, legend_height)))
     legend(ax, draw_shifts(study.table, ax), title="Prior", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
-
-
-def draw_shifts(shifts: pd.DataFrame, ax: Axes) -> Entries:
-    table = shifts.dropna(subset="cycles")
-    places = table.drop_duplicates("quantity")
-    priors = list(table["prior"].unique())
-    entries: list[tuple[Any, str]] = [(ax.axvspan(-MATERIAL_PERCENT, MATERIAL_PERCENT, color="0.92"), "negligible")]
-    for i, prior in enumerate(priors):
-        rows = table[table["prior"] == prior]
-        height = np.arange(len(rows)) + 0.7 * ((i + 0.5) / len(priors) - 0.5)
-        errors = np.nan_to_num(2 * rows["mcse_percent"].to_numpy(), posinf=0.0)
-        marker = "osD^vP<>"[i % 8]
-        entries.append(
-            (ax.errorbar(rows["shift_percent"], height, xerr=errors, fmt=marker, color=colour(i), ms=4, lw=0.9), prior)
-        )
-    ax.axvline(0, color=INK, lw=0.8)
-    names = []
-    for row in places.itertuples():
-        name = f"{row.quantity.split()[0]} at {life_text(row.cycles)}"
-        if row.kind == "extrapolated":
-            name += " (extrapolated)"
-        names.append(name)
-    ax.set_yticks(range(len(names)), names)
-    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
-    ax.set_xlim(min(ax.get_xlim()[0], -1.5 * MATERIAL_PERCENT), max(ax.get_xlim()[1], 1.5 * MATERIAL_PERCENT))
-    finish(ax, "Shift of the design strength [%]", "")
-    return entries

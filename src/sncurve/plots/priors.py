@@ -11,15 +11,15 @@ import numpy as np
 from ..answers.pool import Part, Pool
 from ..arrays import Array, whole
 from ..data.terms import stress_title
+from ..drawing.canvas import COLOURS, INK, clear_legend, finish, legend, log_axis, padded, panels, single
+from ..drawing.specimens import SNAxes
 from ..errors import FitError
-from ..priors.marginals import Marginal
+from ..fits.series import BayesFit, require_own
+from ..models.marginals import Marginal
 from ..priors.stated import Term
 from ..sampling.one_model import ModelRecord
-from ..sampling.posterior import BayesFit, require_own
 from ..sampling.records import ChainsRecord
-from .canvas import COLOURS, INK, clear_legend, finish, legend, log_axis, padded, panels, single
 from .curves import shown_lives
-from .specimens import SNAxes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,10 +12,10 @@ from ..answers.tables import standardised
 from ..arrays import Array, thinned
 from ..data.terms import stress_title
 from ..display import number
+from ..drawing.canvas import COLOURS, INK, clear_legend, colour, finish, log_axis, padded, single
 from ..errors import DataError
-from ..fit import Fit, require_fit
+from ..fits.fit import Fit, require_fit
 from ..models.distributions import Distribution
-from .canvas import COLOURS, INK, clear_legend, colour, finish, log_axis, padded, single
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtri
 
-from ..fit import require_fit
-from ..ml.result import MLFit
+from ..drawing.canvas import COLOURS, INK, finish, legend, single
+from ..fits.fit import require_fit
+from ..fits.series import BayesFit, MLFit
 from ..results import record_of
-from ..sampling.posterior import BayesFit
-from .canvas import COLOURS, INK, finish, legend, single
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

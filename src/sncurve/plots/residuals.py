@@ -11,9 +11,9 @@ from ..answers.record import FitRecord
 from ..answers.tables import standardised
 from ..arrays import thinned
 from ..data.terms import stress_title
+from ..drawing.canvas import COLOURS, INK, finish, legend, log_axis, padded, single
 from ..errors import DataError
-from ..fit import Fit, require_fit
-from .canvas import COLOURS, INK, finish, legend, log_axis, padded, single
+from ..fits.fit import Fit, require_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,10 +10,10 @@ from ..answers import tables
 from ..answers.design import checked_basis
 from ..answers.staircase import classical, is_staircase
 from ..display import life_text, number
+from ..drawing.canvas import COLOURS, legend, single
+from ..drawing.specimens import draw_outcomes
 from ..errors import DataError
-from ..fit import Fit, require_fit
-from .canvas import COLOURS, legend, single
-from .specimens import draw_outcomes
+from ..fits.fit import Fit, require_fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

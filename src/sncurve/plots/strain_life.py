@@ -6,13 +6,13 @@ import numpy as np
 
 from ..answers.design import checked_basis
 from ..data.dataset import SNData, tested_cycles
+from ..drawing.canvas import COLOURS, INK, finish, legend, log_axis, padded, single
+from ..drawing.specimens import SNAxes
 from ..errors import DataError
+from ..fits.series import StrainLifeFit
 from ..kinds.strain.constants import strain_lines
-from ..kinds.strain.fitting import StrainLifeFit
 from ..kinds.strain.record import StrainRecord
 from ..results import record_of
-from .canvas import COLOURS, INK, finish, legend, log_axis, padded, single
-from .specimens import SNAxes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

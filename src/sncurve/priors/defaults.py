@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError, FitError
 from ..ml.estimate import MLRecord
+from ..models.marginals import FLAT, Marginal, ranged
 from ..notes import Note, problem
 from .guards import REACHABLE, GuardEnd, guard_ends
-from .marginals import FLAT, Marginal, ranged
 from .mode import posterior_mode
 from .model_prior import ModelPrior
 from .quantities import QUANTITIES, is_quantity, state

@@ -8,12 +8,11 @@ from scipy.special import chdtri
 
 from ..arrays import Array
 from ..ml.estimate import MLRecord
-from ..ml.newton import decompose, maximise
 from ..ml.search import LEAST_CURVATURE, release
 from ..models.likelihood import Likelihood
-from ..models.stencil import stencil
+from ..models.marginals import Density
+from ..models.newton import decompose, maximise, stencil
 from ..notes import Note, doubt
-from .density import Density
 from .model_prior import ModelPrior
 from .quantities import CHORD
 from .stated import Stated

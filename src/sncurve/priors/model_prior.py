@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ..arrays import Array
 from ..errors import FitError
-from .marginals import Marginal, marginal_data, ranged
+from ..models.marginals import Marginal, marginal_data, ranged
 from .stated import Stated
 
 # In Stan, a held USP's parameter is cut off from the likelihood, and needs some proper prior to stay put.

@@ -9,9 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError
 from ..ml.estimate import MLRecord
+from ..models.marginals import Marginal, ranged
 from ..models.model import Model
 from ..models.relationships.basquin import Basquin
-from .marginals import Marginal, ranged
 from .model_prior import ModelPrior
 from .ranges import Range, RangeLike
 from .stated import ENDLESS, FIRST, SCATTER, SECOND, SLOPE, USPS, Stated, Term

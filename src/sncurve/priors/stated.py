@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..models.likelihood import Likelihood
-from .marginals import FLAT, Marginal, marginal_data
+from ..models.marginals import FLAT, Marginal, marginal_data
 
 # The features that a prior can be about, ahead of the USPs themselves: the log median strengths at two lives, the log
 # of the standard deviation of log strength, and the slope of log life against log stress.

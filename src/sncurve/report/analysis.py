@@ -8,12 +8,11 @@ from typing import Any
 from ..answers.design import Basis
 from ..data.terms import fingerprint
 from ..decisions.finding import Decided, Finding
-from ..decisions.sensitivity import SENSITIVITY, Studied
+from ..decisions.sensitivity import SENSITIVITY
 from ..decisions.weld import WELD
 from ..errors import DataError
-from ..fit import Fit
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
+from ..fits.fit import Fit
+from ..fits.several import GroupFits, JointFit
 from ..results import kept_with, record_of
 from ..studies.sensitivity.study import Sensitivity
 from .cover import Cover, read_logo
@@ -88,7 +87,9 @@ def analysis_of(
 def finding_of(result: object, fit: Subject | None) -> Finding:
     """The record behind a decision's result. One that is about other tests is refused."""
     if isinstance(result, Sensitivity):
-        finding = SENSITIVITY.decide(record_of(result).fit, Studied(record_of(result)))
+        study = record_of(result)
+        found = Finding(study.verdict, study.blocks()[1:], study.table, figures=study.as_record())
+        finding = SENSITIVITY.decide(study.fit, found)
     elif isinstance(result, Decided):
         finding = result.finding
     else:

@@ -10,17 +10,17 @@ import pandas as pd
 from ..answers.design_equation import curve_formula
 from ..answers.record import FitRecord
 from ..display import Block
+from ..drawing.figures import Picture, picture
 from ..errors import FitError
-from ..kinds.catalogue import kind_of
+from ..fits.series import BayesFit
+from ..fits.several import public
 from ..ml.estimate import MLRecord
 from ..ml.ranking import Ranked
 from ..plots.chains import free_usps, plot_energy, plot_pairs, plot_traces
 from ..plots.priors import plot_prior_posterior, plot_prior_predictive
 from ..results import record_of
-from ..sampling.posterior import BayesFit
 from ..sampling.records import BayesRecord
 from ..studies.comparison import compare
-from .figures import Picture, picture
 from .headline import Headline
 from .sections import MOST_LEFT_OUT
 from .writing import Code, Section
@@ -98,11 +98,7 @@ def _priors(fit: BayesRecord) -> list[Block | Picture]:
         caption = "Priors and posteriors, scaled to a peak of 1. A level prior has no say."
         blocks.append(picture(draw, caption, (8.5, 2.2 * math.ceil(panels / 3)), panels))
     if lead.states_curves:
-        blocks.append(
-            picture(
-                partial(plot_prior_predictive, kind_of(fit).result(fit)), "Curves that the prior allows.", (7.5, 4.0)
-            )
-        )
+        blocks.append(picture(partial(plot_prior_predictive, public(fit)), "Curves that the prior allows.", (7.5, 4.0)))
     return blocks
 
 

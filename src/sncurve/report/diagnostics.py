@@ -17,8 +17,8 @@ from ..atomic import write_atomically
 from ..data.dataset import SNData, introduce, specimen_names, specimen_rows, stop_lives
 from ..decisions.sensitivity import SENSITIVITY
 from ..display import counted, life_text
-from ..kinds.catalogue import kind_of
-from ..kinds.joint.result import JointFit, at_conditions
+from ..drawing.figures import picture
+from ..fits.several import JointFit, at_conditions, public
 from ..kinds.joint.views import tested_views
 from ..plots.chains import Named, a_few, free_usps, plot_energy, plot_pairs, plot_ranks
 from ..plots.checks import plot_before_and_after, plot_pareto_k, plot_replicated, replicated
@@ -32,7 +32,6 @@ from ..sampling.reweighting import HIGH_K, smoothed
 from ..studies.sensitivity.study import prior_sensitivity
 from .analysis import Analysis, analysis_of, finding_of
 from .dossier import finding_blocks
-from .figures import picture
 from .writing import Document, Section, write_page
 
 _REPLICATES, _MOST_SPECIMENS = 400, 2000
@@ -218,7 +217,7 @@ def _sensitivity(analysis: Analysis, post: BayesRecord) -> Section:
     """The study that was kept with the analysis, or else a new one."""
     kept = [each for each in analysis.findings if each.decision == SENSITIVITY.name and post.data.series in each.series]
     if not kept:
-        fit = kind_of(post).result(post)
+        fit = public(post)
         kept = [
             finding_of(prior_sensitivity(fit, cycles=analysis.cycles, progress=False, **asdict(analysis.basis)), None)
         ]

@@ -11,10 +11,10 @@ from ..data.dataset import SNData, identities
 from ..decisions.catalogue import DECISIONS, draw_finding
 from ..decisions.finding import TESTS, Finding
 from ..display import Block
+from ..drawing.figures import Picture, laid_out, render
 from ..notes import Verdict, doubt
 from ..version import software
 from .analysis import Analysis
-from .figures import Picture, laid_out, render
 from .headline import Headline
 from .repeating import python_of
 from .writing import Document, Section, write_page

@@ -11,8 +11,9 @@ from ..decisions.contrast import CONTRAST, Difference
 from ..decisions.finding import Finding
 from ..decisions.weld import WELD
 from ..display import Block, counted, label_of
+from ..drawing.figures import Picture, laid_out
 from ..errors import DataError
-from ..kinds.groups import GroupFits
+from ..fits.several import GroupFits
 from ..messages import message_of
 from ..notes import Verdict, problem
 from ..plots.curves import plot_curves
@@ -20,7 +21,6 @@ from ..results import record_of
 from ..sampling.records import BayesRecord
 from ..version import software
 from .dossier import Dossier
-from .figures import Picture, laid_out
 from .headline import Headline, strengths_by_series
 from .sections import data_blocks
 from .writing import Document, Section

@@ -19,14 +19,14 @@ from ..data.dataset import is_pass_or_fail, tested_cycles, verdict_on
 from ..data.terms import stress_title, stress_unit_text
 from ..decisions.finding import Finding
 from ..display import Block, life_text, marks, number, strength_text, supported_digits, unit_of
+from ..drawing.canvas import padded
+from ..drawing.figures import laid_out, render
 from ..errors import FitError
-from ..fit import Fit
+from ..fits.fit import Fit
 from ..notes import Note, Verdict, as_note
-from ..plots.canvas import padded
 from ..plots.curves import plot_curves, shown_lives
 from ..plots.staircase import plot_staircase
 from ..results import record_of
-from .figures import laid_out, render
 from .writing import Code, Section
 
 _NEAR_THE_LIMIT = 0.75

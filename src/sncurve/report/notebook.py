@@ -4,12 +4,12 @@ from html import escape
 
 from ..answers.design import Basis
 from ..display import blocks_html
-from ..fit import Fit
-from ..kinds.joint.result import JointFit
-from ..ml.result import MLFit
+from ..drawing.figures import Picture, render
+from ..fits.fit import Fit
+from ..fits.series import MLFit
+from ..fits.several import JointFit
 from ..results import Result, notebook_html, record_of
 from .analysis import Analysis
-from .figures import Picture, render
 from .headline import Headline
 from .programme import Programme
 

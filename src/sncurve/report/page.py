@@ -12,10 +12,9 @@ from ..answers.design import checked_basis
 from ..arrays import numbers
 from ..atomic import write_atomically
 from ..errors import DataError
-from ..fit import Fit
-from ..kinds.groups import GroupFits
-from ..kinds.joint.result import JointFit
-from ..ml.ranking import Ranking
+from ..fits.fit import Fit
+from ..fits.series import Ranking
+from ..fits.several import GroupFits, JointFit
 from ..results import record_of
 from ..studies.sensitivity.study import Sensitivity
 from .analysis import Analysis, analysis_of, finding_of

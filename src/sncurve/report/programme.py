@@ -12,8 +12,9 @@ from ..answers.tables import standardised
 from ..data.dataset import introduce
 from ..data.terms import fingerprint
 from ..display import Block, label_of
-from ..fit import Fit
-from ..kinds.joint.result import JointFit
+from ..drawing.figures import Picture, laid_out, picture
+from ..fits.fit import Fit
+from ..fits.several import JointFit
 from ..kinds.joint.views import lot_residuals
 from ..notes import Note, Verdict
 from ..plots.curves import plot_curves
@@ -22,7 +23,6 @@ from ..plots.residuals import draw_residuals
 from ..results import record_of
 from .appendix import identified
 from .dossier import Dossier, specimen_table
-from .figures import Picture, laid_out, picture
 from .headline import NO_VALUES, Headline, strengths_by_series
 from .sections import data_blocks
 from .writing import Document, Section

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from ..answers.record import Call
 from ..data.dataset import SNData, file_name
-from ..kinds.groups import GroupFits
+from ..fits.several import GroupFits
 from ..results import record_of
 from .analysis import Analysis
 

@@ -14,8 +14,9 @@ from ..data.terms import stress_title
 from ..decisions.catalogue import draw_finding
 from ..decisions.woehler import WOEHLER, Summary
 from ..display import Block, counted, life_text, number, strength_text
+from ..drawing.figures import Picture, picture
 from ..errors import FitError
-from ..kinds.strain.fitting import StrainLifeFit
+from ..fits.series import BayesFit, StrainLifeFit
 from ..models.relationships.basquin import Basquin
 from ..notes import Verdict
 from ..plots.posterior import plot_predictive
@@ -23,11 +24,9 @@ from ..plots.probability import plot_probability
 from ..plots.residuals import plot_residuals
 from ..plots.staircase import plot_staircase
 from ..plots.strain_life import plot_strain_life
-from ..sampling.posterior import BayesFit
 from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K
 from ..studies.influence import influence_table
-from .figures import Picture, picture
 from .headline import Headline
 from .writing import Section
 

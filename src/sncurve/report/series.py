@@ -11,7 +11,8 @@ from ..data.dataset import SNData, introduce
 from ..data.units import cycles_per_unit
 from ..decisions.finding import Finding
 from ..decisions.weld import WELD_CYCLES
-from ..fit import Fit
+from ..drawing.figures import Picture
+from ..fits.fit import Fit
 from ..ml.ranking import Ranked, outranked, rank_beside
 from ..notes import Note, Verdict
 from ..results import record_of
@@ -19,7 +20,6 @@ from ..sampling.records import BayesRecord
 from ..version import software
 from .appendix import appendix
 from .dossier import Dossier
-from .figures import Picture
 from .headline import NO_VALUES, Headline
 from .sections import body, own_plots
 from .writing import Document, Section

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ..display import Block, table_html
+from ..drawing.figures import Picture
 from ..messages import spelled
 from ..notes import Verdict
 from ..version import __version__
 from .cover import Cover
-from .figures import Picture
 
 
 class Code(str):

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError
 from ..models.likelihood import Likelihood
-from ..priors.density import Density
+from ..models.marginals import Density
 from ..priors.model_prior import ModelPrior
 from ..tasks import progress_bar
 from .diagnostics import MIN_ESS, Attempt, measure, sampler_problems

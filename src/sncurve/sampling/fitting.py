@@ -4,19 +4,12 @@ import numpy as np
 
 from ..answers.record import warn_if_untrusted
 from ..arrays import Array, frozen, whole
-from ..data.dataset import SNData
-from ..errors import DataError, warn
+from ..errors import warn
 from ..ml.estimate import MLRecord
-from ..ml.fitting import fit_quietly
-from ..ml.ranking import rank
-from ..ml.result import MLFit
-from ..models import RelationshipLike
-from ..models.hold import Fixed
 from ..notes import Verdict
 from ..priors.defaults import Plan
 from ..priors.mode import Posterior
 from ..priors.ranges import Prior
-from ..results import record_of
 from ..version import software
 from .diagnostics import Attempt, data_problems, program_problems, sampler_problems
 from .draws import MOST_DRAWS, Draws, SamplerOptions
@@ -35,27 +28,6 @@ def warn_of(post: BayesRecord) -> None:
     warn_if_untrusted(post)
     for sentence in post.own_doubts:
         warn(sentence)
-
-
-def starting_fit(
-    data: SNData | MLFit,
-    relationship: RelationshipLike | None,
-    distribution: str | None,
-    fixed: Fixed | None,
-) -> MLRecord:
-    """The ML fit that `fit_bayes` starts from."""
-    if not isinstance(data, MLFit):
-        if relationship is not None and distribution is not None:
-            return fit_quietly(data, relationship, distribution, fixed)
-        return rank(data, relationship, distribution, fixed=fixed).best
-    if relationship is not None or distribution is not None or fixed is not None:
-        raise DataError("A pre-fit already has its model. To change it, pass its .data instead.")
-    if record_of(data).from_programme:
-        raise DataError(
-            "This is part of a joint fit, and rests on the whole programme. Its posterior is joint.at(...). To fit one "
-            "series alone, read its rows with `where=` and pass those."
-        )
-    return record_of(data)
 
 
 def sample(

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from ..arrays import Array
 from ..errors import FitError
-from ..priors.density import Density
+from ..models.marginals import Density
 
 # The Python likelihood caps its exponentials, so it is still finite where Stan's is minus infinity.
 _HOPELESS = -1e15

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Array
-from ..ml.newton import sketch_of
-from ..priors.density import Density
+from ..models.marginals import Density
+from ..models.newton import sketch_of
 from .engines.base import Run
 
 # The curvature is measured at this many typical draws, and at this many of each kind of suspect one.

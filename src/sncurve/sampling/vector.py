@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, frozen, whole
+from ..models.marginals import Density
 from ..notes import Note
-from ..priors.density import Density
 from ..version import software
 from .diagnostics import program_problems, sampler_problems
 from .draws import MOST_DRAWS, Draws, SamplerOptions

@@ -11,14 +11,14 @@ from ..data.dataset import SNData, tested_cycles
 from ..data.scaling import Scaling, scale
 from ..display import Block
 from ..errors import DataError, EngineError, FitError
+from ..fits.series import MLFit
 from ..ml.estimate import MLRecord
 from ..ml.fitting import Fitter, fit_quietly
-from ..ml.result import MLFit
 from ..models import RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS
 from ..models.likelihood import Likelihood
+from ..models.marginals import ranged
 from ..models.relationship import Relationship
-from ..priors.marginals import ranged
 from ..priors.mode import Posterior
 from ..priors.model_prior import ModelPrior
 from ..reading.reader import example, read

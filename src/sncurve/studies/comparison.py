@@ -10,9 +10,9 @@ from ..arrays import Array
 from ..data.dataset import specimen_rows
 from ..display import Block
 from ..errors import DataError
-from ..fit import labelled
+from ..fits.fit import labelled
+from ..fits.series import BayesFit, require_own
 from ..results import Result
-from ..sampling.posterior import BayesFit, require_own
 from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K, leave_each_out
 

@@ -8,7 +8,7 @@ from ..data.dataset import SNData, shared_specimens
 from ..data.terms import stress_factor
 from ..data.units import cycles_per_unit
 from ..errors import DataError, FitError, warn
-from ..fit import Fit, require_fit
+from ..fits.fit import Fit, require_fit
 from ..messages import joined
 from ..priors.ranges import Prior, Range
 from ..sampling.records import BayesRecord

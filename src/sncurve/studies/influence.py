@@ -16,11 +16,11 @@ from ..answers.tables import design_curve
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, identities, subset
 from ..errors import DataError, FitError
+from ..fits.series import BayesFit
+from ..fits.several import JointFit, at_conditions
 from ..kinds.catalogue import kind_of
 from ..kinds.joint.fitting import refit_without
-from ..kinds.joint.result import JointFit, at_conditions
 from ..kinds.joint.views import ConditionRecord
-from ..sampling.posterior import BayesFit
 from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K, leave_each_out, smoothed
 

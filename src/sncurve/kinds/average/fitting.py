@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ...answers.design import undefined_design
-from ...arrays import resolve_seed, whole
 from ...data.dataset import SNData
 from ...errors import DataError, FitError, RunError
 from ...messages import Message, joined, message_of
@@ -20,19 +19,14 @@ from ...notes import Note, Verdict, problem
 from ...priors.mode import strain
 from ...priors.quantities import QUANTITIES, is_quantity
 from ...priors.ranges import Prior, PriorLike, as_prior
-from ...reading.reader import as_data
-from ...reading.sources import Input
-from ...sampling.draws import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
+from ...sampling.draws import SamplerOptions
 from ...sampling.engines import get_engine
-from ...sampling.fitting import warn_of
 from ...tasks import run_all
 from ...threads import THREADS
-from ..apart import examined
 from ..learnt.offer import offering_learnt
 from .few import collapse_advice, scatter_doubts, too_flexible
 from .members import member_plan, objection, own_prior, own_problems, sample_member
 from .record import AverageRecord, Candidate
-from .result import AverageFit
 from .weights import DISTRIBUTIONS, RELATIONSHIPS, outsiders, weigh
 
 Members = Sequence[RelationshipLike | tuple[RelationshipLike, str]] | RelationshipLike
@@ -40,65 +34,6 @@ Members = Sequence[RelationshipLike | tuple[RelationshipLike, str]] | Relationsh
 MOST_LOST = 0.2
 # Members are sampled side by side only while each takes moments, since Ctrl-C cannot stop a thread.
 _QUICK = 500_000
-
-
-def fit_average(
-    data: SNData | Input,
-    relationships: Members | None = None,
-    distributions: Sequence[str] | str | None = None,
-    *,
-    extra: Members = (),
-    prior: PriorLike = "wide",
-    chains: int = CHAINS,
-    draws: int = DRAWS,
-    seed: int | None = None,
-    engine: str = "embedded",
-    progress: bool = True,
-) -> AverageFit:
-    """Sample several models with Stan and pool them by weight. It rests on your tests alone.
-
-    A dozen specimens cannot tell which curve is the true one. The average's bounds allow for that.
-
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests.
-    relationships, distributions : sequence, optional
-        The members. By default five relationships, each lognormal and Weibull, and any other of the paper's
-        models that ample data prefer decisively. A `(relationship, distribution)` pair names a single member.
-    extra : sequence, optional
-        Further members, such as your own relationships.
-    prior : optional
-        As in `fit_bayes`. A range for `fatigue_limit` leaves out the models that need not have one. `beta1`
-        is a curved model's mean slope across the failures, and `sigma` means `scatter`.
-    chains, seed, engine, progress
-        As in `fit_bayes`.
-    draws : int
-        The members share about three times this many in each chain, in proportion to their weights.
-
-    Returns
-    -------
-    AverageFit
-        It answers like any fit. If `diagnostics.ok` is false, there is also one warning.
-
-    Raises
-    ------
-    DataError
-        If the data support no curve.
-
-    Examples
-    --------
-    >>> import sncurve as sn
-    >>> fit_average(sn.read(sn.example("polynt_like")), seed=1, progress=False).diagnostics.ok
-    True
-    """
-    sampling = SamplerOptions(
-        whole("chains", chains, 1), whole("draws", draws, 10, MOST_DRAWS), resolve_seed(seed), engine, progress
-    )
-    considered = consider(as_data(data), relationships, distributions, extra)
-    result = examined(average(considered, prior, sampling), refit_average)
-    warn_of(result)
-    return AverageFit(result)
 
 
 def consider(

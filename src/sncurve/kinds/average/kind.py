@@ -32,7 +32,6 @@ from ..variants import Alternatives, Variant, as_refitted, member_variant, other
 from .fitting import average, refit_average
 from .members import own_prior
 from .record import AverageRecord, Candidate
-from .result import AverageFit
 
 # A member with less weight than this cannot move the answer, and is not worth sampling again under another prior.
 _SLIGHT = 0.03
@@ -106,4 +105,4 @@ def _alternatives(post: AverageRecord, priors: Mapping[str, PriorLike] | None) -
     return other_priors(post, priors, partial(_variant, post))
 
 
-AVERAGE_OF_MODELS = Kind("average", AverageRecord, AverageFit, _store, _open, refit_average, _alternatives)
+AVERAGE_OF_MODELS = Kind("average", AverageRecord, _store, _open, refit_average, _alternatives)

@@ -1,18 +1,16 @@
 """Doubts about a programme that only its fit can show."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
 
 import numpy as np
 
 from ...answers.pool import Part
 from ...arrays import Array
 from ...data.dataset import SNData, specimen_names, subset, verdict_on
+from ...learnt.apart import Apart, apart_doubt, find_apart
 from ...notes import Note
 from ...reading.interpreting import Reading
 from ...reading.pooling import pooled
-from ..apart import Apart, apart_doubt, find_apart
 from .record import JointRecord
 from .views import ConditionRecord
 
@@ -20,7 +18,7 @@ from .views import ConditionRecord
 _ENOUGH = 6
 
 
-def apart_in_programme(joint: JointRecord, refit_without: Callable[[Array], JointRecord]) -> list[Note]:
+def apart_in_programme(joint: JointRecord) -> list[Note]:
     """A doubt for each series in which specimens stand apart."""
     conditions = joint.conditions
     keys = np.column_stack([conditions.cell_of, conditions.lot_of])
@@ -36,18 +34,14 @@ def apart_in_programme(joint: JointRecord, refit_without: Callable[[Array], Join
         apart = find_apart(tests, len(looks))
         if apart and (len(rows) < conditions.rows or len(looks) == 1 or not is_large[series[apart.rows]].all()):
             found.append((rows, apart))
-    if not found:
-        return []
-    gone = np.concatenate([rows[apart.rows] for rows, apart in found])
-    refit = cache(partial(refit_without, gone))
-    return [_doubt(joint, rows, apart, refit) for rows, apart in found]
+    return [_doubt(joint, rows, apart) for rows, apart in found]
 
 
 def _named(data: SNData) -> SNData:
     return replace(data, specimens=tuple(specimen_names(data)))
 
 
-def _doubt(joint: JointRecord, rows: Array, apart: Apart, refit: Callable[[], JointRecord]) -> Note:
+def _doubt(joint: JointRecord, rows: Array, apart: Apart) -> Note:
     """The design values are for the condition of the first specimen that stands apart."""
     conditions, row = joint.conditions, rows[apart.rows[0]]
     setting = {factor.name: factor.values[row] for factor in conditions.with_lot}
@@ -57,12 +51,7 @@ def _doubt(joint: JointRecord, rows: Array, apart: Apart, refit: Callable[[], Jo
     model = replace(apart.others.model, scaling=replace(scaling, stress=own * scaling.stress))
     tests = subset(_named(joint.data), rows)
     moved = apart._replace(others=Part(model, apart.others.theta))
-    found = apart_doubt(
-        moved,
-        tests,
-        ConditionRecord(joint, setting),
-        lambda: ConditionRecord(refit(), refit().conditions.setting(setting)),
-    )
+    found = apart_doubt(moved, tests, ConditionRecord(joint, setting))
     return found.about(conditions.describe(setting))
 
 

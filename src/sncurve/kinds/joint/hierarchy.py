@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.dataset import SNData
 from ...ml.estimate import MLRecord
-from ...models.stencil import stencil
+from ...models.newton import stencil
 from ...priors.model_prior import ModelPrior
 from .conditions import Conditions
 from .departures import BELIEFS, NOISY, Departure, directions

@@ -6,13 +6,12 @@ import numpy as np
 
 from ...data.scaling import Scaling
 from ...errors import warn
+from ...models.marginals import Marginal
 from ...models.relationship import Anchors
 from ...notes import doubt
-from ...priors.marginals import Marginal
 from ...priors.model_prior import ModelPrior
 from ...priors.ranges import Prior
 from ...sampling.datasets import kept_groups
-from ...sampling.posterior import BayesFit
 from ..kind import Kind
 from ..saving import (
     Opened,
@@ -31,7 +30,6 @@ from .hierarchy import Hierarchy
 from .nominal import nominal_values
 from .plain_shift import at_average, shifted_likelihood
 from .record import JointRecord
-from .result import JointFit
 from .variants import joint_alternatives
 from .views import ConditionRecord
 
@@ -104,5 +102,5 @@ def _open_condition(opened: Opened) -> ConditionRecord:
     return ConditionRecord(_open(opened), opened.entries["at"])
 
 
-JOINT = Kind("joint", JointRecord, JointFit, _store, _open)
-CONDITION = Kind("at", ConditionRecord, BayesFit, _store_condition, _open_condition, alternatives=joint_alternatives)
+JOINT = Kind("joint", JointRecord, _store, _open)
+CONDITION = Kind("at", ConditionRecord, _store_condition, _open_condition, alternatives=joint_alternatives)

@@ -11,9 +11,9 @@ from ...arrays import Array
 from ...data.dataset import SNData
 from ...errors import DataError
 from ...ml.estimate import MLRecord
+from ...models.marginals import Marginal, ranged
 from ...notes import Note
 from ...priors.defaults import plan
-from ...priors.marginals import Marginal, ranged
 from ...priors.mode import normal_approximation, prior_conflict
 from ...priors.model_prior import ModelPrior
 from ...priors.quantities import lives_named, refusal, stated_marginal

@@ -11,12 +11,12 @@ from ...data.scaling import scale
 from ...data.terms import looks_scaled
 from ...display import label_of
 from ...errors import DataError, warn
+from ...learnt.library import Library, shipped
 from ...reading.options import Column
 from ...reading.sources import Input
 from ...reading.splitting import read_groups
 from .checks import trend_verdict
 from .learning import Series, learn
-from .library import Library, shipped
 
 _FEWEST_FAILURES = 3
 

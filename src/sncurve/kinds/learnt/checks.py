@@ -12,6 +12,9 @@ from ...data.scaling import ScaledData
 from ...data.terms import looks_scaled
 from ...display import life_text, number
 from ...errors import SNCurveError
+from ...learnt.approximation import approximate
+from ...learnt.curve import NORMAL
+from ...learnt.density import LearntPosterior
 from ...messages import AVERAGE, Message
 from ...ml.ranking import rank
 from ...ml.search import choose, find_peaks
@@ -19,9 +22,6 @@ from ...models.likelihood import Likelihood
 from ...models.relationships.basquin import Basquin
 from ...notes import Note, Verdict, doubt, problem
 from ...priors.mode import prior_conflict
-from .approximation import approximate
-from .curve import NORMAL
-from .density import LearntPosterior
 
 # Over a narrower range of stress than this factor, even a real slope would hardly show.
 _WIDE_ENOUGH = 1.1

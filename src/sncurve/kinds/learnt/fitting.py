@@ -4,84 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import frozen, resolve_seed
+from ...arrays import frozen
 from ...data.dataset import SNData, is_pass_or_fail
 from ...data.scaling import scale
 from ...data.units import cycles_per_unit
 from ...errors import DataError
+from ...learnt.apart import find_apart, losses_of, without_rows
+from ...learnt.approximation import approximate
+from ...learnt.density import LearntPosterior
+from ...learnt.library import Library, LibraryRecord, scattering_as, shipped
+from ...learnt.weak import with_weak_start
 from ...ml.fitting import scaled_for_fitting
 from ...notes import Verdict
-from ...priors.ranges import Prior, PriorLike
-from ...reading.reader import as_data
-from ...reading.sources import Input
+from ...priors.ranges import Prior
 from ...results import record_of
-from ...sampling.draws import CHAINS, DRAWS, SamplerOptions
-from ...sampling.fitting import warn_of
+from ...sampling.draws import SamplerOptions
 from ...sampling.program import own_source
 from ...sampling.vector import sample_vector
-from ..apart import examined, find_apart, losses_of, without_rows
 from . import checks
-from .approximation import approximate
-from .density import LearntPosterior
-from .library import Library, LibraryRecord, scattering_as, shipped
 from .record import LearntRecord, posterior_of
-from .result import LearntFit
-from .stated import learnt_prior
-from .weak import with_weak_start
 
 _PROPOSED = 2000
-
-
-def fit_learnt(
-    data: SNData | Input,
-    *,
-    prior: PriorLike | None = None,
-    library: Library | None = None,
-    distribution: str | None = None,
-    chains: int = CHAINS,
-    draws: int = DRAWS,
-    seed: int | None = None,
-    engine: str = "embedded",
-    progress: bool = True,
-) -> LearntFit:
-    """Fit a curve that knows from thousands of published series which slopes, bends and scatters occur.
-
-    Prefer it for a small series. It also answers for one stress level, and for tests that only passed or failed.
-
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests. Lives are taken as cycles, unless their heading names thousands or millions.
-    prior : mapping or Prior, optional
-        A range for `beta1`, the mean slope of log life on log stress across the failures, or for `scatter`, the
-        standard deviation of log strength. It narrows the library.
-    library : Library, optional
-        One from `learn_library` or `load`. By default, the one that comes with the package.
-    distribution : {"lognormal", "loglogistic", "weibull"}, optional
-        The kind of scatter, if you know it, as for bearings. By default the tests and the library weigh the three.
-    chains, draws, seed, engine, progress
-        As in `fit_bayes`.
-
-    Returns
-    -------
-    LearntFit
-        It answers like any fit. There is one warning if `diagnostics.ok` is false, and one for each doubt.
-
-    Raises
-    ------
-    DataError
-        If no specimen failed, or if all did and no life is known.
-
-    Examples
-    --------
-    >>> fit_learnt(example("steel_like"), seed=1, progress=False).diagnostics.ok
-    True
-    """
-    sampling = SamplerOptions(chains, draws, resolve_seed(seed), engine, progress)
-    fit = learnt(as_data(data), library_record(library), learnt_prior(prior), sampling, distribution)
-    fit = examined(fit, refit_learnt)
-    warn_of(fit)
-    return LearntFit(fit)
 
 
 def library_record(library: Library | None) -> LibraryRecord:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from functools import partial
 
 from ...errors import DataError, FitError
+from ...learnt.library import restore_library
 from ...priors.ranges import Prior, PriorLike
 from ...sampling.datasets import kept_groups
 from ..average.fitting import average, consider
@@ -21,9 +22,7 @@ from ..saving import (
 )
 from ..variants import Alternatives, Variant, as_refitted
 from .fitting import learnt, refit_learnt
-from .library import restore_library
 from .record import LearntRecord, posterior_of
-from .result import LearntFit
 from .stated import learnt_prior
 
 _ALONE = "the average"
@@ -82,4 +81,4 @@ def _alternatives(post: LearntRecord, priors: Mapping[str, PriorLike] | None) ->
     return Alternatives(variants | {_ALONE: partial(_tests_alone, post)}, beside=_ALONE)
 
 
-LEARNT_CURVE = Kind("learnt", LearntRecord, LearntFit, _store, _open, refit_learnt, _alternatives)
+LEARNT_CURVE = Kind("learnt", LearntRecord, _store, _open, refit_learnt, _alternatives)

@@ -17,12 +17,11 @@ from ...data.dataset import SNData
 from ...data.scaling import scale
 from ...data.units import cycles_per_unit
 from ...errors import FitError
+from ...learnt.approximation import approximate
+from ...learnt.curve import learnt_model
+from ...learnt.density import LearntPosterior
+from ...learnt.library import LibraryRecord, Mixture
 from ...tasks import progress_bar, run_all
-from .approximation import approximate
-from .curve import learnt_model
-from .density import LearntPosterior
-from .library import LibraryRecord
-from .mixture import Mixture
 
 ROUNDS = 12
 # The library that learning starts from counts for this many series.

@@ -15,6 +15,10 @@ from ...data.dataset import SNData, subset
 from ...data.scaling import scale
 from ...display import Block
 from ...errors import NoSuchPart
+from ...learnt.curve import ERRORS, LearntModel, learnt_model
+from ...learnt.density import LearntPosterior, log_possible
+from ...learnt.library import LibraryRecord, scattering_as
+from ...learnt.weak import WeakModel, WeakPosterior
 from ...ml.estimate import MLRecord
 from ...models.model import Model
 from ...models.relationship import Values
@@ -23,11 +27,7 @@ from ...priors.ranges import Prior, Range, stated_ranges
 from ...sampling.draws import Draws
 from ...sampling.records import ChainsRecord
 from .checks import library_features, log_features
-from .curve import ERRORS, LearntModel, learnt_model
-from .density import LearntPosterior, log_possible
-from .library import LibraryRecord, scattering_as
 from .stated import marginals_of
-from .weak import WeakModel, WeakPosterior
 
 
 def posterior_of(

@@ -1,7 +1,7 @@
 """What a user may tell the learnt curve about its slope and its scatter."""
 
 from ...errors import DataError
-from ...priors.marginals import FLAT, Marginal
+from ...models.marginals import FLAT, Marginal
 from ...priors.quantities import stated_marginal
 from ...priors.ranges import Prior, PriorLike, Range, as_prior
 

@@ -8,12 +8,11 @@ import numpy as np
 from ...arrays import Array
 from ...data.scaling import scale
 from ...data.strain import StrainTests
-from ...ml.newton import maximise
+from ...learnt.curve import NORMAL
 from ...models.censoring import Censoring
+from ...models.marginals import FLAT, Marginal, marginal_data
 from ...models.model import Model, find_anchors
-from ...models.stencil import stencil
-from ...priors.marginals import FLAT, Marginal, marginal_data
-from ..learnt.curve import NORMAL
+from ...models.newton import maximise, stencil
 from .curve import QUANTITIES, TwoLines, compatible
 from .priors import DEFAULTS, DEPARTURE
 

@@ -2,13 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ...answers.design import checked_basis
-from ...arrays import frozen, resolve_seed
+from ...arrays import frozen
 from ...data.dataset import SNData, is_pass_or_fail
 from ...data.scaling import scale
 from ...data.strain import StrainTests
@@ -16,95 +13,18 @@ from ...errors import DataError
 from ...ml.fitting import scaled_for_fitting
 from ...notes import Note, Verdict, doubt, problem
 from ...priors.ranges import Prior
-from ...reading.options import as_options
-from ...reading.sources import Input
-from ...reading.strains import read_strains
-from ...sampling.draws import CHAINS, DRAWS, SamplerOptions
-from ...sampling.fitting import warn_of
-from ...sampling.posterior import BayesFit
+from ...sampling.draws import SamplerOptions
 from ...sampling.program import own_source
 from ...sampling.vector import sample_vector
-from ..apart import examined
 from ..learnt.checks import trend_verdict, unit_doubts
 from .density import StrainPosterior
-from .priors import held_logs, strain_marginals, strain_prior
+from .priors import held_logs, strain_marginals
 from .record import StrainRecord
 
 # No metal's elastic line starts outside these strains.
 _PHYSICAL = (0.0007, 0.04)
 # Nor is its plastic strain still the larger after so many reversals.
 _LATEST_TRANSITION = 1e7
-
-
-class StrainLifeFit(BayesFit):
-    """The result of `fit_strain_life`. Its stress is the strain amplitude, as a fraction, and its lives are cycles."""
-
-    _record: StrainRecord
-
-    @property
-    def constants(self) -> pd.DataFrame:
-        """Rows `sigma_f`, `b`, `epsilon_f`, `c`, `K` and `n`, for amplitudes and reversals.
-
-        The columns are `estimate`, a 90% interval from `lower` to `upper`, the customary `least_squares` value if the
-        tests have stresses, and the `source` of what is known.
-        """
-        return self._record.constants.copy()
-
-    @property
-    def transition_life(self) -> float:
-        """The reversals at which the elastic and the plastic strain are equal."""
-        return self._record.transition[0]
-
-    def design_constants(self, reliability: float = 0.9, confidence: float = 0.9) -> pd.Series:
-        """A set whose curve lies at or below the design curve of this reliability and confidence, over the tested
-        lives.
-        """
-        return pd.Series(self._record.design_set(checked_basis(reliability, confidence)))
-
-
-def fit_strain_life(
-    source: Input,
-    modulus: float | None = None,
-    *,
-    prior: Mapping[str, Any] | Prior | None = None,
-    fixed: Mapping[str, float] | None = None,
-    chains: int = CHAINS,
-    draws: int = DRAWS,
-    seed: int | None = None,
-    engine: str = "embedded",
-    progress: bool = True,
-    **read_options: Any,
-) -> StrainLifeFit:
-    """Fit the strain-life constants to tests under strain control.
-
-    Parameters
-    ----------
-    source : path or DataFrame
-        The total strain and the life of each test. A column of stress or of plastic strain is used too.
-    modulus : float
-        Young's modulus, in the unit of the stresses.
-    prior : mapping, optional
-        A range in the place of a default, as in `{"b": (-0.12, -0.06)}`.
-    fixed : mapping, optional
-        Constants to hold, as in `{"b": -0.09}`.
-    chains, draws, seed, engine, progress
-        As in `fit_bayes`.
-    **read_options
-        As in `read`. Here `stress`, `stress_is` and `unit` are about the total strain, whose unit is `"%"`, `"mm/mm"`,
-        `"mm/m"` or `"microstrain"`.
-
-    Returns
-    -------
-    StrainLifeFit
-        It answers like any fit, and has `constants`.
-    """
-    if isinstance(source, SNData):
-        raise DataError("fit_strain_life reads the stresses too, so give it the file or the table itself.")
-    tests = read_strains(source, modulus, as_options(read_options))
-    sampling = SamplerOptions(chains, draws, resolve_seed(seed), engine, progress)
-    fit = examined(strain_life(tests, strain_prior(prior), dict(fixed or {}), sampling), refit_strain_life)
-    warn_of(fit)
-    return StrainLifeFit(fit)
 
 
 def strain_life(

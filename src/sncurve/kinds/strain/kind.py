@@ -20,7 +20,7 @@ from ..saving import (
 )
 from ..variants import Alternatives, Variant, as_refitted
 from .curve import TwoLines
-from .fitting import StrainLifeFit, refit_strain_life, strain_life
+from .fitting import refit_strain_life, strain_life
 from .priors import strain_prior
 from .record import StrainRecord
 
@@ -56,4 +56,4 @@ def _alternatives(fit: StrainRecord, priors: Mapping[str, PriorLike] | None) -> 
     return Alternatives(variants)
 
 
-STRAIN_LIFE_CURVE = Kind("strain_life", StrainRecord, StrainLifeFit, _store, _open, refit_strain_life, _alternatives)
+STRAIN_LIFE_CURVE = Kind("strain_life", StrainRecord, _store, _open, refit_strain_life, _alternatives)

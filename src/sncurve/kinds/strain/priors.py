@@ -8,7 +8,7 @@ from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array, finite
 from ...errors import DataError
-from ...priors.marginals import Marginal, ranged
+from ...models.marginals import Marginal, ranged
 from ...priors.ranges import Prior, Range
 from .curve import CONSTANTS, QUANTITIES, SIGNS
 

@@ -8,11 +8,10 @@ from scipy.special import ndtr
 from ...answers.design import Basis
 from ...answers.draws import weighted_quantiles
 from ...arrays import Array, is_constant
+from ...decisions.sensitivity import MATERIAL_PERCENT
 from ...kinds.variants import Variant
 from ...sampling.records import BayesRecord
 
-# A design strength that moves by more than this many percent depends on the prior.
-MATERIAL_PERCENT = 2.0
 # So does a parameter that moves by this many posterior SDs beyond twice its error, or whose SD changes by this factor.
 MATERIAL_SHIFT, MATERIAL_RATIO = 0.2, 1.5
 _FOLDS = 12

@@ -13,13 +13,13 @@ from ...answers.design import checked_basis, round_lives
 from ...arrays import numbers, resolve_seed
 from ...display import Block
 from ...errors import DataError, FitError
+from ...fits.series import BayesFit
+from ...fits.several import JointFit, at_conditions
 from ...kinds.catalogue import kind_of
-from ...kinds.joint.result import JointFit, at_conditions
 from ...kinds.variants import Variant
 from ...messages import message_of
 from ...priors.ranges import PriorLike
 from ...results import Result
-from ...sampling.posterior import BayesFit
 from ...sampling.records import BayesRecord
 from ...tasks import run_all
 from .shifts import measures, shift

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...answers.design import Basis
+from ...decisions.sensitivity import MATERIAL_PERCENT
 from ...display import life_text, unit_of
 from ...sampling.records import BayesRecord
-from .shifts import MATERIAL_PERCENT
 
 # A shift within this many Monte Carlo errors of the threshold, plus a little, could fall either way with another seed.
 _ERRORS, _LITTLE = 2.5, 0.3

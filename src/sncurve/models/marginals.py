@@ -1,7 +1,7 @@
-"""The prior of one parameter, as the sampler takes it."""
+"""The prior of one parameter, and the density of all of them, as the sampler takes them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
@@ -66,3 +66,18 @@ def marginal_data(marginals: Sequence[Marginal]) -> dict[str, Array]:
         "prior_scale": np.array([m.scale for m in marginals]),
         "prior_df": np.array([float(m.df or 1) for m in marginals]),
     }
+
+
+class Density(Protocol):
+    """A log posterior density, up to a constant, for rows of parameters."""
+
+    # Which parameters are not held, and the value of each above which it is in the spike.
+    free: Array
+    wall: Array
+
+    def value(self, theta: Array) -> Array: ...
+
+    def derivatives(self, theta: Array) -> tuple[Array, Array, Array]: ...
+
+    def held(self, theta: Array) -> Array:
+        """The parameters with the held ones at their values."""

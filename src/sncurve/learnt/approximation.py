@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from ...arrays import Array
-from ...errors import FitError
-from ...ml.newton import maximise
-from ...models.stencil import stencil
+from ..arrays import Array
+from ..errors import FitError
+from ..models.newton import maximise, stencil
 from .density import LearntPosterior
-from .mixture import Mixture
+from .library import Mixture
 
 # However badly a kind of curve fits, it gets this share of the draws, in case its mode misleads.
 _LEAST_SHARE = 0.02

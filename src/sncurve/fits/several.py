@@ -1,23 +1,32 @@
-"""The result of `fit_joint`."""
+"""The fits of several series: a joint one, or one for each group."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...answers.design import lives_inside
-from ...data.dataset import SNData
-from ...errors import DataError
-from ...ml.result import MLFit
-from ...results import Saveable, record_of
-from ...sampling.diagnostics import Diagnostics
-from ...sampling.posterior import BayesFit, require_posterior
-from ...sampling.records import BayesRecord
-from .record import JointRecord
-from .views import ConditionRecord, at_any_ratio, joint_groups, tested_views
+from ..answers.design import lives_inside
+from ..data.dataset import SNData
+from ..decisions.contrast import contrast
+from ..display import Block
+from ..errors import DataError
+from ..kinds.average.record import AverageRecord
+from ..kinds.joint.record import JointRecord
+from ..kinds.joint.views import ConditionRecord, at_any_ratio, joint_groups, tested_views
+from ..kinds.learnt.record import LearntRecord
+from ..kinds.strain.record import StrainRecord
+from ..messages import Message
+from ..ml.estimate import MLRecord
+from ..results import Saveable, record_of
+from ..sampling.diagnostics import Diagnostics
+from ..sampling.records import BayesRecord
+from .fit import Fit
+from .series import AverageFit, BayesFit, LearntFit, MLFit, StrainLifeFit, require_posterior
 
 
 class JointFit(Saveable[JointRecord]):
@@ -123,8 +132,6 @@ class JointFit(Saveable[JointRecord]):
             `cycles`, `estimate`, `lower`, `upper`, and the `probability` that `second` is the stronger. Its `sentence`
             says in words which is the stronger. `sn.contrast` takes its arguments the other way round.
         """
-        # A decision builds on fits, so it is imported late.
-        from ...decisions.contrast import contrast
 
         lives = lives_inside(self.data) if cycles is None else cycles
         before, after = self.at(first), self.at({**first, **second})
@@ -160,3 +167,70 @@ def at_conditions(fit: object, at: Mapping[str, Any] | None, task: str) -> Bayes
     if at:
         raise DataError(f"`at=` is for a joint fit. Leave it out of {task}.")
     return require_posterior(fit, task)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Each group's fit, and a row for every group."""
+
+    seed: int
+    fits: Mapping[Hashable, Fit]
+    table: pd.DataFrame
+    # The table's notes, with their remedies.
+    notes: Mapping[Hashable, str]
+    # The table's columns of design strengths.
+    strengths: list[str]
+    # The arguments of the call that repeats it, as they are typed.
+    arguments: Sequence[str] = ()
+    # The groups that are saved already, each as a file or its bytes. `fits` may then hold only the first few.
+    saved: Mapping[Hashable, Path | bytes] = field(default_factory=dict)
+
+    def blocks(self) -> Sequence[Block]:
+        notes = [Message(f"{group}: ", self.notes[group]) for group in self.table.index if self.notes[group]]
+        shown = self.table.drop(columns="note")
+        # A strength that is not to be trusted is not shown.
+        shown[self.strengths] = shown[self.strengths].where(shown["ok"], axis=0)
+        return [shown.reset_index(allow_duplicates=True), *notes]
+
+
+class GroupFits(Saveable[Groups], Mapping[Any, Fit]):
+    """The result of `fit_groups`: a mapping from each group that could be fitted to its fit.
+
+    `plot_curves` overlays them.
+    """
+
+    @property
+    def seed(self) -> int:
+        """Reproduces every group."""
+        return self._record.seed
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each group: its size, model, `ok`, design strengths, and a `note` on any trouble.
+
+        For averages, the model is the leading one, and `models` says how many there are.
+        """
+        return self._record.table.copy()
+
+    def __getitem__(self, group: Any) -> Fit:
+        return self._record.fits[group]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._record.fits)
+
+    def __len__(self) -> int:
+        return len(self._record.fits)
+
+
+_RESULTS: dict[type, Callable[[Any], Any]] = {
+    MLRecord: MLFit,
+    AverageRecord: AverageFit,
+    LearntRecord: LearntFit,
+    StrainRecord: StrainLifeFit,
+    JointRecord: JointFit,
+}
+
+
+def public(record: object) -> Any:
+    """The result that users get for a fit's record."""
+    return _RESULTS.get(type(record), BayesFit)(record)

@@ -1,27 +1,28 @@
 """What every public fit has in common: its predictions."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .answers import tables
-from .answers.design import checked_basis, design_table
-from .answers.design_equation import DesignEquation, curve_formula, design_formula
-from .answers.equation import Equation
-from .answers.record import FitRecord
-from .arrays import numbers, resolve_seed
-from .data.dataset import SNData, tested_cycles
-from .data.scaling import Scaling
-from .display import label_of
-from .errors import DataError, FitError, warn
-from .options import options_of
-from .results import Saveable, record_of
-
-if TYPE_CHECKING:
-    from .decisions.spectrum import SpectrumLife
+from ..answers import tables
+from ..answers.design import checked_basis, design_table
+from ..answers.design_equation import DesignEquation, curve_formula, design_formula
+from ..answers.equation import Equation
+from ..answers.record import FitRecord
+from ..arrays import numbers, resolve_seed
+from ..data.dataset import SNData, tested_cycles
+from ..data.scaling import Scaling
+from ..decisions.finding import as_table, require_draws
+from ..decisions.service import Service
+from ..decisions.spectrum import LIFE, SpectrumLife
+from ..decisions.woehler import WOEHLER, Summary
+from ..display import label_of
+from ..errors import DataError, FitError, warn
+from ..options import options_of
+from ..results import Saveable, record_of
 
 S_co = TypeVar("S_co", bound=FitRecord, covariant=True)
 
@@ -240,7 +241,7 @@ class Fit(Saveable[S_co]):
         mean_stress: str | Mapping[str, Any] | None = None,
         tested_ratio: float | None = None,
         **options: Any,
-    ) -> "SpectrumLife":
+    ) -> SpectrumLife:
         """The life under service loads, by Miner's rule on each posterior draw.
 
         Parameters
@@ -280,10 +281,6 @@ class Fit(Saveable[S_co]):
         SpectrumLife
             With `median_cycles`, `design_cycles`, `median_blocks`, `design_blocks`, `sentence` and `table`.
         """
-        # A decision builds on fits, so it is imported late.
-        from .decisions.finding import require_draws
-        from .decisions.service import Service
-        from .decisions.spectrum import LIFE, SpectrumLife
 
         given = {name: value for name, value in locals().items() if name in options_of(Service)}
         if unknown := sorted(options.keys() - options_of(Service).keys()):
@@ -306,8 +303,6 @@ class Fit(Saveable[S_co]):
             `ND` at which the line reaches it, and the ratios `TN` and `TS` of the 90% to the 10% quantile of life and
             of long-life strength. With no runout, only `k` and `TN` have values. `to_pylife` takes it.
         """
-        from .decisions.finding import as_table, require_draws
-        from .decisions.woehler import WOEHLER, Summary
 
         return as_table(WOEHLER.decide(require_draws(self, "woehler"), Summary(level)))
 

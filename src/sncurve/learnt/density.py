@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from ...answers.draws import batches
-from ...arrays import Array
-from ...data.scaling import ScaledData
-from ...models.censoring import Censoring
-from ...models.likelihood import BATCH
-from ...models.stencil import stencil
-from ...priors.marginals import FLAT, Marginal, marginal_data
+from ..answers.draws import batches
+from ..arrays import Array
+from ..data.scaling import ScaledData
+from ..models.censoring import Censoring
+from ..models.likelihood import BATCH
+from ..models.marginals import FLAT, Marginal, marginal_data
+from ..models.newton import stencil
 from .curve import ERRORS, MEDIANS, SDS, LearntModel
 from .library import LibraryRecord
 

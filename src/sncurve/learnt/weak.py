@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit, logit
 
-from ...arrays import Array
-from ...models.relationship import Anchors, Values
-from ...models.roots import root_between
-from ...models.stencil import stencil
+from ..arrays import Array
+from ..models.newton import stencil
+from ..models.relationship import Anchors, Values
+from ..models.roots import root_between
 from .curve import ERRORS, MEDIANS, NORMAL, SDS, LearntModel, Pieces
 from .density import LearntLikelihood, LearntPosterior
 

@@ -4,10 +4,7 @@ One smooth scatter cannot describe them, and they hide in the fit that they have
 suspects, and the learnt curve of the other specimens judges them, which lets runouts and knees count.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, stdtr
@@ -19,16 +16,16 @@ from ..answers.record import FitRecord
 from ..answers.tables import design_curve
 from ..arrays import Array, thinned
 from ..data.dataset import SNData, specimen_names, subset
+from ..data.scaling import scale
 from ..data.units import cycles_per_unit
 from ..display import counted, life_text, strength_text
-from ..errors import DataError, FitError, RunError, SNCurveError
+from ..errors import SNCurveError
 from ..notes import Note, note
-from ..priors.ranges import Prior
 from ..reading.questions import listed
-from ..sampling.records import BayesRecord
-from .learnt.approximation import approximate
-from .learnt.library import shipped
-from .learnt.record import posterior_of
+from .approximation import approximate
+from .curve import learnt_model
+from .density import LearntPosterior
+from .library import shipped
 
 # A specimen stands apart if it failed so many times too early, and if among so many specimens that would happen by
 # chance this seldom, or twice as often if another did so too. docs/validation.md shows what these achieve.
@@ -40,9 +37,6 @@ _SLIGHT = 0.04
 _FEWEST_LEFT, _MOST_SUSPECTS, _DRAWS = 4, 40, 1000
 # The other specimens need be no more than this to judge by.
 _MOST_JUDGES = 400
-
-
-B = TypeVar("B", bound=BayesRecord)
 
 
 class Apart(NamedTuple):
@@ -118,7 +112,9 @@ def _suspects(data: SNData) -> Array:
 def _curve_without(data: SNData, rows: Array) -> Part:
     kept = np.setdiff1d(np.arange(len(data)), rows)
     others = subset(data, kept[thinned(len(kept), _MOST_JUDGES)])
-    posterior = posterior_of(others, shipped(), Prior(), cycles_per_unit(data.cycles_label))
+    scaled, library = scale(others), shipped()
+    model = learnt_model(scaled, library.knots, cycles_per_unit(data.cycles_label))
+    posterior = LearntPosterior(scaled, model, library)
     rng = np.random.default_rng(0)
     theta = approximate(posterior, 2 * _DRAWS, rng).resampled(_DRAWS, rng)
     return Part(posterior.model, posterior.with_errors(theta, rng))
@@ -159,8 +155,8 @@ def allowing_for(apart: Apart, data: SNData, life: float) -> float:
     return float(scaling.stress * np.exp(np.quantile(both[draws, order[draws, tenth]], 0.1)))
 
 
-def apart_doubt(apart: Apart, data: SNData, fit: FitRecord, refit: Callable[[], FitRecord]) -> Note:
-    """`data` are the specimens that were looked at, and `refit` gives the same fit without those that stand apart."""
+def apart_doubt(apart: Apart, data: SNData, fit: FitRecord) -> Note:
+    """`data` are the specimens that were looked at."""
     names = specimen_names(data)
     told = [
         f"{names[row]} ({data.stress[row]:.6g}, {life_text(data.cycles_upper[row], 12)}) failed {life_text(early, 2)} "
@@ -169,7 +165,7 @@ def apart_doubt(apart: Apart, data: SNData, fit: FitRecord, refit: Callable[[], 
     ]
     lives = lives_inside(without_rows(data, apart.rows))
     life = float(lives[len(lives) // 2])
-    values = {"with": _design_value(lambda: fit, life), "without": _design_value(refit, life)}
+    values = {"with": float(design_curve(fit, 0.9, 0.9, life)["stress"].iloc[0]), "without": _without(apart, life)}
     values["allowing"] = values["with"] if fit.weak_parts else allowing_for(apart, data, life)
     with_them, without, allowing = (
         strength_text(value, 3) if value > 0 else "not defined" for value in values.values()
@@ -180,7 +176,7 @@ def apart_doubt(apart: Apart, data: SNData, fit: FitRecord, refit: Callable[[], 
         in_service = "The first is what this fit gives, and it takes such early failures to occur in service too."
     text = (
         f"{counted(len(told), 'specimen')} {'stands' if len(told) == 1 else 'stand'} apart from the rest: specimen "
-        f"{listed(told, 6)}. R90C90 at {life_text(life)} is {with_them} with {them} and {without} without. "
+        f"{listed(told, 6)}. R90C90 at {life_text(life)} is {with_them} with {them} and about {without} without. "
         f"{in_service} Look at the fracture and at the record of the test, and leave one out only with a reason, by "
         "`leave_out=`."
     )
@@ -194,25 +190,19 @@ def apart_doubt(apart: Apart, data: SNData, fit: FitRecord, refit: Callable[[], 
     return note("advice" if is_slight else "doubt", "apart", text, **facts, life=life, design_values=values)
 
 
-def _design_value(fit: Callable[[], FitRecord], life: float) -> float:
-    try:
-        return float(design_curve(fit(), 0.9, 0.9, life)["stress"].iloc[0])
-    except (DataError, FitError, RunError):
-        return np.nan
+def _without(apart: Apart, life: float) -> float:
+    """R90C90 on the learnt curve of the other specimens."""
+    scaling = apart.others.model.scaling
+    lives = np.log([life / scaling.cycles])
+    draws = apart.others.answers(Question("stress", np.array([0.1]), lives, lives))
+    return float(scaling.stress * np.exp(np.quantile(draws, 0.1)))
 
 
-def apart_doubts(fit: FitRecord, refit: Callable[[SNData], FitRecord]) -> list[Note]:
-    """A doubt, if any of one series' specimens stand apart. `refit` gives the same kind of fit of other tests."""
-    if (apart := find_apart(fit.data)) is None:
-        return []
-    return [apart_doubt(apart, fit.data, fit, lambda: refit(without_rows(fit.data, apart.rows)))]
+def apart_doubts(fit: FitRecord) -> list[Note]:
+    """A doubt, if any of one series' specimens stand apart."""
+    apart = find_apart(fit.data)
+    return [apart_doubt(apart, fit.data, fit)] if apart else []
 
 
 def without_rows(data: SNData, rows: Array) -> SNData:
     return subset(data, np.setdiff1d(np.arange(len(data)), rows))
-
-
-def examined(fit: B, refit: Callable[[B, SNData], FitRecord]) -> B:
-    """The fit with that doubt in its verdict, so that it is saved with it."""
-    found = apart_doubts(fit, partial(refit, fit))
-    return replace(cast(Any, fit), verdict=fit.verdict + found) if found else fit

@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..plots.canvas import add_panels
+from .canvas import add_panels
 
 
 class Picture(NamedTuple):

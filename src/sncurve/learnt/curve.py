@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtr
 
-from ...arrays import Array
-from ...data.scaling import ScaledData, Scaling
-from ...models.distributions import DISTRIBUTIONS
-from ...models.model import Model, find_anchors
-from ...models.relationship import Anchors, Relationship, Values
+from ..arrays import Array
+from ..data.scaling import ScaledData, Scaling
+from ..models.distributions import DISTRIBUTIONS
+from ..models.model import Model, find_anchors
+from ..models.relationship import Anchors, Relationship, Values
 
 NORMAL = DISTRIBUTIONS["lognormal"]
 ERRORS = (NORMAL, DISTRIBUTIONS["loglogistic"], DISTRIBUTIONS["weibull"])

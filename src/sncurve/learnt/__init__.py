@@ -1,0 +1,1 @@
+"""The learnt curve as a model: its shape, its library and its density, and the specimens that stand apart."""
