@@ -20,7 +20,7 @@ from sncurve.learnt.library import LibraryRecord, Mixture, restore_library
 SEED = 1
 # Added to the log of each kind's scatter. It was chosen on left-out tests, as docs/validation.md describes.
 SCATTER_MARGIN = 0.15
-TARGET = Path(__file__).parents[1] / "src" / "sncurve" / "kinds" / "learnt" / "library.json"
+TARGET = Path(__file__).parents[1] / "src" / "sncurve" / "learnt" / "library.json"
 KNOTS = np.array([2, 3, 3.5, 4, 4.5, 5, 5.5, 6, 6.5, 7, 8])
 # Where learning starts: k before and after a knee, the knee in log10 cycles, and the scatter of log strength.
 FIRST_KINDS = [(3.5, 4.5, 6.5, 0.10), (11, 13, 6.0, 0.04), (5, 18, 6.4, 0.07), (7, 30, 5.6, 0.05), (7, 7, 6.0, 0.09)]

@@ -23,9 +23,9 @@ from truths import TRUTHS, Truth, programme, strengths_of, tested
 import sncurve as sn
 from sncurve.answers.design import Basis
 from sncurve.answers.pool import Pool
-from sncurve.decisions.contrast import CONTRAST, Difference
-from sncurve.decisions.next_test import NEXT_TEST, Aim
-from sncurve.decisions.service import Service
+from sncurve.decisions.contrast import CONTRAST, ContrastOptions
+from sncurve.decisions.next_test import NEXT_TEST, NextTestOptions
+from sncurve.decisions.service import LifeOptions
 from sncurve.decisions.spectrum import LIFE
 from sncurve.learnt.library import shipped
 from sncurve.sampling.records import BayesRecord
@@ -66,7 +66,7 @@ def _contrast(method: str, name: str, percent: int, replicate: int) -> pd.DataFr
         return truth(*where) + np.log1p(percent / 100)
 
     fits = [fitted(method, tested(each, stress, rng), replicate) for each in (stronger, truth)]
-    table = CONTRAST.run(dict(zip("BA", fits, strict=True)), Difference([1e5, 1e6], against="A")).table
+    table = CONTRAST.run(dict(zip("BA", fits, strict=True)), ContrastOptions([1e5, 1e6], against="A")).table
     covers = (table["lower"] < percent) & (percent < table["upper"])
     told_apart = (table["lower"] > 0) | (table["upper"] < 0)
     return table[["cycles", "quantity"]].assign(covers=100.0 * covers, told_apart=100.0 * told_apart)
@@ -102,7 +102,7 @@ def _planned(name: str, target: str, plan: str, replicate: int) -> pd.DataFrame:
     """The first specimen is at the ladder's second stress. Each of the other nine goes where `next_test` says."""
     rng = np.random.default_rng([list(TRUTHS).index(name), replicate])
     truth = TRUTHS[name](rng)
-    aim = Aim(TARGETS[target], RUNOUT, specimen_cost=COSTS[plan], seed=replicate)
+    aim = NextTestOptions(TARGETS[target], RUNOUT, specimen_cost=COSTS[plan], seed=replicate)
     fit = fitted("learnt", tested(truth, STRESSES[1:2], rng), replicate)
     for _ in range(9):
         new = tested(truth, NEXT_TEST.run(fit, aim).table["stress"].to_numpy()[:1], rng)
@@ -140,7 +140,8 @@ def _spectrum(method: str, name: str, replicate: int) -> dict[str, float]:
     true = np.quantile(1 / (BLOCK["count"] / (1e4 * np.exp(lives))).sum(axis=1), 0.1)
     fit = fitted(method, data, replicate)
     return {
-        rule: LIFE.run(fit, Service(spectrum=BLOCK, damage_sum=1.0, beyond_knee=rule)).figures["design_blocks"] / true
+        rule: LIFE.run(fit, LifeOptions(spectrum=BLOCK, damage_sum=1.0, beyond_knee=rule)).figures["design_blocks"]
+        / true
         for rule in ("haibach", "as_fitted")
     }
 

@@ -11,7 +11,7 @@ import sncurve as sn
 from sncurve.answers.pool import Part, Pool
 from sncurve.kinds.learnt.fitting import learnt
 from sncurve.kinds.learnt.record import posterior_of
-from sncurve.learnt.apart import find_apart
+from sncurve.learnt.apart import find_early_failures
 from sncurve.learnt.approximation import approximate
 from sncurve.learnt.library import LibraryRecord
 from sncurve.sampling.draws import SamplerOptions
@@ -29,7 +29,7 @@ def library_without(fold: int) -> LibraryRecord:
 
 def quick_learnt(data: sn.SNData, library: LibraryRecord, seed: int = 0, draws: int = 2000) -> Pool:
     """What `fit_learnt` gives. Only the few series with weak parts need Stan."""
-    if find_apart(data):
+    if find_early_failures(data):
         return learnt(data, library, sn.Prior(), SamplerOptions(4, 500, seed, "embedded")).pool
     return one_population(data, library, seed, draws)
 

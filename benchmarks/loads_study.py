@@ -21,7 +21,7 @@ from shared import kept, machine
 from truths import TRUTHS, tested
 
 import sncurve as sn
-from sncurve.decisions.service import Service
+from sncurve.decisions.service import LifeOptions
 from sncurve.decisions.spectrum import LIFE
 
 RATIOS = (-1.0, 0.1, 0.5)
@@ -89,7 +89,7 @@ def _spectrum_tests(size: int, scatter: float, replicate: int) -> float:
     lives = under(scales) * np.exp(scatter * rng.normal(size=size))
     stop = np.sort(lives)[size * 2 // 3 - 1] * 1.001
     tests = sn.SNData(scales, np.minimum(lives, stop), lives < stop)
-    found = LIFE.run(fit, Service(spectrum=shape, spectrum_tests=tests, scale=450))
+    found = LIFE.run(fit, LifeOptions(spectrum=shape, spectrum_tests=tests, scale=450))
     return found.figures["design_cycles"] / (under(450) * np.exp(scatter * ndtri(0.1)))
 
 

@@ -22,8 +22,8 @@ from shared import CACHE, Series, have_real_data, kept, machine, published_serie
 from truths import TRUTHS, programme, tested
 
 import sncurve as sn
-from sncurve.decisions.contrast import CONTRAST, Difference
-from sncurve.learnt.apart import allowing_for, find_apart
+from sncurve.decisions.contrast import CONTRAST, ContrastOptions
+from sncurve.learnt.apart import allowing_for, find_early_failures
 
 # The slope, the scatter of log strength, how many times too early 15% fail, and the number of specimens.
 EARLY = [(12, 0.03, 30, 15), (12, 0.03, 30, 30), (3, 0.1, 10, 15)]
@@ -51,7 +51,7 @@ def _early(case: tuple, method: str, replicate: int) -> dict[str, float]:
 
     data = on_a_line(k, departures(size))
     true = line(k, 3e5) * np.exp(np.quantile(departures(200_000), 0.1))
-    apart = find_apart(data)
+    apart = find_early_failures(data)
     try:
         ours = bound(fitted(method, data, replicate).pool, BASES[0], np.array([3e5]))[0]
     except TypeError:  # the average refuses these tests, so it gives no wrong value
@@ -73,7 +73,7 @@ def _with_and_without_weak(series: Series, test: str) -> pd.DataFrame:
     tests, left = cut(series, test)
     library = library_without(fold_of(series))
     pools = {"one population": one_population(tests, library)}
-    named = find_apart(tests) is not None
+    named = find_early_failures(tests) is not None
     pools["with weak parts"] = quick_learnt(tests, library) if named else pools["one population"]
     return pd.concat(
         scores_of(left, [bound(pool, basis, left.cycles) for basis in BASES], np.nan).assign(curve=name, named=named)
@@ -96,7 +96,7 @@ def weak() -> pd.DataFrame:
 def clean(replicates: int = 60) -> pd.DataFrame:
     """The percentage of series from the nine truths in which a specimen is said to stand apart."""
     cases = product(TRUTHS, (10, 15, 30), range(replicates))
-    rows = [(*case[:2], 100.0 * (find_apart(programme(*case)[0]) is not None)) for case in cases]
+    rows = [(*case[:2], 100.0 * (find_early_failures(programme(*case)[0]) is not None)) for case in cases]
     return pd.DataFrame(rows, columns=["truth", "size", "named"]).pivot_table("named", "truth", "size", margins=True)
 
 
@@ -104,7 +104,7 @@ def real() -> pd.DataFrame:
     """The same for every real series. The first twenty that have the doubt are drawn in `apart.png`."""
     import matplotlib.pyplot as plt
 
-    found = [(series, find_apart(series.data)) for series in published_series()]
+    found = [(series, find_early_failures(series.data)) for series in published_series()]
     figure, axes = plt.subplots(4, 5, figsize=(17, 11), layout="constrained")
     for ax, (series, apart) in zip(axes.flat, (each for each in found if each[1]), strict=False):
         data = series.data
@@ -185,7 +185,9 @@ def _groups(method: str, name: str, replicate: int) -> dict[str, float]:
     truths = [*[truth] * 6, lambda *where: truth(*where) + np.log(1.1)]
     fits = [fitted(method, tested(each, np.resize(STRESSES, 12), rng), replicate) for each in truths]
     sets = {"two equal": fits[:2], "six equal": fits[:6], "two, 10% apart": fits[5:], "six, one 10% apart": fits[1:]}
-    found = {name: CONTRAST.run(dict(zip("ABCDEF", own, strict=False)), Difference()) for name, own in sets.items()}
+    found = {
+        name: CONTRAST.run(dict(zip("ABCDEF", own, strict=False)), ContrastOptions()) for name, own in sets.items()
+    }
     return {name: 100.0 * (" than " in finding.sentence) for name, finding in found.items()}
 
 

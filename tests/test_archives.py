@@ -15,12 +15,11 @@ import psutil
 import pytest
 
 import sncurve as sn
-from sncurve.answers.design import Basis
 from sncurve.cli import main
 from sncurve.drawing.canvas import colour
 from sncurve.errors import WorkerDied
 from sncurve.jobs import folder, groups
-from sncurve.jobs.method import Method
+from sncurve.jobs.request import FitRequest
 from sncurve.jobs.workers import worker_pool
 
 
@@ -96,11 +95,9 @@ def test_a_group_whose_worker_dies_twice_becomes_a_row_with_the_reason(tmp_path)
         if number == 2:
             raise WorkerDied("It died twice.")
 
-    batch = groups.Batch(
-        archive(tmp_path / "a.csv"), "series", {}, Method("maximum likelihood", "basquin"), Basis(), None, 1
-    )
+    request = FitRequest(archive(tmp_path / "a.csv"), by="series", relationship="basquin", pre_fit_only=True)
     with pytest.warns(sn.SNCurveWarning, match="died twice"):
-        table = batch.run(None, False, then)[0].table
+        table = groups.fit_each_group(request, None, False, then)[0].table
     assert table["ok"].tolist() == [True, False, True]
 
 

@@ -18,7 +18,7 @@ from .files.solvers import export
 from .files.store import load, save
 from .fits.series import AverageFit, BayesFit, LearntFit, MLFit, Ranking, StrainLifeFit
 from .fits.several import GroupFits, JointFit
-from .jobs.calls import fit_all, fit_average, fit_bayes, fit_groups, fit_joint, fit_learnt, fit_ml, fit_strain_life
+from .jobs.calls import fit, fit_all, fit_average, fit_bayes, fit_groups, fit_joint, fit_learnt, fit_ml, fit_strain_life
 from .kinds.learnt.archive import learn_library
 from .learnt.library import Library
 from .models.compound import CompoundRelationship
@@ -83,6 +83,7 @@ __all__ = [
     "diagnostic_report",
     "example",
     "export",
+    "fit",
     "fit_all",
     "fit_average",
     "fit_bayes",

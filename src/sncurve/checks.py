@@ -1,15 +1,281 @@
-"""The checks of a fit."""
+"""Every check of a fit, in the order in which they run. Each says what it needs, and how it responds.
 
-from dataclasses import replace
-from typing import Any, TypeVar, cast
+Put one question to a new check: if what it finds comes true, is a design value too high? If so it must refuse, or the
+fit must allow for it. A fact that the user has and we lack is asked for before any fit, by the reader.
+"""
 
-from .learnt.apart import apart_doubts
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, ndtr, ndtri
+
+from .answers.checking import check
+from .answers.design import middle_scatter
+from .answers.record import FitRecord
+from .arrays import Array
+from .data.dataset import is_pass_or_fail, tested_cycles
+from .data.scaling import scale
+from .data.terms import looks_scaled
+from .display import life_text, number
+from .errors import SNCurveError
+from .kinds.average.few import FEW, SCATTERS
+from .kinds.average.record import AverageRecord
+from .kinds.joint.apart import apart_in_programme
+from .kinds.joint.record import JointRecord
+from .kinds.learnt.record import LearntRecord
+from .kinds.learnt.trend import trend_verdict
+from .kinds.strain.record import StrainRecord
+from .learnt.apart import apart_doubt, find_early_failures, without_rows
+from .learnt.approximation import approximate
+from .learnt.density import LearntPosterior
+from .messages import AVERAGE, LEARNT, Message
+from .ml.ranking import rank
+from .notes import Note, doubt
+from .priors.mode import prior_conflict
 from .sampling.records import BayesRecord
 
-B = TypeVar("B", bound=BayesRecord)
+# A slope or a scatter is foreign to the library if fewer than this share of its curves are as extreme.
+_FOREIGN = 0.002
+# The curve does not follow the tests if their misfit would arise this seldom by chance.
+_MISFIT = 0.002
+# With so many failures the library should not move the median by this much.
+_MANY, _NOTICEABLE = 100, 0.025
+# A scatter is wide if this share of the library's curves have less.
+_WIDE = 0.93
+# A limit is sharp if no failure comes within this factor of the stop count. It scatters widely if runouts and failures
+# overlap by so many of the curve's own standard deviations.
+_GAP, _OVERLAP = 3.0, 1.0
+_MOST_BANDS, _LEAST_IN_A_BAND = 8, 3
+_OWN_TESTS = Message("compare it with ", AVERAGE, ", which rests on your tests alone.")
+
+# About one published series in a hundred has a scatter of strength under this.
+_RARE_SCATTER = 0.01
+
+# No metal's elastic line starts outside these strains.
+_PHYSICAL = (0.0007, 0.04)
 
 
-def examined(fit: B) -> B:
-    """The fit with that doubt in its verdict, so that it is saved with it."""
-    found = apart_doubts(fit)
-    return replace(cast(Any, fit), verdict=fit.verdict + found) if found else fit
+# Nor is its plastic strain still the larger after so many reversals.
+_LATEST_TRANSITION = 1e7
+
+
+@check(LearntRecord | StrainRecord, "refused")
+def life_falls(fit: BayesRecord) -> Sequence[Note]:
+    """A curve that borrows its slope would fall even through tests that do not."""
+    return trend_verdict(fit.data, scale(fit.data)).notes
+
+
+@check(LearntRecord | StrainRecord, "mere doubt")
+def unit_of_life(fit: BayesRecord) -> Iterator[Note]:
+    """Thousands that are taken for cycles make every life too short, which is safe."""
+    if looks_scaled(data := fit.data):
+        shortest, longest = map(life_text, tested_cycles(data))
+        yield doubt(
+            "lives_unit",
+            f"The lives run only from {shortest} to {longest}, so they may be in thousands or millions, and the "
+            "library is about real cycles. If they are, read the file with `lives='kilocycles'` or "
+            "`lives='megacycles'`. If they are cycles, say so with `lives='cycles'`.",
+        )
+
+
+@check(LearntRecord, "mere doubt")
+def unlike_the_library(fit: Any) -> Iterator[Note]:
+    """A doubt for the slope or the scatter, if the library's curves hardly ever have the fitted one."""
+    before, after = fit.features
+    names = ("slope k", "scatter of log strength")
+    for name, library, fitted in zip(names, before.T, np.median(after, axis=0), strict=True):
+        if not _FOREIGN < (library < fitted).mean() < 1 - _FOREIGN:
+            low, high = np.exp(np.quantile(library, [0.025, 0.975]))
+            yield doubt(
+                "unlike_library",
+                f"The {name} is about {np.exp(fitted):.2g}, and nearly all of the library's curves have {low:.2g} to "
+                f"{high:.2g}. So the library may not suit these tests. Check their units, and ",
+                _OWN_TESTS,
+            )
+
+
+@check(LearntRecord, "mere doubt")
+def wide_scatter(fit: Any) -> Iterator[Note]:
+    """A doubt where the library holds the scatter down: of the whole series, or of its fatigue limit."""
+    if {"scatter", "sigma"} & set(fit.wanted.ranges):
+        return
+    before, after = fit.features
+    log_sigma = np.median(after[:, 1])
+    sigma, data = float(np.exp(log_sigma)), fit.data
+    if _WIDE < (before[:, 1] < log_sigma).mean() < 1 - _FOREIGN:
+        yield doubt(
+            "wide_scatter",
+            f"These tests scatter by {sigma:.0%} in strength, more than nearly all of the library's series. The "
+            f"library "
+            "pulls that down, so the bounds may be too high. If such scatter is usual, as for bearings, state it with "
+            "`prior=` and `distribution=`, or ",
+            _OWN_TESTS,
+            scatter=sigma,
+        )
+    elif data.n_runouts and not is_pass_or_fail(data):
+        lasted, broke = data.stress[~data.failed].max(), data.stress[data.failed].min()
+        longest = data.cycles[~data.failed & (data.stress == lasted)].max()
+        # Only a failure well short of the runouts shows that the specimens differ in their limits.
+        is_sharp = data.cycles_upper[data.failed].max() < longest / _GAP
+        if is_sharp and np.log(lasted / broke) > _OVERLAP * sigma:
+            yield doubt(
+                "limit_scatter",
+                f"A specimen ran out at {number(lasted)} while another failed at {number(broke)}, and none failed near "
+                "the stop count. So the fatigue limit is sharp, and scatters more than the finite lives do. The learnt "
+                "curve has one scatter for both, so near the limit its bounds may be too high. Test more specimens "
+                "there.",
+            )
+
+
+@check(LearntRecord, "mere doubt")
+def stated_ranges_hold(fit: LearntRecord) -> Iterator[Note]:
+    """A doubt if the tests and the library, on their own, lie far from a stated range."""
+    posterior, rng = fit.posterior, np.random.default_rng([fit.draws.seed, 6])
+    if not any(marginal.proper for marginal in posterior.stated):
+        return
+    apart = find_early_failures(fit.data)
+    sound = scale(without_rows(fit.data, apart.rows) if apart else fit.data, fit.scaling)
+    unstated = LearntPosterior(sound, posterior.model, posterior.library)
+    features = unstated.features(approximate(unstated, 3000, rng).resampled(1000, rng))
+    for name, marginal, values in zip(("beta1", "scatter"), posterior.stated, features.T, strict=True):
+        above = ndtr((values - marginal.centre) / marginal.scale).mean()
+        if marginal.proper and not 0.005 < above < 0.995:
+            yield prior_conflict(name)
+
+
+@check(LearntRecord, "mere doubt")
+def curve_follows_tests(fit: LearntRecord) -> Iterator[Note]:
+    """A doubt if the residuals in some bands of stress are off centre, or are not scattered like the others.
+
+    At a posterior draw, the residuals of a right model are standard normal (Johnson 2007). A censored one is drawn
+    from the range that it is known to lie in.
+    """
+    posterior, theta, rng = fit.posterior, fit.flat, np.random.default_rng([fit.draws.seed, 7])
+    data = posterior.likelihood.data
+    rows = np.repeat(np.arange(len(data.count)), data.count.astype(int))
+    size = min(len(rows) // _LEAST_IN_A_BAND, _MOST_BANDS)
+    cuts = np.quantile(data.log_stress[rows], np.linspace(0, 1, size + 1)[1:-1], method="lower")
+    band = np.unique(np.searchsorted(cuts, data.log_stress[rows]), return_inverse=True)[1]
+    if not band.any():
+        return
+    member = (band[:, None] == np.arange(band.max() + 1)).astype(float)
+    counts = member.sum(axis=0)
+    scores = _residuals(posterior, theta[:: max(len(theta) // 40, 1)], rows, rng)
+    off_centre = chdtrc(len(counts), ((scores @ member) ** 2 / counts).sum(axis=1))
+    spreads = ndtri(np.clip(chdtrc(counts, scores**2 @ member), 1e-12, 1 - 1e-12))
+    uneven = chdtrc(len(counts), (spreads**2).sum(axis=1))
+    if np.median(off_centre) < _MISFIT:
+        yield doubt(
+            "misfit",
+            "The curve cannot follow the tests: at some stresses they lie to one side of it. See the residuals, and ",
+            _OWN_TESTS,
+        )
+    elif np.median(uneven) < _MISFIT:
+        yield doubt(
+            "uneven_scatter",
+            "The scatter of strength changes along the curve, and the learnt curve has only one. So its bounds are too "
+            "narrow where the scatter is widest. See the residuals, and ",
+            _OWN_TESTS,
+        )
+
+
+@check(LearntRecord, "mere doubt")
+def large_series(fit: FitRecord) -> Iterator[Note]:
+    """A doubt if many tests, fitted on their own, give another median curve over the middle of their lives."""
+    data = fit.data
+    if data.n_failures < _MANY or is_pass_or_fail(data):
+        return
+    try:
+        own = rank(data, None, None).best
+    except SNCurveError:
+        return
+    failures = np.repeat(data.cycles_upper[data.failed], data.count[data.failed])
+    shortest, longest = np.quantile(failures, [0.1, 0.9])
+    lives = np.geomspace(shortest, longest, 25)
+    ours, theirs = (each.answer(each.ask("stress", p=0.5, cycles=lives)[1], [])[0] for each in (fit, own))
+    gaps = np.nan_to_num(np.abs(np.expm1(ours - theirs)))
+    if gaps.max() > _NOTICEABLE and not own.problems:
+        yield doubt(
+            "library_moves_median",
+            f"These tests are enough to stand alone, and their best curve ({own.relationship}) has a median that "
+            f"differs from this one by {gaps.max():.1%} near {life_text(lives[gaps.argmax()], 2)}. See the "
+            "residuals, and ",
+            _OWN_TESTS,
+        )
+
+
+def _residuals(posterior: LearntPosterior, theta: Array, rows: Array, rng: np.random.Generator) -> Array:
+    """A normal score for each draw and specimen."""
+    data, kinds = posterior.likelihood.data, posterior.likelihood.kinds[0]
+    with np.errstate(all="ignore"):
+        share = ndtr(posterior.model.z(theta[:, None, :], data.point_stress, data.point_life))
+    low = share[:, : len(data.count)].copy()
+    high = share[:, : len(data.count)].copy()
+    high[:, kinds.runout] = 1.0
+    low[:, kinds.left] = 0.0
+    high[:, kinds.start] = share[:, kinds.end]
+    return ndtri(np.clip(rng.uniform(low[:, rows], np.maximum(low, high)[:, rows]), 1e-12, 1 - 1e-12))
+
+
+@check(StrainRecord, "mere doubt")
+def like_a_metal(fit: StrainRecord) -> Iterator[Note]:
+    """Constants that no metal has, or a scatter that two lines do not explain."""
+    data, median = fit.data, fit.median_set
+    check = "Check the columns and the units, and that these tests are one series."
+    if data.stress.max() < 1.1 * data.stress.min():
+        yield doubt("weak_trend", f"The tests are at about one strain, so the exponents are the prior's. {check}")
+    elastic = median["sigma_f"] / fit.strains.modulus
+    if not _PHYSICAL[0] < elastic < _PHYSICAL[1] or median["epsilon_f"] > 5:
+        text = (
+            f"sigma_f / E is {elastic:.2g} and epsilon_f is {median['epsilon_f']:.2g}, unlike any metal. Percent may "
+            f"have been taken for a fraction. {check}"
+        )
+        yield doubt("unphysical", text)
+    elif fit.strains.on_elastic_line.any() and fit.transition[0] > _LATEST_TRANSITION:
+        text = (
+            "By these stresses the strain is mostly plastic even at the longest lives, unlike any metal. Check that "
+            "the modulus is in the unit of the stresses."
+        )
+        yield doubt("unphysical", text)
+    if (scatter := np.exp(np.median(fit.logs[:, 6]))) > 0.35:
+        yield doubt(
+            "misfit",
+            f"The strains scatter by {scatter:.0%} about the curve, so its two lines may not describe them. See the "
+            f"residuals. {check}",
+        )
+    if fit.strains.on_elastic_line.sum() > 2 and (scatter := np.exp(np.median(fit.logs[:, 7]))) > 0.15:
+        yield doubt(
+            "misfit",
+            f"The stresses scatter by {scatter:.0%} about the elastic line. Check them, the modulus, and whatever is "
+            f"held.",
+        )
+
+
+@check(AverageRecord, "allowed for")
+def scatter_is_shown(fit: BayesRecord) -> list[Note]:
+    """A doubt if the tests cannot show their own scatter, or show less than real series do."""
+    data = fit.data
+    if any(name in fit.wanted.ranges for name in SCATTERS):
+        return []
+    # A runout shows a little of the scatter too, so five failures are enough beside one.
+    if data.n_failures < FEW or data.count.sum() <= FEW:
+        cause = f"{data.n_failures} failures are too few to show their own scatter, so the design values are rough."
+    elif (scatter := middle_scatter(fit)) < _RARE_SCATTER:
+        cause = (
+            f"The strengths scatter by only {scatter:.1%}, which is less than nearly all real series show. Check that "
+            "these are single test results, and not means or points from a curve."
+        )
+    else:
+        return []
+    stated = ", which knows the usual scatter, or state yours, as in `prior={'scatter': (0.03, 0.08)}`."
+    return [doubt("scatter_unknown", cause, " Use ", LEARNT, stated)]
+
+
+@check(FitRecord, "mere doubt")
+def specimens_stand_apart(fit: FitRecord) -> list[Note]:
+    apart = find_early_failures(fit.data)
+    return [apart_doubt(apart, fit.data, fit)] if apart else []
+
+
+check(JointRecord, "mere doubt")(apart_in_programme)

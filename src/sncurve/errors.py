@@ -41,11 +41,11 @@ class SNCurveWarning(UserWarning):
     """A result exists, but something about it needs attention."""
 
 
-def warn(message: str, category: type[UserWarning] = SNCurveWarning) -> None:
+def warn(message: str) -> None:
     """Issue a warning that points at the caller's line, however deep in the package it arose."""
     frame = currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sncurve":
         frame = frame.f_back
         level = level + 1
-    warnings.warn(category(Message(message)), stacklevel=level)
+    warnings.warn(SNCurveWarning(Message(message)), stacklevel=level)

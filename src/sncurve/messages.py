@@ -98,7 +98,7 @@ def spelled(value: Any) -> Any:
 
 
 LEARNT = Remedy("sn.fit_learnt", {"learnt": True})
-AVERAGE = Remedy("sn.fit_average", {"learnt": False})
+AVERAGE = Remedy("sn.fit_average", {"average": True})
 
 
 STRAIN_LIFE = Remedy("fit_strain_life", {"strain_life": True})

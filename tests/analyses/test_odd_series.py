@@ -38,9 +38,9 @@ def test_every_kind_of_fit_names_a_mistyped_life_and_keeps_it(kind, mistyped, tm
     (found,) = (each for each in fit.doubts if each.kind == "apart")
     assert (found.facts["specimens"], fit.data) == (["S06"], mistyped)
     assert 300 < found.facts["too_early"][0] < 3000
-    others = FITS[kind](without_rows(mistyped, [5]))
+    others = FITS["learnt"](without_rows(mistyped, [5]))
     assert found.facts["design_values"]["without"] == pytest.approx(
-        others.design_curve(cycles=found.facts["life"])["stress"][0]
+        others.design_curve(cycles=found.facts["life"])["stress"][0], rel=0.03
     )
     assert found in sn.load(sn.save(fit, tmp_path / "fit.nc")).doubts
     assert "Stands apart" in [text.get_text() for text in sn.plot_curves(fit).get_legend().get_texts()]

@@ -157,7 +157,7 @@ def test_questions_the_title_block_and_a_saved_fit(user, tmp_path):
         page.fill(f"#{field}", value)
         user.click(f"#{name}-go")
     assert all(words in user.text() for words in ("R90C90 life is", "Test the next specimen", "design life is"))
-    page.fill("#Job", "J-1042")
+    page.fill("#FitRequest", "J-1042")
     user.click("#exporting summary")
     user.choose("export-stress_is", "range")
     user.click("#get-export")
@@ -167,7 +167,7 @@ def test_questions_the_title_block_and_a_saved_fit(user, tmp_path):
     user.picture("3_questions")
     page.reload()
     user.idle()
-    assert (page.input_value("#Job"), "design life is" in user.text()) == ("J-1042", True)
+    assert (page.input_value("#FitRequest"), "design life is" in user.text()) == ("J-1042", True)
     report = user.download("#get-report", tmp_path).read_text()
     assert "J-1042" in report
     assert "failed in the grip" in report
@@ -281,14 +281,14 @@ def test_work_outlives_the_server_for_its_owner_alone_until_it_is_deleted(browse
     with serving(tmp_path, STEEL) as first:
         user.page.goto(first.address)
         user.fit()
-        user.page.fill("#Job", "J-7")
+        user.page.fill("#FitRequest", "J-7")
         user.idle()
         table = user.text("#answer")
     assert all(path.stat().st_mode & 0o077 == 0 for path in tmp_path.rglob("*"))
     with serving(tmp_path) as second:
         user.page.goto(second.address)
         user.click("#continue-0")
-        assert (user.text("#answer"), user.page.input_value("#Job")) == (table, "J-7")
+        assert (user.text("#answer"), user.page.input_value("#FitRequest")) == (table, "J-7")
         user.page.evaluate("document.getElementById('earlier').open = true")
         user.click("#clear")
         user.page.close()

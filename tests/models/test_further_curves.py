@@ -9,7 +9,7 @@ from shared import corpus, reference
 
 import sncurve as sn
 from sncurve.answers.design import Basis
-from sncurve.kinds.precision import precise
+from sncurve.jobs.fitting import _more_draws
 from sncurve.ml.fitting import fit_quietly
 from sncurve.models import convolution
 from sncurve.priors.defaults import plan
@@ -148,9 +148,7 @@ def test_a_random_fatigue_limit_is_not_integrated_twice_or_sampled_again_for_pre
     assert (first["estimate"] < other["estimate"]).all()
     monkeypatch.setattr(convolution, "log_probability", lambda *_: pytest.fail("integrated again"))
     assert post.strength_quantile(0.1, [1e5, 1e6]).equals(first)
-    asked = []
-    precise(lambda draws: asked.append(draws) or record_of(post), Basis(0.999, 0.99), None)
-    assert len(asked) == 1
+    assert _more_draws(record_of(post), Basis(0.999, 0.99), None) == 1
 
 
 def test_a_failure_a_hair_above_a_shared_limit_does_not_hide_the_maximum():

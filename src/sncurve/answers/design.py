@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
@@ -142,3 +143,10 @@ def undefined_design(fit: FitRecord, *bases: Basis) -> list[Note]:
 def all_problems(fit: FitRecord, basis: Basis) -> tuple[Note, ...]:
     """Why the fit's design values are not to be trusted: its own problems, or a gap among them."""
     return fit.problems or tuple(undefined_design(fit, basis))
+
+
+def middle_scatter(fit: FitRecord) -> float:
+    """The standard deviation of log strength in the middle of the tests."""
+    lives = lives_inside(fit.data)
+    question = fit.ask("stress", p=ndtr([-1, 1]), cycles=lives[len(lives) // 2])[1]
+    return float(np.diff(fit.answer(question, [])[0])[0] / 2)

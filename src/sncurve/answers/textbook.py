@@ -1,8 +1,10 @@
 """The textbook line: least squares of log life on log stress, with the tolerance bound of normal theory."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import nctdtrit, ndtri
 
 from ..arrays import Array
@@ -34,9 +36,8 @@ class TextbookLine:
         """The stress at which the tolerance bound on life reaches `cycles`; NaN where it never does."""
 
         def bound(stress: Array) -> Array:
-            reach = np.sqrt(1 / self.failures + (stress - self.centre) ** 2 / self.squares)
-            factor = nctdtrit(self.df, ndtri(basis.reliability) / reach, basis.confidence)
-            return self.intercept + self.slope * stress - factor * reach * self.scatter
+            size = 1 / (1 / self.failures + (stress - self.centre) ** 2 / self.squares)
+            return self.intercept + self.slope * stress - tolerance_factor(basis, size, self.df) * self.scatter
 
         width = min(np.sqrt(self.squares / self.failures), 1.0)
         root = falling_root(bound, np.log10(cycles), self.centre - width, self.centre + width)
@@ -61,3 +62,9 @@ def textbook_line(data: SNData, held_slope: float | None = None) -> TextbookLine
         slope, squares = held_slope, np.inf
     scatter *= np.sqrt(failures / df)
     return TextbookLine(intercept, slope, scatter, failures, centre, squares, df) if slope < 0 else None
+
+
+def tolerance_factor(basis: Basis, size: ArrayLike, df: int) -> Any:
+    """How many standard deviations a one-sided tolerance bound lies below a mean that is worth `size` specimens."""
+    root = np.sqrt(size)
+    return nctdtrit(df, ndtri(basis.reliability) * root, basis.confidence) / root

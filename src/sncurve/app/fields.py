@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..arrays import significant
 from ..decisions.catalogue import DECISIONS
-from ..decisions.decision import Claim
+from ..decisions.decision import BasisOptions
 from ..errors import DataError
 from ..files.solvers import ExportOptions
 from ..messages import Message, message_of
@@ -52,7 +52,7 @@ class Panel(NamedTuple):
         return values
 
 
-_OF_THE_JOB = (*options_of(Claim), "seed")
+_OF_THE_JOB = (*options_of(BasisOptions), "seed")
 QUESTIONS = {
     name: Panel(name, each.inputs, _OF_THE_JOB if each.takes == "fit" else ["seed", "library"])
     for name, each in DECISIONS.items()

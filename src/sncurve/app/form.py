@@ -7,13 +7,13 @@ from typing import Any
 
 from ..arrays import significant
 from ..errors import DataError
-from ..jobs.job import Job
+from ..jobs.request import FitRequest
 from ..reading.typed import typed_number, typed_numbers, typed_whole
 from ..uploads import Upload
 from .fields import NAME_FIELDS, PANEL_FIELDS
 
 Form = Mapping[str, str]
-ABOUT = ("Job", "Material", "Customer", "Prepared by")
+ABOUT = ("FitRequest", "Material", "Customer", "Prepared by")
 # Every field that the page keeps, with what it holds at first.
 DEFAULTS = {
     "kind": "curve",
@@ -33,10 +33,10 @@ def about_of(form: Form) -> dict[str, str]:
     return {name: form[name] for name in ABOUT if form[name]} | dict(json.loads(form["other_about"]))
 
 
-def job_from_form(form: Form, file: Upload, read_options: Mapping[str, Any], cycles_in_a_life: float) -> Job:
+def request_from_form(form: Form, file: Upload, read_options: Mapping[str, Any], cycles_in_a_life: float) -> FitRequest:
     reliability, confidence = (_fraction(form[name]) for name in ("reliability", "confidence"))
     lives = [significant(life / cycles_in_a_life, 15) for life in typed_numbers(form["lives"])] or None
-    job = Job(file, read_options, reliability=reliability, confidence=confidence, design_cycles=lives)
+    job = FitRequest(file, read_options, reliability=reliability, confidence=confidence, design_cycles=lives)
     if form["kind"] == "weld":
         fixed = {"beta1": -abs(typed_number(form["slope"]))} if form["slope"] else {}
         return replace(job, weld=True, fixed=fixed, by=_listed(form["by"]))
@@ -56,7 +56,7 @@ def job_from_form(form: Form, file: Upload, read_options: Mapping[str, Any], cyc
         if not form["by"]:
             raise DataError("Choose the column that names the groups.")
         job = replace(job, by=(form["by"],))
-    return replace(job, learnt=form["source"] == "learnt")
+    return replace(job, average=form["source"] == "own")
 
 
 def columns_aside(form: Form) -> list[tuple[str, str]]:

@@ -17,6 +17,7 @@ from ..fits.fit import Fit
 from ..fits.series import LearntFit
 from ..fits.several import GroupFits, JointFit
 from ..kinds.strain.record import StrainRecord
+from ..notes import Verdict
 from ..options import flag_of, options_of
 from ..reading.options import Options
 from ..report.analysis import Analysis
@@ -29,6 +30,7 @@ _CARRIED = {
     "confidence",
     "design_cycles",
     "learnt",
+    "average",
     "weld",
     "by",
     "ratio",
@@ -94,7 +96,9 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
     lives = np.array(analysis.cycles or []) * cycles_per_unit(first.data.cycles_label)
     form |= {
         "lives": " ".join(f"{life:.12g}" for life in lives),
-        "source": "learnt" if isinstance(first, LearntFit) else "own",
+        "source": "learnt"
+        if isinstance(first, LearntFit) or Verdict(getattr(record_of(first), "advice", ())).has("average_answers")
+        else "own",
     }
     form |= {name: f"{100 * value:.10g}" for name, value in asdict(analysis.basis).items()}
     table = _rows(first.data)

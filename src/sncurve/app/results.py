@@ -11,7 +11,7 @@ import numpy as np
 from ..atomic import pieces_of
 from ..data.units import cycles_per_unit
 from ..decisions.catalogue import DECISIONS
-from ..decisions.decision import Claim
+from ..decisions.decision import BasisOptions
 from ..decisions.finding import Finding, require_draws
 from ..decisions.weld import WELD
 from ..display import Block
@@ -23,7 +23,7 @@ from ..files.solvers import ExportOptions, exported
 from ..files.store import opened, saved
 from ..fits.fit import Fit
 from ..fits.several import GroupFits, JointFit
-from ..jobs.job import Job
+from ..jobs.request import FitRequest
 from ..jobs.running import Runner
 from ..notes import Verdict
 from ..reading.reader import example, read
@@ -44,7 +44,7 @@ Shown = Sequence[Block | Picture]
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class ShownFit:
     """What the page shows of an analysis. `kept` is its saved file, which only a child process opens."""
 
     name: str
@@ -68,10 +68,10 @@ class Reply(NamedTuple):
     asked: Mapping[str, str] | None = None
 
 
-class Reopened(NamedTuple):
+class ReopenedWork(NamedTuple):
     """A saved analysis, as the page would hold it."""
 
-    result: Fitted | None
+    result: ShownFit | None
     answers: tuple[Reply, ...]
     table: Upload | None
     read_options: Mapping[str, Any]
@@ -84,16 +84,16 @@ def warm_up() -> None:
     """Load the sampler, the fonts and the reader before the first real file comes."""
     upload = Upload("example.csv", example("steel_like").read_bytes())
     preview(upload, {}, ())
-    fitted(Job(upload, learnt=True, draws=100))
+    fitted(FitRequest(upload, learnt=True, draws=100))
 
 
-def fitted(job: Job) -> Fitted:
+def fitted(job: FitRequest) -> ShownFit:
     analysis = Runner(job, True, most_kept=np.inf).run().analysis
     python = "\n".join(["import sncurve as sn", "", *python_of(analysis)])
-    return replace(_result(job.file.name, analysis), command=analysis.cover.command, python=python)
+    return replace(_result(job.source.name, analysis), command=analysis.cover.command, python=python)
 
 
-def reopened(upload: Upload) -> Reopened:
+def reopened(upload: Upload) -> ReopenedWork:
     analysis = opened(upload.name, upload.content)
     asked = [each for each in analysis.findings if each.decision != WELD.name]
     own = tuple(each for each in analysis.findings if each.decision == WELD.name)
@@ -101,10 +101,10 @@ def reopened(upload: Upload) -> Reopened:
     table, form, told = table_and_form(analysis)
     rebuilt = None if table is None else Upload(f"{PurePath(upload.name).stem}.csv", csv_bytes(table))
     logo = Upload("the saved logo", analysis.cover.logo) if analysis.cover.logo else None
-    return Reopened(result, replies(asked), rebuilt, stated_terms(analysis), form, logo, told)
+    return ReopenedWork(result, replies(asked), rebuilt, stated_terms(analysis), form, logo, told)
 
 
-def _result(name: str, analysis: Analysis) -> Fitted:
+def _result(name: str, analysis: Analysis) -> ShownFit:
     dossier = dossier_of(analysis)
     design = "" if dossier.verdict.problems else f" and the {analysis.basis.name} design curve"
     caption = f"The tests, with the median{design}."
@@ -112,7 +112,7 @@ def _result(name: str, analysis: Analysis) -> Fitted:
     subjects = list(dossier.series) if len(dossier.series) > 1 else []
     is_programme = isinstance(analysis.fit, JointFit)
     sections = [*dossier.sections(), *dossier.further_plots()]
-    return Fitted(name, b"".join(saved(analysis)), dossier.verdict, plot, sections, subjects, is_programme)
+    return ShownFit(name, b"".join(saved(analysis)), dossier.verdict, plot, sections, subjects, is_programme)
 
 
 def _conditions(form: Form) -> dict[str, str]:
@@ -128,17 +128,17 @@ def _subject(dossier: Dossier, form: Form) -> Fit:
 
 
 def answer(
-    question: str, source: Fitted | tuple[Upload, Mapping[str, Any]] | None, form: Form, files: Mapping[str, Upload]
+    question: str, source: ShownFit | tuple[Upload, Mapping[str, Any]] | None, form: Form, files: Mapping[str, Upload]
 ) -> Reply:
     """`source` is what the question takes: the fit, the file of tests with its options, or nothing."""
     decision, panel = DECISIONS[question], QUESTIONS[question]
     subject: Any = None
     given = panel.values(form, files, 1.0)
-    if isinstance(source, Fitted):
+    if isinstance(source, ShownFit):
         analysis = opened(source.name, source.kept)
         subject = require_draws(_subject(dossier_of(analysis), form), "This question")
         given = panel.values(form, files, cycles_per_unit(subject.data.cycles_label))
-        given |= asdict(analysis.basis) if issubclass(decision.inputs, Claim) else {}
+        given |= asdict(analysis.basis) if issubclass(decision.inputs, BasisOptions) else {}
     elif source:
         subject = read(source[0].open(), **source[1])
     return replies([decision.decide(subject, decision.inputs(**given))])[0]
@@ -149,7 +149,7 @@ def replies(findings: Sequence[Finding]) -> tuple[Reply, ...]:
 
 
 def download(
-    name: str, result: Fitted | None, findings: Sequence[Finding], form: Form, logo: Upload | None
+    name: str, result: ShownFit | None, findings: Sequence[Finding], form: Form, logo: Upload | None
 ) -> tuple[str, bytes]:
     """A file's name, which says what it is of, and its bytes."""
     analysis = (opened(result.name, result.kept) if result else Analysis(None)).adding(*findings)

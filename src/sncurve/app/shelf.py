@@ -23,7 +23,7 @@ from .state import State
 MOST_KEPT = 20
 
 
-class Shelved(NamedTuple):
+class EarlierWork(NamedTuple):
     """Earlier work, as the page offers it."""
 
     key: str
@@ -44,13 +44,13 @@ class Shelf:
     def _states(self) -> list[Path]:
         return sorted(self.folder.glob("*/state.json"), key=lambda path: -path.stat().st_mtime)
 
-    def listing(self) -> list[Shelved]:
+    def listing(self) -> list[EarlierWork]:
         found = []
         with suppress(OSError):
             for path in self._states():
                 with suppress(ValueError, LookupError):
                     when = time.strftime("%Y-%m-%d %H:%M", time.localtime(path.stat().st_mtime))
-                    found.append(Shelved(path.parent.name, f"{json.loads(path.read_bytes())['name']}, {when}"))
+                    found.append(EarlierWork(path.parent.name, f"{json.loads(path.read_bytes())['name']}, {when}"))
         return found
 
     def put(self, key: str, state: State) -> None:

@@ -7,13 +7,12 @@ from typing import Any
 
 from ..decisions.catalogue import DECISIONS
 from ..errors import DataError
-from ..jobs.job import Job
-from ..jobs.repeating import command_of
+from ..jobs.request import FitRequest, command_of
 from ..uploads import Upload
 from .fields import QUESTIONS
-from .form import DEFAULTS, job_from_form
+from .form import DEFAULTS, request_from_form
 from .preview import Preview
-from .results import Fitted, Reply
+from .results import Reply, ShownFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +23,17 @@ class State:
     # The options of the file's other sheets and tables, until one is chosen again.
     of_sheets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     preview: Preview | None = None
-    result: Fitted | None = None
+    result: ShownFit | None = None
     # What `choices` were when the result was made or opened.
     fitted_as: str = ""
     answers: tuple[Reply, ...] = ()
     files: Mapping[str, Upload] = field(default_factory=dict)
     logo: Upload | None = None
 
-    def job(self) -> Job:
+    def job(self) -> FitRequest:
         if self.upload is None or self.preview is None:
             raise DataError("Open a file of tests first.")
-        return job_from_form(self.form, self.upload, self.read_options, self.preview.cycles_in_a_life)
+        return request_from_form(self.form, self.upload, self.read_options, self.preview.cycles_in_a_life)
 
     @property
     def choices(self) -> str:
@@ -43,7 +42,7 @@ class State:
             job = self.job()
         except DataError:
             return "no job"
-        return f"{zlib.crc32(job.file.content)} {command_of(job)}"
+        return f"{zlib.crc32(job.source.content)} {command_of(job)}"
 
     @property
     def stale(self) -> bool:

@@ -26,7 +26,7 @@ from .fields import PANEL_FIELDS, value_of
 from .form import ABOUT, DEFAULTS, columns_aside
 from .preview import Preview, corrected, preview
 from .processes import Children, Failed, Work
-from .results import Fitted
+from .results import ShownFit
 from .shelf import restored
 from .state import State
 from .wording import ROLES, SETTINGS
@@ -319,7 +319,7 @@ class Tab:
             raise DataError("Open a file of tests first.")
         return self.state.preview
 
-    def _finished(self) -> Fitted:
+    def _finished(self) -> ShownFit:
         if self.state.result is None or self.state.stale:
             raise DataError("Press Fit first.")
         # The child needs the outcome alone, not the file or the pictures.

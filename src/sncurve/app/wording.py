@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import several
-from ..jobs.job import Job
+from ..jobs.request import FitRequest
 from ..messages import Remedy
 from ..options import flag_of, options_of
 from ..reading.cells import shown
@@ -22,6 +22,7 @@ _OF_THE_JOB = (
     "reliability",
     "confidence",
     "design_cycles",
+    "average",
     "weld",
     "strain_life",
     "modulus",
@@ -35,7 +36,7 @@ _OF_THE_JOB = (
 _HOLDERS = (Options, *(panel.holder for panel in (EXPORT, *QUESTIONS.values())))
 _LABELS = {name: each.label for holder in reversed(_HOLDERS) for name, each in options_of(holder).items()}
 
-_LABELS |= {name: options_of(Job)[name].label for name in _OF_THE_JOB}
+_LABELS |= {name: options_of(FitRequest)[name].label for name in _OF_THE_JOB}
 
 
 def described(options: Mapping[str, Any], cycles_in_a_life: float = 1.0) -> str:
@@ -57,7 +58,7 @@ def _option(name: str, value: Any) -> str:
 def in_words(remedy: Remedy) -> str:
     """A remedy as the page's controls put it."""
     if "learnt" in remedy.options:
-        return "the learnt curve" if remedy.options["learnt"] else "“My tests only”"
+        return "the learnt curve"
     if unreachable := [name for name in remedy.options if name not in _LABELS]:
         return f"{flag_of(unreachable[0])} on the command line"
     if "leave_out" in remedy.options or "edits" in remedy.options:

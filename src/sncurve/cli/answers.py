@@ -13,7 +13,7 @@ from ..fits.series import BayesFit
 from ..fits.several import GroupFits, JointFit
 from ..jobs.ledger import GroupOutcome
 from ..messages import spelled
-from ..ml.ranking import Ranked
+from ..ml.ranking import RankingRecord
 from ..report.dossier import Dossier
 from ..report.groups import MOST_SHOWN, GroupsDossier
 from ..report.headline import Headline
@@ -101,7 +101,7 @@ def add_answer(answer: Headline, output: Output) -> None:
         output.add([], staircase=usual._asdict())
 
 
-def _add_details(answer: Headline, fit: BayesFit, ranking: Ranked | None, verbose: bool, output: Output) -> None:
+def _add_details(answer: Headline, fit: BayesFit, ranking: RankingRecord | None, verbose: bool, output: Output) -> None:
     post = record_of(fit)
     try:
         equation = fit.equation()

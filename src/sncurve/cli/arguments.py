@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..decisions.catalogue import DECISIONS
-from ..decisions.decision import Claim, Decision
+from ..decisions.decision import BasisOptions, Decision
 from ..files.solvers import ExportOptions
-from ..jobs.job import Job
+from ..jobs.request import FitRequest
 from ..options import Option, options_of
 from ..reading.loads.options import LoadOptions
 from ..reading.options import READING, Options
 from ..reading.reader import EXAMPLES
 from ..reading.typed import typed_number
 from ..version import __version__
-from .decisions import FITTING, reads_tests
+from .decisions import FITTING
 from .declared import add_option, add_options
 from .reading import WITH_LIVES, is_number
 
@@ -32,18 +32,22 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     return parser().parse_args(spread)
 
 
-def _add_file(command: argparse.ArgumentParser, lives: bool = False, saved: bool = False) -> None:
+def _add_file(
+    command: argparse.ArgumentParser, lives: bool = False, saved: bool = False, taken: Sequence[str] = ()
+) -> None:
     kinds = "CSV or other text, xlsx, xls, ods or JSON; - for standard input"
     command.add_argument("file", metavar="FILE", help=f"{kinds}; or a saved fit" if saved else kinds)
     cycles = options_of(Options)["cycles"]
     further = "; or one or more lives to answer for" if lives else ""
     add_option(command, "cycles", replace(cycles, help=cycles.help + further, shape="repeated", group=READING))
-    add_options(command, Options, without=["cycles"], group=READING)
+    add_options(command, Options, without=["cycles", *taken], group=READING)
+    for name in taken:
+        add_option(command, f"read_{name}", replace(options_of(Options)[name], group=READING))
 
 
 def _add_saved(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", metavar="FIT.nc", help=_SAVED)
-    add_options(command, Job, "reliability", "confidence")
+    add_options(command, FitRequest, "reliability", "confidence")
     _add_which(command)
 
 
@@ -51,31 +55,33 @@ def _add_learn(learn: argparse.ArgumentParser) -> None:
     _add_file(learn)
     learn.add_argument("--study", metavar="COLUMN", help="the column that says which series belong together")
     _add_out(learn, "where to write it", "FILE", "library.nc")
-    add_options(learn, Job, "by", "seed", "jobs", "scheduler", group="the series")
+    add_options(learn, FitRequest, "by", "seed", "jobs", "scheduler", group="the series")
 
 
 def _add_decision(command: argparse.ArgumentParser, decision: Decision) -> None:
     """An option that the decision shares with the reader or with the fit has one flag, which serves both."""
     shared: list[str] = []
-    if reads_tests(decision):
-        _add_file(command, lives=decision.name in WITH_LIVES, saved=True)
-        shared += options_of(Options)
+    if decision.reads_tests:
+        _add_file(command, lives=decision.name in WITH_LIVES, saved=True, taken=decision.own_flags)
+        shared += [name for name in options_of(Options) if name not in decision.own_flags]
     elif decision.takes != "nothing":
         command.add_argument("file", metavar="FIT.nc", help=_SAVED)
     if decision.takes == "fits":
         command.add_argument(
             "against", metavar="AGAINST", nargs="?", help="a second saved fit, or the group to compare with"
         )
-        add_options(command, Job, "by", group=_WHICH)
+        add_options(command, FitRequest, "by", group=_WHICH)
         add_option(
-            command, "against_at", replace(options_of(Job)["at"], help="the condition to compare with", group=_WHICH)
+            command,
+            "against_at",
+            replace(options_of(FitRequest)["at"], help="the condition to compare with", group=_WHICH),
         )
     if decision.takes == "nothing":
         command.set_defaults(file=None)
     else:
         _add_which(command)
-    if decision.takes in ("fit", "fits") and reads_tests(decision):
-        add_options(command, Job, *FITTING, group="the fit, for a file of tests")
+    if decision.takes in ("fit", "fits") and decision.reads_tests:
+        add_options(command, FitRequest, *FITTING, group="the fit, for a file of tests")
         shared += FITTING
     add_options(command, decision.inputs, without=shared)
     command.add_argument("--plot", metavar="FILE", help="draw the answer, as .png or .svg")
@@ -84,7 +90,7 @@ def _add_decision(command: argparse.ArgumentParser, decision: Decision) -> None:
 
 
 def _add_which(command: argparse.ArgumentParser) -> None:
-    add_options(command, Job, "at", group=_WHICH)
+    add_options(command, FitRequest, "at", group=_WHICH)
     add_option(
         command, "group", Option("Group", "which group of a saved file of several", metavar="NAME", group=_WHICH)
     )
@@ -96,19 +102,19 @@ def _add_out(command: argparse.ArgumentParser, text: str, kind: str, default: st
 
 def _add_report(command: argparse.ArgumentParser, text: str) -> None:
     _add_out(command, text, "DIR")
-    add_options(command, Job, "title", "about", "logo", "diagnostics")
+    add_options(command, FitRequest, "title", "about", "logo", "diagnostics")
 
 
 def _add_export(export: argparse.ArgumentParser) -> None:
     _add_saved(export)
-    add_options(export, ExportOptions, without=options_of(Claim))
+    add_options(export, ExportOptions, without=options_of(BasisOptions))
     _add_out(export, "where to write it (default: beside the fit)", "FILE")
 
 
 def _add_fit(fit: argparse.ArgumentParser) -> None:
     _add_out(fit, "write the report, the plot, the workbook and the saved fit here", "DIR")
     fit.add_argument("--verbose", action="store_true", help="print the models, their parameters and the ranking too")
-    add_options(fit, Job)
+    add_options(fit, FitRequest)
     _add_file(fit, lives=True)
 
 
@@ -132,13 +138,13 @@ def parser() -> argparse.ArgumentParser:
 
     _add_fit(command("fit", "fit the tests, and print the verdict and the design values"))
     inspect = command("inspect", "show the rows as they are read and what became of each column, without fitting")
-    add_options(inspect, Job, "by")
+    add_options(inspect, FitRequest, "by")
     _add_file(inspect)
     inspect.add_argument("--loads", action="store_true", help="the file holds service loads, not tests")
     add_options(inspect, LoadOptions, without=options_of(Options), group="a file of loads")
     rank = command("rank", "rank the paper's 24 models by maximum likelihood, without Stan")
     rank.add_argument("--all", action="store_true", help="rank every built-in relationship")
-    add_options(rank, Job, "by")
+    add_options(rank, FitRequest, "by")
     _add_file(rank)
 
     predict = command("predict", "answer from a saved fit; with no question, print its design table")
@@ -150,7 +156,7 @@ def parser() -> argparse.ArgumentParser:
     predict.add_argument("--p", type=typed_number, nargs="+", help="fractions failed (default: 0.1 0.5)")
     predict.add_argument("--level", type=typed_number, help="level of the two-sided intervals (default: 0.9)")
 
-    _add_learn(command("learn", "learn a library from your own archive of series, for fit --learnt"))
+    _add_learn(command("learn", "learn a library from your own archive of series, for fit --library"))
     for decision in DECISIONS.values():
         if decision.command:
             _add_decision(command(decision.name, decision.command), decision)

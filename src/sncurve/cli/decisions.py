@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import refuse_overwriting, write_atomically, write_together
+from ..atomic import refuse_overwriting, write_atomically
 from ..data.dataset import terms_of
 from ..decisions.catalogue import draw_finding
-from ..decisions.contrast import Difference, contrast_of_groups, fits_of
-from ..decisions.decision import Claim, Decision
+from ..decisions.contrast import ContrastOptions, contrast_of_groups, fits_of
+from ..decisions.decision import BasisOptions, Decision
 from ..decisions.finding import require_draws
 from ..drawing.figures import laid_out, render
 from ..errors import DataError
@@ -24,7 +24,7 @@ from ..files.store import load, opened, saved
 from ..fits.fit import Fit
 from ..fits.several import GroupFits, JointFit
 from ..jobs import folder
-from ..jobs.flags import command_line
+from ..jobs.request import command_line
 from ..jobs.running import Runner
 from ..kinds.joint.views import at_any_ratio
 from ..options import flag_of, options_of
@@ -36,26 +36,21 @@ from ..report.cover import Cover
 from ..report.page import dossier_of
 from ..results import record_of
 from .declared import values_in
-from .fit import job_from_flags
+from .fit import request_from_flags
 from .output import Output
-from .reading import WITH_LIVES, open_source, read_options
+from .reading import WITH_LIVES, open_source, read_options, reader_flag
 from .saved import basis_of, one_series, titled, write_all
 
 # The options of a job that a decision's command takes, to fit a file of tests first.
-FITTING = ("learnt", "library", "prior", "draws", "seed")
-
-
-def reads_tests(decision: Decision) -> bool:
-    """Whether its command takes a file of tests. One that reads another file needs the flags for reading itself."""
-    return decision.takes != "nothing" and not any(each.positional for each in options_of(decision.inputs).values())
+FITTING = ("learnt", "average", "library", "prior", "draws", "seed")
 
 
 def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
-    is_kept = decision.takes != "nothing" and (is_saved(args.file) or not reads_tests(decision))
+    is_kept = decision.takes != "nothing" and (is_saved(args.file) or not decision.reads_tests)
     _check_outputs(args, is_kept)
     out = folder.prepare(args.out, [] if is_kept else [args.file]) if args.out else None
     if is_kept:
-        if reads_tests(decision):
+        if decision.reads_tests:
             _nothing_to_fit(args, decision)
         analysis = opened(args.file)
         subject = _from_saved(decision, analysis, args)
@@ -63,13 +58,13 @@ def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
         analysis, subject = _from_tests(decision, args)
     given = values_in(args, decision.inputs)
     given |= {name: load(given[name]) for name in ("required", "expected", "library") if is_saved(given.get(name, ""))}
-    if issubclass(decision.inputs, Claim) and decision.takes == "fit":
+    if issubclass(decision.inputs, BasisOptions) and decision.takes == "fit":
         given = asdict(analysis.basis) | given
     if decision.name in WITH_LIVES:
         given["cycles"] = args.design_cycles or (analysis.cycles if decision.takes == "fit" else None)
     if decision.takes == "fits":
         against = args.against if isinstance(analysis.fit, GroupFits) and not args.group else list(subject)[-1]
-        finding = contrast_of_groups(subject, Difference(**given, against=against))
+        finding = contrast_of_groups(subject, ContrastOptions(**given, against=against))
     else:
         finding = decision.decide(subject, decision.inputs(**given))
     output.ok = not finding.verdict.problems
@@ -131,7 +126,7 @@ def _from_tests(decision: Decision, args: Namespace) -> tuple[Analysis, Any]:
         return Analysis(None, cover=Cover(f"{decision.title}: {data.series}")), data
     if decision.takes == "fits" and not args.by:
         raise DataError("With a file of tests, name the column of the groups to compare with --by.")
-    analysis = Runner(job_from_flags(args), not args.json, most_kept=np.inf).run().analysis
+    analysis = Runner(request_from_flags(args), not args.json, most_kept=np.inf).run().analysis
     if isinstance(analysis.fit, GroupFits):
         return analysis, fits_of(analysis.fit)
     return analysis, require_draws(analysis.fit, args.command)
@@ -142,22 +137,20 @@ def run_export(args: Namespace, output: Output) -> None:
     fit = record_of(one_series(analysis, args.at, args.group, args.file))
     content = exported(fit, ExportOptions(**values_in(args, ExportOptions) | asdict(basis_of(args, analysis))))
     stem = Path(args.file).with_suffix("")
-    targets = [Path(args.out or f"{stem}_{args.to}.csv")]
-    if not (args.out or isinstance(analysis.fit, Fit)):
-        # The plain name stays for the scripts that expect it of a joint fit.
-        targets = [Path(f"{stem}_{file_stem(fit.data.series)}_{args.to}.csv"), *targets * fit.from_programme]
-    refuse_overwriting([args.file], targets)
-    write_together(dict.fromkeys(targets, content))
+    series = "" if isinstance(analysis.fit, Fit) else f"_{file_stem(fit.data.series)}"
+    target = Path(args.out or f"{stem}{series}_{args.to}.csv")
+    refuse_overwriting([args.file], [target])
+    write_atomically(target, content)
     output.ok = not fit.problems
-    written = f"Wrote {targets[0]}. No solver has run such a file, so check one life by hand."
-    output.add([written, terms_of(fit.data)], out=str(targets[0]), series=fit.data.series)
+    written = f"Wrote {target}. No solver has run such a file, so check one life by hand."
+    output.add([written, terms_of(fit.data)], out=str(target), series=fit.data.series)
 
 
 def _nothing_to_fit(args: Namespace, decision: Decision) -> None:
     """With a saved fit there is nothing to read or to fit, and `--cycles` can only be lives."""
     given = [
         name
-        for name in (*options_of(Options), *FITTING, "by")
+        for name in (*(reader_flag(args, name) for name in options_of(Options)), *FITTING, "by")
         if name not in (*options_of(decision.inputs), "seed") and getattr(args, name, None) not in (None, False)
     ]
     if given:

@@ -7,8 +7,9 @@ from ..data.dataset import describe
 from ..errors import DataError
 from ..files.store import opened
 from ..jobs import folder
-from ..jobs.calls import fit_all, fit_groups
-from ..jobs.job import Job
+from ..jobs.calls import fit_all
+from ..jobs.groups import fit_each_group
+from ..jobs.request import FitRequest
 from ..jobs.running import Runner
 from ..reading.reader import read
 from ..report.cover import read_logo
@@ -23,23 +24,23 @@ from .reading import read_options
 from .saved import titled, write_all, write_folder
 
 
-def job_from_flags(args: Namespace) -> Job:
-    """The job that the flags describe."""
-    given = values_in(args, Job)
+def request_from_flags(args: Namespace) -> FitRequest:
+    """The request that the flags describe."""
+    given = values_in(args, FitRequest)
     if "logo" in given:
         given["logo"] = Upload(args.logo, read_logo(args.logo) or b"")
-    return Job(args.upload, read_options(args), **given)
+    return FitRequest(args.upload, read_options(args), **given)
 
 
 def run_fit(args: Namespace, output: Output) -> None:
-    job = job_from_flags(args)
-    job.check()
-    if not args.out and (job.title or job.about or job.logo or job.diagnostics):
+    request = request_from_flags(args)
+    request.check()
+    if not args.out and (request.title or request.about or request.logo or request.diagnostics):
         raise DataError("--title, --about, --logo and --diagnostics are for the report. Write it with --out DIR.")
-    if job.resume and not args.out:
+    if request.resume and not args.out:
         raise DataError("--resume goes on from the groups in a folder of results. Name it with --out DIR.")
     out = folder.prepare(args.out, [args.file, args.library, args.logo]) if args.out else None
-    outcome = Runner(job, not args.json, out, args.verbose).run()
+    outcome = Runner(request, not args.json, out, args.verbose).run()
     dossier = dossier_of(outcome.analysis)
     add_dossier(dossier, args.verbose, output, outcome.groups)
     if out:
@@ -62,9 +63,8 @@ def run_report(args: Namespace, output: Output) -> None:
 def run_rank(args: Namespace, output: Output) -> None:
     curves = "all" if args.all else None
     if args.by:
-        options = read_options(args)
-        groups = fit_groups(args.upload.open(), args.by, curves, bayes=False, progress=not args.json, **options)
-        add_groups(groups, output)
+        request = FitRequest(args.upload, read_options(args), by=args.by, relationship=curves, pre_fit_only=True)
+        add_groups(fit_each_group(request, None, not args.json)[0], output)
         return
     data = read(args.upload.open(), **read_options(args))
     add_data(data, output)

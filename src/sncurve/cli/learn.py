@@ -24,4 +24,4 @@ def run_learn(args: Namespace, output: Output) -> None:
     save(library, args.out)
     figures = {name: getattr(library, name) for name in ("series", "shipped_share", "notes")}
     output.add(record_of(library).blocks(), **figures, kinds=library.table)
-    output.add([f"Wrote {args.out}. Use it with: sncurve fit FILE --learnt --library {args.out}"], out=args.out)
+    output.add([f"Wrote {args.out}. Use it with: sncurve fit FILE --library {args.out}"], out=args.out)

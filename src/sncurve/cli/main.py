@@ -4,18 +4,19 @@ import gc
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..atomic import write_atomically
 from ..decisions.catalogue import DECISIONS
 from ..display import blocks_text
 from ..errors import DataError, SNCurveError, SNCurveWarning
 from ..files.export import strict_json
-from ..jobs.flags import command_line, flag_words, in_flags
+from ..jobs.request import command_line, flag_words, in_flags
 from ..messages import message_of, spelled, worded_by
-from ..reading.questions import Unresolved
+from ..reading.questions import Questions, Unresolved
 from ..reading.reader import example
 from .arguments import parse
 from .decisions import run_decision, run_export
@@ -23,7 +24,7 @@ from .fit import run_fit, run_rank, run_report
 from .learn import run_learn
 from .output import Output, say
 from .predict import run_predict
-from .reading import open_source, run_inspect
+from .reading import open_source, reader_flag, run_inspect
 
 BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
 
@@ -55,7 +56,7 @@ def _run(args: Namespace, words: Sequence[str]) -> int:
                 open_source(args)
             _COMMANDS[args.command](args, output)
         except Unresolved as unresolved:
-            error = unresolved.questions.worded(lambda answers: command_line([*words, *flag_words(answers)]))
+            error = _with_commands(unresolved.questions, args, words)
         except SNCurveError as problem:
             error = spelled(message_of(problem))
         except KeyboardInterrupt:
@@ -78,6 +79,16 @@ def _run(args: Namespace, words: Sequence[str]) -> int:
         say(f"Error: {error}", sys.stderr)
         return BAD_INPUT
     return output.status if output.ok else UNTRUSTED
+
+
+def _with_commands(questions: Questions, args: Namespace, words: Sequence[str]) -> str:
+    """A file's questions, with this very command for each answer."""
+
+    def flagged(answers: Mapping[str, Any]) -> dict[str, Any]:
+        return {reader_flag(args, name): value for name, value in answers.items()}
+
+    with worded_by(lambda remedy: in_flags(remedy._replace(options=flagged(remedy.options)))):
+        return questions.worded(lambda answers: command_line([*words, *flag_words(flagged(answers))]))
 
 
 def _example(args: Namespace, output: Output) -> None:

@@ -67,7 +67,13 @@ def _last_is_a_column(numbers: list[str], args: Namespace) -> bool:
 
 
 def read_options(args: Namespace) -> dict[str, Any]:
-    return values_in(args, Options)
+    names = {name: reader_flag(args, name) for name in options_of(Options)}
+    return values_in(Namespace(**{name: getattr(args, flag, None) for name, flag in names.items()}), Options)
+
+
+def reader_flag(args: Namespace, name: str) -> str:
+    """What this command calls an option of the reader."""
+    return f"read_{name}" if hasattr(args, f"read_{name}") else name
 
 
 def run_inspect(args: Namespace, output: Output) -> None:

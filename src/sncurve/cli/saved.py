@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..answers.design import Basis, checked_basis
-from ..decisions.decision import Claim
+from ..decisions.decision import BasisOptions
 from ..display import label_of
 from ..errors import DataError
 from ..files.outputs import files_of
@@ -25,7 +25,7 @@ from .output import Output
 
 def basis_of(args: Namespace, analysis: Analysis) -> Basis:
     """As the flags say, or else as `fit` was asked."""
-    return checked_basis(**asdict(analysis.basis) | values_in(args, Claim))
+    return checked_basis(**asdict(analysis.basis) | values_in(args, BasisOptions))
 
 
 def one_series(analysis: Analysis, at: Sequence[tuple[str, str]] | None, group: str | None, path: str) -> Fit:

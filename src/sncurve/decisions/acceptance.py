@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
-from scipy.special import nctdtrit, ndtri
+from scipy.special import ndtri
 
 from ..answers.design import Basis
 from ..answers.record import is_fit
+from ..answers.textbook import tolerance_factor
 from ..arrays import finite, fraction
 from ..data.dataset import SNData, identities, terms_of, verdict_on
 from ..data.terms import restated
@@ -22,9 +23,9 @@ from ..reading.options import stress_is_option
 from ..reading.reader import as_data
 from ..reading.sources import Input
 from ..reading.typed import typed_number
-from .acceptance_checks import Trial, acceptance_notes, margin_bounds
+from .acceptance_checks import JudgedTests, acceptance_notes, margin_bounds
 from .acceptance_plot import acceptance_drawing, draw_acceptance, specimens_shown
-from .decision import RARELY, Claim, Decision
+from .decision import RARELY, BasisOptions, Decision
 from .finding import TESTS, Answer, Finding, figure
 from .margins import FALLS_SHORT, MEETS, NOT_SHOWN, Judgement, Scatter, belief, judged, margins_of, success_run
 from .requirement import NamedCurve, in_terms_of, named_curve
@@ -42,7 +43,7 @@ def typed_scatter(text: str) -> float | str:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Required(Claim):
+class RequirementOptions(BasisOptions):
     """The options that an acceptance and a plan share."""
 
     required: Any = declare(
@@ -82,7 +83,7 @@ class Required(Claim):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Demand(Required):
+class AcceptanceOptions(RequirementOptions):
     """The options of `accept`, which describes them."""
 
     scatter: Any = declare(
@@ -125,7 +126,6 @@ def accept(
     margin: float | None = None,
     at_cycles: float | None = None,
     stress_is: str | None = None,
-    seed: int | None = None,
 ) -> Acceptance:
     """Do these tests show that a requirement is met? One specimen is enough to ask, and none need have failed.
 
@@ -149,8 +149,6 @@ def accept(
         The life at which an equation or a fit is quoted. By default, the longest round one among its failures.
     stress_is : str, optional
         What the tests' stress is, if they do not say.
-    seed : int, optional
-        It changes nothing, since the answer is found by quadrature.
 
     Returns
     -------
@@ -171,7 +169,9 @@ def accept(
         "stress_is": stress_is,
     }
     return Acceptance(
-        ACCEPT.decide(as_data(data), Demand(required=required, reliability=reliability, confidence=confidence, **given))
+        ACCEPT.decide(
+            as_data(data), AcceptanceOptions(required=required, reliability=reliability, confidence=confidence, **given)
+        )
     )
 
 
@@ -203,23 +203,21 @@ def scatter_prior(scatter: object, library: object) -> tuple[Scatter, str]:
     )
 
 
-def _accepted(tests: SNData, demand: Demand) -> Finding:
-    data, basis = restated(tests, stress_is=demand.stress_is), demand.basis
+def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
+    data, basis = restated(tests, stress_is=asked.stress_is), asked.basis
     terms = {name: getattr(data, name) for name in ("stress_is", "unit", "tested_ratio")}
-    if demand.requirement().terms.get("unit") in MEGAPASCALS and is_other_quantity(data.stress_label):
+    if asked.requirement().terms.get("unit") in MEGAPASCALS and is_other_quantity(data.stress_label):
         raise DataError(
             f"The requirement is a stress, but the tests give {data.stress_label!r}, in another unit. Convert them."
         )
-    curve, notes = in_terms_of(demand.requirement(), terms, "the tests are")
-    scatter, of_scatter = scatter_prior(demand.scatter, demand.library)
+    curve, notes = in_terms_of(asked.requirement(), terms, "the tests are")
+    scatter, of_scatter = scatter_prior(asked.scatter, asked.library)
     lower, upper = margin_bounds(data, curve)
     found = judged(lower, upper, data.count, scatter, basis)
     known = np.repeat(lower, data.count) if (lower == upper).all() else np.empty(0)
     textbook = None
     if len(known) > 1:
-        factor = nctdtrit(len(known) - 1, ndtri(basis.reliability) * np.sqrt(len(known)), basis.confidence) / np.sqrt(
-            len(known)
-        )
+        factor = tolerance_factor(basis, len(known), len(known) - 1)
         textbook = float(curve.stress * np.exp(known.mean() - factor * known.std(ddof=1)))
     figures = {
         "outcome": found.outcome,
@@ -244,7 +242,7 @@ def _accepted(tests: SNData, demand: Demand) -> Finding:
             "required_shape", "The required curve's shape is taken as true. This claims conformity with no standard."
         ),
     ]
-    trial = Trial(data, curve, lower, upper, scatter, basis, found)
+    trial = JudgedTests(data, curve, lower, upper, scatter, basis, found)
     sentence = _sentence(found, curve, data, basis)
     if found.outcome == NOT_SHOWN:
         sentence += f" {_further(trial)}"
@@ -288,7 +286,7 @@ def _sentence(found: Judgement, curve: NamedCurve, data: SNData, basis: Basis) -
     return f"Not shown to meet {curve.text}: {start}, and {required} is required. Nor do they show that it falls short."
 
 
-def _further(trial: Trial) -> str:
+def _further(trial: JudgedTests) -> str:
     """What further tests would probably settle it."""
     data, curve, lower, upper, scatter, basis, found = trial
     if not data.n_failures:
@@ -317,7 +315,7 @@ def _further(trial: Trial) -> str:
 ACCEPT = Decision(
     "accept",
     "Acceptance",
-    Demand,
+    AcceptanceOptions,
     _accepted,
     "tests",
     draw_acceptance,

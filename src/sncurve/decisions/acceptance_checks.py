@@ -12,7 +12,7 @@ from ..data.dataset import SNData, last_cycles, specimen_names
 from ..data.units import cycles_per_unit
 from ..display import life_text, strength_text
 from ..errors import DataError
-from ..learnt.apart import find_apart
+from ..learnt.apart import find_early_failures
 from ..notes import Note, assumption, doubt
 from ..reading.questions import listed
 from .margins import MEETS, Judgement, Scatter, belief, judged, margins_of
@@ -27,7 +27,7 @@ TRUSTED_LIFE = 2.5
 _LEAST_SCATTER = 0.01
 
 
-class Trial(NamedTuple):
+class JudgedTests(NamedTuple):
     """Some tests, the bounds on each row's margin over the required curve, and what was found from them."""
 
     data: SNData
@@ -66,12 +66,12 @@ def margin_bounds(data: SNData, curve: NamedCurve, stop: float = np.inf) -> tupl
     return lower, upper
 
 
-def acceptance_notes(trial: Trial) -> list[Note]:
+def acceptance_notes(trial: JudgedTests) -> list[Note]:
     checks = (_far_from_life, _levelling_off, _class_basis, _slope, _scatter, _early_failures)
     return [each for check in checks for each in check(trial)]
 
 
-def _far_from_life(trial: Trial) -> Iterator[Note]:
+def _far_from_life(trial: JudgedTests) -> Iterator[Note]:
     curve = trial.curve
     typical = float(np.exp(np.median(np.log(np.repeat(trial.lives, trial.data.count)))))
     if not curve.holds[0] <= typical <= 1.05 * curve.holds[1] or not 1 / 30 < typical / curve.life < 30:
@@ -82,7 +82,7 @@ def _far_from_life(trial: Trial) -> Iterator[Note]:
         yield doubt("far_from_life", text, life=typical)
 
 
-def _levelling_off(trial: Trial) -> Iterator[Note]:
+def _levelling_off(trial: JudgedTests) -> Iterator[Note]:
     """A long life at a low stress is worth a high strength along a straight line, and nothing below a fatigue limit."""
     data, curve, found = trial.data, trial.curve, trial.found
     stop = TRUSTED_LIFE * curve.life
@@ -103,7 +103,7 @@ def _levelling_off(trial: Trial) -> Iterator[Note]:
         yield assumption("levelling_off", f"{text} That is enough too.", shown=shown)
 
 
-def _class_basis(trial: Trial) -> Iterator[Note]:
+def _class_basis(trial: JudgedTests) -> Iterator[Note]:
     """A class is not met in its usual meaning just because a smaller share of the parts reach it."""
     if not trial.curve.is_class or trial.found.outcome != MEETS or trial.basis.reliability >= CLASS_BASIS.reliability:
         return
@@ -119,7 +119,7 @@ def _class_basis(trial: Trial) -> Iterator[Note]:
         yield assumption("class_basis", f"{text} That is enough too.", shown=shown)
 
 
-def _slope(trial: Trial) -> Iterator[Note]:
+def _slope(trial: JudgedTests) -> Iterator[Note]:
     data, is_exact = trial.data, trial.lower == trial.upper
     exact = np.repeat(np.flatnonzero(is_exact), data.count[is_exact])
     margins, stress = trial.lower[exact], np.log(data.stress[exact])
@@ -137,7 +137,7 @@ def _slope(trial: Trial) -> Iterator[Note]:
         yield doubt("slope_rejected", text, slope=float(own))
 
 
-def _scatter(trial: Trial) -> Iterator[Note]:
+def _scatter(trial: JudgedTests) -> Iterator[Note]:
     if trial.found.sd < _LEAST_SCATTER:
         text = (
             f"The answer rests on a scatter of {trial.found.sd:.2%}, less than real parts have. Leave `scatter=` out."
@@ -152,9 +152,9 @@ def _scatter(trial: Trial) -> Iterator[Note]:
         yield doubt("scatter_rejected", f"{text} Leave `scatter=` out.")
 
 
-def _early_failures(trial: Trial) -> Iterator[Note]:
+def _early_failures(trial: JudgedTests) -> Iterator[Note]:
     advice = "Look at the fracture and the record."
-    if apart := find_apart(trial.data):
+    if apart := find_early_failures(trial.data):
         names = trial.names(apart.rows)
         text = f"Specimen {listed(names)} failed far earlier than the rest, which one scatter cannot describe."
         yield doubt("apart", f"{text} {advice}", specimens=names)

@@ -7,7 +7,7 @@ from ..drawing.canvas import legend, single
 from ..errors import DataError
 from .acceptance import ACCEPT
 from .contrast import CONTRAST
-from .finding import Decided, Finding
+from .finding import DecisionResult, Finding
 from .next_test import NEXT_TEST
 from .planning import PLAN
 from .sensitivity import SENSITIVITY
@@ -36,7 +36,7 @@ def plot_decision(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    if not isinstance(result, Decided):
+    if not isinstance(result, DecisionResult):
         raise DataError(f"Expected the result of a decision, such as contrast or accept, not {type(result).__name__}.")
     return draw_finding(result.finding, ax)
 

@@ -32,7 +32,7 @@ _MOST_NAMED = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Difference:
+class ContrastOptions:
     """The options of a contrast."""
 
     cycles: ArrayLike | None = declare(
@@ -83,19 +83,21 @@ def contrast(
     """
     if isinstance(fit, Mapping):
         return as_table(
-            contrast_of_groups(fits_of(fit), Difference(cycles, level, None if against is None else label_of(against)))
+            contrast_of_groups(
+                fits_of(fit), ContrastOptions(cycles, level, None if against is None else label_of(against))
+            )
         )
     if names[0] == names[1]:
         raise DataError(f"Both series are called {names[0]!r}. Give them two names.")
     fits = {names[0]: require_draws(fit, "contrast"), names[1]: require_draws(against, "contrast")}
-    return as_table(CONTRAST.decide(fits, Difference(cycles, level, names[1])))
+    return as_table(CONTRAST.decide(fits, ContrastOptions(cycles, level, names[1])))
 
 
 def fits_of(groups: Mapping[Any, Any]) -> dict[str, BayesRecord]:
     return {label_of(name): require_draws(fit, "contrast") for name, fit in groups.items()}
 
 
-def contrast_of_groups(fits: Mapping[str, BayesRecord], asked: Difference) -> Finding:
+def contrast_of_groups(fits: Mapping[str, BayesRecord], asked: ContrastOptions) -> Finding:
     """Among more than two, a group that is not to be trusted is left out, with a doubt."""
     if len(fits) < 2:
         raise DataError(f"A contrast needs two groups that can be fitted, and there are {len(fits)}.")
@@ -124,7 +126,7 @@ class _Pair(NamedTuple):
     gaps: Array
 
 
-def _compared(fits: Mapping[str, BayesRecord], asked: Difference) -> Finding:
+def _compared(fits: Mapping[str, BayesRecord], asked: ContrastOptions) -> Finding:
     level = fraction("level", asked.level)
     if asked.against is None:
         names = [(later, earlier) for earlier, later in combinations(fits, 2)]
@@ -325,7 +327,7 @@ def _shown(table: pd.DataFrame, cycles_label: str, level: float) -> pd.DataFrame
 CONTRAST = Decision(
     "contrast",
     "Which is stronger",
-    Difference,
+    ContrastOptions,
     _compared,
     "fits",
     draw_contrast,

@@ -16,9 +16,10 @@ from ..display import life_text
 from ..drawing.canvas import Entries
 from ..notes import Verdict
 from ..options import Option, check_choices, declare, options_of
+from ..reading.options import Options
 from ..reading.typed import typed_number, typed_whole
 from ..sampling.records import BayesRecord
-from .finding import Decided, Finding, as_table
+from .finding import DecisionResult, Finding, as_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ RARELY = "more"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Claim:
+class BasisOptions:
     """The options of anything that gives a design value."""
 
     reliability: float | None = declare(
@@ -67,7 +68,7 @@ class Decision:
     # Draws a finding, and returns the entries of the legend.
     draw: "Callable[[Finding, Axes], Entries] | None" = None
     # The public result.
-    result: Callable[[Finding], Decided] = as_table
+    result: Callable[[Finding], DecisionResult] = as_table
     # The help of its command, and the words on its button. Without the one it has no command, and without the other
     # no panel on the page.
     command: str = ""
@@ -78,12 +79,28 @@ class Decision:
     # Whether it can be put to a joint fit with no stress ratio named.
     any_ratio: bool = False
     refusal: str = "There is no answer to trust, because the fit behind it is not to be trusted."
+    # Its options whose names the reader uses for something else. On its command, the reader's flag is --read-NAME.
+    own_flags: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not (self.command and self.reads_tests):
+            return
+        reader = options_of(Options)
+        for name, declared in options_of(self.inputs).items():
+            # `--cycles` is told apart by its value, which is a heading or a life.
+            if reader.get(name, declared) != declared and name not in (*self.own_flags, "cycles"):
+                raise TypeError(f"{self.name} and the reader each have an option {name!r}. Rename one.")
+
+    @property
+    def reads_tests(self) -> bool:
+        """Whether its command takes a file of tests. One that reads another file needs the flags for reading itself."""
+        return self.takes != "nothing" and not any(each.positional for each in options_of(self.inputs).values())
 
     def decide(self, subject: Any, inputs: Any) -> Finding:
         """The finding, under the verdict of the fits behind it, and with a record of what was asked."""
         check_choices(inputs)
         whole("seed", getattr(inputs, "seed", SEED), 0)
-        if isinstance(inputs, Claim):
+        if isinstance(inputs, BasisOptions):
             checked_basis(inputs.basis.reliability, inputs.basis.confidence)
         found = self.run(subject, inputs)
         fits = self._fits(subject)
@@ -125,7 +142,7 @@ def _in_words(inputs: Any) -> dict[str, str]:
         value = getattr(inputs, name)
         if value is not None and value is not False and declared.shape not in ("file", "files"):
             words[declared.label] = _text(value, declared)
-    if isinstance(inputs, Claim):
+    if isinstance(inputs, BasisOptions):
         words |= {
             "Reliability": f"{100 * inputs.basis.reliability:.10g}%",
             "Confidence": f"{100 * inputs.basis.confidence:.10g}%",

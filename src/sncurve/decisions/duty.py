@@ -22,7 +22,7 @@ from ..notes import Note, as_note, assumption, choice
 from ..options import options_of
 from ..reading.loads.options import LoadOptions
 from ..reading.loads.reader import unscaled_loads
-from .service import Service
+from .service import LifeOptions
 
 # More cycles than this are gathered into a grid of amplitudes and means, with so many steps along each.
 _MOST_EXACT, _STEPS = 4000, 200
@@ -56,7 +56,7 @@ class Duty:
     notes: tuple[Note, ...]
 
 
-def read_duty(service: Service, data: SNData, slope: float) -> Duty:
+def read_duty(service: LifeOptions, data: SNData, slope: float) -> Duty:
     sources, repeats = _sources(service.spectrum)
     reading = LoadOptions(**{name: getattr(service, name) for name in options_of(LoadOptions)})
     read = {name: unscaled_loads(source, reading, "fit.spectrum_life(...") for name, source in sources.items()}
@@ -125,7 +125,7 @@ def _name(source: object) -> str:
     )
 
 
-def _in_terms_of(data: SNData, loads: Loads, service: Service, to_amplitude: float) -> Loads:
+def _in_terms_of(data: SNData, loads: Loads, service: LifeOptions, to_amplitude: float) -> Loads:
     """As amplitudes in the unit of the tests. It converts what it can, and refuses the rest."""
     if loads.given_as == "maximum" and data.stress_is != "maximum":
         raise DataError("The loads give only each cycle's maximum. Add a column of minima, or give `spectrum_ratio=`.")
@@ -153,7 +153,9 @@ def _in_terms_of(data: SNData, loads: Loads, service: Service, to_amplitude: flo
     return replace(scaled(loads, factor), notes=tuple(notes), scale=loads.scale)
 
 
-def _repeats(cases: Mapping[str, Loads], attached: list[float] | None, service: Service) -> tuple[Array, float | None]:
+def _repeats(
+    cases: Mapping[str, Loads], attached: list[float] | None, service: LifeOptions
+) -> tuple[Array, float | None]:
     """How often each case comes in a block, and the block's hours if every case's are known."""
 
     def for_each_case(name: str, values: Any) -> Array:

@@ -25,7 +25,7 @@ _RATIO_STEP, _MOST_RATIOS = 0.1, 12
 _LEVELS_AT_A_RATIO = 32
 
 
-class Placed(NamedTuple):
+class CyclesOnCurve(NamedTuple):
     """Some of the cycles on one curve: their places among all, and their stresses, a row for each value of a
     constant.
     """
@@ -40,7 +40,7 @@ class Exposure:
     """The cycles, placed on their curves."""
 
     cycles: Cycles
-    placed: Sequence[Placed]
+    placed: Sequence[CyclesOnCurve]
     # The curve that gives the draws their weights, and whose slope merges the levels.
     miner: Miner
 
@@ -109,7 +109,7 @@ def by_rule(miner: Miner, rule: Rule, ratio: float, to_amplitude: float) -> Expo
         # While a load factor is sought, a mean may pass the strength. The part then fails at once.
         mean = np.minimum(np.nan_to_num(cycles.mean), (1 - 1e-6) * rule.highest_mean)
         stress = rule.at_ratio(cycles.amplitude, mean, ratio) / to_amplitude
-        return Exposure(cycles, [Placed(miner, np.arange(len(mean)), stress)], miner)
+        return Exposure(cycles, [CyclesOnCurve(miner, np.arange(len(mean)), stress)], miner)
 
     return expose
 
@@ -140,7 +140,7 @@ def by_own_ratios(miner: Miner, view: ConditionRecord, beyond_knee: str, typical
         for i, each in enumerate(miners):
             rows = np.flatnonzero(in_tension)[nearest == i]
             stress = cycles.amplitude[rows] * carried[nearest == i] / amplitude_factor(each.fit.data, "")
-            placed.append(Placed(each, rows, stress[None]))
+            placed.append(CyclesOnCurve(each, rows, stress[None]))
         return Exposure(cycles, placed, miners[0])
 
     return expose

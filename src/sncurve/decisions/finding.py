@@ -74,7 +74,7 @@ class Finding:
         return (self.decision, *self.series, *self.inputs.items())
 
 
-class Decided:
+class DecisionResult:
     """The members that every decision's result has."""
 
     finding: Finding
@@ -105,7 +105,7 @@ class Decided:
         return self.finding.table.copy()
 
 
-class DecisionTable(Decided, pd.DataFrame):
+class DecisionTable(DecisionResult, pd.DataFrame):
     """A table that also has `sentence`, `ok`, `problems` and `doubts`, and prints its answer first."""
 
     _metadata: ClassVar[list[str]] = ["finding"]
@@ -115,6 +115,10 @@ class DecisionTable(Decided, pd.DataFrame):
 
     def _repr_html_(self) -> str:
         return blocks_html(self.finding.blocks())
+
+    def copy(self, deep: bool = True) -> "DecisionTable":
+        """A copy, with the same answer and doubts."""
+        return self.showing(super().copy(deep))
 
     def showing(self, rows: pd.DataFrame) -> "DecisionTable":
         """The same answer, with other rows and columns as its table."""
@@ -144,7 +148,7 @@ def figure(name: str, meaning: str) -> Any:
     return property(lambda self: self.finding.figures[name], doc=meaning)
 
 
-class Answer(Decided, Result[Finding]):
+class Answer(DecisionResult, Result[Finding]):
     """A decision's result that is not itself a table."""
 
     @property

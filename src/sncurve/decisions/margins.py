@@ -70,7 +70,7 @@ def _log_likelihood(margins: Margins, mean: Array, sd: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class MarginPosterior:
     """The posterior. For each sample and each SD on a grid: its weight, a grid of means, and their normal scores."""
 
     sd: Array
@@ -101,7 +101,7 @@ class Belief:
         return np.exp((self.weights * np.log(self.sd)).sum(axis=1))
 
 
-def belief(margins: Margins, scatter: Scatter, sizes: tuple[int, int] = (_SCATTERS, _MEANS)) -> Belief:
+def belief(margins: Margins, scatter: Scatter, sizes: tuple[int, int] = (_SCATTERS, _MEANS)) -> MarginPosterior:
     """From samples in which something failed. `sizes` are those of the grids of the SD and of the mean."""
     samples = len(margins.known)
     wide = np.linspace(-12, 10, sizes[0]) if np.isinf(scatter.sd) else scatter.grid(sizes[0])
@@ -116,7 +116,7 @@ def belief(margins: Margins, scatter: Scatter, sizes: tuple[int, int] = (_SCATTE
     return found
 
 
-def _given_sds(margins: Margins, scatter: Scatter, log_sd: Array, size: int) -> Belief:
+def _given_sds(margins: Margins, scatter: Scatter, log_sd: Array, size: int) -> MarginPosterior:
     sd = np.exp(log_sd)[..., None]
     centre, spread = _peak(margins, sd)
     means = centre + spread * np.linspace(-_REACH, _REACH, size)
@@ -127,7 +127,7 @@ def _given_sds(margins: Margins, scatter: Scatter, log_sd: Array, size: int) -> 
     below = np.cumsum(density, axis=-1) - density / 2 - np.gradient(density, axis=-1) / 12
     total = density.sum(axis=-1, keepdims=True)
     weights = softmax((top + np.log(total * spread))[..., 0] + scatter.log_density(log_sd), axis=1)
-    return Belief(sd[..., 0], weights, means, ndtri(np.clip(below / total, 1e-12, 1 - 1e-12)))
+    return MarginPosterior(sd[..., 0], weights, means, ndtri(np.clip(below / total, 1e-12, 1 - 1e-12)))
 
 
 def _peak(margins: Margins, sd: Array) -> tuple[Array, Array]:

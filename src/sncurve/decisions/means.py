@@ -16,7 +16,7 @@ from .duty import Cycles, Duty
 from .exposure import Expose, Exposure, by_own_ratios, by_rule
 from .mean_stress import Rule, as_rule
 from .miner import Miner
-from .service import Service
+from .service import LifeOptions
 
 # A mean matters if allowing for it changes the design life by more than this factor.
 _MATTERS = 1.2
@@ -35,7 +35,7 @@ class Treatment(NamedTuple):
     review: Review
 
 
-def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: Service) -> Treatment:
+def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOptions) -> Treatment:
     """By the stated rule; else by a joint fit's own ratios; else not at all, with a doubt if that matters."""
     fit = miner.fit
     known = np.isfinite(duty.cycles.mean)

@@ -22,7 +22,7 @@ from ..notes import Note, Verdict, doubt
 from ..options import declare
 from ..reading.typed import typed_number, typed_whole
 from ..sampling.records import BayesRecord
-from .decision import Claim, Decision, seed_option
+from .decision import BasisOptions, Decision, seed_option
 from .finding import DecisionTable, Finding, as_table, require_draws
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ _FAILURES_FOR_A_SLOPE, _FIRST_STEPS = 3, 0.75
 
 
 @dataclass(frozen=True, eq=False)
-class Aim(Claim):
+class NextTestOptions(BasisOptions):
     """What the tests are for, and what limits them. The arguments of `next_test` describe each field."""
 
     cycles: ArrayLike | None = declare(
@@ -110,21 +110,23 @@ def next_test(
         table also has `sentence`, `ok`, `problems` and `doubts`, and `plot_decision` draws it.
     """
     limits = min_stress, max_stress, specimen_cost
-    aim = Aim(cycles, runout_at, specimens, *limits, resolve_seed(seed), reliability=reliability, confidence=confidence)
-    return as_table(NEXT_TEST.decide(require_draws(fit, "next_test"), aim))
+    asked = NextTestOptions(
+        cycles, runout_at, specimens, *limits, resolve_seed(seed), reliability=reliability, confidence=confidence
+    )
+    return as_table(NEXT_TEST.decide(require_draws(fit, "next_test"), asked))
 
 
-def _ranked(fit: BayesRecord, aim: Aim) -> Finding:
-    lives = lives_inside(fit.data) if aim.cycles is None else numbers("cycles", aim.cycles).ravel()
-    stop = _stop(fit, aim, lives)
-    if whole("specimens", aim.specimens, 1) > MOST_SPECIMENS:
+def _ranked(fit: BayesRecord, asked: NextTestOptions) -> Finding:
+    lives = lives_inside(fit.data) if asked.cycles is None else numbers("cycles", asked.cycles).ravel()
+    stop = _stop(fit, asked, lives)
+    if whole("specimens", asked.specimens, 1) > MOST_SPECIMENS:
         raise DataError(f"At most {MOST_SPECIMENS} specimens can be planned at once. Test those, refit, and ask again.")
-    if aim.specimen_cost is not None and finite("specimen_cost", aim.specimen_cost) < 0:
+    if asked.specimen_cost is not None and finite("specimen_cost", asked.specimen_cost) < 0:
         raise DataError("specimen_cost is a number of cycles, and cannot be negative.")
-    outlook = _Outlook(fit, aim, lives, stop)
-    cost = 1.0 if aim.specimen_cost is None else aim.specimen_cost + outlook.expected_cycles
+    outlook = _Outlook(fit, asked, lives, stop)
+    cost = 1.0 if asked.specimen_cost is None else asked.specimen_cost + outlook.expected_cycles
     gains = outlook.gains(outlook.weights[None])
-    chosen, total = outlook.greedy(aim.specimens, cost, np.random.default_rng(aim.seed))
+    chosen, total = outlook.greedy(asked.specimens, cost, np.random.default_rng(asked.seed))
     columns = {
         "stress": outlook.stresses,
         "runout_probability": outlook.chances[:, -1],
@@ -136,13 +138,13 @@ def _ranked(fit: BayesRecord, aim: Aim) -> Finding:
     best_first = np.argsort(-gains / cost, kind="stable")
     table = pd.DataFrame(columns).iloc[best_first].reset_index(drop=True)
     worth_it = bool(gains.max() >= LEAST_GAIN)
-    sentence = _sentence(fit, aim, lives, table, total, worth_it)
+    sentence = _sentence(fit, asked, lives, table, total, worth_it)
     details: list[Block] = [_shown(fit, table), f"A test is stopped at {life_text(stop)}."]
-    if lots := _needs_a_new_lot(fit, aim, lives):
+    if lots := _needs_a_new_lot(fit, asked, lives):
         sentence += f" {lots}"
-    if aim.specimen_cost is not None:
+    if asked.specimen_cost is not None:
         details.append(
-            f"The order counts machine time, with a specimen costing as much as {life_text(aim.specimen_cost)} cycles."
+            f"The order counts machine time: a specimen costs as much as {life_text(asked.specimen_cost)} cycles."
         )
     figures = {"worth_it": worth_it, "runout_at": stop, "candidates": table}
     return Finding(
@@ -155,11 +157,11 @@ def _ranked(fit: BayesRecord, aim: Aim) -> Finding:
     )
 
 
-def _needs_a_new_lot(fit: BayesRecord, aim: Aim, lives: Array) -> str:
+def _needs_a_new_lot(fit: BayesRecord, asked: NextTestOptions, lives: Array) -> str:
     """A sentence, if the design value for all lots is uncertain mostly because few lots have been tested."""
     if not (isinstance(fit, ConditionRecord) and fit.is_for_all_lots and (lot := fit.joint.conditions.lot)):
         return ""
-    question = fit.ask("stress", p=1 - aim.basis.reliability, cycles=lives)[1]
+    question = fit.ask("stress", p=1 - asked.basis.reliability, cycles=lives)[1]
     tested = [ConditionRecord(fit.joint, {**fit.setting, lot.name: level}).pool.draws(question) for level in lot.levels]
     of_all, of_tested = (
         np.ptp(np.quantile(draws, [0.1, 0.9], axis=0), axis=0).mean()
@@ -188,9 +190,9 @@ def _doubts(fit: BayesRecord, table: pd.DataFrame, stop: float, lives: Array) ->
         yield doubt("overload", text)
 
 
-def _stop(fit: BayesRecord, aim: Aim, lives: Array) -> float:
+def _stop(fit: BayesRecord, asked: NextTestOptions, lives: Array) -> float:
     # The same option tells the reader of stop counts, where it may be repeated or infinite.
-    if stops := [positive("runout_at", stop) for stop in several(aim.runout_at) if stop != np.inf]:
+    if stops := [positive("runout_at", stop) for stop in several(asked.runout_at) if stop != np.inf]:
         return max(stops)
     longest = float(fit.data.cycles[~fit.data.failed].max(initial=0))
     return longest if longest >= lives.max() else 2 * float(lives.max())
@@ -199,13 +201,13 @@ def _stop(fit: BayesRecord, aim: Aim, lives: Array) -> float:
 class _Outlook:
     """For each draw, the chance of each outcome at each candidate stress. An outcome is a band of life, or a runout."""
 
-    def __init__(self, fit: BayesRecord, aim: Aim, lives: Array, stop: float) -> None:
+    def __init__(self, fit: BayesRecord, asked: NextTestOptions, lives: Array, stop: float) -> None:
         self.fit = fit
         self.pool = fit.pool.thinned(_DRAWS if fit.model.single_error else _DRAWS // 5)
         self.weights = self.pool.weights
-        self.factor = 100 * abs(ndtri(aim.basis.confidence))
+        self.factor = 100 * abs(ndtri(asked.basis.confidence))
         shortest = min(lives.min() / 5, tested_cycles(fit.data)[0], stop / 20)
-        self.stresses = self._candidates(aim, shortest, stop)
+        self.stresses = self._candidates(asked, shortest, stop)
         edges = np.geomspace(shortest / 3, stop, _BINS)
         question = fit.ask("z", stress=self.stresses[:, None], cycles=edges)[1]
         scores = np.hstack([self.pool.draws(question[some]) for some in batches(len(question), 64)])
@@ -214,7 +216,7 @@ class _Outlook:
         self.chances = np.tensordot(self.weights, self.outcomes, 1)
         self.expected_cycles = self.chances @ np.concatenate([edges[:1] / 2, np.sqrt(edges[1:] * edges[:-1]), [stop]])
         # A few wild draws would otherwise decide the variance, though they hardly move a bound.
-        targets = self.pool.draws(fit.ask("stress", p=1 - aim.basis.reliability, cycles=lives)[1])
+        targets = self.pool.draws(fit.ask("stress", p=1 - asked.basis.reliability, cycles=lives)[1])
         targets = np.clip(np.nan_to_num(targets, nan=-50.0), -50, 50)
         low, middle, high = weighted_quantiles(targets, self.weights, [0.01, 0.5, 0.99])
         self.targets = np.clip(targets, low, high) - middle
@@ -252,16 +254,16 @@ class _Outlook:
             futures /= futures.sum(axis=1, keepdims=True)
         return chosen, total
 
-    def _candidates(self, aim: Aim, shortest: float, stop: float) -> Array:
+    def _candidates(self, asked: NextTestOptions, shortest: float, stop: float) -> Array:
         """From where nearly all specimens would run out, to where they would fail well before the lives of interest."""
         question = self.fit.ask("stress", p=[0.2, 0.5], cycles=[stop, shortest])[1]
         ends = self.fit.in_user_units(question, self.pool.quantiles(question, [0.5])[0])
         stress = self.fit.data.stress
         step = _FIRST_STEPS if self.fit.data.n_failures < _FAILURES_FOR_A_SLOPE else 1 / 3
-        highest = stress.max() * (_ABOVE_TESTS if aim.max_stress is None else 2)
+        highest = stress.max() * (_ABOVE_TESTS if asked.max_stress is None else 2)
         low, high = np.clip(np.nan_to_num(ends, nan=stress.mean()), step * stress.min(), highest)
-        least = 0.0 if aim.min_stress is None else positive("min_stress", aim.min_stress)
-        most = np.inf if aim.max_stress is None else positive("max_stress", aim.max_stress)
+        least = 0.0 if asked.min_stress is None else positive("min_stress", asked.min_stress)
+        most = np.inf if asked.max_stress is None else positive("max_stress", asked.max_stress)
         if least > most:
             raise DataError(f"`min_stress={least:g}` is above `max_stress={most:g}`. Swap them.")
         low, high = np.clip([low, high], least, most)
@@ -269,13 +271,15 @@ class _Outlook:
         return np.unique(np.clip([significant(each, 3) for each in stresses], least, most))
 
 
-def _sentence(fit: BayesRecord, aim: Aim, lives: Array, table: pd.DataFrame, total: float, worth_it: bool) -> str:
-    value = f"{aim.basis.name} at {' and '.join(map(life_text, lives))}"
+def _sentence(
+    fit: BayesRecord, asked: NextTestOptions, lives: Array, table: pd.DataFrame, total: float, worth_it: bool
+) -> str:
+    value = f"{asked.basis.name} at {' and '.join(map(life_text, lives))}"
     unit = f" {named}" if (named := fit.data.unit) else ""
     if not worth_it:
         gain = table["gain_percent"].max()
         return f"More tests are no longer worth it: the best next one would raise {value} by only about {gain:.2f}%."
-    if aim.specimens == 1:
+    if asked.specimens == 1:
         where = f"the next specimen at {number(table['stress'][0])}{unit}"
     else:
         rows = table[table["specimens"] > 0].sort_values("stress", ascending=False)
@@ -316,9 +320,10 @@ def _draw(finding: Finding, ax: "Axes") -> Entries:
 NEXT_TEST = Decision(
     "next",
     "Where to test next",
-    Aim,
+    NextTestOptions,
     _ranked,
     draw=_draw,
     command="say at which stress to test the next specimen",
     button="Plan",
+    own_flags=("runout_at",),
 )

@@ -19,7 +19,7 @@ from ..notes import Note, Verdict, doubt
 from ..options import declare
 from ..reading.questions import listed
 from ..reading.typed import typed_number, typed_whole
-from .acceptance import Required, scatter_prior, typed_scatter
+from .acceptance import RequirementOptions, scatter_prior, typed_scatter
 from .acceptance_checks import TRUSTED_LIFE
 from .decision import RARELY, Decision, seed_option
 from .finding import DecisionTable, Finding, as_table
@@ -44,7 +44,7 @@ _SPREAD = (0.02, 1.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Intent(Required):
+class PlanOptions(RequirementOptions):
     """The options of `plan_tests`, which describes them."""
 
     expected: Any = declare(
@@ -142,19 +142,19 @@ def plan_tests(
         the required life if none is to fail.
     """
     given = {name: value for name, value in locals().items() if name != "seed"}
-    return cast(TestPlan, PLAN.result(PLAN.decide(None, Intent(**given, seed=resolve_seed(seed)))))
+    return cast(TestPlan, PLAN.result(PLAN.decide(None, PlanOptions(**given, seed=resolve_seed(seed)))))
 
 
-def _expected(intent: Intent) -> tuple[NamedCurve, float]:
+def _expected(asked: PlanOptions) -> tuple[NamedCurve, float]:
     """The median curve, and its scatter."""
-    if intent.expected is None:
+    if asked.expected is None:
         raise DataError(
             "Say what you expect of the parts, with `expected=`: a guess of the median curve, a class or a fit."
         )
-    curve = named_curve(intent.expected, "expected", Basis(0.5, 0.5), intent.at_cycles)
-    if intent.scatter is None and curve.scatter is None:
+    curve = named_curve(asked.expected, "expected", Basis(0.5, 0.5), asked.at_cycles)
+    if asked.scatter is None and curve.scatter is None:
         raise DataError("Say how much you expect strength to scatter, as with `scatter=0.08`. Welds have 0.1 to 0.15.")
-    scatter = fraction("scatter", cast(float, curve.scatter if intent.scatter is None else intent.scatter))
+    scatter = fraction("scatter", cast(float, curve.scatter if asked.scatter is None else asked.scatter))
     return (curve.times(float(np.exp(ndtri(0.95) * scatter))) if curve.is_class else curve), scatter
 
 
@@ -164,12 +164,12 @@ class _Design(NamedTuple):
     stop: float
 
 
-def _design(size: int, median: NamedCurve, life: float, intent: Intent) -> _Design:
-    if intent.required is None:
+def _design(size: int, median: NamedCurve, life: float, asked: PlanOptions) -> _Design:
+    if asked.required is None:
         shares = np.geomspace(*_SPREAD, min(max(size // 2, 2), 5, size))
     else:
         shares = np.array(_SHARES[min(max(size // 3, 1), 3)])
-    stop = TRUSTED_LIFE * life if intent.stop_at is None else positive("stop_at", intent.stop_at)
+    stop = TRUSTED_LIFE * life if asked.stop_at is None else positive("stop_at", asked.stop_at)
     stresses = np.array([significant(each, 3) for each in np.exp(median.log_strength(shares * min(life, stop)))])
     return _Design(stresses, np.bincount(np.arange(size) % len(shares)), stop)
 
@@ -207,12 +207,12 @@ def _simulated(
     return shown, float(lives.sum(axis=1).mean())
 
 
-def _planned(_: None, intent: Intent) -> Finding:
-    basis = intent.basis
-    median, sigma = _expected(intent)
+def _planned(_: None, asked: PlanOptions) -> Finding:
+    basis = asked.basis
+    median, sigma = _expected(asked)
     against, notes = median, list[Note]()
-    if intent.required is not None:
-        against = intent.requirement()
+    if asked.required is not None:
+        against = asked.requirement()
         # A guess that does not say what its stress is, is in the terms of the requirement.
         median = replace(median, terms={**against.terms, **median.terms})
         against, notes = in_terms_of(against, median.terms, "the expected curve is")
@@ -220,14 +220,14 @@ def _planned(_: None, intent: Intent) -> Finding:
             raise DataError(
                 "The expected curve and the requirement are so far apart that they seem to be in different units."
             )
-    scatter, of_scatter = scatter_prior(intent.judged_by, None)
-    sizes = sorted({whole("specimens", size, 1) for size in several(intent.specimens)})
+    scatter, of_scatter = scatter_prior(asked.judged_by, None)
+    sizes = sorted({whole("specimens", size, 1) for size in several(asked.specimens)})
     if not sizes or sizes[-1] > 200:
         raise DataError("`specimens=` takes one or more numbers from 1 to 200.")
-    rng = np.random.default_rng(intent.seed)
+    rng = np.random.default_rng(asked.seed)
     rows, sheets = [], {}
     for size in sizes:
-        design = _design(size, median, against.life, intent)
+        design = _design(size, median, against.life, asked)
         # Each run has its opposite, which steadies the chances.
         half = rng.normal(0, sigma, (_RUNS // 2, size))
         departures = np.stack([half, -half], axis=1).reshape(_RUNS, size)
@@ -238,14 +238,14 @@ def _planned(_: None, intent: Intent) -> Finding:
             "at_each": design.at_each.tolist(),
             "runout_at": design.stop,
         }
-        row["machine_hours"] = cycles / positive("frequency", intent.frequency) / 3600
+        row["machine_hours"] = cycles / positive("frequency", asked.frequency) / 3600
         row["design_value"] = against.stress * float(np.exp(np.median(shown)))
         for name, factor in (("weaker", 1 - _OUT), ("stronger", 1 + _OUT)):
             if_out = _simulated(design, median.times(factor), departures[:_RUNS_IF_OUT], against, scatter, basis)[0]
             row[f"design_value_if_{name}"] = against.stress * float(np.exp(np.median(if_out)))
-            if intent.required is not None:
+            if asked.required is not None:
                 row[f"chance_if_{name}"] = float((if_out >= 0).mean())
-        if intent.required is not None:
+        if asked.required is not None:
             row["chance_to_pass"] = float((shown >= 0).mean())
             row["success_run_stress"] = np.nan
             if np.isfinite(scatter.sd):
@@ -256,7 +256,7 @@ def _planned(_: None, intent: Intent) -> Finding:
         rows.append(row)
         sheets[size] = _sheet(design, median)
     table = pd.DataFrame(rows)
-    likely = table[table["chance_to_pass"] >= _LIKELY] if intent.required is not None else table[:0]
+    likely = table[table["chance_to_pass"] >= _LIKELY] if asked.required is not None else table[:0]
     chosen = (likely.iloc[0] if len(likely) else table.iloc[-1]).to_dict()
     details: list[Block] = [
         _shown(table, basis),
@@ -278,15 +278,15 @@ def _planned(_: None, intent: Intent) -> Finding:
         )
         notes.append(doubt("far_from_life", text))
     figures = {"recommended": int(chosen["specimens"]), "cycles": against.life, "plans": table}
-    inputs = {"Expected curve": median.text} | ({} if intent.required is None else {"Requirement": against.text})
+    inputs = {"Expected curve": median.text} | ({} if asked.required is None else {"Requirement": against.text})
     drawing = {
         "sheets": sheets,
-        "required": None if intent.required is None else against.stress,
+        "required": None if asked.required is None else against.stress,
         "title": _heading(median),
         "basis": basis.name,
     }
     return Finding(
-        _sentence(chosen, against, intent),
+        _sentence(chosen, against, asked),
         details,
         table,
         Verdict(tuple(notes)),
@@ -327,15 +327,15 @@ def _where(row: Mapping[str, Any]) -> str:
     )
 
 
-def _sentence(row: Mapping[str, Any], against: NamedCurve, intent: Intent) -> str:
+def _sentence(row: Mapping[str, Any], against: NamedCurve, asked: PlanOptions) -> str:
     sentence = (
         f"Test {counted(row['specimens'], 'specimen')} ({_where(row)}), and stop each at "
         f"{life_text(row['runout_at'])} cycles. "
-        f"That takes about {life_text(row['machine_hours'], 2)} machine hours at {intent.frequency:g} Hz"
+        f"That takes about {life_text(row['machine_hours'], 2)} machine hours at {asked.frequency:g} Hz"
     )
-    if intent.required is None:
+    if asked.required is None:
         return (
-            f"{sentence}, and should show {intent.basis.name} of about {strength_text(row['design_value'], 3)} at "
+            f"{sentence}, and should show {asked.basis.name} of about {strength_text(row['design_value'], 3)} at "
             f"{life_text(against.life)} cycles."
         )
     chances = (
@@ -392,7 +392,7 @@ def _draw(finding: Finding, ax: "Axes") -> Entries:
 PLAN = Decision(
     "plan",
     "Test plan",
-    Intent,
+    PlanOptions,
     _planned,
     "nothing",
     _draw,

@@ -12,7 +12,7 @@ from ..options import declare, options_of
 from ..reading.loads.options import LoadOptions
 from ..reading.options import READING, Options, stress_is_option, tested_ratio_option
 from ..reading.typed import typed_number, typed_pair
-from .decision import Claim
+from .decision import BasisOptions
 from .mean_stress import RULES, typed_rule
 from .miner import BEYOND_KNEE
 
@@ -28,7 +28,7 @@ def _reading_option(text: str) -> tuple[str, Any]:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Service(LoadOptions, Claim):
+class LifeOptions(LoadOptions, BasisOptions):
     """The loads, and how to judge them. The arguments of `spectrum_life` describe each field."""
 
     spectrum: Any = declare(

@@ -23,7 +23,7 @@ from .exposure import Exposure
 from .finding import Answer, Finding, figure
 from .means import treatment_of_means
 from .miner import Miner
-from .service import Service
+from .service import LifeOptions
 from .spectrum_plot import draw_exceedance, exceedance_drawing
 
 # A life is an extrapolation if this share of the damage is done outside the tests.
@@ -61,7 +61,7 @@ class SpectrumLife(Answer):
         return self.finding.figures["cases"].copy()
 
 
-def _life(fit: BayesRecord, service: Service) -> Finding:
+def _life(fit: BayesRecord, service: LifeOptions) -> Finding:
     if (service.damage_sum is None) == (service.spectrum_tests is None):
         raise DataError(
             "Parts seldom fail at a damage sum of exactly 1, so say where yours do. Give either the sum, as in "
@@ -134,7 +134,7 @@ def _require_like_size(exposure: Exposure, data: SNData) -> None:
         )
 
 
-def _figures(exposure: Exposure, duty: Duty, service: Service, median: float, design: float) -> dict[str, Any]:
+def _figures(exposure: Exposure, duty: Duty, service: LifeOptions, median: float, design: float) -> dict[str, Any]:
     table, cycles = exposure.table, exposure.cycles
     block = float(cycles.count.sum())
     length, unit = _block_length(duty, service)
@@ -166,7 +166,7 @@ def _figures(exposure: Exposure, duty: Duty, service: Service, median: float, de
     }
 
 
-def _block_length(duty: Duty, service: Service) -> tuple[float, str]:
+def _block_length(duty: Duty, service: LifeOptions) -> tuple[float, str]:
     if service.block_length is not None and service.life_unit:
         return positive("block_length", service.block_length), service.life_unit
     if service.block_length is not None or service.life_unit not in (None, "blocks", duty.hours and "hours"):
@@ -185,7 +185,12 @@ def _sentence(figures: Mapping[str, Any], basis: Basis) -> str:
 
 
 def _details(
-    figures: Mapping[str, Any], exposure: Exposure, duty: Duty, data: SNData, service: Service, at_failure: DamageSum
+    figures: Mapping[str, Any],
+    exposure: Exposure,
+    duty: Duty,
+    data: SNData,
+    service: LifeOptions,
+    at_failure: DamageSum,
 ) -> list[Block]:
     slope = exposure.miner.slope
     rules = {
@@ -315,7 +320,7 @@ def _load_factor(design_blocks: Callable[[float], float], blocks: float, slope: 
 LIFE = Decision(
     "life",
     "The life under service loads",
-    Service,
+    LifeOptions,
     _life,
     draw=draw_exceedance,
     result=SpectrumLife,

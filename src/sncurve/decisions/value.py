@@ -13,12 +13,12 @@ from ..notes import Verdict
 from ..options import declare
 from ..reading.typed import typed_number
 from ..sampling.records import BayesRecord
-from .decision import Claim, Decision
+from .decision import BasisOptions, Decision
 from .finding import Finding
 
 
 @dataclass(frozen=True, eq=False)
-class Point(Claim):
+class ValueOptions(BasisOptions):
     """Where the curve is read."""
 
     cycles: Sequence[float] | None = declare(
@@ -29,7 +29,7 @@ class Point(Claim):
     )
 
 
-def _read_off(fit: BayesRecord, point: Point) -> Finding:
+def _read_off(fit: BayesRecord, point: ValueOptions) -> Finding:
     basis, data = point.basis, fit.data
     if not (point.cycles or point.stress):
         raise DataError("Type a life to get its strength, or a stress to get its life.")
@@ -58,4 +58,4 @@ def _read_off(fit: BayesRecord, point: Point) -> Finding:
     return Finding(" ".join(sentences), [basis.meaning], table, Verdict(tuple(undefined_design(fit, basis))))
 
 
-VALUE = Decision("value", "A strength or a life", Point, _read_off, button="Answer")
+VALUE = Decision("value", "A strength or a life", ValueOptions, _read_off, button="Answer")

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import nctdtrit, ndtri, softmax, stdtrit
+from scipy.special import softmax, stdtrit
 
 from ..answers.design import Basis
 from ..answers.draws import weighted_quantiles
 from ..answers.record import FitRecord
-from ..answers.textbook import textbook_line
+from ..answers.textbook import textbook_line, tolerance_factor
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor, looks_scaled
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
@@ -21,7 +21,7 @@ from ..ml.fitting import fit_quietly
 from ..notes import Verdict, assumption, doubt
 from ..priors.mode import Posterior
 from ..sampling.one_model import ModelRecord
-from .decision import Claim, Decision
+from .decision import BasisOptions, Decision
 from .finding import Finding
 
 WELD_CYCLES, SLOPE, BASIS = 2e6, 3.0, Basis(0.95, 0.75)
@@ -41,7 +41,7 @@ class Line:
     median_strength: float
 
 
-def _classified(fit: ModelRecord, claim: Claim) -> Finding:
+def _classified(fit: ModelRecord, claim: BasisOptions) -> Finding:
     """`fit` is a lognormal line whose slope is held. The strength is a range in MPa, if it can be made one."""
     data, basis = fit.data, claim.basis
     held = _line(fit.pre_fits[0])
@@ -152,7 +152,7 @@ def _factor(fit: FitRecord, basis: Basis, held: Line, bound: float) -> float:
     size = fit.data.n_failures
     line = textbook_line(fit.data, -held.slope)
     if line and line.failures == fit.data.count.sum() and all(each.kind == "held" for each in fit.assumptions):
-        return float(nctdtrit(size - 1, ndtri(basis.reliability) * np.sqrt(size), basis.confidence) / np.sqrt(size))
+        return float(tolerance_factor(basis, size, size - 1))
     scatter = held.sigma * np.sqrt(size / max(size - 1, 1))
     return float(held.slope * np.log(held.median_strength / bound) / scatter)
 
@@ -166,5 +166,5 @@ def _line(ml: MLRecord) -> Line:
 
 
 WELD = Decision(
-    "weld", "Weld class", Claim, _classified, refusal="There is no class, because the fit is not to be trusted."
+    "weld", "Weld class", BasisOptions, _classified, refusal="There is no class, because the fit is not to be trusted."
 )

@@ -39,7 +39,7 @@ _NEAR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Summary:
+class WoehlerOptions:
     """The options of a Wöhler summary."""
 
     level: float = declare(
@@ -72,7 +72,7 @@ def _finite_lives(data: SNData, stop: float | None) -> tuple[float, Array] | Non
     return float(np.exp(first)), np.exp(np.maximum(ends, first + 0.5))
 
 
-def _summarised(fit: BayesRecord, summary: Summary) -> Finding:
+def _summarised(fit: BayesRecord, summary: WoehlerOptions) -> Finding:
     data = fit.data
     pool = fit.pool.thinned(_DRAWS if fit.model.single_error else _DRAWS // 8)
     stop = _long_life(data)
@@ -171,7 +171,7 @@ def _draw(finding: Finding, ax: "Axes") -> Entries:
 WOEHLER = Decision(
     "woehler",
     "Wöhler summary",
-    Summary,
+    WoehlerOptions,
     _summarised,
     draw=_draw,
     command="give k, ND, SD, TN and TS, with intervals",

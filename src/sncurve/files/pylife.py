@@ -11,7 +11,7 @@ from ..answers.design_equation import DesignEquation, DesignFormula
 from ..answers.record import FitRecord
 from ..data.dataset import SNData, terms_of, tested_cycles
 from ..data.terms import amplitude_factor, restated
-from ..decisions.finding import Decided, Finding
+from ..decisions.finding import DecisionResult, Finding
 from ..decisions.woehler import WOEHLER
 from ..errors import DataError, FitError, warn
 from ..fits.fit import require_fit
@@ -53,7 +53,7 @@ def to_pylife(fit: Any, *, stress_is: str | None = None, k_2: float | None = Non
     FitError
         For any other model, which pyLife cannot represent exactly, or a fit that is not to be trusted.
     """
-    if isinstance(fit, Decided) and fit.finding.decision == WOEHLER.name:
+    if isinstance(fit, DecisionResult) and fit.finding.decision == WOEHLER.name:
         return _of_summary(fit.finding, stress_is, k_2)
     if k_2 is not None:
         raise DataError("`k_2=` is for a Wöhler summary. To hold a fit's own, fit two_slope with `fixed=`.")
@@ -87,11 +87,9 @@ def _of_summary(finding: Finding, stress_is: str | None, k_2: float | None) -> p
 def _in_amplitudes(values: Mapping[str, float], tests: SNData, stress_is: str | None) -> pd.Series:
     data = restated(tests, stress_is=stress_is)
     if data.stress_is is None:
-        # It is no SNCurveWarning, so that a released program which makes errors of those still runs.
         warn(
             f"pyLife takes amplitudes, and {data.stress_label!r} is handed over as it stands. If it is a range, lives "
-            "will come out many times too long. Say which it is, with `stress_is='amplitude'` or `stress_is='range'`.",
-            UserWarning,
+            "will come out many times too long. Say which it is, with `stress_is='amplitude'` or `stress_is='range'`."
         )
     factor = amplitude_factor(data, "pyLife takes amplitudes") if data.stress_is else 1.0
     name = terms_of(data) + (" SD is converted to the amplitude." if factor != 1 else "")

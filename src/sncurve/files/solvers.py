@@ -13,7 +13,7 @@ from ..atomic import write_atomically
 from ..data.dataset import tested_cycles
 from ..data.terms import amplitude_factor, restated
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
-from ..decisions.decision import Claim
+from ..decisions.decision import BasisOptions
 from ..errors import DataError, FitError
 from ..fits.fit import Fit, require_fit
 from ..kinds.strain.record import StrainRecord
@@ -41,7 +41,7 @@ _CHECKED = {"matfat": "The fields are those of the EN line in Altair's manual. S
 
 
 @dataclass(frozen=True, eq=False)
-class ExportOptions(Claim):
+class ExportOptions(BasisOptions):
     """What to write. The arguments of `export` describe each field."""
 
     to: str = declare("Solver", "the solver's format", choices=SOLVERS)

@@ -20,7 +20,7 @@ from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.several import GroupFits, Groups, public
 from ..kinds.catalogue import KINDS, kind_of
-from ..kinds.saving import Entry, Opened, Stored
+from ..kinds.saving import Entry, FileContents, FileEntries
 from ..learnt.library import Library, restore_library
 from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
@@ -91,7 +91,7 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[Re
         If the file is damaged, is not a saved fit, or is from a newer sncurve.
     """
     own = [get_relationship(each) for each in several(relationship)]
-    return _public(_opened(netcdf.read_saved(path), path, own))
+    return with_findings(_opened(netcdf.read_saved(path), path, own))
 
 
 def saved(analysis: Analysis) -> Iterator[bytes]:
@@ -101,9 +101,9 @@ def saved(analysis: Analysis) -> Iterator[bytes]:
     if isinstance(fit, GroupFits):
         files = _group_files(analysis, record_of(fit))
         members = list(files.values())
-        stored = Stored({"groups": _groups_entry(record_of(fit), files)}, {}, {})
+        stored = FileContents({"groups": _groups_entry(record_of(fit), files)}, {}, {})
     else:
-        stored = Stored({}, {}, {}) if fit is None else kind_of(record_of(fit)).store(record_of(fit))
+        stored = FileContents({}, {}, {}) if fit is None else kind_of(record_of(fit)).store(record_of(fit))
     entries, arrays, groups = stored
     if groups and np.prod(groups["log_likelihood"].variables["cycles"].shape) > MOST_POINTWISE:
         del groups["log_likelihood"]
@@ -165,7 +165,7 @@ def _opened(content: bytes, path: object, own: Sequence[Relationship]) -> Analys
         if "labels" not in record and record["findings"]:
             return _analysis(None, record)
         kind = next(kind for kind in KINDS if kind.key in record)
-        return _analysis(public(kind.restore(Opened(record, arrays, own))), record)
+        return _analysis(public(kind.restore(FileEntries(record, arrays, own))), record)
     except DataError:
         raise
     except (KeyError, ValueError, TypeError, IndexError, AttributeError, StopIteration) as error:
@@ -181,8 +181,8 @@ def _analysis(fit: Subject | None, record: Entry) -> Analysis:
     return Analysis(fit, basis, findings=findings, cover=Cover(**cover), options=options, **asked)
 
 
-def _public(found: Analysis | Library) -> Any:
-    """The result that `load` returns, which carries the rest of its analysis."""
+def with_findings(found: Analysis | Library) -> Any:
+    """The public result, which carries the rest of its analysis."""
     if isinstance(found, Library):
         return found
     results = tuple(DECISIONS[each.decision].result(each) for each in found.findings)
@@ -208,7 +208,7 @@ class SavedFits(Mapping[Hashable, Fit]):
 
     def __getitem__(self, name: Hashable) -> Fit:
         if name not in self.opened:
-            self.opened[name] = _public(_opened(self.files[name], self.path, self.own))
+            self.opened[name] = with_findings(_opened(self.files[name], self.path, self.own))
         return self.opened[name]
 
     def __iter__(self) -> Iterator[Hashable]:

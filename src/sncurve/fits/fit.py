@@ -16,9 +16,9 @@ from ..arrays import numbers, resolve_seed
 from ..data.dataset import SNData, tested_cycles
 from ..data.scaling import Scaling
 from ..decisions.finding import as_table, require_draws
-from ..decisions.service import Service
+from ..decisions.service import LifeOptions
 from ..decisions.spectrum import LIFE, SpectrumLife
-from ..decisions.woehler import WOEHLER, Summary
+from ..decisions.woehler import WOEHLER, WoehlerOptions
 from ..display import label_of
 from ..errors import DataError, FitError, warn
 from ..options import options_of
@@ -49,6 +49,11 @@ class Fit(Saveable[S_co]):
     def scaling(self) -> Scaling:
         """The divisors of stress and cycles behind the scaled parameters."""
         return self._record.scaling
+
+    @property
+    def ok(self) -> bool:
+        """Whether the fit passed its checks. If not, printing it says why, and no output shows its design values."""
+        return not self._record.problems
 
     @property
     def doubts(self) -> tuple[str, ...]:
@@ -282,10 +287,10 @@ class Fit(Saveable[S_co]):
             With `median_cycles`, `design_cycles`, `median_blocks`, `design_blocks`, `sentence` and `table`.
         """
 
-        given = {name: value for name, value in locals().items() if name in options_of(Service)}
-        if unknown := sorted(options.keys() - options_of(Service).keys()):
-            raise DataError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(options_of(Service))}.")
-        service = Service(**given, **options)
+        given = {name: value for name, value in locals().items() if name in options_of(LifeOptions)}
+        if unknown := sorted(options.keys() - options_of(LifeOptions).keys()):
+            raise DataError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(options_of(LifeOptions))}.")
+        service = LifeOptions(**given, **options)
         return SpectrumLife(LIFE.decide(require_draws(self, "spectrum_life"), service))
 
     def woehler(self, level: float = 0.9) -> pd.DataFrame:
@@ -304,7 +309,7 @@ class Fit(Saveable[S_co]):
             of long-life strength. With no runout, only `k` and `TN` have values. `to_pylife` takes it.
         """
 
-        return as_table(WOEHLER.decide(require_draws(self, "woehler"), Summary(level)))
+        return as_table(WOEHLER.decide(require_draws(self, "woehler"), WoehlerOptions(level)))
 
     def fatigue_limit(self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None) -> pd.DataFrame:
         """The stress below which no more than a fraction `p` ever fails.

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..answers.design import checked_basis
 from ..answers.draws import batches
 from ..answers.questions import Unknown
+from ..answers.record import warn_if_untrusted
 from ..errors import DataError
 from ..kinds.average.members import sample_member
 from ..kinds.average.record import AverageRecord
@@ -20,13 +21,12 @@ from ..kinds.strain.record import StrainRecord
 from ..learnt.library import Library
 from ..ml.estimate import MLRecord
 from ..ml.profile_tables import profile_table
-from ..ml.ranking import Ranked, position
+from ..ml.ranking import RankingRecord, position
 from ..models import RelationshipLike
 from ..models.hold import Fixed
 from ..results import Result, record_of
 from ..sampling.datasets import all_groups
 from ..sampling.diagnostics import Diagnostics
-from ..sampling.fitting import warn_of
 from ..sampling.records import BayesRecord
 from .fit import Fit
 
@@ -144,7 +144,7 @@ class MLFit(Fit[MLRecord]):
         return profile_table(self._record, name, other, values, other_values)
 
 
-class Ranking(Result[Ranked]):
+class Ranking(Result[RankingRecord]):
     """Fits in order of AIC, as `fit_all` returns them. `ranking[relationship, distribution]` gives one."""
 
     @property
@@ -341,7 +341,7 @@ class AverageFit(BayesFit):
         memo = chosen.ml.memo
         if "sample" not in memo:
             memo["sample"] = sample_member(chosen.ml, record.wanted, 1 / 3, record.options)
-            warn_of(memo["sample"])
+            warn_if_untrusted(memo["sample"])
         return BayesFit(memo["sample"])
 
 

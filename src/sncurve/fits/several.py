@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..answers.design import lives_inside
 from ..data.dataset import SNData
 from ..decisions.contrast import contrast
-from ..display import Block
+from ..display import Block, label_of
 from ..errors import DataError
 from ..kinds.average.record import AverageRecord
 from ..kinds.joint.record import JointRecord
@@ -63,6 +63,11 @@ class JointFit(Saveable[JointRecord]):
         return Diagnostics(self._record.checks)
 
     @property
+    def ok(self) -> bool:
+        """Whether the fit passed its checks."""
+        return not self._record.verdict.problems
+
+    @property
     def doubts(self) -> tuple[str, ...]:
         """What to look into before relying on the fit, as sentences."""
         return self._record.checks.verdict.doubts
@@ -90,7 +95,7 @@ class JointFit(Saveable[JointRecord]):
     @cached_property
     def idata(self) -> Any:
         """The fit in the installed ArviZ's own container, with the effects and the sizes of the departures."""
-        from ...sampling.arviz_bridge import container
+        from ..sampling.arviz_bridge import container
 
         return container(joint_groups(self._record))
 
@@ -198,6 +203,16 @@ class GroupFits(Saveable[Groups], Mapping[Any, Fit]):
 
     `plot_curves` overlays them.
     """
+
+    @property
+    def ok(self) -> bool:
+        """Whether every group has a fit that passed its checks."""
+        return bool(self._record.table["ok"].all())
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The doubts about each group's fit, after its name."""
+        return tuple(each.about(label_of(name)) for name, fit in self.items() for each in record_of(fit).doubts)
 
     @property
     def seed(self) -> int:

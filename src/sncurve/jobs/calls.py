@@ -2,45 +2,99 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..answers.design import checked_basis
 from ..answers.record import warn_if_untrusted
-from ..arrays import finite, resolve_seed, several, whole
-from ..checks import examined
+from ..arrays import resolve_seed, several
 from ..data.dataset import SNData
-from ..errors import DataError, warn
+from ..errors import DataError
+from ..files.store import with_findings
 from ..fits.series import AverageFit, BayesFit, LearntFit, MLFit, Ranking, StrainLifeFit
 from ..fits.several import GroupFits, JointFit
-from ..kinds.average.fitting import Members, average, consider
-from ..kinds.joint.checks import apart_in_programme, unmodelled_columns
-from ..kinds.joint.conditions import GAMMA
-from ..kinds.joint.fitting import Columns, conditions_of, sample_joint, with_stress_kind
-from ..kinds.learnt.fitting import learnt, library_record
-from ..kinds.learnt.stated import learnt_prior
-from ..kinds.strain.fitting import strain_life
-from ..kinds.strain.priors import strain_prior
+from ..kinds.average.fitting import Members
+from ..kinds.joint.fitting import Columns
 from ..learnt.library import Library
-from ..messages import joined
 from ..ml.fitting import fit_quietly
 from ..ml.ranking import rank
 from ..models import RelationshipLike
 from ..models.hold import Fixed
-from ..notes import as_note
-from ..priors.defaults import plan
-from ..priors.ranges import Prior, PriorLike, as_prior
-from ..reading.interpreting import answered, call_of, interpreter
-from ..reading.options import Column, as_options
-from ..reading.reader import as_data, warned
+from ..options import given_in, options_of
+from ..priors.ranges import Prior, PriorLike
+from ..reading.options import Column, Options
+from ..reading.reader import as_data
 from ..reading.sources import Input
-from ..reading.strains import read_strains
-from ..sampling.draws import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
-from ..sampling.fitting import sample, warn_of
-from .groups import Batch
-from .method import Method, MethodName, starting_fit
+from ..report.cover import read_logo
+from ..sampling.draws import CHAINS, DRAWS
+from ..uploads import Upload
+from .fitting import fitted
+from .groups import fit_each_group
+from .request import CONDITION_OPTIONS, FitRequest
+from .running import Runner
+
+# The arguments of the calls below that a request has under other names.
+_IN_A_REQUEST = {"data": "source", "relationships": "relationship", "distributions": "distribution"}
+
+
+def fit(source: SNData | Input, model: RelationshipLike | None = None, *, progress: bool = True, **options: Any) -> Any:
+    """Fit fatigue tests. There is nothing that you have to choose.
+
+    One series gets the learnt curve. If it is large and departs from that curve, the average of models answers, and
+    says so.
+
+    Parameters
+    ----------
+    source : path, DataFrame or SNData
+        The tests.
+    model : str or Relationship, optional
+        `"learnt"`, `"average"`, or a relationship such as `"nishijima"`.
+    progress : bool
+        Whether to show a progress bar.
+    **options
+        Those of `read`, and any flag of `sncurve fit` under its Python name. `by=` fits each group on its own;
+        `ratio=`, `covariates=`, `categories=` and `batch=` fit a programme jointly; `modulus=` gives the strain-life
+        constants; and `seed=` makes the fit repeatable.
+
+    Returns
+    -------
+    BayesFit, JointFit or GroupFits
+        With `ok` and `doubts`. There is one warning if it is not `ok`, and one for each doubt.
+
+    Examples
+    --------
+    >>> found = fit(example("steel_like"), seed=1, progress=False)
+    >>> found.ok, found.doubts
+    (True, ())
+    """
+    if model in ("learnt", "average"):
+        options[str(model)] = True
+    elif model is not None:
+        options["relationship"] = model
+    elif options.get("distribution") and not options.keys() & {"relationship", "best", "average", *CONDITION_OPTIONS}:
+        options["learnt"] = True
+    if "logo" in options:
+        options["logo"] = Upload("logo", read_logo(options["logo"]) or b"")
+    request = _request(source=source, **options)
+    return with_findings(Runner(request, progress, most_kept=np.inf).run().analysis)
+
+
+def _arguments(local: Mapping[str, Any]) -> dict[str, Any]:
+    """A call's own arguments, by the names that a request has for them."""
+    given = {_IN_A_REQUEST.get(name, name): value for name, value in {**local, **local.get("read_options", {})}.items()}
+    return {name: value for name, value in given.items() if name not in ("progress", "executor", "read_options")}
+
+
+def _request(seed: int | None = None, **options: Any) -> FitRequest:
+    """Each option goes to the fit or to the reader, whichever declares it."""
+    of_reader, of_fit = options_of(Options), [each.name for each in fields(FitRequest)]
+    if unknown := sorted(options.keys() - {*of_reader, *of_fit}):
+        known = ", ".join(sorted([*of_reader, *options_of(FitRequest)]))
+        raise DataError(f"Unknown option {unknown[0]!r}. The options are: {known}.")
+    reading = {name: options.pop(name) for name in of_reader if name in options}
+    return FitRequest(read_options=given_in(Options(**reading)), seed=resolve_seed(seed), **options)
 
 
 def fit_learnt(
@@ -57,7 +111,8 @@ def fit_learnt(
 ) -> LearntFit:
     """Fit a curve that knows from thousands of published series which slopes, bends and scatters occur.
 
-    Prefer it for a small series. It also answers for one stress level, and for tests that only passed or failed.
+    It is what `fit` gives, but for a large series that departs from it.
+    It also answers for one stress level, and for tests that only passed or failed.
 
     Parameters
     ----------
@@ -88,11 +143,7 @@ def fit_learnt(
     >>> fit_learnt(example("steel_like"), seed=1, progress=False).diagnostics.ok
     True
     """
-    sampling = SamplerOptions(chains, draws, resolve_seed(seed), engine, progress)
-    fit = learnt(as_data(data), library_record(library), learnt_prior(prior), sampling, distribution)
-    fit = examined(fit)
-    warn_of(fit)
-    return LearntFit(fit)
+    return fitted(_request(**_arguments(locals()), learnt=True), progress)
 
 
 def fit_average(
@@ -145,13 +196,7 @@ def fit_average(
     >>> fit_average(sn.read(sn.example("polynt_like")), seed=1, progress=False).diagnostics.ok
     True
     """
-    sampling = SamplerOptions(
-        whole("chains", chains, 1), whole("draws", draws, 10, MOST_DRAWS), resolve_seed(seed), engine, progress
-    )
-    considered = consider(as_data(data), relationships, distributions, extra)
-    result = examined(average(considered, prior, sampling))
-    warn_of(result)
-    return AverageFit(result)
+    return fitted(_request(**_arguments(locals()), average=True), progress)
 
 
 def fit_bayes(
@@ -205,12 +250,7 @@ def fit_bayes(
     >>> fit_bayes(sn.read(sn.example("inconel_like")), seed=1, progress=False).diagnostics.ok
     True
     """
-    ml = starting_fit(data if isinstance(data, MLFit) else as_data(data), relationship, distribution, fixed)
-    wanted = as_prior(prior, ml.model.names)
-    post = sample(ml, wanted, plan(ml, wanted), SamplerOptions(chains, draws, resolve_seed(seed), engine, progress))
-    post = examined(post)
-    warn_of(post)
-    return BayesFit(post)
+    return fitted(_request(**_arguments(locals()), best=True), progress)
 
 
 def fit_ml(
@@ -359,49 +399,11 @@ def fit_joint(
     DataError
         If a condition has one value, a blank cell or a ratio of 1 or more, or is confounded with another.
     """
-    kinds = {"ratio": ratio, "covariates": covariates, "categories": categories, "batch": batch}
-    wanted = [(option, name) for option, names in kinds.items() for name in several(names)]
-    if not wanted:
+    if not any(map(several, (ratio, covariates, categories, batch))):
         raise DataError(
-            "Name at least one condition, with `ratio=`, `covariates=` or `batch=`. For one series, use fit_average."
+            "Name at least one condition, with `ratio=`, `covariates=` or `batch=`. For one series, use fit."
         )
-    if fixed and ratio is None:
-        raise DataError("`fixed=` is about the stress ratio. Name its column with `ratio=`.")
-    as_options({"stress_is": stress_is})
-    if fixed and set(fixed) != {GAMMA}:
-        raise DataError(f"A joint fit can hold only Walker's exponent, as in `fixed={{'{GAMMA}': 0.5}}`.")
-    if prior == "flat":
-        raise DataError("A joint fit needs its priors. Leave `prior=` out, or give ranges.")
-    wanted_prior = as_prior(prior, ())
-    call = call_of(
-        "fit_joint",
-        source,
-        relationship=relationship,
-        distribution=distribution,
-        stress_is=stress_is,
-        fixed=fixed,
-        **kinds,
-    )
-    if not departures:
-        call += ", departures=False"
-    reading = answered(interpreter(source, wanted), as_options(read_options), call)
-    gamma = finite(GAMMA, fixed[GAMMA]) if fixed else None
-    conditions = conditions_of(reading, wanted, source, stress_is or reading.data.stress_is, gamma)
-    # A column that only repeats the conditions pools nothing.
-    series = list(zip(conditions.cell_of, conditions.lot_of, strict=True))
-    spare = [i for i in reading.spare if len(set(zip(series, reading.table.cells(i), strict=True))) > len(set(series))]
-    reading = replace(reading, spare=spare)
-    data = warned(with_stress_kind(reading.doubting(joint=True), stress_is))
-    data = replace(data, notes=(*data.notes, *map(as_note, conditions.groupings())))
-    sampling = SamplerOptions(chains, draws, resolve_seed(seed), engine, progress)
-    joint = sample_joint(data, conditions, relationship, distribution, departures, sampling, wanted_prior)
-    found = [*unmodelled_columns(joint, reading), *apart_in_programme(joint)]
-    joint = replace(joint, verdict=joint.verdict + found)
-    for doubt in joint.own_doubts:
-        warn(doubt)
-    if joint.verdict.problems:
-        warn(joined([f"Do not trust this {joint.name} fit.", *joint.verdict.problems]))
-    return JointFit(joint)
+    return fitted(_request(**_arguments(locals())), progress)
 
 
 def fit_strain_life(
@@ -440,13 +442,7 @@ def fit_strain_life(
     StrainLifeFit
         It answers like any fit, and has `constants`.
     """
-    if isinstance(source, SNData):
-        raise DataError("fit_strain_life reads the stresses too, so give it the file or the table itself.")
-    tests = read_strains(source, modulus, as_options(read_options))
-    sampling = SamplerOptions(chains, draws, resolve_seed(seed), engine, progress)
-    fit = examined(strain_life(tests, strain_prior(prior), dict(fixed or {}), sampling))
-    warn_of(fit)
-    return StrainLifeFit(fit)
+    return fitted(_request(**_arguments(locals()), strain_life=True), progress)
 
 
 def fit_groups(
@@ -455,7 +451,6 @@ def fit_groups(
     relationship: RelationshipLike | None = None,
     distribution: str | None = None,
     *,
-    bayes: bool = True,
     average: bool = False,
     learnt: bool = False,
     library: Library | None = None,
@@ -481,8 +476,6 @@ def fit_groups(
         The columns that define the groups.
     relationship, distribution, prior, fixed, draws, engine, progress
         As in `fit_bayes`. By default each group gets its own best model by AIC.
-    bayes : bool
-        False stops at the maximum-likelihood fits.
     average : bool
         True gives each group `fit_average`, over the given relationship or distribution if any.
     learnt : bool
@@ -506,14 +499,5 @@ def fit_groups(
     GroupFits
         A group that cannot be read or fitted stays as a row with the reason, and there is one warning.
     """
-    asked: dict[MethodName, bool] = {"average": average, "learnt": learnt, "maximum likelihood": not bayes}
-    kinds = [kind for kind, chosen in asked.items() if chosen]
-    if len(kinds) > 1:
-        raise DataError("average=True, learnt=True and bayes=False each choose another kind of fit. Give one of them.")
-    method = Method(
-        kinds[0] if kinds else "one model", relationship, distribution, fixed, prior, draws, engine, library
-    )
-    batch = Batch(
-        source, by, read_options, method, checked_basis(reliability, confidence), design_cycles, resolve_seed(seed)
-    )
-    return batch.run(executor, progress)[0]
+    request = _request(**_arguments(locals()), best=not (average or learnt or library))
+    return fit_each_group(request, executor, progress)[0]

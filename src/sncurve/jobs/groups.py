@@ -1,18 +1,17 @@
 """Analysing a whole test programme, one group of tests at a time."""
 
 import zlib
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ..answers.design import Basis, all_problems
+from ..answers.design import Basis, all_problems, checked_basis
 from ..answers.record import Call
 from ..answers.tables import design_curve
 from ..arrays import Array, numbers, several
@@ -20,22 +19,37 @@ from ..data.dataset import SNData, tested_cycles
 from ..display import label_of
 from ..errors import DataError, FitError, RunError, WorkerDied, warn
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, Groups
+from ..fits.several import GroupFits, Groups, public
 from ..messages import Message, joined, message_of
 from ..options import given_in
-from ..reading.options import Column, as_options
-from ..reading.sources import Input
 from ..reading.splitting import read_groups
-from ..results import record_of
+from ..sampling.draws import DRAWS
 from ..tasks import as_they_finish
-from .method import Method
+from .fitting import check_method, series_fit
+from .request import FitRequest
 
 _MOST_NAMED = 10
+
+# The options that decide each group's fit.
+_REPEATED = (
+    "by",
+    "learnt",
+    "average",
+    "best",
+    "weld",
+    "library",
+    "relationship",
+    "distribution",
+    "fixed",
+    "draws",
+    "engine",
+)
+
 # What to make of a fit, given its group's number and label, in the process that fitted it.
 Then = Callable[[Fit, int, str], Any]
 
 
-class Analysed(NamedTuple):
+class GroupResult(NamedTuple):
     """One group's row of the table, its fit if that is kept, and whatever else was made of the fit."""
 
     row: dict[str, Any]
@@ -60,79 +74,72 @@ class Group(NamedTuple):
 class Keeper(Protocol):
     """It puts each group away as it finishes, and may have some from an earlier run."""
 
-    def find(self, group: Group) -> Analysed | None: ...
+    def find(self, group: Group) -> GroupResult | None: ...
 
-    def keep(self, group: Group, analysed: Analysed) -> Analysed: ...
+    def keep(self, group: Group, analysed: GroupResult) -> GroupResult: ...
 
 
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """The same analysis of each group in a table."""
-
-    source: Input
-    by: Column | Sequence[Column]
-    read_options: Mapping[str, Any]
-    method: Method
-    basis: Basis
-    cycles: ArrayLike | None
-    seed: int
-
-    def run(
-        self,
-        executor: Executor | None,
-        progress: bool,
-        then: Then | None = None,
-        most_kept: float = np.inf,
-        keeper: Keeper | None = None,
-    ) -> tuple[GroupFits, dict[Hashable, Any]]:
-        """The groups, and what `then` made of each fit. Only the first `most_kept` fits stay in memory."""
-        self.method.check()
-        headings, groups = read_groups(self.source, self.by, **self.read_options)
-        readable = {name: data for name, data in groups.items() if isinstance(data, SNData)}
-        if not readable:
-            raise next(error for error in groups.values() if isinstance(error, DataError))
-        if self.cycles is None:
-            lives = _common_life(list(readable.values()))
+def fit_each_group(
+    request: FitRequest,
+    executor: Executor | None,
+    progress: bool,
+    then: Then | None = None,
+    most_kept: float = np.inf,
+    keeper: Keeper | None = None,
+) -> tuple[GroupFits, dict[Hashable, Any]]:
+    """The groups, and what `then` made of each fit. Only the first `most_kept` fits stay in memory."""
+    request.check()
+    check_method(request)
+    basis = checked_basis(**asdict(request.basis))
+    headings, groups = read_groups(request.opened(), several(request.by), **request.read_options)
+    readable = {name: data for name, data in groups.items() if isinstance(data, SNData)}
+    if not readable:
+        raise next(error for error in groups.values() if isinstance(error, DataError))
+    if request.design_cycles is None:
+        lives = _common_life(list(readable.values()))
+    else:
+        lives = numbers("design_cycles", request.design_cycles).ravel()
+    results = {
+        name: GroupResult({"ok": False, "note": message_of(error)})
+        for name, error in groups.items()
+        if isinstance(error, DataError)
+    }
+    waiting = []
+    for i, (name, data) in enumerate(readable.items()):
+        group = Group(name, data, i + 1, lives, i < most_kept)
+        if found := keeper and keeper.find(group):
+            results[name] = found
         else:
-            lives = numbers("design_cycles", self.cycles).ravel()
-        results = {
-            name: Analysed({"ok": False, "note": message_of(error)})
-            for name, error in groups.items()
-            if isinstance(error, DataError)
-        }
-        waiting = []
-        for i, (name, data) in enumerate(readable.items()):
-            group = Group(name, data, i + 1, lives, i < most_kept)
-            if found := keeper and keeper.find(group):
-                results[name] = found
-            else:
-                waiting.append(group)
-        tasks = [partial(_analyse, self.method, self.basis, self.seed, then, group) for group in waiting]
-        with closing(as_they_finish(tasks, executor, "Groups" if progress else None)) as finished:
-            for position, result in finished:
-                group = waiting[position]
-                try:
-                    results[group.name] = keeper.keep(group, result()) if keeper else result()
-                except WorkerDied as death:
-                    results[group.name] = Analysed(group.counts | {"ok": False, "note": message_of(death)})
-        results = {name: results[name] for name in groups}
+            waiting.append(group)
+    # Each task may travel to another process, and need not take the whole file with it.
+    light = replace(request, source=None, draws=request.draws or DRAWS)
+    tasks = [partial(_analyse, light, then, group) for group in waiting]
+    with closing(as_they_finish(tasks, executor, "Groups" if progress else None)) as finished:
+        for position, result in finished:
+            group = waiting[position]
+            try:
+                results[group.name] = keeper.keep(group, result()) if keeper else result()
+            except WorkerDied as death:
+                results[group.name] = GroupResult(group.counts | {"ok": False, "note": message_of(death)})
+    results = {name: results[name] for name in groups}
 
-        strengths = [_strength_column(self.basis, life) for life in lives]
-        columns = ["failures", "runouts", "relationship", "distribution", "ok", *strengths, "note"]
-        if self.method.kind == "average":
-            columns.append("models")
-        index = pd.Index(list(groups)).set_names(headings)
-        table = pd.DataFrame([results[name].row for name in groups], index=index, columns=columns)
-        notes = {name: results[name].row["note"] for name in groups}
-        if failed := list(table.index[~table["ok"]]):
-            named = joined((Message(f"{name}: ", notes[name]) for name in failed[:_MOST_NAMED]), "; ")
-            warn(Message(f"{len(failed)} of {len(table)} groups have no trustworthy fit. ", named))
-        fits = {name: each.fit for name, each in results.items() if each.fit is not None}
-        products = {name: each.product for name, each in results.items() if each.product is not None}
-        question = {"design_cycles": lives.tolist(), **asdict(self.basis), "seed": self.seed}
-        reading = given_in(as_options(self.read_options))
-        call = Call("fit_groups", {"by": several(self.by), **self.method.arguments, **question, **reading})
-        return GroupFits(Groups(self.seed, fits, table, notes, strengths, call.written)), products
+    strengths = [_strength_column(basis, life) for life in lives]
+    columns = ["failures", "runouts", "relationship", "distribution", "ok", *strengths, "note"]
+    if request.method == "average":
+        columns.append("models")
+    index = pd.Index(list(groups)).set_names(headings)
+    table = pd.DataFrame([results[name].row for name in groups], index=index, columns=columns)
+    notes = {name: results[name].row["note"] for name in groups}
+    if failed := list(table.index[~table["ok"]]):
+        named = joined((Message(f"{name}: ", notes[name]) for name in failed[:_MOST_NAMED]), "; ")
+        warn(Message(f"{len(failed)} of {len(table)} groups have no trustworthy fit. ", named))
+    fits = {name: each.fit for name, each in results.items() if each.fit is not None}
+    products = {name: each.product for name, each in results.items() if each.product is not None}
+    question = {"design_cycles": lives.tolist(), **asdict(basis), "seed": request.seed}
+    asked = {name: value for name, value in given_in(request).items() if name in _REPEATED}
+    prior = request.stated_prior(None)
+    call = Call("fit", asked | {"prior": None if prior == "wide" else prior} | question | dict(request.read_options))
+    return GroupFits(Groups(request.seed, fits, table, notes, strengths, call.written)), products
 
 
 def _group_seed(seed: int, name: Hashable) -> int:
@@ -149,16 +156,16 @@ def _strength_column(basis: Basis, life: float) -> str:
     return f"{basis.name} at {life:g}"
 
 
-def _analyse(method: Method, basis: Basis, seed: int, then: Then | None, group: Group) -> Analysed:
+def _analyse(request: FitRequest, then: Then | None, group: Group) -> GroupResult:
     name, data, number, lives, keep = group
-    row = group.counts
+    row, basis = group.counts, request.basis
     try:
-        fit = method.fit(data, _group_seed(seed, name), basis, lives, progress=False)
-        source = record_of(fit)
+        source = series_fit(replace(request, seed=_group_seed(request.seed, name)), data, progress=False)
+        fit = public(source)
         design = design_curve(source, basis.reliability, basis.confidence, lives)
         product = then(fit, number, label_of(name)) if then else None
     except (DataError, FitError, RunError, ArithmeticError, np.linalg.LinAlgError) as error:
-        return Analysed(row | {"ok": False, "note": message_of(error)})
+        return GroupResult(row | {"ok": False, "note": message_of(error)})
     problems = all_problems(source, basis)
     names = np.array([_strength_column(basis, life) for life in lives])
     remarks = [f"{name} is extrapolated." for name in names[design["extrapolated"]]]
@@ -170,4 +177,4 @@ def _analyse(method: Method, basis: Basis, seed: int, then: Then | None, group: 
     row |= dict(zip(names, design["stress"], strict=True))
     row["models"] = len(source.models)
     row["note"] = joined([*problems, *source.doubts, *remarks])
-    return Analysed(row, fit if keep else None, product)
+    return GroupResult(row, fit if keep else None, product)

@@ -15,7 +15,7 @@ from ..encoding import from_plain, to_plain
 from ..files.store import load, opened
 from ..version import __version__
 from . import folder
-from .groups import Analysed, Group
+from .groups import Group, GroupResult
 
 
 class GroupOutcome(NamedTuple):
@@ -57,7 +57,7 @@ class Ledger:
         own = [label_of(group.name), group.lives, verdict_on(data).notes, *(getattr(data, name) for name in names)]
         return hashlib.sha256((self._asked + json.dumps(to_plain(own))).encode()).hexdigest()
 
-    def keep(self, group: Group, analysed: Analysed) -> Analysed:
+    def keep(self, group: Group, analysed: GroupResult) -> GroupResult:
         outcome: GroupOutcome | None = analysed.product
         if outcome is None:
             return analysed
@@ -76,7 +76,7 @@ class Ledger:
         folder.write_group(self._place, files)
         return analysed._replace(product=outcome._replace(files={name: self._place / name for name in files}))
 
-    def find(self, group: Group) -> Analysed | None:
+    def find(self, group: Group) -> GroupResult | None:
         """None unless the group's files are all there, as they were written."""
         if (path := self._earlier.get(self._key(group))) is None:
             return None
@@ -88,7 +88,7 @@ class Ledger:
         files = {f"{own}/{each.name}": each for each in (*paths.values(), path)}
         findings = opened(str(paths["fit.nc"])).findings if receipt["has_findings"] else ()
         outcome = GroupOutcome(label, receipt["blocks"], receipt["record"], tuple(findings), files)
-        return Analysed(receipt["row"], load(paths["fit.nc"]) if group.is_kept else None, outcome)
+        return GroupResult(receipt["row"], load(paths["fit.nc"]) if group.is_kept else None, outcome)
 
 
 def _read(receipt: Path) -> dict[str, Any]:

@@ -1,6 +1,5 @@
-"""Running a job."""
+"""From a request to its whole analysis: the fit, the findings, and each group's files."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -8,8 +7,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..answers.design import checked_basis
+from ..arrays import numbers, several
 from ..atomic import pieces_of
-from ..decisions.decision import Claim
+from ..decisions.decision import BasisOptions
 from ..decisions.finding import Finding
 from ..decisions.weld import WELD
 from ..display import Block
@@ -20,21 +20,18 @@ from ..fits.several import GroupFits
 from ..messages import Wording, wording
 from ..options import given_in
 from ..reading.options import as_options
-from ..reading.reader import read
 from ..report.analysis import Analysis, finding_of
 from ..report.groups import MOST_SHOWN
 from ..report.headline import Headline
 from ..report.page import dossier_of
 from ..results import record_of
-from ..sampling.draws import DRAWS
-from ..sampling.fitting import warn_of
 from ..studies.sensitivity.study import prior_sensitivity
-from .calls import fit_joint, fit_strain_life
+from ..uploads import Upload
+from .fitting import fitted
 from .folder import subfolder
-from .groups import Batch
-from .job import HOW_TO_RUN, JOINT_ARGUMENTS, Job
+from .groups import fit_each_group
 from .ledger import GroupOutcome, Ledger
-from .repeating import command_of
+from .request import HOW_TO_RUN, FitRequest, command_of
 from .workers import worker_pool
 
 
@@ -45,9 +42,9 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Runner:
-    """A job, and how its front wants it run."""
+    """A request, and how its front wants it run."""
 
-    job: Job
+    request: FitRequest
     progress: bool = False
     # The folder of results. With none, a group makes no files.
     out: Path | None = None
@@ -57,59 +54,57 @@ class Runner:
     most_kept: float = MOST_SHOWN
 
     def run(self) -> Outcome:
-        job = self.job
-        job.check()
-        checked_basis(job.basis.reliability, job.basis.confidence)
+        request = self.request
+        request.check()
+        checked_basis(request.basis.reliability, request.basis.confidence)
         blank = self._blank()
-        if job.is_joint:
-            return Outcome(self._programme(blank))
-        if job.by:
+        if several(request.by):
             return self._groups(blank)
-        fit = self.fitted()
-        return Outcome(replace(blank, fit=fit, findings=self._findings(fit)))
-
-    def fitted(self) -> Fit:
-        """The fit of the file as one series."""
-        job = self.job
-        if job.strain_life:
-            given: dict[str, Any] = {"prior": job.stated_prior(None), "fixed": job.fixed, "draws": job.draws or DRAWS}
-            sampling: dict[str, Any] = {"seed": job.seed, "engine": job.engine, "progress": self.progress}
-            return fit_strain_life(job.file.open(), job.modulus, **given, **sampling, **job.read_options)
-        data = read(job.file.open(), **job.read_options)
-        method = job.method(data)
-        method.check()
-        fit = method.fit(data, job.seed, job.basis, job.design_cycles, self.progress)
-        warn_of(record_of(fit))
-        return fit
+        fit = fitted(request, self.progress)
+        if not request.conditions:
+            return Outcome(replace(blank, fit=fit, findings=self._findings(fit)))
+        if not request.at:
+            return Outcome(replace(blank, fit=fit))
+        at = record_of(fit).conditions.setting(request.at)
+        return Outcome(replace(blank, fit=fit, at=at, findings=self._findings(fit.at(at))))
 
     def _blank(self) -> Analysis:
-        """The job's question and its title block, with no fit yet."""
-        job = self.job
-        cover = replace(job.cover, command=command_of(job))
-        options = {name: value for name, value in given_in(job).items() if name not in ("logo", *HOW_TO_RUN)}
-        options |= given_in(as_options(job.read_options))
-        return Analysis(None, job.basis, job.design_cycles, job.design_stress, cover=cover, options=options)
+        """The request's question and its title block, with no fit yet."""
+        request = self.request
+        cover = replace(request.cover, command=command_of(request) if isinstance(request.source, Upload) else "")
+        options = {name: value for name, value in given_in(request).items() if name not in ("logo", *HOW_TO_RUN)}
+        options |= given_in(as_options(request.read_options))
+        lives, stresses = (
+            None if values is None else numbers(name, values).ravel().tolist()
+            for name, values in (("design_cycles", request.design_cycles), ("design_stress", request.design_stress))
+        )
+        return Analysis(None, request.basis, lives, stresses, cover=cover, options=options)
 
     def _findings(self, fit: Fit) -> tuple[Finding, ...]:
-        job = self.job
-        findings = [WELD.decide(record_of(fit), Claim(**asdict(job.basis)))] if job.weld else []
-        if job.sensitivity and isinstance(fit, BayesFit):
-            study = prior_sensitivity(fit, cycles=job.design_cycles, progress=self.progress, **asdict(job.basis))
+        request = self.request
+        findings = [WELD.decide(record_of(fit), BasisOptions(**asdict(request.basis)))] if request.weld else []
+        if request.sensitivity and isinstance(fit, BayesFit):
+            study = prior_sensitivity(
+                fit, cycles=request.design_cycles, progress=self.progress, **asdict(request.basis)
+            )
             findings.append(finding_of(study, fit))
         return tuple(findings)
 
     def _groups(self, blank: Analysis) -> Outcome:
-        job = self.job
-        batch = Batch(job.file.open(), job.by, job.read_options, job.method(), job.basis, job.design_cycles, job.seed)
+        request = self.request
         # Each task may travel to another process, and need not take the whole file with it.
-        light = replace(self, job=replace(job, file=job.file._replace(content=b"")), progress=False)
+        light = replace(self, request=replace(request, source=None), progress=False)
         # A file that is named by an option counts by its content.
-        library = Path(job.library).read_bytes() if job.library else b""
-        asked = {**blank.options, "verbose": self.verbose, "logo": job.cover.logo, "library": zlib.crc32(library)}
-        ledger = Ledger(self.out, asked, job.resume) if self.out else None
-        with worker_pool(job.jobs, job.scheduler) as pool:
+        asked = {
+            **blank.options,
+            "verbose": self.verbose,
+            "logo": request.cover.logo,
+            "library": request.library_record.fingerprint,
+        }
+        ledger = Ledger(self.out, asked, request.resume) if self.out else None
+        with worker_pool(request.jobs, request.scheduler) as pool:
             then = partial(light.group_outcome, wording.get(), blank)
-            groups, each = batch.run(pool, self.progress, then, self.most_kept, ledger)
+            groups, each = fit_each_group(request, pool, self.progress, then, self.most_kept, ledger)
         saved = {name: path for name, group in each.items() for key, path in group.files.items() if key.endswith(".nc")}
         findings = tuple(finding for group in each.values() for finding in group.findings)
         analysis = replace(blank, fit=GroupFits(replace(record_of(groups), saved=saved)), findings=findings)
@@ -129,24 +124,6 @@ class Runner:
             blocks += record_of(fit).blocks()
         files = group_files(analysis, number, label) if self.out else {}
         return GroupOutcome(label, blocks, record, analysis.findings, files)
-
-    def _programme(self, blank: Analysis) -> Analysis:
-        job = self.job
-        options = {name: getattr(job, name) for name in (*JOINT_ARGUMENTS, "seed", "engine")}
-        draws = DRAWS if job.draws is None else job.draws
-        joint = fit_joint(
-            job.file.open(),
-            prior=job.stated_prior(None),
-            draws=draws,
-            progress=self.progress,
-            **options,
-            **job.read_options,
-        )
-        if not job.at:
-            return replace(blank, fit=joint)
-        return replace(
-            blank, fit=joint, at=record_of(joint).conditions.setting(job.at), findings=self._findings(joint.at(job.at))
-        )
 
 
 def group_files(analysis: Analysis, number: int, label: str) -> dict[str, bytes]:

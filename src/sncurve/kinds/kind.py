@@ -8,7 +8,7 @@ from ..data.dataset import SNData
 from ..errors import DataError
 from ..priors.ranges import PriorLike
 from ..sampling.records import BayesRecord
-from .saving import Opened, Stored
+from .saving import FileContents, FileEntries
 from .variants import Alternatives
 
 R = TypeVar("R")
@@ -25,8 +25,8 @@ class Kind(Generic[R]):
     # The entry of a saved file's record that shows it to be of this kind.
     key: str
     record: type[R]
-    store: Callable[[R], Stored]
-    restore: Callable[[Opened], R]
+    store: Callable[[R], FileContents]
+    restore: Callable[[FileEntries], R]
     # The same fit of other tests. It raises a `DataError` or a `FitError` if they support none.
     refit: Callable[[R, SNData], BayesRecord] = _of_one_series
     # The posteriors under the given priors, or with None, under the kind's standard ones.

@@ -16,7 +16,15 @@ from ..sampling.datasets import kept_groups
 from ..sampling.fitting import sample
 from ..sampling.one_model import ModelRecord
 from .kind import Kind
-from .saving import Opened, Stored, describe_model, restore_likelihood, restore_ml, restore_model, stored_tests
+from .saving import (
+    FileContents,
+    FileEntries,
+    describe_model,
+    restore_likelihood,
+    restore_ml,
+    restore_model,
+    stored_tests,
+)
 from .variants import Alternatives, member_variant, other_priors
 
 _OLD_CONDITION = doubt(
@@ -26,13 +34,13 @@ _OLD_CONDITION = doubt(
 )
 
 
-def _store_ml(ml: MLRecord) -> Stored:
+def _store_ml(ml: MLRecord) -> FileContents:
     if isinstance(ml.likelihood, ShiftedLikelihood):
         raise DataError("This is the pre-fit of a joint fit. Save the joint fit, which includes it.")
     return stored_tests(ml.data, ml)
 
 
-def _open_ml(opened: Opened) -> MLRecord:
+def _open_ml(opened: FileEntries) -> MLRecord:
     entries, arrays, own = opened
     if own and "average" not in entries and entries["relationship"] not in [each.name for each in own]:
         raise DataError(f"This fit is of {entries['relationship']}, not of {own[0].name}. Pass that relationship.")
@@ -42,14 +50,14 @@ def _open_ml(opened: Opened) -> MLRecord:
     )
 
 
-def store_model(post: ModelRecord) -> Stored:
+def store_model(post: ModelRecord) -> FileContents:
     stored = _store_ml(post.ml)
     stored.entries["bayes"] = describe_model(post)
     stored.arrays["inits"] = (("start", "usp"), post.draws.inits)
     return stored._replace(groups=kept_groups(post))
 
 
-def open_model(opened: Opened) -> ModelRecord:
+def open_model(opened: FileEntries) -> ModelRecord:
     ml = _open_ml(opened)
     entry = opened.entries["bayes"] | {"inits": opened.arrays["inits"]}
     post = restore_model(entry, ml, opened.posterior(ml.model.names), opened.statistics)

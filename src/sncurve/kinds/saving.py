@@ -32,7 +32,7 @@ Entry = Mapping[str, Any]
 _COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper")
 
 
-class Stored(NamedTuple):
+class FileContents(NamedTuple):
     """A fit on its way into a file: its entries of the JSON record, its arrays, and its ArviZ groups."""
 
     entries: dict[str, Any]
@@ -40,7 +40,7 @@ class Stored(NamedTuple):
     groups: dict[str, ArvizGroup]
 
 
-class Opened(NamedTuple):
+class FileEntries(NamedTuple):
     """A fit on its way out of a file, with the user's own relationships that it may need."""
 
     entries: Entry
@@ -66,12 +66,12 @@ class Opened(NamedTuple):
         return np.stack(np.broadcast_arrays(*columns, self.arrays["sample_stats/lp"])[:-1], axis=-1)
 
 
-def stored_tests(data: SNData, ml: MLRecord | None = None) -> Stored:
+def stored_tests(data: SNData, ml: MLRecord | None = None) -> FileContents:
     """What every saved fit starts from: its tests, and its pre-fit if it has one."""
     labels = {name: getattr(data, name) for name in ("stress_label", "cycles_label", "specimens", "remarks", "origin")}
     said = {name: to_plain(getattr(data, name)) for name in ("stated", "read_options")}
     entries = {"labels": labels | said | {"notes": list(map(to_json, data.notes))}}
-    stored = Stored(entries, {f"data_{name}": (("row",), getattr(data, name)) for name in _COLUMNS}, {})
+    stored = FileContents(entries, {f"data_{name}": (("row",), getattr(data, name)) for name in _COLUMNS}, {})
     if ml:
         stored.entries.update(describe_ml(ml))
         stored.arrays.update(ml_peaks=(("peak", "usp"), ml.peaks), ml_covariance=(("usp", "other_usp"), ml.covariance))

@@ -39,7 +39,7 @@ _FEWEST_LEFT, _MOST_SUSPECTS, _DRAWS = 4, 40, 1000
 _MOST_JUDGES = 400
 
 
-class Apart(NamedTuple):
+class EarlyFailures(NamedTuple):
     """Their rows, by what factor each failed too early, and the learnt curve of the other specimens."""
 
     rows: Array
@@ -47,7 +47,7 @@ class Apart(NamedTuple):
     others: Part
 
 
-def find_apart(data: SNData, series: int = 1) -> Apart | None:
+def find_early_failures(data: SNData, series: int = 1) -> EarlyFailures | None:
     """If several `series` are looked at, each is judged more leniently, so that the whole is no likelier to alarm."""
     suspects = _suspects(data)
     # Those that are cleared go back among the others, and the rest are judged again.
@@ -60,15 +60,15 @@ def find_apart(data: SNData, series: int = 1) -> Apart | None:
         # Near a fatigue limit the median life runs off, and says nothing of how early a failure was.
         longest = without_rows(data, suspects).cycles_upper
         too_early = np.minimum(too_early, longest[np.isfinite(longest)].max() / data.cycles_upper[suspects])
-        guilty = (
+        are_early = (
             ~_whole_levels(data, suspects)
             & (too_early > _TOO_EARLY)
             & (chance * data.count.sum() * series < _SELDOM * min(len(suspects), 2))
         )
-        if guilty.all():
+        if are_early.all():
             order = np.argsort(suspects)
-            return Apart(suspects[order], too_early[order], others)
-        suspects = suspects[guilty]
+            return EarlyFailures(suspects[order], too_early[order], others)
+        suspects = suspects[are_early]
     return None
 
 
@@ -129,7 +129,7 @@ def _judged(others: Part, suspects: SNData) -> tuple[Array, Array]:
     return chance, np.exp(np.median(others.answers(Question("life", half, stress, life)), axis=0) - life)
 
 
-def losses_of(apart: Apart, data: SNData) -> Array:
+def losses_of(apart: EarlyFailures, data: SNData) -> Array:
     """How far their log strengths lie below the median of the others: a row for each draw of that curve."""
     weak, scaling = subset(data, apart.rows), apart.others.model.scaling
     lives = np.log(weak.cycles_upper / scaling.cycles)
@@ -137,7 +137,7 @@ def losses_of(apart: Apart, data: SNData) -> Array:
     return medians - np.log(weak.stress / scaling.stress)
 
 
-def allowing_for(apart: Apart, data: SNData, life: float) -> float:
+def allowing_for(apart: EarlyFailures, data: SNData, life: float) -> float:
     """R90C90 at this life, if the like of these specimens are a weak share of all parts."""
     rng = np.random.default_rng(0)
     others, scaling = apart.others, apart.others.model.scaling
@@ -155,7 +155,7 @@ def allowing_for(apart: Apart, data: SNData, life: float) -> float:
     return float(scaling.stress * np.exp(np.quantile(both[draws, order[draws, tenth]], 0.1)))
 
 
-def apart_doubt(apart: Apart, data: SNData, fit: FitRecord) -> Note:
+def apart_doubt(apart: EarlyFailures, data: SNData, fit: FitRecord) -> Note:
     """`data` are the specimens that were looked at."""
     names = specimen_names(data)
     told = [
@@ -176,8 +176,9 @@ def apart_doubt(apart: Apart, data: SNData, fit: FitRecord) -> Note:
         in_service = "The first is what this fit gives, and it takes such early failures to occur in service too."
     text = (
         f"{counted(len(told), 'specimen')} {'stands' if len(told) == 1 else 'stand'} apart from the rest: specimen "
-        f"{listed(told, 6)}. R90C90 at {life_text(life)} is {with_them} with {them} and about {without} without. "
-        f"{in_service} Look at the fracture and at the record of the test, and leave one out only with a reason, by "
+        f"{listed(told, 6)}. R90C90 at {life_text(life)} is {with_them} with {them}, and {without} on the "
+        f"learnt curve of the others. {in_service} "
+        "Look at the fracture and at the record of the test, and leave one out only with a reason, by "
         "`leave_out=`."
     )
     if data.stress[apart.rows].min() > without_rows(data, apart.rows).stress.max():
@@ -190,18 +191,12 @@ def apart_doubt(apart: Apart, data: SNData, fit: FitRecord) -> Note:
     return note("advice" if is_slight else "doubt", "apart", text, **facts, life=life, design_values=values)
 
 
-def _without(apart: Apart, life: float) -> float:
+def _without(apart: EarlyFailures, life: float) -> float:
     """R90C90 on the learnt curve of the other specimens."""
     scaling = apart.others.model.scaling
     lives = np.log([life / scaling.cycles])
     draws = apart.others.answers(Question("stress", np.array([0.1]), lives, lives))
     return float(scaling.stress * np.exp(np.quantile(draws, 0.1)))
-
-
-def apart_doubts(fit: FitRecord) -> list[Note]:
-    """A doubt, if any of one series' specimens stand apart."""
-    apart = find_apart(fit.data)
-    return [apart_doubt(apart, fit.data, fit)] if apart else []
 
 
 def without_rows(data: SNData, rows: Array) -> SNData:

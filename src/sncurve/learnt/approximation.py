@@ -15,7 +15,7 @@ from .library import Mixture
 _LEAST_SHARE = 0.02
 
 
-class Weighted(NamedTuple):
+class ImportanceDraws(NamedTuple):
     """Draws with weights that sum to 1, and the distribution that they were proposed from."""
 
     theta: Array
@@ -68,11 +68,11 @@ class _ByKind:
         return (gradient * deviation).sum(axis=1) / 2, gradient, -self.precisions[kind]
 
 
-def approximate(posterior: LearntPosterior, size: int, rng: np.random.Generator) -> Weighted:
+def approximate(posterior: LearntPosterior, size: int, rng: np.random.Generator) -> ImportanceDraws:
     """So many importance draws from the posterior."""
     proposal = _proposal(posterior)
     theta = proposal.draw(size, rng)
-    return Weighted(theta, softmax(posterior.value(theta) - proposal.log_density(theta)), proposal)
+    return ImportanceDraws(theta, softmax(posterior.value(theta) - proposal.log_density(theta)), proposal)
 
 
 def _proposal(posterior: LearntPosterior) -> Mixture:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..answers.checking import checked
 from ..answers.questions import Question
 from ..answers.record import Call, FitRecord
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
 from ..display import Block, number
 from ..errors import DataError, FitError, warn
-from ..learnt.apart import apart_doubts
 from ..models import RELATIONSHIPS
 from ..models.hold import Fixed
 from ..models.likelihood import Likelihood
@@ -255,7 +255,7 @@ class MLRecord(FitRecord):
     @cached_property
     def _examined(self) -> Verdict:
         """This is worked out only when it is wanted, since most such fits merely start or rank others."""
-        return Verdict(() if self.failed or self.at_condition else tuple(apart_doubts(self)))
+        return Verdict() if self.failed or self.at_condition else checked(self, Verdict())
 
     @property
     def doubts(self) -> tuple[Note, ...]:

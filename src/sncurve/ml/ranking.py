@@ -23,7 +23,7 @@ Pairing = tuple[Relationship, Distribution]
 
 
 @dataclass(frozen=True, eq=False)
-class Ranked:
+class RankingRecord:
     """Estimates in order of AIC."""
 
     fits: tuple[MLRecord, ...]
@@ -69,7 +69,7 @@ def rank(
     extra: Sequence[RelationshipLike] | RelationshipLike = (),
     fixed: Fixed | None = None,
     known: Sequence[MLRecord] = (),
-) -> Ranked:
+) -> RankingRecord:
     """`fit_all` for callers that report its warning in their own way."""
     if fixed and relationships is None:
         raise DataError("Holding a parameter needs a relationship, since each has its own. Name one.")
@@ -77,7 +77,7 @@ def rank(
     fits = fit_each(data, pairs, fixed, known)
     if not fits:
         raise DataError("There is no model to fit. Give at least one relationship and one distribution.")
-    ranking = Ranked(tuple(_ordered(fits)))
+    ranking = RankingRecord(tuple(_ordered(fits)))
     if ranking.best.failed:
         raise DataError(fits[0].notes[0])
     return ranking
@@ -113,7 +113,7 @@ def fit_each(
     return fits
 
 
-def rank_beside(fit: MLRecord, known: Sequence[MLRecord] = (), with_own: bool = True) -> Ranked | None:
+def rank_beside(fit: MLRecord, known: Sequence[MLRecord] = (), with_own: bool = True) -> RankingRecord | None:
     """The paper's models on a fit's data; None if the data support none without a held parameter."""
     extra = [fit.model.relationship] if with_own else []
     try:
@@ -122,7 +122,7 @@ def rank_beside(fit: MLRecord, known: Sequence[MLRecord] = (), with_own: bool = 
         return None
 
 
-def outranked(fit: MLRecord, ranking: Ranked | None) -> list[Note]:
+def outranked(fit: MLRecord, ranking: RankingRecord | None) -> list[Note]:
     """A sentence if another model is far better. A fit can pass every numerical check and be the wrong model."""
     if ranking is None or not fit.aic - ranking.best.aic > 10:
         return []

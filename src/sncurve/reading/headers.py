@@ -148,3 +148,7 @@ def stress_level(heading: str) -> tuple[str, str] | None:
 
 def names_strain(heading: str) -> bool:
     return bool(re.search(r"(?<![a-z])strain|dehnung|ε|(?<![a-z])eps|d[eé]forma", heading.casefold()))
+
+
+def names_reversals(heading: str) -> bool:
+    return bool(_REVERSALS.search(" ".join(words(heading))))

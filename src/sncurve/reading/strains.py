@@ -70,7 +70,7 @@ def _role(heading: str) -> str | None:
 
 def _counts_reversals(heading: str) -> bool:
     """Elsewhere "rev" stands for a bearing's revolutions."""
-    return headers.transform_named(heading) == "reversals" or bool(re.search(r"\brevs?\b", heading.casefold()))
+    return headers.names_reversals(heading) or bool(re.search(r"\brevs?\b", heading.casefold()))
 
 
 def _completed(table: Table, options: Options) -> Options:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..answers.design import Basis
 from ..data.terms import fingerprint
-from ..decisions.finding import Decided, Finding
+from ..decisions.finding import DecisionResult, Finding
 from ..decisions.sensitivity import SENSITIVITY
 from ..decisions.weld import WELD
 from ..errors import DataError
@@ -66,14 +66,14 @@ def analysis_of(
     """What was saved with a result, if it was loaded, with whatever is given here in its place."""
     if kept := kept_with(subject):
         analysis: Analysis = kept.analysis
-    elif isinstance(subject, Decided):
+    elif isinstance(subject, DecisionResult):
         analysis = Analysis(None, findings=(subject.finding,))
     elif isinstance(subject, Fit | JointFit | GroupFits):
         analysis = Analysis(subject)
     else:
         raise DataError(f"Expected a fit, or the result of a decision, not {type(subject).__name__}.")
     if findings is not None:
-        given = [findings] if isinstance(findings, Decided | Sensitivity) else findings
+        given = [findings] if isinstance(findings, DecisionResult | Sensitivity) else findings
         # A weld's class is a part of its fit, and an answer with no fit is itself the subject.
         staying = [each for each in analysis.findings if each.decision == WELD.name or analysis.fit is None]
         analysis = replace(analysis, findings=tuple(staying)).adding(
@@ -90,7 +90,7 @@ def finding_of(result: object, fit: Subject | None) -> Finding:
         study = record_of(result)
         found = Finding(study.verdict, study.blocks()[1:], study.table, figures=study.as_record())
         finding = SENSITIVITY.decide(study.fit, found)
-    elif isinstance(result, Decided):
+    elif isinstance(result, DecisionResult):
         finding = result.finding
     else:
         raise DataError(

@@ -15,7 +15,7 @@ from ..errors import FitError
 from ..fits.series import BayesFit
 from ..fits.several import public
 from ..ml.estimate import MLRecord
-from ..ml.ranking import Ranked
+from ..ml.ranking import RankingRecord
 from ..plots.chains import free_usps, plot_energy, plot_pairs, plot_traces
 from ..plots.priors import plot_prior_posterior, plot_prior_predictive
 from ..results import record_of
@@ -26,7 +26,7 @@ from .sections import MOST_LEFT_OUT
 from .writing import Code, Section
 
 
-def appendix(answer: Headline, ranking: Ranked | None) -> Iterator[Section]:
+def appendix(answer: Headline, ranking: RankingRecord | None) -> Iterator[Section]:
     fit = answer.record
     if remarks := answer.verdict.of("remark"):
         yield "Notes on the fit", remarks

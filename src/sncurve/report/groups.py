@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, cast
 
 from ..answers.design import Basis, lives_inside
-from ..decisions.contrast import CONTRAST, Difference
+from ..decisions.contrast import CONTRAST, ContrastOptions
 from ..decisions.finding import Finding
 from ..decisions.weld import WELD
 from ..display import Block, counted, label_of
@@ -63,7 +63,7 @@ class GroupsDossier(Dossier):
         }
         with_draws = {label: fit for label, fit in trusted.items() if isinstance(fit, BayesRecord)}
         try:
-            return [CONTRAST.decide(with_draws, Difference(self.analysis.cycles))] if len(with_draws) > 1 else []
+            return [CONTRAST.decide(with_draws, ContrastOptions(self.analysis.cycles))] if len(with_draws) > 1 else []
         except DataError as refusal:
             return [message_of(refusal)]
 

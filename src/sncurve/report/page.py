@@ -13,9 +13,7 @@ from ..arrays import numbers
 from ..atomic import write_atomically
 from ..errors import DataError
 from ..fits.fit import Fit
-from ..fits.series import Ranking
 from ..fits.several import GroupFits, JointFit
-from ..results import record_of
 from ..studies.sensitivity.study import Sensitivity
 from .analysis import Analysis, analysis_of, finding_of
 from .dossier import Dossier
@@ -24,27 +22,15 @@ from .programme import Programme
 from .series import SeriesDossier
 
 
-class _Text(str):
-    """A default that gives way to what was saved with the fit."""
-
-
-class _Fraction(float):
-    """The same, for a number."""
-
-
-_TITLE, _NINETY = _Text("S-N analysis"), _Fraction(0.9)
-
-
 def report(
     fit: Any,
     path: str | PathLike[str],
     *,
-    title: str = _TITLE,
-    reliability: float = _NINETY,
-    confidence: float = _NINETY,
+    title: str | None = None,
+    reliability: float | None = None,
+    confidence: float | None = None,
     cycles: ArrayLike | None = None,
     stress: ArrayLike | None = None,
-    ranking: Ranking | None = None,
     sensitivity: Sensitivity | None = None,
     about: Mapping[str, object] | None = None,
     logo: str | PathLike[str] | None = None,
@@ -62,11 +48,9 @@ def report(
     title : str
         Shown as plain text.
     reliability, confidence : float
-        Of the design curve.
+        Of the design curve; 0.9 by default.
     cycles, stress : array_like, optional
         Lives for the design table, and stresses at which to give design lives too.
-    ranking : Ranking, optional
-        The result of `fit_all`, if you have it. By default it is computed.
     sensitivity : Sensitivity, optional
         A study to include.
     about : mapping, optional
@@ -81,9 +65,9 @@ def report(
     pathlib.Path
         The file.
     """
-    analysis = analysis_of(fit, findings, None if isinstance(title, _Text) else title, about, logo)
+    analysis = analysis_of(fit, findings, title, about, logo)
     claim = {"reliability": reliability, "confidence": confidence}
-    basis = asdict(analysis.basis) | {name: value for name, value in claim.items() if not isinstance(value, _Fraction)}
+    basis = asdict(analysis.basis) | {name: value for name, value in claim.items() if value is not None}
     analysis = replace(
         analysis,
         basis=checked_basis(**basis),
@@ -92,13 +76,9 @@ def report(
     )
     if sensitivity is not None:
         analysis = analysis.adding(finding_of(sensitivity, analysis.fit))
-    if not isinstance(fit, Fit) and (stress is not None or ranking is not None):
-        raise DataError("stress= and ranking= are for one series. Report on joint.at(...), or on one group.")
-    if ranking is None:
-        return write_atomically(path, dossier_of(analysis).page())
-    if ranking.best.data != fit.data:
-        raise DataError("The ranking is of other data than the fit. Leave ranking= out to have it computed.")
-    return write_atomically(path, SeriesDossier(analysis, record_of(ranking)).page())
+    if not isinstance(fit, Fit) and stress is not None:
+        raise DataError("stress= is for one series. Report on joint.at(...), or on one group.")
+    return write_atomically(path, dossier_of(analysis).page())
 
 
 def dossier_of(analysis: Analysis) -> Dossier:

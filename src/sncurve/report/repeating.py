@@ -15,7 +15,7 @@ def python_of(analysis: Analysis) -> list[str]:
     fit = analysis.fit
     if isinstance(fit, GroupFits):
         source = _source(next(iter(fit.values())).data) if fit else "table"
-        lines = [_call("fit = sn.fit_groups", source, record_of(fit).arguments)]
+        lines = [_call("fit = sn.fit", source, record_of(fit).arguments)]
     elif fit is None or (call := record_of(fit).call) is None:
         return []
     elif call.reads:

@@ -12,7 +12,7 @@ from ..answers.textbook import textbook_line
 from ..data.dataset import SNData, introduce, is_pass_or_fail, specimen_names
 from ..data.terms import stress_title
 from ..decisions.catalogue import draw_finding
-from ..decisions.woehler import WOEHLER, Summary
+from ..decisions.woehler import WOEHLER, WoehlerOptions
 from ..display import Block, counted, life_text, number, strength_text
 from ..drawing.figures import Picture, picture
 from ..errors import FitError
@@ -64,7 +64,7 @@ def body(answer: Headline) -> Iterator[Section]:
     yield from _textbook(answer)
     if isinstance(fit, BayesRecord) and not (answer.weld or answer.own_sections):
         with suppress(FitError):
-            summary = WOEHLER.decide(fit, Summary())
+            summary = WOEHLER.decide(fit, WoehlerOptions())
             drawn = picture(partial(draw_finding, summary), "The lines of the Wöhler summary.", (7.0, 4.0))
             yield WOEHLER.title, [summary.sentence, *summary.details, drawn]
 

@@ -13,7 +13,7 @@ from ..decisions.finding import Finding
 from ..decisions.weld import WELD_CYCLES
 from ..drawing.figures import Picture
 from ..fits.fit import Fit
-from ..ml.ranking import Ranked, outranked, rank_beside
+from ..ml.ranking import RankingRecord, outranked, rank_beside
 from ..notes import Note, Verdict
 from ..results import record_of
 from ..sampling.records import BayesRecord
@@ -27,17 +27,15 @@ from .writing import Document, Section
 
 @dataclass(frozen=True, eq=False)
 class SeriesDossier(Dossier):
-    """`given_ranking` saves ranking the models again."""
-
-    given_ranking: Ranked | None = None
+    """The answer for one series, and the ranking that its model is checked against."""
 
     @property
     def fit(self) -> Fit:
         return cast(Fit, self.analysis.fit)
 
     @cached_property
-    def ranking(self) -> Ranked | None:
-        return self.given_ranking or ranking_for(record_of(self.fit))
+    def ranking(self) -> RankingRecord | None:
+        return ranking_for(record_of(self.fit))
 
     @cached_property
     def answer(self) -> Headline:
@@ -93,14 +91,14 @@ def lives_with(weld: Finding | None, data: SNData, asked: Sequence[float] | None
     return sorted({*(asked or lives_inside(data).tolist()), WELD_CYCLES / cycles_per_unit(data.cycles_label)})
 
 
-def ranking_for(fit: FitRecord) -> Ranked | None:
+def ranking_for(fit: FitRecord) -> RankingRecord | None:
     """The paper's models on the fit's data, without fitting any of them twice."""
     if fit.from_programme or not fit.pre_fits:
         return None
     return rank_beside(fit.pre_fits[0], fit.pre_fits, with_own=not fit.member_blocks())
 
 
-def better_models(fit: FitRecord, ranking: Ranked | None) -> list[Note]:
+def better_models(fit: FitRecord, ranking: RankingRecord | None) -> list[Note]:
     """A sentence if the data strongly prefer a model that was not even considered."""
     # The default average has weighed the others itself, or has too few failures for their AIC to mean much.
     return outranked(fit.pre_fits[0], ranking) if 0 < len(fit.pre_fits) < 10 else []

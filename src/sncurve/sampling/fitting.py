@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ..answers.record import warn_if_untrusted
 from ..arrays import Array, frozen, whole
-from ..errors import warn
 from ..ml.estimate import MLRecord
 from ..notes import Verdict
 from ..priors.defaults import Plan
@@ -17,17 +15,9 @@ from .engines import get_engine
 from .engines.base import Run
 from .escalation import MAX_ATTEMPTS, bind_program, escalate
 from .one_model import ModelRecord
-from .records import BayesRecord
 from .starts import vertex_starts
 
 MOST_EFFORT = 8
-
-
-def warn_of(post: BayesRecord) -> None:
-    """One warning if the fit is not to be trusted, and one for each doubt that it raises."""
-    warn_if_untrusted(post)
-    for sentence in post.own_doubts:
-        warn(sentence)
 
 
 def sample(

@@ -3,17 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
-from ...answers.design import lives_inside
 from ...data.dataset import tested_cycles
-from ...messages import LEARNT
 from ...ml.estimate import MLRecord
 from ...models.relationships.basquin import Basquin
-from ...notes import Note, doubt, note
+from ...notes import Note, note
 from ...priors.ranges import Prior, Range
 from ...sampling.records import BayesRecord
-from ..learnt.offer import offering_learnt
+from ..learnt.trend import offering_learnt
 
 # A curve needs this many more failures than parameters, or it follows their noise and leaves too little scatter.
 SPARE = 2
@@ -22,11 +19,9 @@ FEW = 5
 # So few failures can line up by chance. The prior of the line's scatter of log life is then centred on twice what they
 # show, or on the second number if that is more, and its range reaches a factor of the third either way.
 _TIMES, _LEAST, _REACH = 2.0, 0.4, 7.85
-# About one published series in a hundred has a scatter of strength under this.
-_RARE_SCATTER = 0.01
 # A bound has collapsed if it lies this many times below its estimate.
 _COLLAPSED = 2.0
-_SCATTERS = ("scatter", "sigma", "log_sigma")
+SCATTERS = ("scatter", "sigma", "log_sigma")
 
 
 def too_flexible(ml: MLRecord) -> str:
@@ -46,28 +41,9 @@ def cautious(ml: MLRecord, prior: Prior) -> Prior:
     sigma = float(np.exp(ml.theta[-1]))
     centre = max(_TIMES * sigma * np.sqrt(failures / (failures - 2)), _LEAST / ml.model.distribution.sd)
     ranges = dict(prior.ranges)
-    if not any(name in ranges for name in _SCATTERS):
+    if not any(name in ranges for name in SCATTERS):
         ranges["log_sigma"] = Range(np.log(centre / _REACH), np.log(centre * _REACH))
     return replace(prior, ranges=ranges, width=prior.width * centre / sigma)
-
-
-def scatter_doubts(fit: BayesRecord, wanted: Prior) -> list[Note]:
-    """A doubt if the tests cannot show their own scatter, or show less than real series do."""
-    data = fit.data
-    if any(name in wanted.ranges for name in _SCATTERS):
-        return []
-    # A runout shows a little of the scatter too, so five failures are enough beside one.
-    if data.n_failures < FEW or data.count.sum() <= FEW:
-        cause = f"{data.n_failures} failures are too few to show their own scatter, so the design values are rough."
-    elif (scatter := _scatter(fit)) < _RARE_SCATTER:
-        cause = (
-            f"The strengths scatter by only {scatter:.1%}, which is less than nearly all real series show. Check that "
-            "these are single test results, and not means or points from a curve."
-        )
-    else:
-        return []
-    stated = ", which knows the usual scatter, or state yours, as in `prior={'scatter': (0.03, 0.08)}`."
-    return [doubt("scatter_unknown", cause, " Use ", LEARNT, stated)]
 
 
 def collapse_advice(fit: BayesRecord) -> list[Note]:
@@ -79,9 +55,3 @@ def collapse_advice(fit: BayesRecord) -> list[Note]:
     cause = "At some tested lives the design values fall to very little, because the tests alone hardly fix the slope."
     offer = offering_learnt(cause, fit.data)
     return [note("remark" if offer is cause else "advice", "collapsed", offer)]
-
-
-def _scatter(fit: BayesRecord) -> float:
-    lives = lives_inside(fit.data)
-    question = fit.ask("stress", p=ndtr([-1, 1]), cycles=lives[len(lives) // 2])[1]
-    return float(np.diff(fit.answer(question, [])[0])[0] / 2)

@@ -23,8 +23,8 @@ from ...sampling.draws import SamplerOptions
 from ...sampling.engines import get_engine
 from ...tasks import run_all
 from ...threads import THREADS
-from ..learnt.offer import offering_learnt
-from .few import collapse_advice, scatter_doubts, too_flexible
+from ..learnt.trend import offering_learnt
+from .few import FEW, collapse_advice, too_flexible
 from .members import member_plan, objection, own_prior, own_problems, sample_member
 from .record import AverageRecord, Candidate
 from .weights import DISTRIBUTIONS, RELATIONSHIPS, outsiders, weigh
@@ -147,12 +147,11 @@ def _assemble(candidates: list[Candidate], wanted: Prior, sampling: SamplerOptio
     ordered[0] = ordered[0]._replace(ml=ml, sample=replace(lead, ml=ml))
     result = AverageRecord(tuple(ordered), Verdict(), tuple(remarks), wanted, sampling)
     problems += undefined_design(result)
-    doubts = [] if problems else scatter_doubts(result, wanted)
     if problems:
         problems[-1] = problems[-1].saying(offering_learnt(problems[-1], result.data))
-    elif not doubts:
+    elif result.data.n_failures >= FEW:
         remarks += collapse_advice(result)
-    verdict = Verdict((*problems, *doubts))
+    verdict = Verdict(tuple(problems))
     return replace(result, verdict=verdict, remarks=tuple(remarks))
 
 

@@ -17,8 +17,8 @@ from ...sampling.engines.base import STATISTICS, typed
 from ..kind import Kind
 from ..one_model import open_model, store_model
 from ..saving import (
-    Opened,
-    Stored,
+    FileContents,
+    FileEntries,
     describe_ml,
     describe_model,
     describe_verdict,
@@ -37,7 +37,7 @@ from .record import AverageRecord, Candidate
 _SLIGHT = 0.03
 
 
-def _store(fit: AverageRecord) -> Stored:
+def _store(fit: AverageRecord) -> FileContents:
     stored = store_model(fit.lead)
     stored.entries["average"] = describe_verdict(fit.verdict) | {
         "seed": fit.options.seed,
@@ -61,7 +61,7 @@ def _describe(candidate: Candidate) -> dict[str, Any]:
     return entry
 
 
-def _open(opened: Opened) -> AverageRecord:
+def _open(opened: FileEntries) -> AverageRecord:
     entry, lead = opened.entries["average"], open_model(opened)
     first, *others = entry["candidates"]
     candidates = [Candidate(lead.ml, first["weight"], first["note"], lead, first["barred"])]

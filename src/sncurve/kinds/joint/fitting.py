@@ -1,28 +1,32 @@
 """Fitting a whole programme."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array
-from ...data.dataset import SNData, subset
+from ...answers.checking import examined
+from ...arrays import Array, finite
+from ...data.dataset import SNData, subset, verdict_on
 from ...errors import DataError
 from ...models import RelationshipLike
-from ...notes import Note, Verdict, choice
+from ...models.hold import Fixed
+from ...notes import Note, Verdict, as_note, choice
 from ...priors.mode import normal_approximation
-from ...priors.ranges import Prior
-from ...reading.interpreting import Reading
-from ...reading.options import Column
+from ...priors.ranges import Prior, PriorLike, as_prior
+from ...reading.interpreting import Reading, answered, call_of, interpreter
+from ...reading.options import Column, as_options
+from ...reading.pooling import pooled
+from ...reading.reader import warned
 from ...reading.sources import Input
 from ...reading.splitting import condition_values
 from ...sampling.diagnostics import data_problems
 from ...sampling.draws import SamplerOptions
 from ...sampling.program import source_with_curve
 from ...sampling.vector import sample_vector
-from .conditions import Conditions, Factor
+from .conditions import GAMMA, Conditions, Factor
 from .hierarchy import Hierarchy
 from .nominal import nominal_values, tidy
 from .plain_shift import fit_plain_shift, shift_rejected
@@ -35,7 +39,53 @@ Columns = Column | Sequence[Column] | None
 MOST_SERIES = 60
 
 
-def with_stress_kind(data: SNData, stress_is: str | None) -> SNData:
+def fit_programme(
+    source: Input,
+    read_options: Mapping[str, Any],
+    wanted: list[tuple[str, Column]],
+    relationship: RelationshipLike | None,
+    distribution: str | None,
+    departures: bool,
+    fixed: Fixed | None,
+    prior: PriorLike,
+    sampling: SamplerOptions,
+) -> JointRecord:
+    """Read a programme and fit it. `wanted` has the columns of its conditions, each with its option."""
+    if fixed and "ratio" not in dict(wanted):
+        raise DataError("`fixed=` is about the stress ratio. Name its column with `ratio=`.")
+    options = as_options(read_options)
+    stress_is = options.stress_is
+    if fixed and set(fixed) != {GAMMA}:
+        raise DataError(f"A joint fit can hold only Walker's exponent, as in `fixed={{'{GAMMA}': 0.5}}`.")
+    if prior == "flat":
+        raise DataError("A joint fit needs its priors. Leave `prior=` out, or give ranges.")
+    wanted_prior = as_prior(prior, ())
+    call = call_of(
+        "fit_joint",
+        source,
+        relationship=relationship,
+        distribution=distribution,
+        stress_is=stress_is,
+        fixed=fixed,
+        **{option: [name for own, name in wanted if own == option] for option in ("covariates", "categories")},
+        **{option: name for option, name in wanted if option in ("ratio", "batch")},
+    )
+    if not departures:
+        call += ", departures=False"
+    reading = answered(interpreter(source, wanted), replace(options, stress_is=None), call)
+    gamma = finite(GAMMA, fixed[GAMMA]) if fixed else None
+    conditions = _conditions(reading, wanted, source, stress_is or reading.data.stress_is, gamma)
+    # A column that only repeats the conditions pools nothing.
+    series = list(zip(conditions.cell_of, conditions.lot_of, strict=True))
+    spare = [i for i in reading.spare if len(set(zip(series, reading.table.cells(i), strict=True))) > len(set(series))]
+    reading = replace(reading, spare=spare)
+    data = warned(_stated(reading.doubting(joint=True), stress_is))
+    data = replace(data, notes=(*data.notes, *map(as_note, conditions.groupings())))
+    joint = sample_joint(data, conditions, relationship, distribution, departures, sampling, wanted_prior)
+    return examined(replace(joint, verdict=joint.verdict + unmodelled_columns(joint, reading)))
+
+
+def _stated(data: SNData, stress_is: str | None) -> SNData:
     """Here the user's word outweighs the heading, since Walker's exponent shows up a wrong one."""
     if stress_is is None:
         return data
@@ -47,7 +97,7 @@ def with_stress_kind(data: SNData, stress_is: str | None) -> SNData:
     return replace(data, notes=tuple(notes), stated={**data.stated, "stress_is": stress_is})
 
 
-def conditions_of(
+def _conditions(
     reading: Reading, wanted: list[tuple[str, Column]], source: Input, stress_is: str | None, gamma: float | None
 ) -> Conditions:
     table, factors = reading.table, {}
@@ -146,3 +196,10 @@ def run_joint(
     of_data = [] if is_stated else data_problems(ml, draws.theta[..., : hierarchy.common], loglik)
     problems = (*ml.problems, *of_data, *of_sampler)
     return JointRecord(hierarchy, Verdict((*problems, *doubts)), draws)
+
+
+def unmodelled_columns(joint: JointRecord, reading: Reading) -> list[Note]:
+    """A doubt for each unused column that splits the tests once the conditions are allowed for."""
+    told = {each.facts.get("column") for each in verdict_on(joint.data).doubts}
+    found = pooled(reading.table, reading.spare, joint.hierarchy.ml.data, joint=True)
+    return [each for each in found if "column" in each.facts and each.facts["column"] not in told]

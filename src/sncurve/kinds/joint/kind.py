@@ -14,8 +14,8 @@ from ...priors.ranges import Prior
 from ...sampling.datasets import kept_groups
 from ..kind import Kind
 from ..saving import (
-    Opened,
-    Stored,
+    FileContents,
+    FileEntries,
     describe_draws,
     describe_verdict,
     restore_draws,
@@ -34,7 +34,7 @@ from .variants import joint_alternatives
 from .views import ConditionRecord
 
 
-def _store(joint: JointRecord) -> Stored:
+def _store(joint: JointRecord) -> FileContents:
     stored = stored_tests(joint.data, joint.hierarchy.ml)
     own = {
         "conditions": asdict(joint.conditions),
@@ -48,7 +48,7 @@ def _store(joint: JointRecord) -> Stored:
     return stored._replace(groups=joint.groups())
 
 
-def _open(opened: Opened) -> JointRecord:
+def _open(opened: FileEntries) -> JointRecord:
     entries, arrays, data = opened.entries, opened.arrays, opened.data
     entry, given = entries["joint"], entries["joint"]["conditions"]
     factors = tuple(Factor(**factor) for factor in given["factors"])
@@ -92,13 +92,13 @@ def _outdated(conditions: Conditions) -> str:
     return text
 
 
-def _store_condition(view: ConditionRecord) -> Stored:
+def _store_condition(view: ConditionRecord) -> FileContents:
     stored = _store(view.joint)
     stored.entries["at"] = dict(view.setting)
     return stored._replace(groups=kept_groups(view))
 
 
-def _open_condition(opened: Opened) -> ConditionRecord:
+def _open_condition(opened: FileEntries) -> ConditionRecord:
     return ConditionRecord(_open(opened), opened.entries["at"])
 
 

@@ -54,6 +54,10 @@ class JointRecord:
         return f"joint {self.hierarchy.ml.name}"
 
     @property
+    def noun(self) -> str:
+        return f"{self.name} fit"
+
+    @property
     def assumptions(self) -> tuple[Note, ...]:
         conditions = self.conditions
         told = conditions.groupings()

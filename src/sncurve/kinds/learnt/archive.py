@@ -15,8 +15,8 @@ from ...learnt.library import Library, shipped
 from ...reading.options import Column
 from ...reading.sources import Input
 from ...reading.splitting import read_groups
-from .checks import trend_verdict
 from .learning import Series, learn
+from .trend import trend_verdict
 
 _FEWEST_FAILURES = 3
 

@@ -9,7 +9,7 @@ from ...data.dataset import SNData, is_pass_or_fail
 from ...data.scaling import scale
 from ...data.units import cycles_per_unit
 from ...errors import DataError
-from ...learnt.apart import find_apart, losses_of, without_rows
+from ...learnt.apart import find_early_failures, losses_of, without_rows
 from ...learnt.approximation import approximate
 from ...learnt.density import LearntPosterior
 from ...learnt.library import Library, LibraryRecord, scattering_as, shipped
@@ -21,7 +21,6 @@ from ...results import record_of
 from ...sampling.draws import SamplerOptions
 from ...sampling.program import own_source
 from ...sampling.vector import sample_vector
-from . import checks
 from .record import LearntRecord, posterior_of
 
 _PROPOSED = 2000
@@ -41,7 +40,7 @@ def library_record(library: Library | None) -> LibraryRecord:
 def learnt(
     data: SNData, library: LibraryRecord, wanted: Prior, sampling: SamplerOptions, distribution: str | None = None
 ) -> LearntRecord:
-    """The learnt fit, with its verdict but no warning."""
+    """The learnt fit, before it is examined."""
     scaled = scaled_for_fitting(data)
     unit = cycles_per_unit(data.cycles_label)
     if is_pass_or_fail(data) and not data.n_runouts:
@@ -49,7 +48,7 @@ def learnt(
             "Every specimen failed and no life is known, so the tests do not show how much lower the strength is. "
             "Record the lives, or test at lower stresses until some specimens survive."
         )
-    apart = find_apart(data)
+    apart = find_early_failures(data)
     posterior = posterior_of(data, scattering_as(library, distribution), wanted, unit, weak=bool(apart))
     # The pre-fit is of the specimens that look sound. Stan gets them all.
     sound = posterior
@@ -64,16 +63,7 @@ def learnt(
     source = own_source("learnt.stan")
     draws, of_sampler = sample_vector(source, posterior.stan_data(), posterior, centre, covariance, sampling)
     draws = replace(draws, theta=frozen(posterior.with_errors(draws.theta, rng)))
-    fit = LearntRecord(data, library, wanted, unit, Verdict(), draws, distribution, bool(apart))
-    verdict = checks.trend_verdict(data, scaled) + checks.unit_doubts(data)
-    if not verdict.problems:
-        verdict += checks.foreign_doubts(*fit.features)
-        verdict += checks.stated_doubts(sound, rng)
-        verdict += checks.misfit_doubts(posterior, fit.flat, rng)
-        verdict += checks.large_series_doubts(fit)
-    if not verdict.reasons and not {"scatter", "sigma"} & set(wanted.ranges):
-        verdict += checks.wide_scatter_doubts(fit, *fit.features)
-    return replace(fit, verdict=verdict + of_sampler)
+    return LearntRecord(data, library, wanted, unit, Verdict(of_sampler), draws, distribution, bool(apart))
 
 
 def refit_learnt(post: LearntRecord, data: SNData) -> LearntRecord:

@@ -11,8 +11,8 @@ from ...sampling.datasets import kept_groups
 from ..average.fitting import average, consider
 from ..kind import Kind
 from ..saving import (
-    Opened,
-    Stored,
+    FileContents,
+    FileEntries,
     describe_draws,
     describe_verdict,
     restore_draws,
@@ -28,7 +28,7 @@ from .stated import learnt_prior
 _ALONE = "the average"
 
 
-def _store(fit: LearntRecord) -> Stored:
+def _store(fit: LearntRecord) -> FileContents:
     stored = stored_tests(fit.data)
     own = {
         "unit": fit.unit,
@@ -41,7 +41,7 @@ def _store(fit: LearntRecord) -> Stored:
     return stored._replace(groups=kept_groups(fit))
 
 
-def _open(opened: Opened) -> LearntRecord:
+def _open(opened: FileEntries) -> LearntRecord:
     entry, data = opened.entries["learnt"], opened.data
     library = restore_library(entry["library"])
     wanted = restore_wanted(entry["wanted_prior"])

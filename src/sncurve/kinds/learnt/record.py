@@ -26,7 +26,6 @@ from ...notes import Note, Verdict, assumption
 from ...priors.ranges import Prior, Range, stated_ranges
 from ...sampling.draws import Draws
 from ...sampling.records import ChainsRecord
-from .checks import library_features, log_features
 from .stated import marginals_of
 
 
@@ -239,3 +238,14 @@ class LearntRecord(ChainsRecord):
     @property
     def borrows_from(self) -> str:
         return self.library.title
+
+
+def library_features(posterior: LearntPosterior, rng: np.random.Generator) -> Array:
+    """Draws of log k and log sigma from the library alone."""
+    return log_features(posterior, posterior.library_draws(4000, rng))
+
+
+def log_features(posterior: LearntPosterior, theta: Array) -> Array:
+    """The log of the mean k across the tests, and log sigma, in columns."""
+    beta1, log_sigma = posterior.features(theta).T
+    return np.column_stack([np.log(-beta1), log_sigma])

@@ -9,8 +9,8 @@ from ...priors.ranges import Prior, PriorLike
 from ...sampling.datasets import kept_groups
 from ..kind import Kind
 from ..saving import (
-    Opened,
-    Stored,
+    FileContents,
+    FileEntries,
     describe_draws,
     describe_verdict,
     restore_draws,
@@ -25,7 +25,7 @@ from .priors import strain_prior
 from .record import StrainRecord
 
 
-def _store(fit: StrainRecord) -> Stored:
+def _store(fit: StrainRecord) -> FileContents:
     stored, tests = stored_tests(fit.data), fit.strains
     own = {"modulus": tests.modulus, "unit": tests.unit, "fixed": dict(fit.fixed), "wanted_prior": asdict(fit.wanted)}
     stored.entries["strain_life"] = describe_verdict(fit.verdict) | describe_draws(fit.draws) | own
@@ -33,7 +33,7 @@ def _store(fit: StrainRecord) -> Stored:
     return stored._replace(groups=kept_groups(fit))
 
 
-def _open(opened: Opened) -> StrainRecord:
+def _open(opened: FileEntries) -> StrainRecord:
     entry = opened.entries["strain_life"]
     tests = StrainTests(opened.data, opened.arrays["data_measured_stress"], entry["modulus"], entry["unit"])
     draws = restore_draws(entry, opened.posterior(TwoLines.usps), opened.statistics)

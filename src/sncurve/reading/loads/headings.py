@@ -4,7 +4,7 @@ import re
 from typing import Literal
 
 from ...data.units import cycles_per_unit, is_other_quantity, named_unit, stress_kind, stress_unit
-from ..headers import names_ratio, score
+from ..headers import names_ratio, names_reversals, score
 from ..vocabulary import STRESS, any_of, words
 
 Role = Literal[
@@ -119,10 +119,6 @@ def counts_the_periods(heading: str, of_counts: str) -> bool:
     if not period:
         return False
     return bool(re.fullmatch(rf"((number|no|anzahl) (of )?)?{period[1]}(s|e|en)?( .+)?", " ".join(words(heading))))
-
-
-def names_reversals(heading: str) -> bool:
-    return bool(re.search(r"\b(reversals|half ?cycles|halb\w+|2 ?n)\b", " ".join(words(heading))))
 
 
 def load_unit(heading: str) -> str | None:

@@ -1,4 +1,4 @@
-"""Doubts about a programme that only its fit can show."""
+"""Specimens that stand apart in a programme."""
 
 from dataclasses import replace
 
@@ -6,11 +6,9 @@ import numpy as np
 
 from ...answers.pool import Part
 from ...arrays import Array
-from ...data.dataset import SNData, specimen_names, subset, verdict_on
-from ...learnt.apart import Apart, apart_doubt, find_apart
+from ...data.dataset import SNData, specimen_names, subset
+from ...learnt.apart import EarlyFailures, apart_doubt, find_early_failures
 from ...notes import Note
-from ...reading.interpreting import Reading
-from ...reading.pooling import pooled
 from .record import JointRecord
 from .views import ConditionRecord
 
@@ -31,7 +29,7 @@ def apart_in_programme(joint: JointRecord) -> list[Note]:
     found = []
     for rows in looks:
         tests = subset(_named(joint.hierarchy.ml.data), rows)
-        apart = find_apart(tests, len(looks))
+        apart = find_early_failures(tests, len(looks))
         if apart and (len(rows) < conditions.rows or len(looks) == 1 or not is_large[series[apart.rows]].all()):
             found.append((rows, apart))
     return [_doubt(joint, rows, apart) for rows, apart in found]
@@ -41,7 +39,7 @@ def _named(data: SNData) -> SNData:
     return replace(data, specimens=tuple(specimen_names(data)))
 
 
-def _doubt(joint: JointRecord, rows: Array, apart: Apart) -> Note:
+def _doubt(joint: JointRecord, rows: Array, apart: EarlyFailures) -> Note:
     """The design values are for the condition of the first specimen that stands apart."""
     conditions, row = joint.conditions, rows[apart.rows[0]]
     setting = {factor.name: factor.values[row] for factor in conditions.with_lot}
@@ -53,10 +51,3 @@ def _doubt(joint: JointRecord, rows: Array, apart: Apart) -> Note:
     moved = apart._replace(others=Part(model, apart.others.theta))
     found = apart_doubt(moved, tests, ConditionRecord(joint, setting))
     return found.about(conditions.describe(setting))
-
-
-def unmodelled_columns(joint: JointRecord, reading: Reading) -> list[Note]:
-    """A doubt for each unused column that splits the tests once the conditions are allowed for."""
-    told = {each.facts.get("column") for each in verdict_on(joint.data).doubts}
-    found = pooled(reading.table, reading.spare, joint.hierarchy.ml.data, joint=True)
-    return [each for each in found if "column" in each.facts and each.facts["column"] not in told]
