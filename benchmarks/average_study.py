@@ -20,10 +20,9 @@ from study_fits import CURVES, SPLITS, Fits, fits_of, scored_series, split
 from truths import LIVES, TRUTHS, programme
 
 import sncurve as sn
+from sncurve.answers.classical import textbook_line
 from sncurve.answers.design import Basis
-from sncurve.answers.pool import Pool
-from sncurve.answers.questions import Question
-from sncurve.answers.textbook import textbook_line
+from sncurve.answers.pool import Pool, Question
 from sncurve.data.scaling import scale
 from sncurve.kinds.average.fitting import weighed
 from sncurve.models.likelihood import Likelihood

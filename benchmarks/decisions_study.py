@@ -24,8 +24,8 @@ import sncurve as sn
 from sncurve.answers.design import Basis
 from sncurve.answers.pool import Pool
 from sncurve.decisions.contrast import CONTRAST, ContrastOptions
+from sncurve.decisions.duty import LifeOptions
 from sncurve.decisions.next_test import NEXT_TEST, NextTestOptions
-from sncurve.decisions.service import LifeOptions
 from sncurve.decisions.spectrum import LIFE
 from sncurve.learnt.library import shipped
 from sncurve.sampling.records import BayesRecord

@@ -23,11 +23,11 @@ import sncurve as sn
 from sncurve.answers.design import Basis, lives_inside
 from sncurve.kinds.joint.fitting import run_joint
 from sncurve.kinds.joint.hierarchy import Hierarchy
+from sncurve.kinds.joint.kind import joint_alternatives
 from sncurve.kinds.joint.priors import hierarchy_under
-from sncurve.kinds.joint.variants import joint_alternatives
 from sncurve.results import record_of
 from sncurve.sampling.draws import SamplerOptions
-from sncurve.studies.sensitivity.shifts import measures
+from sncurve.studies.sensitivity import measures
 
 # Each programme's file, its stress column, and how it is fitted. A table with ratios above 1 has them as categories.
 PROGRAMMES = {

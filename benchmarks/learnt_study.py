@@ -22,8 +22,8 @@ from study_fits import CURVES, Fits, keep_few, split
 from truths import LIVES, TRUTHS, programme
 
 import sncurve as sn
+from sncurve.answers.classical import textbook_line
 from sncurve.answers.pool import Pool
-from sncurve.answers.textbook import textbook_line
 from sncurve.data.scaling import Scaling, scale
 from sncurve.data.terms import LIVES_STATED
 from sncurve.kinds.average.fitting import consider
@@ -34,9 +34,9 @@ from sncurve.learnt.library import Library, shipped
 from sncurve.learnt.weak import WeakLikelihood, WeakModel
 from sncurve.notes import choice
 from sncurve.results import record_of
+from sncurve.sampling.chains import sample_vector
 from sncurve.sampling.draws import SamplerOptions
 from sncurve.sampling.program import own_source
-from sncurve.sampling.vector import sample_vector
 
 _LEVEL_SD = 0.15
 TESTS = ("a random quarter", "the lowest stresses", "all but six", "all but four failures")

@@ -21,7 +21,7 @@ from shared import kept, machine
 from truths import TRUTHS, tested
 
 import sncurve as sn
-from sncurve.decisions.service import LifeOptions
+from sncurve.decisions.duty import LifeOptions
 from sncurve.decisions.spectrum import LIFE
 
 RATIOS = (-1.0, 0.1, 0.5)

@@ -18,8 +18,8 @@ from sncurve.models.likelihood import Likelihood
 from sncurve.models.marginals import ranged
 from sncurve.priors.mode import Posterior, normal_approximation
 from sncurve.priors.model_prior import ModelPrior
+from sncurve.sampling.chains import bind_program, escalate
 from sncurve.sampling.engines import get_engine
-from sncurve.sampling.escalation import bind_program, escalate
 from sncurve.tasks import run_all
 
 # The 0.005 and 0.995 quantiles of the fixed prior.

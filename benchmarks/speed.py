@@ -15,7 +15,7 @@ from shared import have_real_data, machine, real
 
 import sncurve as sn
 from sncurve.results import record_of
-from sncurve.sampling.convergence import convergence
+from sncurve.sampling.diagnostics import convergence
 from sncurve.sampling.engines.embedded import build
 from sncurve.sampling.program import stan_data, stan_source
 

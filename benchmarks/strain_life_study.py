@@ -18,14 +18,14 @@ import sncurve as sn
 from sncurve.answers.tables import design_curve
 from sncurve.data.dataset import subset
 from sncurve.data.strain import StrainTests
-from sncurve.kinds.strain import priors
+from sncurve.kinds.strain import density as priors
 from sncurve.kinds.strain.curve import QUANTITIES
 from sncurve.kinds.strain.density import StrainPosterior
 from sncurve.kinds.strain.fitting import strain_life
 from sncurve.priors.ranges import Prior
+from sncurve.sampling.chains import sample_vector
 from sncurve.sampling.draws import SamplerOptions
 from sncurve.sampling.program import own_source
-from sncurve.sampling.vector import sample_vector
 
 MODULUS = 208_000
 LEARNT = ("sigma_f", "epsilon_f", "c", "scatter")

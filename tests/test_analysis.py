@@ -12,7 +12,7 @@ import sncurve as sn
 from sncurve.decisions.catalogue import DECISIONS
 from sncurve.files.store import opened
 from sncurve.kinds.catalogue import KINDS
-from sncurve.report.repeating import python_of
+from sncurve.report.dossier import python_of
 from sncurve.results import record_of
 
 QUIET = {"seed": 1, "progress": False}

@@ -26,10 +26,11 @@ ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "sncurve"
 LAYERS = [
     *("data", "reading"),
-    "models",
-    *("answers", "fit", "ml", "priors", "sampling"),
-    "kinds",
-    *("studies", "plots", "decisions"),
+    *("models", "answers", "learnt"),
+    *("ml", "priors", "sampling"),
+    *("kinds", "checks"),
+    *("drawing", "decisions"),
+    *("fits", "studies", "plots"),
     *("report", "files"),
     *("jobs", "app", "cli"),
 ]
@@ -41,7 +42,7 @@ OWNERS = {
     "arviz": "sampling/arviz_bridge",
     "stanli": "sampling/engines",
     "cmdstanpy": "sampling/engines",
-    "matplotlib": ("plots", "decisions", "report"),
+    "matplotlib": ("drawing", "decisions", "plots", "report"),
     "starlette": "app",
     "uvicorn": "app",
 }
@@ -55,14 +56,8 @@ def test_each_layer_imports_only_those_above_it():
                 top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
                 assert "/".join(parts).startswith(OWNERS.get(top, "")), path
                 if getattr(node, "level", 0) == len(parts) and top in LAYERS and parts[0] in LAYERS:
-                    # Only a type's name, or a method that a fit offers for a decision, is imported late.
-                    deferred = node.col_offset > 0 and "/".join(parts) in (
-                        "fit",
-                        "answers/record",
-                        "kinds/joint/result",
-                        "ml/estimate",
-                    )
-                    assert LAYERS.index(top) <= LAYERS.index(parts[0]) or deferred, path
+                    is_for_types = (top, path.name) == ("ml", "record.py")
+                    assert LAYERS.index(top) <= LAYERS.index(parts[0]) or is_for_types, path
 
 
 def test_an_underscore_means_this_module_only():

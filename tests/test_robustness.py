@@ -18,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sncurve as sn
-from sncurve.answers.draws import weighted_quantiles
+from sncurve.answers.pool import weighted_quantiles
 from sncurve.cli import main
 from sncurve.files import netcdf, store
 from sncurve.jobs.folder import FIT_FILES

@@ -13,13 +13,12 @@ from .decisions.next_test import next_test
 from .decisions.planning import plan_tests
 from .decisions.spectrum import SpectrumLife
 from .errors import DataError, EngineError, FitError, SNCurveError, SNCurveWarning
-from .files.pylife import to_pylife
-from .files.solvers import export
+from .files.solvers import export, to_pylife
 from .files.store import load, save
 from .fits.series import AverageFit, BayesFit, LearntFit, MLFit, Ranking, StrainLifeFit
 from .fits.several import GroupFits, JointFit
 from .jobs.calls import fit, fit_all, fit_average, fit_bayes, fit_groups, fit_joint, fit_learnt, fit_ml, fit_strain_life
-from .kinds.learnt.archive import learn_library
+from .kinds.learnt.learning import learn_library
 from .learnt.library import Library
 from .models.compound import CompoundRelationship
 from .models.relationship import Anchors, Limit, Relationship
@@ -27,9 +26,8 @@ from .plots.curves import plot_curves
 from .plots.haigh import plot_haigh
 from .plots.posterior import plot_predictive, plot_sensitivity
 from .plots.priors import plot_prior_posterior, plot_prior_predictive
-from .plots.probability import plot_probability
 from .plots.profiles import plot_profile
-from .plots.residuals import plot_residuals
+from .plots.residuals import plot_probability, plot_residuals
 from .plots.staircase import plot_staircase
 from .plots.strain_life import plot_strain_life
 from .priors.ranges import Prior, Range
@@ -42,7 +40,7 @@ from .studies.checking import RelationshipCheck, check_relationship
 from .studies.comparison import Comparison, compare
 from .studies.earlier import prior_from
 from .studies.influence import influence
-from .studies.sensitivity.study import Sensitivity, prior_sensitivity
+from .studies.sensitivity import Sensitivity, prior_sensitivity
 from .version import __version__
 
 __all__ = [

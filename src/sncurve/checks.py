@@ -5,12 +5,13 @@ fit must allow for it. A fact that the user has and we lack is asked for before 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from .answers.checking import check
+from .answers.checking import check, checked
 from .answers.design import middle_scatter
 from .answers.record import FitRecord
 from .arrays import Array
@@ -19,7 +20,7 @@ from .data.scaling import scale
 from .data.terms import looks_scaled
 from .display import life_text, number
 from .errors import SNCurveError
-from .kinds.average.few import FEW, SCATTERS
+from .kinds.average.members import FEW, SCATTERS
 from .kinds.average.record import AverageRecord
 from .kinds.joint.apart import apart_in_programme
 from .kinds.joint.record import JointRecord
@@ -29,9 +30,8 @@ from .kinds.strain.record import StrainRecord
 from .learnt.apart import apart_doubt, find_early_failures, without_rows
 from .learnt.approximation import approximate
 from .learnt.density import LearntPosterior
-from .messages import AVERAGE, LEARNT, Message
 from .ml.ranking import rank
-from .notes import Note, doubt
+from .notes import AVERAGE, LEARNT, Message, Note, doubt
 from .priors.mode import prior_conflict
 from .sampling.records import BayesRecord
 
@@ -279,3 +279,8 @@ def specimens_stand_apart(fit: FitRecord) -> list[Note]:
 
 
 check(JointRecord, "mere doubt")(apart_in_programme)
+
+
+def examined(fit: Any) -> Any:
+    """The record with that verdict, so that it is saved with it."""
+    return replace(fit, verdict=checked(fit, fit.verdict))

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from .arrays import significant
-from .messages import spelled
+from .notes import spelled
 
 Block: TypeAlias = str | pd.DataFrame
 

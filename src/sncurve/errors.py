@@ -3,7 +3,7 @@
 import warnings
 from inspect import currentframe
 
-from .messages import Message
+from .notes import Message
 
 
 class SNCurveError(Exception):

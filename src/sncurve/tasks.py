@@ -1,10 +1,11 @@
-"""Running many independent tasks, and showing progress."""
+"""Running many independent tasks or pieces of array work, and showing progress."""
 
+import os
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -53,3 +54,19 @@ def as_they_finish(
     finally:
         for future in waiting:
             future.cancel()
+
+
+# More than four would only wait for memory and for one another.
+THREADS = min(os.cpu_count() or 1, 4)
+
+R = TypeVar("R")
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """The result for each item, in order. It saves time only where `work` is NumPy on large arrays."""
+    if len(items) < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(THREADS) as pool:
+        # The context holds NumPy's settings for floating-point errors.
+        futures = [pool.submit(copy_context().run, work, item) for item in items]
+    return [future.result() for future in futures]

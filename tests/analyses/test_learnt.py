@@ -14,7 +14,7 @@ from scipy import stats
 from shared import SHARED
 
 import sncurve as sn
-from sncurve.answers.staircase import classical
+from sncurve.answers.classical import classical
 from sncurve.learnt.library import shipped
 from sncurve.results import record_of
 
@@ -162,7 +162,7 @@ def test_a_stated_slope_narrows_the_library():
 
 def test_the_average_offers_the_learnt_curve_only_where_it_helps(run, tmp_path):
     (tmp_path / "level.csv").write_text("stress,cycles\n300,110000\n300,190000\n300,240000\n300,330000\n")
-    assert "--learnt" in run("fit", tmp_path / "level.csv")[2]
+    assert "--learnt" in run("fit", tmp_path / "level.csv", "--average")[2]
     assert run("fit", tmp_path / "level.csv", "--learnt")[0] == 0
     with pytest.raises(sn.DataError) as refusal:
         sn.fit_average(sn.SNData([300, 200], [1e7, 1e7], [False, False]))

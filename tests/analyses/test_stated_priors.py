@@ -10,12 +10,12 @@ from helpers import straight
 from scipy import stats
 
 import sncurve as sn
-from sncurve.answers.questions import Question
+from sncurve.answers.pool import Question
 from sncurve.priors.defaults import plan
 from sncurve.results import record_of
+from sncurve.sampling.chains import bind_program
 from sncurve.sampling.engines import get_engine
 from sncurve.sampling.engines.base import Settings
-from sncurve.sampling.escalation import bind_program
 
 LEGACY = az.__version__.startswith("0.")
 CASES = [

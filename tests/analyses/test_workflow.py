@@ -128,7 +128,7 @@ def test_results_do_not_depend_on_the_executor(programme):
 
 def test_the_real_stress_ratios_by_two_columns(as_saved):
     table = pd.read_csv(as_saved / "AGG_sample.csv").assign(lab="x")
-    fits = sn.fit_groups(table, ["lab", "stress_ratio"], "basquin", bayes=False, progress=False)
+    fits = sn.fit_groups(table, ["lab", "stress_ratio"], "basquin", draws=500, progress=False)
     assert fits.table["failures"].to_dict() == {("x", -1): 13, ("x", 0.1): 15, ("x", 0.5): 15, ("x", 10): 15}
 
 

@@ -11,12 +11,12 @@ import pytest
 
 import sncurve as sn
 from sncurve.app import preview, results
-from sncurve.app.shelf import Shelf, restored
+from sncurve.app.state import Shelf, restored
 from sncurve.app.tab import Tab
-from sncurve.decisions.finding import Finding
+from sncurve.decisions.decision import Finding
 from sncurve.files.store import opened
 from sncurve.notes import Verdict
-from sncurve.uploads import Upload
+from sncurve.reading.sources import Upload
 
 ROWS = [f"{400 - 20 * i},{int(2e4 * 1.6**i)}" for i in range(8)]
 FIRST = Upload("a.csv", "\n".join(["stress,cycles", *ROWS]).encode())

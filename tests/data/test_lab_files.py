@@ -218,7 +218,7 @@ def test_a_break_between_different_curves_is_a_doubt_that_can_be_settled(between
     with pytest.warns(sn.SNCurveWarning, match="break before row.*table=1"):
         sn.read(source)
     assert sn.read(source, table=1) == FAILURES
-    assert list(sn.fit_groups(source, "table", "basquin", bayes=False, progress=False)) == [1, 2]
+    assert list(sn.fit_groups(source, "table", "basquin", draws=500, progress=False)) == [1, 2]
 
 
 def test_a_second_table_with_other_headings_is_asked_about():

@@ -112,7 +112,7 @@ def test_the_controlled_column_is_offered_first():
 @pytest.mark.parametrize("labels", [("2024101", "2024102"), ("1.1", "1.10"), ("01", "1"), ("7E2", "700")])
 def test_labels_that_look_like_numbers_stay_apart(labels):
     text = pd.concat([TABLE.assign(Lot=label) for label in labels]).to_csv(index=False)
-    groups = sn.fit_groups(io.StringIO(text), "Lot", "basquin", "lognormal", bayes=False, progress=False)
+    groups = sn.fit_groups(io.StringIO(text), "Lot", "basquin", "lognormal", draws=500, progress=False)
     assert {fit.data.series for fit in groups.values()} == {f"Lot = {label}" for label in labels}
     assert len(sn.read(io.StringIO(text), where=f"Lot == {labels[1]}")) == 10
 

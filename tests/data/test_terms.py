@@ -6,7 +6,7 @@ import pytest
 from helpers import straight
 
 import sncurve as sn
-from sncurve.reading.typed import typed_numbers
+from sncurve.reading.numerals import typed_numbers
 
 HEADINGS = {
     "amplitude": ["Sa", "σa (MPa)", "S_a [ksi]", "Alternating stress", "Δσ/2", "Half range", "sigma_a", "Stress amp."],

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sncurve as sn
-from sncurve.answers.staircase import classical
+from sncurve.answers.classical import classical
 
 TRUTH = {"k": 6.0, "ND": 1e6, "SD": 300.0, "TS": np.exp(2 * 0.04 * stats.norm.ppf(0.9))}
 TRUTH["TN"] = TRUTH["TS"] ** 6

@@ -9,7 +9,7 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve.drawing.canvas import log_axis
-from sncurve.plots.probability import turnbull
+from sncurve.plots.residuals import turnbull
 
 
 @pytest.fixture(autouse=True)

@@ -13,6 +13,9 @@ RELEASES = {
     path.stem[8:]: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("surface_*.json"))
 }
 
+# The arguments that are gone, or whose default is now None. The changelog has their upgrade steps.
+UPGRADED = {("fit_groups", "bayes"), *(("report", name) for name in ("ranking", "title", "reliability", "confidence"))}
+
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_names_and_members_are_kept(release):
@@ -25,7 +28,8 @@ def test_names_and_members_are_kept(release):
 @pytest.mark.parametrize("release", RELEASES)
 def test_arguments_keep_their_places_and_defaults_and_new_ones_are_optional(release):
     now = python_surface()["arguments"]
-    for name, old in RELEASES[release]["arguments"].items():
+    for name, all_old in RELEASES[release]["arguments"].items():
+        old = [argument for argument in all_old if (name, argument[0]) not in UPGRADED]
         required = {argument[0] for argument in old if argument[2] is None}
         # An argument that had to be given may become optional.
         new = [[called, kind, None if called in required else default] for called, kind, default in now[name]]

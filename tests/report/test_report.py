@@ -7,8 +7,8 @@ import pytest
 from helpers import straight
 
 import sncurve as sn
+from sncurve.answers.classical import textbook_line
 from sncurve.answers.design import Basis
-from sncurve.answers.textbook import textbook_line
 
 NASTY = "<script>alert(1)</script> $x^$ {{ 7*7 }}"
 

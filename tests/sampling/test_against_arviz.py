@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from scipy.stats import rankdata
 
 import sncurve as sn
-from sncurve.sampling.convergence import convergence
+from sncurve.sampling.diagnostics import convergence
 from sncurve.sampling.reweighting import smoothed
 
 

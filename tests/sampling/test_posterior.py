@@ -10,14 +10,14 @@ from helpers import straight, textbook_pointwise
 from scipy import stats
 
 import sncurve as sn
-from sncurve.answers.draws import quantiles
+from sncurve.answers.pool import quantiles
 from sncurve.models.marginals import FLAT
 from sncurve.priors.defaults import plan
 from sncurve.priors.mode import Posterior
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.results import record_of
+from sncurve.sampling.chains import vertex_starts
 from sncurve.sampling.diagnostics import data_problems, sampler_problems
-from sncurve.sampling.starts import vertex_starts
 
 
 def fit(*args, **options):

@@ -10,10 +10,10 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve.results import record_of
-from sncurve.sampling import escalation
+from sncurve.sampling import chains as escalation
+from sncurve.sampling.chains import tune
 from sncurve.sampling.engines import get_engine
 from sncurve.sampling.engines.base import Run
-from sncurve.sampling.tuning import tune
 
 
 def with_curvature(curvature, free):

@@ -1,7 +1,6 @@
 """The one list of checks. `checks.py` fills it."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from types import UnionType
 from typing import Any, Literal, NamedTuple
 
@@ -37,8 +36,3 @@ def checked(fit: object, verdict: Verdict) -> Verdict:
         if isinstance(fit, needs) and (response == "refused" or not verdict.problems):
             verdict += find(fit)
     return verdict
-
-
-def examined(fit: Any) -> Any:
-    """The record with that verdict, so that it is saved with it."""
-    return replace(fit, verdict=checked(fit, fit.verdict))

@@ -1,16 +1,131 @@
-"""Posterior draws of several models, pooled by weight."""
+"""Posterior draws of whole curves, pooled by weight, and the three questions that are put to them."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Literal
 
 import numpy as np
 
 from ..arrays import Array, frozen
 from ..models.model import Model
-from .draws import batches, quantiles, weighted_quantiles
-from .questions import Question, Unknown
+
+_STRIDE = 23
+
+
+def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
+    """Quantiles down the rows, of draws that may be infinite or undefined.
+
+    An undefined draw could be anything, so it counts against a bound: as lowest for a lower one and highest
+    for an upper one. The median is that of the others, provided that they are the majority.
+    """
+    ordered = np.sort(draws.T, axis=1)
+    size = len(draws)
+    points = np.arange(draws.shape[1])
+    unknown = np.isnan(ordered).sum(axis=1)
+    rows = []
+    for probability in probabilities:
+        place = probability * (size - 1) - unknown * (np.sign(0.5 - probability) + 1) / 2
+        index = np.clip(place, 0, size - 1)
+        below = ordered[points, np.floor(index).astype(int)]
+        above = ordered[points, np.ceil(index).astype(int)]
+        with np.errstate(invalid="ignore"):
+            value = np.where(np.isfinite(above - below), below + (above - below) * (index % 1), np.nan)
+        value = np.where(np.isnan(value), below if probability <= 0.5 else above, value)
+        rows.append(np.where((place < 0) | (unknown > size / 2), np.nan, value))
+    return np.array(rows)
+
+
+def weighted_quantiles(
+    draws: Array, weights: Array, probabilities: Sequence[float], order: Array | None = None
+) -> Array:
+    """The same for draws with weights that sum to 1. Each quantile is one of the draws.
+
+    `order` is `argsort(draws.T)`, for a caller that has many weightings of the same draws.
+    """
+    unknown = weights @ np.isnan(draws)
+    wanted = np.array(probabilities)[:, None]
+    places = wanted - unknown * (np.sign(0.5 - wanted) + 1) / 2
+    columns = draws.T.copy()
+    if order is not None:
+        found = np.array([_reached(values, weights, places[:, i], order[i]) for i, values in enumerate(columns)])
+    elif np.ptp(weights) > 0:
+        found = np.array([_select(values, weights, places[:, i]) for i, values in enumerate(columns)])
+    else:
+        columns.sort()
+        ranks = np.minimum(np.searchsorted(np.cumsum(weights), places.T), len(weights) - 1)
+        found = np.take_along_axis(columns, ranks, axis=1)
+    return np.where((places < 0) | (unknown > 0.5), np.nan, found.T)
+
+
+def _reached(values: Array, weights: Array, places: Array, order: Array | None = None) -> Array:
+    """The lowest values at which the running total of weight reaches each place."""
+    order = np.argsort(values) if order is None else order
+    return values[order[np.minimum(np.searchsorted(np.cumsum(weights[order]), places), len(values) - 1)]]
+
+
+def _select(values: Array, weights: Array, places: Array) -> Array:
+    """The same without sorting every value. A few of them bracket each answer, and only the bracket is sorted."""
+    if len(values) < 100 * _STRIDE or len(places) > 3:
+        return _reached(values, weights, places)
+    few = weights[::_STRIDE]
+    reach = 4 * np.sqrt(np.abs(places * (1 - places)) / len(few)) + 0.002
+    ends = _reached(values[::_STRIDE], few, few.sum() * np.array([places - reach, places + reach]))
+    found = []
+    for place, low, high in zip(places, *ends, strict=True):
+        inside = np.flatnonzero((values >= low) & (values <= high))
+        rest = place - weights[values < low].sum()
+        if 0 < rest <= weights[inside].sum():
+            found.append(_reached(values[inside], weights[inside], rest))
+        else:
+            found.append(_reached(values, weights, place))
+    return np.array(found)
+
+
+def batches(points: int, size: int = 16) -> list[slice]:
+    """Points to work on at once. Each takes an array as long as the draws."""
+    return [slice(first, first + size) for first in range(0, points, size)]
+
+
+Unknown = Literal["z", "stress", "life"]
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Given two of fraction failed, log stress and log life, find the third, at many points.
+
+    The array of the `unknown` one is a placeholder. A fraction is answered as the standardised error `z` that
+    has this much probability below it, which keeps its precision far into both tails.
+    """
+
+    unknown: Unknown
+    p: Array
+    stress: Array
+    life: Array
+
+    def __len__(self) -> int:
+        return len(self.p)
+
+    def __getitem__(self, rows: Array | slice) -> "Question":
+        return replace(self, p=self.p[rows], stress=self.stress[rows], life=self.life[rows])
+
+    def answer(self, model: Model, theta: Array) -> Array:
+        """The unknown at `theta`, whose leading axes broadcast against the points."""
+        with np.errstate(all="ignore"):
+            if self.unknown == "z":
+                return model.z(theta, self.stress, self.life)
+            # One probability for all points is the usual case, and lets a search share its table of the curve.
+            z = model.distribution.quantile(self.p[:1] if (self.p == self.p[:1]).all() else self.p)
+            return model.life(theta, z, self.stress) if self.unknown == "life" else model.strength(theta, z, self.life)
+
+    def point(self, answer: Array) -> tuple[Array, Array]:
+        """Log stress and log life, with `answer` in the unknown's place."""
+        return (
+            answer if self.unknown == "stress" else self.stress,
+            answer if self.unknown == "life" else self.life,
+        )
+
 
 # Each model's draws are cut into this many stretches to measure the Monte Carlo error.
 _STRETCHES = 40

@@ -13,11 +13,10 @@ from ..data.dataset import SNData, tested_cycles, verdict_on
 from ..data.scaling import Scaling
 from ..display import Block, literal
 from ..errors import DataError, warn
-from ..messages import joined
 from ..models.model import Model
-from ..notes import Note
+from ..notes import Note, joined
 from ..results import Result, record_of
-from .questions import Question, Unknown
+from .pool import Question, Unknown
 
 if TYPE_CHECKING:
     from ..ml.estimate import MLRecord

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, fraction
 from ..data.dataset import SNData, tested_cycles
-from .questions import Question, Unknown
+from .pool import Question, Unknown
 from .record import MARGIN, FitRecord
 
 

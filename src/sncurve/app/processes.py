@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import SNCurveError, SNCurveWarning
 from ..jobs.workers import follow_parent
-from ..messages import message_of, wording
+from ..notes import message_of, wording
 from ..reading.questions import Unresolved
 from ..tasks import watcher
 from .wording import described, in_words

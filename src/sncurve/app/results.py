@@ -11,8 +11,7 @@ import numpy as np
 from ..atomic import pieces_of
 from ..data.units import cycles_per_unit
 from ..decisions.catalogue import DECISIONS
-from ..decisions.decision import BasisOptions
-from ..decisions.finding import Finding, require_draws
+from ..decisions.decision import BasisOptions, Finding, require_draws
 from ..decisions.weld import WELD
 from ..display import Block
 from ..drawing.figures import Picture
@@ -26,17 +25,15 @@ from ..fits.several import GroupFits, JointFit
 from ..jobs.request import FitRequest
 from ..jobs.running import Runner
 from ..notes import Verdict
+from ..reading.numerals import typed_pair
 from ..reading.reader import example, read
-from ..reading.typed import typed_pair
+from ..reading.sources import Upload
 from ..report.analysis import Analysis
-from ..report.dossier import Dossier, finding_blocks
+from ..report.dossier import Dossier, finding_blocks, python_of
 from ..report.page import dossier_of
-from ..report.repeating import python_of
 from ..report.writing import Section
 from ..results import record_of
-from ..uploads import Upload
-from .fields import EXPORT, QUESTIONS
-from .form import Form, about_of
+from .form import EXPORT, QUESTIONS, Form, about_of
 from .preview import preview
 from .reopening import stated_terms, table_and_form
 

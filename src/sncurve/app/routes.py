@@ -17,14 +17,13 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from ..decisions.catalogue import DECISIONS
-from ..messages import worded_by
+from ..notes import worded_by
+from ..reading.sources import Upload
 from ..report.writing import templates
-from ..uploads import Upload
 from ..version import __version__
-from .fields import EXPORT, PANEL_FIELDS, QUESTIONS
-from .form import ABOUT, understood
+from .form import ABOUT, EXPORT, PANEL_FIELDS, QUESTIONS, understood
 from .processes import Children
-from .shelf import Shelf, key_of
+from .state import Shelf, key_of
 from .tab import Tab
 from .wording import ROLES, SETTINGS, described, in_words
 

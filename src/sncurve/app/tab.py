@@ -14,21 +14,18 @@ from ..display import counted
 from ..errors import DataError, SNCurveError
 from ..files.export import csv_bytes
 from ..files.netcdf import HDF5
-from ..messages import joined, message_of
+from ..notes import joined, message_of
 from ..reading.options import as_options
 from ..reading.questions import combined
 from ..reading.reader import example
-from ..report.cover import Cover
-from ..uploads import Upload
+from ..reading.sources import Upload
+from ..report.analysis import Cover
 from . import results
-from .copies import carried, choices_in_words
-from .fields import PANEL_FIELDS, value_of
-from .form import ABOUT, DEFAULTS, columns_aside
-from .preview import Preview, corrected, preview
+from .form import ABOUT, DEFAULTS, PANEL_FIELDS, columns_aside, value_of
+from .preview import Preview, carried, choices_in_words, corrected, preview
 from .processes import Children, Failed, Work
 from .results import ShownFit
-from .shelf import restored
-from .state import State
+from .state import State, restored
 from .wording import ROLES, SETTINGS
 
 MOST_UNDONE = 50

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..arrays import several
 from ..jobs.request import FitRequest
-from ..messages import Remedy
+from ..notes import Remedy
 from ..options import flag_of, options_of
 from ..reading.cells import shown
 from ..reading.options import ROLE, Options
-from .fields import EXPORT, QUESTIONS
+from .form import EXPORT, QUESTIONS
 
 ROLES = {name: each.label for name, each in options_of(Options).items() if each.group == ROLE}
 SETTINGS = {

@@ -9,10 +9,10 @@ from ..decisions.decision import BasisOptions, Decision
 from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
 from ..options import Option, options_of
-from ..reading.loads.options import LoadOptions
+from ..reading.loads.columns import LoadOptions
+from ..reading.numerals import typed_number
 from ..reading.options import READING, Options
 from ..reading.reader import EXAMPLES
-from ..reading.typed import typed_number
 from ..version import __version__
 from .decisions import FITTING
 from .declared import add_option, add_options

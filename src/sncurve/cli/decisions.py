@@ -13,8 +13,7 @@ from ..atomic import refuse_overwriting, write_atomically
 from ..data.dataset import terms_of
 from ..decisions.catalogue import draw_finding
 from ..decisions.contrast import ContrastOptions, contrast_of_groups, fits_of
-from ..decisions.decision import BasisOptions, Decision
-from ..decisions.finding import require_draws
+from ..decisions.decision import BasisOptions, Decision, require_draws
 from ..drawing.figures import laid_out, render
 from ..errors import DataError
 from ..files.netcdf import is_saved
@@ -28,11 +27,10 @@ from ..jobs.request import command_line
 from ..jobs.running import Runner
 from ..kinds.joint.views import at_any_ratio
 from ..options import flag_of, options_of
+from ..reading.numerals import typed_number
 from ..reading.options import Options
 from ..reading.reader import read
-from ..reading.typed import typed_number
-from ..report.analysis import Analysis
-from ..report.cover import Cover
+from ..report.analysis import Analysis, Cover
 from ..report.page import dossier_of
 from ..results import record_of
 from .declared import values_in

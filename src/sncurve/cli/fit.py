@@ -1,25 +1,27 @@
-"""`sncurve fit` and `sncurve rank`."""
+"""The commands that fit a file of tests: `fit`, `rank` and `learn`; and `report`."""
 
 from argparse import Namespace
 from pathlib import Path
 
+from ..atomic import check_writable, refuse_overwriting
 from ..data.dataset import describe
 from ..errors import DataError
-from ..files.store import opened
+from ..files.store import opened, save
 from ..jobs import folder
 from ..jobs.calls import fit_all
 from ..jobs.groups import fit_each_group
 from ..jobs.request import FitRequest
 from ..jobs.running import Runner
+from ..jobs.workers import worker_pool
+from ..kinds.learnt.learning import learn_library
 from ..reading.reader import read
-from ..report.cover import read_logo
+from ..reading.sources import Upload
+from ..report.analysis import read_logo
 from ..report.dossier import heading_of
 from ..report.page import dossier_of
 from ..results import record_of
-from ..uploads import Upload
-from .answers import add_data, add_dossier, add_groups
 from .declared import values_in
-from .output import Output
+from .output import Output, add_data, add_dossier, add_groups
 from .reading import read_options
 from .saved import titled, write_all, write_folder
 
@@ -74,3 +76,17 @@ def run_rank(args: Namespace, output: Output) -> None:
     best = ranking.best
     output.add(best.blocks(), relationship=best.relationship, distribution=best.distribution, estimates=best.summary())
     output.ok = not best.problems
+
+
+def run_learn(args: Namespace, output: Output) -> None:
+    if not args.by:
+        raise DataError("Name the column that tells the series apart, with --by.")
+    refuse_overwriting([args.file], [args.out])
+    check_writable([Path(args.out)])
+    with worker_pool(args.jobs, args.scheduler) as pool:
+        settings = {"study": args.study, "seed": args.seed, "executor": pool, "progress": not args.json}
+        library = learn_library(args.upload.open(), args.by, **settings, **read_options(args))
+    save(library, args.out)
+    figures = {name: getattr(library, name) for name in ("series", "shipped_share", "notes")}
+    output.add(record_of(library).blocks(), **figures, kinds=library.table)
+    output.add([f"Wrote {args.out}. Use it with: sncurve fit FILE --library {args.out}"], out=args.out)

@@ -15,13 +15,12 @@ from ..display import blocks_text
 from ..errors import DataError, SNCurveError, SNCurveWarning
 from ..files.export import strict_json
 from ..jobs.request import command_line, flag_words, in_flags
-from ..messages import message_of, spelled, worded_by
+from ..notes import message_of, spelled, worded_by
 from ..reading.questions import Questions, Unresolved
 from ..reading.reader import example
 from .arguments import parse
 from .decisions import run_decision, run_export
-from .fit import run_fit, run_rank, run_report
-from .learn import run_learn
+from .fit import run_fit, run_learn, run_rank, run_report
 from .output import Output, say
 from .predict import run_predict
 from .reading import open_source, reader_flag, run_inspect

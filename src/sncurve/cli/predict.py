@@ -18,8 +18,7 @@ from ..report.headline import Headline
 from ..report.programme import Programme
 from ..report.series import lives_with
 from ..results import record_of
-from .answers import add_answer, add_programme
-from .output import Output
+from .output import Output, add_answer, add_programme
 from .saved import basis_of, one_series
 
 

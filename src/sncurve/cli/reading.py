@@ -10,26 +10,22 @@ from ..data.dataset import describe
 from ..data.loads import describe_loads, gated, scaled
 from ..decisions.catalogue import DECISIONS
 from ..errors import DataError
-from ..jobs.rows import rows_as_read, rows_in_words
 from ..options import given_in, options_of
 from ..reading.cells import MAX_BYTES, MAX_COLUMNS
 from ..reading.headers import score
-from ..reading.interpreting import answered, interpreter
+from ..reading.interpreting import answered, interpreter, rows_as_read, rows_in_words
+from ..reading.loads.columns import LoadOptions
 from ..reading.loads.headings import role_of
-from ..reading.loads.histories import MOST_LOAD_BYTES
+from ..reading.loads.histories import MOST_LOAD_BYTES, split_head
 from ..reading.loads.locating import start_of_loads
-from ..reading.loads.long_files import split_head
-from ..reading.loads.options import LoadOptions
 from ..reading.loads.reader import unscaled_loads
+from ..reading.numerals import typed_number
 from ..reading.options import Options, as_options
 from ..reading.reader import warned
-from ..reading.sources import File, content_of
+from ..reading.sources import File, Upload, content_of
 from ..reading.status import mentions_runout
-from ..reading.typed import typed_number
-from ..uploads import Upload
-from .answers import add_data
 from .declared import values_in
-from .output import Output
+from .output import Output, add_data
 
 # The commands on which `--cycles` also takes the lives to answer for.
 WITH_LIVES = ("fit", *(name for name, each in DECISIONS.items() if "cycles" in options_of(each.inputs)))

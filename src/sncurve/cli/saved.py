@@ -16,8 +16,7 @@ from ..fits.several import GroupFits, JointFit
 from ..jobs import folder
 from ..jobs.running import group_files
 from ..reading.questions import listed
-from ..report.analysis import Analysis
-from ..report.cover import read_logo
+from ..report.analysis import Analysis, read_logo
 from ..report.dossier import Dossier
 from .declared import values_in
 from .output import Output

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..threads import in_threads
+from ..tasks import in_threads
 
 # So many points are counted at a time by one thread, which keeps them in the processor's cache.
 _STRETCH = 2**19

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..display import unit_of
 from ..errors import DataError
-from ..messages import Message, option
+from ..notes import Message, option
 from .dataset import SNData, tested_cycles
 from .units import MEGAPASCALS, cycles_per_unit, named_ratio, named_unit, stress_kind
 

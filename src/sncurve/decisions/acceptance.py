@@ -1,34 +1,90 @@
 """Do a few tests show that a requirement is met?"""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
+from ..answers.classical import tolerance_factor
 from ..answers.design import Basis
 from ..answers.record import is_fit
-from ..answers.textbook import tolerance_factor
 from ..arrays import finite, fraction
-from ..data.dataset import SNData, identities, terms_of, verdict_on
-from ..data.terms import restated
-from ..data.units import MEGAPASCALS, STRESS_KINDS, is_other_quantity
-from ..display import Block, counted, life_text, strength_text
+from ..data.dataset import SNData, identities, specimen_names, terms_of, tested_cycles, verdict_on
+from ..data.terms import restated, stress_title
+from ..data.units import MEGAPASCALS, STRESS_KINDS, cycles_per_unit, is_other_quantity
+from ..display import Block, counted, life_text, number, strength_text
+from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
+from ..drawing.specimens import SNAxes
 from ..errors import DataError
 from ..kinds.learnt.fitting import library_record
 from ..learnt.library import Library, shipped
 from ..notes import Verdict, assumption
 from ..options import declare
+from ..reading.numerals import typed_number
 from ..reading.options import stress_is_option
 from ..reading.reader import as_data
 from ..reading.sources import Input
-from ..reading.typed import typed_number
 from .acceptance_checks import JudgedTests, acceptance_notes, margin_bounds
-from .acceptance_plot import acceptance_drawing, draw_acceptance, specimens_shown
-from .decision import RARELY, BasisOptions, Decision
-from .finding import TESTS, Answer, Finding, figure
+from .decision import RARELY, TESTS, Answer, BasisOptions, Decision, Finding, figure
 from .margins import FALLS_SHORT, MEETS, NOT_SHOWN, Judgement, Scatter, belief, judged, margins_of, success_run
 from .requirement import NamedCurve, in_terms_of, named_curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def specimens_shown(table: pd.DataFrame, data: SNData) -> pd.DataFrame:
+    kinds = np.select(
+        [~data.failed, data.cycles == 0, data.cycles < data.cycles_upper], ["at least ", "at most ", "at least "], ""
+    )
+    return pd.DataFrame(
+        {
+            "Specimen": specimen_names(data),
+            stress_title(data): list(map(number, data.stress)),
+            data.cycles_label: [
+                life_text(life, 12) for life in np.where(data.cycles > 0, data.cycles, data.cycles_upper)
+            ],
+            "Status": np.where(data.failed, "failure", "runout"),
+            "Strength over the requirement": [
+                f"{kind}{value:+.0f}%" for kind, value in zip(kinds, table["margin_percent"], strict=True)
+            ],
+        }
+    ).head(60)
+
+
+def acceptance_drawing(data: SNData, curve: NamedCurve, found: Judgement, basis: Basis) -> dict[str, Any]:
+    unit = cycles_per_unit(data.cycles_label)
+    ends = [*(unit * np.array(tested_cycles(data))), curve.life]
+    lives = np.geomspace(min(ends) / 2, 2 * max(ends), 30)
+    lines = pd.DataFrame({"cycles": lives, "required": np.exp(curve.log_strength(lives))})
+    tests = {
+        "stress": data.stress,
+        "cycles": unit * data.cycles,
+        "count": data.count,
+        "cycles_upper": unit * data.cycles_upper,
+    }
+    return {
+        "lines": lines.assign(shown=lines["required"] * np.exp(found.least)),
+        "tests": tests,
+        "title": stress_title(data),
+        "basis": basis.name,
+    }
+
+
+def draw_acceptance(finding: Finding, ax: "Axes") -> Entries:
+    drawing = finding.drawing
+    lines, tests = drawing["lines"], SNData(**drawing["tests"])
+    entries = SNAxes(ax, False).specimens(tests, INK)
+    entries.append((ax.plot(lines["cycles"], lines["required"], color=COLOURS[1], lw=2)[0], "Required"))
+    entries.append((ax.plot(lines["cycles"], lines["shown"], color=COLOURS[0], lw=1.6)[0], f"{drawing['basis']} shown"))
+    seen = np.concatenate([tests.stress, lines["required"], lines["shown"][lines["shown"] > 0]])
+    log_axis(ax, "x", (lines["cycles"].min(), lines["cycles"].max()))
+    log_axis(ax, "y", padded(seen.min(), seen.max()))
+    finish(ax, "Cycles", drawing["title"])
+    return entries
+
 
 EXIT_STATUS = {MEETS: 0, FALLS_SHORT: 4, NOT_SHOWN: 5}
 # The scatter of log strength about a held slope, which includes the misfit of that slope.

@@ -7,7 +7,7 @@ from ..drawing.canvas import legend, single
 from ..errors import DataError
 from .acceptance import ACCEPT
 from .contrast import CONTRAST
-from .finding import DecisionResult, Finding
+from .decision import DecisionResult, Finding
 from .next_test import NEXT_TEST
 from .planning import PLAN
 from .sensitivity import SENSITIVITY

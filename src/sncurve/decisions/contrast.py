@@ -4,27 +4,112 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers.design import lives_inside
-from ..answers.draws import batches, quantiles
+from ..answers.pool import batches, quantiles
 from ..arrays import Array, fraction, numbers
-from ..data.dataset import SNData, tested_cycles
-from ..display import Block, chance_text, label_of, life_text, marks
+from ..data.dataset import SNData, shared_specimens, tested_cycles
+from ..data.terms import stress_title
+from ..data.units import cycles_per_unit
+from ..display import Block, chance_text, label_of, life_text, marks, shortened
+from ..drawing.canvas import COLOURS, INK, Entries, as_text, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, doubt
 from ..options import declare
+from ..reading.numerals import typed_number
 from ..reading.questions import listed
-from ..reading.typed import typed_number
 from ..sampling.records import BayesRecord
-from .comparable import comparable, refuse_if_absurd
-from .contrast_plot import draw_contrast
-from .decision import Decision
-from .finding import DecisionTable, Finding, as_table, require_draws
+from .decision import Decision, DecisionTable, Finding, as_table, require_draws
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Two series of one kind of part do not differ by this factor in strength, but two units do.
+_ABSURD = 6.0
+
+
+def comparable(fit: BayesRecord, against: BayesRecord, names: tuple[str, str]) -> list[Note]:
+    """Refuse two series that cannot be compared, and return a doubt if their headings leave that open."""
+    first, second = fit.data, against.data
+    if shared := shared_specimens(fit.all_tests, against.all_tests):
+        raise DataError(
+            f"{names[0]} and {names[1]} share {shared} specimens, so their errors are not independent and cannot be "
+            "compared. Fit two separate series."
+        )
+    named = [(first.unit, second.unit), (first.stress_is, second.stress_is)]
+    stresses_differ = any(None not in pair and pair[0] != pair[1] for pair in named)
+    headings = " and ".join(
+        f"{name} has {stress_title(d)!r} against {d.cycles_label!r}"
+        for name, d in zip(names, (first, second), strict=True)
+    )
+    if stresses_differ or cycles_per_unit(first.cycles_label) != cycles_per_unit(second.cycles_label):
+        raise DataError(f"The fits are in different units: {headings}. Convert one file, and fit it again.")
+    if any(pair[0] != pair[1] for pair in named):
+        refuse_if_absurd(100 * (np.median(first.stress) / np.median(second.stress) - 1), names)
+        return [doubt("headings_differ", f"{headings}. The comparison holds only if those mean the same.")]
+    return []
+
+
+def refuse_if_absurd(percent: float, names: tuple[str, str]) -> None:
+    if (ratio := 1 + percent / 100) > _ABSURD or ratio < 1 / _ABSURD:
+        raise DataError(
+            f"{names[0]} is {ratio:.3g} times as strong as {names[1]}, so they seem to be in different units. If they "
+            "are not, name the unit in both headings, as in 'Stress (MPa)'."
+        )
+
+
+_MOST_ROWS = 21
+
+
+def draw_contrast(finding: Finding, ax: "Axes") -> Entries:
+    return _along_the_lives(finding, ax) if len(finding.series) == 2 else _pair_by_pair(finding, ax)
+
+
+def _along_the_lives(finding: Finding, ax: "Axes") -> Entries:
+    trace, weakest = finding.drawing["trace"], finding.table[finding.table["quantity"] == "R90"]
+    band = ax.fill_between(trace["cycles"], trace["lower"], trace["upper"], color=COLOURS[0], alpha=0.18, lw=0)
+    ax.plot(trace["cycles"], trace["estimate"], "--", color=COLOURS[0], lw=1.2)
+    (line,) = ax.plot(trace["cycles"], trace["estimate"].mask(trace["extrapolated"]), color=COLOURS[0], lw=2)
+    reach = np.nan_to_num([weakest["estimate"] - weakest["lower"], weakest["upper"] - weakest["estimate"]], posinf=0)
+    bars = ax.errorbar(weakest["cycles"], weakest["estimate"], reach, fmt="o", color=COLOURS[1], capsize=3, lw=1)
+    ax.axhline(0, color=INK, lw=0.8)
+    log_axis(ax, "x", padded(trace["cycles"].min(), trace["cycles"].max()))
+    finish(
+        ax,
+        finding.drawing["cycles_label"],
+        f"{shortened(weakest['fit'].iloc[0], 24)} against {shortened(weakest['against'].iloc[0], 24)} [%]",
+    )
+    return [
+        ((band, line), f"Median strength, {100 * finding.drawing['level']:g}% interval"),
+        (bars, "Strength that 90% survive"),
+    ]
+
+
+def _pair_by_pair(finding: Finding, ax: "Axes") -> Entries:
+    """Each pair at the life where it differs most clearly. Of very many pairs, the clearest."""
+    rows = finding.drawing["clearest"].head(_MOST_ROWS)
+    entries = []
+    for differs, name, ink in ((True, "Differ", COLOURS[1]), (False, "Cannot be told apart", COLOURS[0])):
+        if len(own := rows[rows["differs"] == differs]):
+            reach = np.nan_to_num([own["estimate"] - own["lower"], own["upper"] - own["estimate"]], posinf=0)
+            entries.append(
+                (ax.errorbar(own["estimate"], own.index, xerr=reach, fmt="o", color=ink, ms=4, capsize=2), name)
+            )
+    ax.axvline(0, color=INK, lw=0.8)
+    names = [
+        f"{shortened(row.fit, 18)} against {shortened(row.against, 18)}, at {life_text(row.cycles)}"
+        for row in rows.itertuples()
+    ]
+    ax.set_yticks(rows.index, names, fontsize="x-small", **as_text("".join(names)))
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    finish(ax, f"Difference in median strength, with its {100 * finding.drawing['level']:g}% interval [%]", "")
+    return entries
+
 
 _FRACTIONS_FAILED = {"median": 0.5, "R90": 0.1}
 _DRAWS, _TRACED = 4000, 25

@@ -11,8 +11,7 @@ from ..arrays import Array
 from ..data.dataset import SNData, specimen_rows, verdict_on
 from ..data.units import cycles_per_unit
 from ..errors import DataError
-from ..messages import Message
-from ..notes import Note, doubt
+from ..notes import Message, Note, doubt
 from ..reading.interpreting import answered, interpreter
 from ..reading.options import as_options
 from ..reading.questions import Answers, Questions, Unresolved

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, finite, several
 from ..errors import DataError
-from ..reading.typed import typed_number, typed_range
+from ..reading.numerals import typed_number, typed_range
 
 # A constant that is given as a range is taken at this many values, evenly spread, and each draw gets one of them.
 _VALUES = 9

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..answers.draws import batches, weighted_quantiles
-from ..answers.questions import Question
+from ..answers.pool import Question, batches, weighted_quantiles
 from ..arrays import Array
 from ..data.units import cycles_per_unit
 from ..sampling.records import BayesRecord

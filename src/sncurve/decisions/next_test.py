@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ..answers.design import lives_inside
-from ..answers.draws import batches, weighted_quantiles
+from ..answers.pool import batches, weighted_quantiles
 from ..arrays import Array, finite, numbers, positive, resolve_seed, several, significant, whole
 from ..data.dataset import tested_cycles
 from ..data.terms import stress_title
@@ -20,10 +20,9 @@ from ..errors import DataError
 from ..kinds.joint.views import ConditionRecord
 from ..notes import Note, Verdict, doubt
 from ..options import declare
-from ..reading.typed import typed_number, typed_whole
+from ..reading.numerals import typed_number, typed_whole
 from ..sampling.records import BayesRecord
-from .decision import BasisOptions, Decision, seed_option
-from .finding import DecisionTable, Finding, as_table, require_draws
+from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table, require_draws, seed_option
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

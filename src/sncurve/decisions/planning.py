@@ -17,12 +17,11 @@ from ..errors import DataError
 from ..learnt.library import Library
 from ..notes import Note, Verdict, doubt
 from ..options import declare
+from ..reading.numerals import typed_number, typed_whole
 from ..reading.questions import listed
-from ..reading.typed import typed_number, typed_whole
 from .acceptance import RequirementOptions, scatter_prior, typed_scatter
 from .acceptance_checks import TRUSTED_LIFE
-from .decision import RARELY, Decision, seed_option
-from .finding import DecisionTable, Finding, as_table
+from .decision import RARELY, Decision, DecisionTable, Finding, as_table, seed_option
 from .margins import Margins, Scatter, belief, success_run
 from .requirement import NamedCurve, in_terms_of, named_curve
 

@@ -19,9 +19,8 @@ from ..data.terms import amplitude_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit
 from ..display import life_text
 from ..errors import DataError
-from ..messages import joined
-from ..notes import Note, assumption, doubt
-from ..reading.typed import typed_number, typed_pair
+from ..notes import Note, assumption, doubt, joined
+from ..reading.numerals import typed_number, typed_pair
 from ..results import record_of
 from .weld import WELD_CYCLES
 

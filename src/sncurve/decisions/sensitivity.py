@@ -7,8 +7,7 @@ import pandas as pd
 
 from ..display import life_text
 from ..drawing.canvas import INK, Entries, colour, finish
-from .decision import Decision
-from .finding import Finding
+from .decision import Decision, Finding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,10 +11,9 @@ from ..display import life_text, strength_text, supported_digits, unit_of
 from ..errors import DataError
 from ..notes import Verdict
 from ..options import declare
-from ..reading.typed import typed_number
+from ..reading.numerals import typed_number
 from ..sampling.records import BayesRecord
-from .decision import BasisOptions, Decision
-from .finding import Finding
+from .decision import BasisOptions, Decision, Finding
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,23 +6,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax, stdtrit
 
+from ..answers.classical import textbook_line, tolerance_factor
 from ..answers.design import Basis
-from ..answers.draws import weighted_quantiles
+from ..answers.pool import weighted_quantiles
 from ..answers.record import FitRecord
-from ..answers.textbook import textbook_line, tolerance_factor
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor, looks_scaled
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
 from ..display import life_text
 from ..errors import DataError, FitError
-from ..messages import message_of
 from ..ml.estimate import MLRecord
 from ..ml.fitting import fit_quietly
-from ..notes import Verdict, assumption, doubt
+from ..notes import Verdict, assumption, doubt, message_of
 from ..priors.mode import Posterior
 from ..sampling.one_model import ModelRecord
-from .decision import BasisOptions, Decision
-from .finding import Finding
+from .decision import BasisOptions, Decision, Finding
 
 WELD_CYCLES, SLOPE, BASIS = 2e6, 3.0, Basis(0.95, 0.75)
 # Where the design curves of welds in normal stress have their knee.

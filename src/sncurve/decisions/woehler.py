@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..answers.draws import weighted_quantiles
+from ..answers.pool import weighted_quantiles
 from ..arrays import Array, fraction
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title, terms_record
@@ -16,10 +16,9 @@ from ..drawing.canvas import INK, Entries, colour, finish, log_axis, padded
 from ..drawing.specimens import SNAxes
 from ..errors import FitError
 from ..options import declare
-from ..reading.typed import typed_number
+from ..reading.numerals import typed_number
 from ..sampling.records import BayesRecord
-from .decision import Decision
-from .finding import Finding
+from .decision import Decision, Finding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..messages import spelled
+from ..notes import spelled
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

@@ -13,7 +13,7 @@ from ..answers.design import Basis
 from ..arrays import several
 from ..atomic import write_atomically
 from ..decisions.catalogue import DECISIONS
-from ..decisions.finding import Finding
+from ..decisions.decision import Finding
 from ..display import label_of
 from ..encoding import from_plain, to_plain
 from ..errors import DataError
@@ -24,8 +24,7 @@ from ..kinds.saving import Entry, FileContents, FileEntries
 from ..learnt.library import Library, restore_library
 from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
-from ..report.analysis import Analysis, Subject, analysis_of
-from ..report.cover import Cover
+from ..report.analysis import Analysis, Cover, Subject, analysis_of
 from ..results import Kept, keep_with, record_of
 from ..sampling.datasets import CONSTANT, ArvizGroup
 from ..version import __version__, software

@@ -15,8 +15,8 @@ from ..answers.record import FitRecord
 from ..arrays import numbers, resolve_seed
 from ..data.dataset import SNData, tested_cycles
 from ..data.scaling import Scaling
-from ..decisions.finding import as_table, require_draws
-from ..decisions.service import LifeOptions
+from ..decisions.decision import as_table, require_draws
+from ..decisions.duty import LifeOptions
 from ..decisions.spectrum import LIFE, SpectrumLife
 from ..decisions.woehler import WOEHLER, WoehlerOptions
 from ..display import label_of

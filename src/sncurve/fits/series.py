@@ -10,8 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers.design import checked_basis
-from ..answers.draws import batches
-from ..answers.questions import Unknown
+from ..answers.pool import Unknown, batches
 from ..answers.record import warn_if_untrusted
 from ..errors import DataError
 from ..kinds.average.members import sample_member

@@ -20,8 +20,8 @@ from ..kinds.joint.record import JointRecord
 from ..kinds.joint.views import ConditionRecord, at_any_ratio, joint_groups, tested_views
 from ..kinds.learnt.record import LearntRecord
 from ..kinds.strain.record import StrainRecord
-from ..messages import Message
 from ..ml.estimate import MLRecord
+from ..notes import Message
 from ..results import Saveable, record_of
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.records import BayesRecord

@@ -26,10 +26,9 @@ from ..options import given_in, options_of
 from ..priors.ranges import Prior, PriorLike
 from ..reading.options import Column, Options
 from ..reading.reader import as_data
-from ..reading.sources import Input
-from ..report.cover import read_logo
+from ..reading.sources import Input, Upload
+from ..report.analysis import read_logo
 from ..sampling.draws import CHAINS, DRAWS
-from ..uploads import Upload
 from .fitting import fitted
 from .groups import fit_each_group
 from .request import CONDITION_OPTIONS, FitRequest

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..answers.checking import examined
 from ..answers.design import CUSTOMARY, Basis, lives_inside
+from ..checks import examined
 from ..data.dataset import SNData
 from ..decisions import weld
 from ..errors import DataError, FitError, warn
@@ -19,18 +19,16 @@ from ..kinds.average.fitting import average, consider
 from ..kinds.joint.fitting import fit_programme
 from ..kinds.joint.record import JointRecord
 from ..kinds.learnt.fitting import learnt
-from ..kinds.learnt.record import LearntRecord
-from ..kinds.learnt.stated import learnt_prior
+from ..kinds.learnt.record import LearntRecord, learnt_prior
+from ..kinds.strain.density import strain_prior
 from ..kinds.strain.fitting import strain_life
-from ..kinds.strain.priors import strain_prior
 from ..learnt.library import scattering_as
-from ..messages import joined
 from ..ml.estimate import MLRecord
 from ..ml.fitting import fit_quietly
 from ..ml.ranking import rank
 from ..models import get_relationship
 from ..models.distributions import get_distribution
-from ..notes import note
+from ..notes import joined, note
 from ..priors.defaults import plan
 from ..priors.ranges import as_prior
 from ..reading.options import as_options
@@ -39,7 +37,7 @@ from ..reading.strains import read_strains
 from ..results import record_of
 from ..sampling.draws import DRAWS, SamplerOptions
 from ..sampling.engines import get_engine
-from ..sampling.fitting import sample
+from ..sampling.one_model import sample
 from ..sampling.records import BayesRecord
 from .request import FitRequest
 
@@ -63,7 +61,9 @@ def fitted(request: FitRequest, progress: bool) -> Any:
     fit: BayesRecord | JointRecord
     if request.conditions:
         model = request.relationship, request.distribution, request.departures
-        fit = fit_programme(source, request.read_options, request.conditions, *model, request.fixed, prior, sampling)
+        fit = examined(
+            fit_programme(source, request.read_options, request.conditions, *model, request.fixed, prior, sampling)
+        )
     elif request.strain_life or request.modulus is not None:
         if isinstance(source, SNData):
             raise DataError("A strain-life fit reads the stresses too, so give it the file or the table itself.")

@@ -20,9 +20,9 @@ from ..display import label_of
 from ..errors import DataError, FitError, RunError, WorkerDied, warn
 from ..fits.fit import Fit
 from ..fits.several import GroupFits, Groups, public
-from ..messages import Message, joined, message_of
+from ..notes import Message, joined, message_of
 from ..options import given_in
-from ..reading.splitting import read_groups
+from ..reading.reader import read_groups
 from ..sampling.draws import DRAWS
 from ..tasks import as_they_finish
 from .fitting import check_method, series_fit

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..atomic import pieces_of
 from ..data.dataset import verdict_on
-from ..decisions.finding import Finding
+from ..decisions.decision import Finding
 from ..display import Block, label_of
 from ..encoding import from_plain, to_plain
 from ..files.store import load, opened

@@ -19,22 +19,22 @@ from ..files.store import load
 from ..kinds.average.fitting import Members
 from ..kinds.joint.fitting import Columns
 from ..kinds.learnt.fitting import library_record
-from ..kinds.learnt.stated import learnt_prior
+from ..kinds.learnt.record import learnt_prior
 from ..learnt.library import LibraryRecord
-from ..messages import Remedy
 from ..models import RELATIONSHIPS
 from ..models.distributions import DISTRIBUTIONS
 from ..models.relationships.two_slope import HAIBACH
+from ..notes import Remedy
 from ..options import declare, flag_of, given_in, options_of
 from ..priors.ranges import PriorLike, as_prior
 from ..reading.cells import shown
+from ..reading.numerals import typed_number, typed_pair, typed_range, typed_whole
 from ..reading.options import Column, as_options, column_option
-from ..reading.typed import typed_number, typed_pair, typed_range, typed_whole
-from ..report.cover import Cover
+from ..reading.sources import Upload
+from ..report.analysis import Cover
 from ..sampling.draws import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
 from ..sampling.engines import ENGINES
 from ..studies.earlier import prior_from
-from ..uploads import Upload
 from .workers import MOST_JOBS
 
 Method = Literal["automatic", "learnt", "average", "one model", "maximum likelihood"]

@@ -9,24 +9,23 @@ from typing import Any, NamedTuple
 from ..answers.design import checked_basis
 from ..arrays import numbers, several
 from ..atomic import pieces_of
-from ..decisions.decision import BasisOptions
-from ..decisions.finding import Finding
+from ..decisions.decision import BasisOptions, Finding
 from ..decisions.weld import WELD
 from ..display import Block
 from ..files.outputs import files_of
 from ..fits.fit import Fit
 from ..fits.series import BayesFit
 from ..fits.several import GroupFits
-from ..messages import Wording, wording
+from ..notes import Wording, wording
 from ..options import given_in
 from ..reading.options import as_options
+from ..reading.sources import Upload
 from ..report.analysis import Analysis, finding_of
 from ..report.groups import MOST_SHOWN
 from ..report.headline import Headline
 from ..report.page import dossier_of
 from ..results import record_of
-from ..studies.sensitivity.study import prior_sensitivity
-from ..uploads import Upload
+from ..studies.sensitivity import prior_sensitivity
 from .fitting import fitted
 from .folder import subfolder
 from .groups import fit_each_group

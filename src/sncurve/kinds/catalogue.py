@@ -4,10 +4,10 @@ from typing import Any
 
 from .average.kind import AVERAGE_OF_MODELS
 from .joint.kind import CONDITION, JOINT
-from .kind import Kind
-from .learnt.kind import LEARNT_CURVE
+from .learnt.fitting import LEARNT_CURVE
 from .one_model import MAXIMUM_LIKELIHOOD, ONE_MODEL
-from .strain.kind import STRAIN_LIFE_CURVE
+from .saving import Kind
+from .strain.fitting import STRAIN_LIFE_CURVE
 
 KINDS: tuple[Kind[Any], ...] = (
     CONDITION,

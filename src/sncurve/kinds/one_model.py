@@ -13,12 +13,11 @@ from ..notes import Verdict, doubt
 from ..priors.defaults import plan
 from ..priors.ranges import PriorLike
 from ..sampling.datasets import kept_groups
-from ..sampling.fitting import sample
-from ..sampling.one_model import ModelRecord
-from .kind import Kind
+from ..sampling.one_model import ModelRecord, sample
 from .saving import (
     FileContents,
     FileEntries,
+    Kind,
     describe_model,
     restore_likelihood,
     restore_ml,

@@ -1,8 +1,8 @@
-"""What the kinds of fit share in saving and opening. docs/file-format.md describes each entry."""
+"""What a kind of fit declares, and what all kinds share in saving and opening. See docs/file-format.md."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
@@ -20,13 +20,15 @@ from ..models.marginals import Marginal
 from ..models.relationship import Anchors, Relationship
 from ..notes import Note, Verdict, as_note, choice, from_json, to_json
 from ..priors.model_prior import ModelPrior
-from ..priors.ranges import Prior, Range
+from ..priors.ranges import Prior, PriorLike, Range
 from ..priors.stated import Stated, Term
 from ..sampling.datasets import ArvizGroup
 from ..sampling.diagnostics import Attempt
 from ..sampling.draws import Draws
 from ..sampling.engines.base import STATISTICS
 from ..sampling.one_model import ModelRecord
+from ..sampling.records import BayesRecord
+from .variants import Alternatives
 
 Entry = Mapping[str, Any]
 _COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper")
@@ -178,3 +180,25 @@ def _reading_note(sentence: str) -> str:
     if not isinstance(sentence, Note) and sentence.startswith("As asked: The lives"):
         return choice(LIVES_STATED, as_note(sentence))
     return sentence
+
+
+R = TypeVar("R")
+
+
+def _of_one_series(*_: object) -> NoReturn:
+    raise DataError("This needs a Bayesian fit of one series.")
+
+
+@dataclass(frozen=True)
+class Kind(Generic[R]):
+    """How a kind of fit is saved, opened and fitted again."""
+
+    # The entry of a saved file's record that shows it to be of this kind.
+    key: str
+    record: type[R]
+    store: Callable[[R], FileContents]
+    restore: Callable[[FileEntries], R]
+    # The same fit of other tests. It raises a `DataError` or a `FitError` if they support none.
+    refit: Callable[[R, SNData], BayesRecord] = _of_one_series
+    # The posteriors under the given priors, or with None, under the kind's standard ones.
+    alternatives: Callable[[R, Mapping[str, PriorLike] | None], Alternatives] = _of_one_series

@@ -10,12 +10,11 @@ import numpy as np
 from ..answers.pool import Part, Pool
 from ..arrays import Array
 from ..errors import FitError
-from ..messages import Message, message_of
+from ..notes import Message, message_of
 from ..priors.defaults import plan
 from ..priors.ranges import Prior, PriorLike, as_prior
 from ..sampling.diagnostics import sampler_problems, spike_share
-from ..sampling.fitting import sample
-from ..sampling.one_model import ModelRecord
+from ..sampling.one_model import ModelRecord, sample
 from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K, smoothed
 

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from ..answers.design import lives_inside
-from ..answers.pool import Part
-from ..answers.questions import Question
+from ..answers.pool import Part, Question
 from ..answers.record import FitRecord
 from ..answers.tables import design_curve
 from ..arrays import Array, thinned

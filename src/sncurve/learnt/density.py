@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from ..answers.draws import batches
+from ..answers.pool import batches
 from ..arrays import Array
 from ..data.scaling import ScaledData
-from ..models.censoring import Censoring
-from ..models.likelihood import BATCH
+from ..models.likelihood import BATCH, Censoring
 from ..models.marginals import FLAT, Marginal, marginal_data
 from ..models.newton import stencil
 from .curve import ERRORS, MEDIANS, SDS, LearntModel

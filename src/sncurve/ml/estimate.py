@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..answers.checking import checked
-from ..answers.questions import Question
+from ..answers.pool import Question
 from ..answers.record import Call, FitRecord
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
@@ -22,7 +22,8 @@ from ..models.likelihood import Likelihood
 from ..models.model import Model
 from ..models.shifted import ShiftedLikelihood
 from ..notes import Note, Verdict, assumption, problem
-from . import bands, profiles, wald
+from . import profiles
+from .bounds import jacobian, likelihood_bounds, shape_seeds, standard_errors, wald_bound
 from .search import choose, find_peaks, free_at, reachable_limits
 
 # A limit's name, and the likelihood-ratio statistic, degrees of freedom and p-value.
@@ -103,12 +104,12 @@ class MLRecord(FitRecord):
 
     @cached_property
     def band_seeds(self) -> Array:
-        return bands.shape_seeds(self.likelihood, self.near_peaks, self.errors)
+        return shape_seeds(self.likelihood, self.near_peaks, self.errors)
 
     def summary(self, space: str = "original", level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         multiple = ndtri((1 + fraction("level", level)) / 2)
         names, estimate, slopes, identified = self._linearise(space)
-        se = np.where(identified, wald.standard_errors(slopes, self.covariance), np.inf)
+        se = np.where(identified, standard_errors(slopes, self.covariance), np.inf)
         if _method(method) == "wald":
             positive = np.isin(names, self.model.relationship.positive) & (space != "usp")
             reach = np.array([[-multiple], [multiple]]) * se
@@ -147,7 +148,7 @@ class MLRecord(FitRecord):
         # Whatever still changes as the fit slides along its plateau is not identified.
         slid = values(theta + np.eye(len(theta))[self.at_limit])
         identified = np.isclose(slid, estimate, rtol=1e-6, atol=0).all(axis=0) & np.isfinite(estimate)
-        slopes = np.where(identified, wald.jacobian(values, theta), 0.0)
+        slopes = np.where(identified, jacobian(values, theta), 0.0)
         return list(self.model.parameters(theta, space)), estimate, slopes, identified
 
     def _usp_interval(self, column: int, drop: float) -> tuple[float, float]:
@@ -173,13 +174,13 @@ class MLRecord(FitRecord):
             warn(f"{_NO_LIKELIHOOD} These are Wald bounds. Take design values from joint.at(...).")
         if _method(method) == "wald" or self.at_condition:
             for bound, multiple in zip(bounds, multiples, strict=True):
-                bound[:] = wald.wald_bound(self.model, self.theta, self.covariance, question, multiple)
+                bound[:] = wald_bound(self.model, self.theta, self.covariance, question, multiple)
         elif multiples.any():
             # The tails are one, or a symmetric pair, so they share a floor.
             floor = self.loglik_scaled - multiples[0] ** 2 / 2
             points = question[np.tile(np.arange(len(question)), len(tails))]
             side = np.repeat(np.sign(multiples), len(question))
-            bounds.flat[:] = bands.likelihood_bounds(self.likelihood, self.band_seeds, floor, points, side)
+            bounds.flat[:] = likelihood_bounds(self.likelihood, self.band_seeds, floor, points, side)
         return estimate, bounds
 
     @property

@@ -6,13 +6,13 @@ from ..arrays import frozen
 from ..data.dataset import SNData
 from ..data.scaling import ScaledData, scale
 from ..errors import DataError
-from ..messages import Message
 from ..models import RelationshipLike, get_relationship
 from ..models.distributions import Distribution, get_distribution
 from ..models.hold import Fixed
 from ..models.likelihood import Likelihood
 from ..models.relationship import Relationship
 from ..models.relationships.basquin import Basquin
+from ..notes import Message
 from . import estimability
 from .estimate import MLRecord
 from .search import Peak, choose, find_line_peaks, find_peaks, reachable_limits

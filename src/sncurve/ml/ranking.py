@@ -10,12 +10,11 @@ import pandas as pd
 from ..data.dataset import SNData
 from ..display import Block
 from ..errors import DataError
-from ..messages import message_of
 from ..models import PAPER, RELATIONSHIPS, RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS, Distribution, get_distribution
 from ..models.hold import Fixed
 from ..models.relationship import Relationship
-from ..notes import Note, doubt
+from ..notes import Note, doubt, message_of
 from .estimate import MLRecord
 from .fitting import Fitter, scaled_for_fitting
 

@@ -1,4 +1,4 @@
-"""The residual plot."""
+"""Plots of the residuals: against stress or life, and on probability paper."""
 
 from __future__ import annotations
 
@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from ..answers.record import FitRecord
 from ..answers.tables import standardised
-from ..arrays import thinned
+from ..arrays import Array, thinned
 from ..data.terms import stress_title
-from ..drawing.canvas import COLOURS, INK, finish, legend, log_axis, padded, single
+from ..display import number
+from ..drawing.canvas import COLOURS, INK, clear_legend, colour, finish, legend, log_axis, padded, single
 from ..errors import DataError
 from ..fits.fit import Fit, require_fit
+from ..models.distributions import Distribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,3 +85,108 @@ def draw_residuals(fit: FitRecord, table: pd.DataFrame, against: str, ax: Axes |
         handletextpad=0.3,
     )
     return ax
+
+
+# In order of preference: a tick is left out if it would crowd an earlier one.
+_PERCENTS = np.array([50, 10, 90, 1, 99, 30, 70, 5, 0.1, 99.9, 0.01, 99.99])
+_MOST_LEVELS = 8
+
+
+def plot_probability(fit: Fit, *, by_stress: bool = False, ax: Axes | None = None) -> Axes:
+    """Draw the tests on probability paper for the fit's distribution, allowing for censoring.
+
+    The points are the middles of the steps of Turnbull's estimate, which is Kaplan and Meier's when
+    runouts are the only censoring. They follow the line if the distribution is right.
+
+    Parameters
+    ----------
+    fit : MLFit or BayesFit
+        The fit.
+    by_stress : bool
+        Draws the lives at each stress level, of up to eight with the most failures, with the fit's 90% band. By
+        default all tests are pooled as residuals, with the band in which 90% of such points should lie.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    error = require_fit(fit).model.distribution
+    ax = single(ax)
+    entries, ends = (_levels if by_stress else _pooled)(fit, error, ax)
+    ticks: dict[float, str] = {}
+    for percent, place in zip(_PERCENTS, error.quantile(_PERCENTS / 100), strict=True):
+        if all(abs(place - other) > 0.07 * (ends[1] - ends[0]) for other in ticks):
+            ticks[place] = f"{percent:g}"
+    ax.set_yticks(list(ticks), list(ticks.values()))
+    ax.set_ylim(ends)
+    finish(ax, fit.data.cycles_label if by_stress else "Standardised residual", "Percent failed")
+    clear_legend(ax, entries, **({"title": stress_title(fit.data)} if by_stress else {}))
+    return ax
+
+
+def _positions(lower: pd.Series, upper: pd.Series, count: pd.Series) -> tuple[Array, Array]:
+    place, mass = turnbull(lower.to_numpy(), upper.to_numpy(), count.to_numpy())
+    shown = np.flatnonzero(np.isfinite(place) & (mass > 0.01 / count.sum()))
+    shown = shown[thinned(len(shown))]
+    return place[shown], (np.cumsum(mass) - mass / 2)[shown]
+
+
+def _pooled(fit: Fit, error: Distribution, ax: Axes) -> tuple[list[tuple[Any, str]], tuple[float, float]]:
+    table = standardised(require_fit(fit))
+    place, share = _positions(table["residual"], table["residual_upper"], table["count"])
+    points = ax.scatter(place, error.quantile(share), 20, color=INK, alpha=0.7, lw=0, zorder=3)
+    reach = np.concatenate([place, error.quantile([*share, 0.05, 0.95])])
+    ends = (reach.min() - 0.3, reach.max() + 0.3)
+    (line,) = ax.plot(ends, ends, color=COLOURS[0], lw=1.2)
+    # The point drawn at a fraction f of n specimens is an order statistic, whose own fraction has a beta distribution.
+    size = table["count"].sum()
+    grid = np.clip(error.cdf(np.linspace(*ends, 60)), 0.5 / size, 1 - 0.5 / size)
+    edges = [error.quantile(betaincinv(size * grid + 0.5, size * (1 - grid) + 0.5, tail)) for tail in (0.05, 0.95)]
+    band = ax.fill_betweenx(error.quantile(grid), edges[0], edges[1], color=COLOURS[0], alpha=0.15, lw=0)
+    ax.set_xlim(ends)
+    return [(points, "Tests"), ((band, line), f"{fit.distribution.capitalize()}, 90% band")], ends
+
+
+def _levels(fit: Fit, error: Distribution, ax: Axes) -> tuple[list[tuple[Any, str]], tuple[float, float]]:
+    table = fit.data.to_frame().assign(cycles_upper=fit.data.cycles_upper)
+    failures = table[table["failed"]].groupby("stress")["count"].sum()
+    if failures.max() < 2:
+        raise DataError("No stress level has two failures, so none can be shown on its own. Leave by_stress out.")
+    lower, upper = error.quantile([0.005, 0.995])
+    p = error.cdf(np.linspace(lower, upper, 25))
+    entries = []
+    lives = []
+    for i, stress in enumerate(sorted(failures[failures > 1].nlargest(_MOST_LEVELS).index, reverse=True)):
+        rows = table[table["stress"] == stress]
+        place, share = _positions(rows["cycles"], rows["cycles_upper"], rows["count"])
+        fitted = fit.life_quantile(p, stress)[["estimate", "lower", "upper"]].clip(1e-100, 1e100)
+        ax.fill_betweenx(error.quantile(p), fitted["lower"], fitted["upper"], color=colour(i), alpha=0.12, lw=0)
+        (line,) = ax.plot(fitted["estimate"], error.quantile(p), color=colour(i), lw=1.2)
+        points = ax.scatter(place, error.quantile(share), 20, color=colour(i), lw=0, zorder=3)
+        entries.append(((line, points), number(stress)))
+        lives += list(place)
+    log_axis(ax, "x", padded(min(lives), max(lives), 0.15))
+    return entries, (lower, upper)
+
+
+def turnbull(lower: Array, upper: Array, count: Array) -> tuple[Array, Array]:
+    """Where the nonparametric estimate from intervals (`lower`, `upper`] puts its mass, and how much."""
+    starts = np.where(lower == upper, np.nextafter(lower, -np.inf), lower)
+    # Mass can only lie where the start of one interval is directly followed by the end of another.
+    ends = np.unique(upper)
+    latest = np.sort(starts)[np.maximum(np.searchsorted(np.sort(starts), ends) - 1, 0)]
+    innermost = latest >= np.append(-np.inf, ends[:-1])
+    ends, latest = ends[innermost], latest[innermost]
+    first = np.searchsorted(ends, starts, "right")
+    last = np.searchsorted(ends, upper, "right")
+    mass = np.full(len(ends), 1 / len(ends))
+    for _ in range(2000):
+        below = np.append(0, np.cumsum(mass))
+        share = count / count.sum() / np.maximum(below[last] - below[first], 1e-300)
+        growth = np.cumsum(np.bincount(first, share, len(ends) + 1) - np.bincount(last, share, len(ends) + 1))[:-1]
+        mass, change = mass * growth, np.abs(mass * (growth - 1)).max()
+        if change < 1e-9:
+            break
+    return np.where(np.isfinite(latest), (np.nan_to_num(latest) + ends) / 2, ends), mass

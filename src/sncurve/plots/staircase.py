@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..answers import tables
+from ..answers.classical import classical, is_staircase
 from ..answers.design import checked_basis
-from ..answers.staircase import classical, is_staircase
 from ..display import life_text, number
 from ..drawing.canvas import COLOURS, legend, single
 from ..drawing.specimens import draw_outcomes

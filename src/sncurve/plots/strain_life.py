@@ -10,7 +10,7 @@ from ..drawing.canvas import COLOURS, INK, finish, legend, log_axis, padded, sin
 from ..drawing.specimens import SNAxes
 from ..errors import DataError
 from ..fits.series import StrainLifeFit
-from ..kinds.strain.constants import strain_lines
+from ..kinds.strain.curve import strain_lines
 from ..kinds.strain.record import StrainRecord
 from ..results import record_of
 

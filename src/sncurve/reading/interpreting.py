@@ -6,13 +6,13 @@ from os import PathLike, fspath
 from typing import Any, TypeVar, cast
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Array, several
-from ..data.dataset import RowError, SNData, subset
-from ..display import counted, literal
+from ..data.dataset import RowError, SNData, identities, is_pass_or_fail, last_cycles, subset
+from ..display import counted, life_text, literal
 from ..errors import DataError
-from ..messages import STRAIN_LIFE
-from ..notes import note
+from ..notes import STRAIN_LIFE, note
 from ..options import given_in
 from . import headers, values
 from .cells import shown
@@ -262,3 +262,25 @@ def _columns_note(table: Table, used: Mapping[str, int], unused: list[int]) -> s
 def _is_runout_stress(table: Table, column: int) -> bool:
     heading = table.heading(column)
     return headers.says(heading, SURVIVED) and bool(headers.score(heading, "stress")) and "" in table.cells(column)
+
+
+def rows_as_read(reading: Reading) -> pd.DataFrame:
+    rows = reading.data.to_frame().rename(columns={"failed": "status"})
+    rows["status"] = rows["status"].map({True: "failure", False: "runout"})
+    rows.insert(0, "row", [row.number for row in reading.table.rows])
+    return rows.assign(**identities(reading.data))
+
+
+def rows_in_words(reading: Reading) -> pd.DataFrame:
+    """The same as text, under the file's own headings."""
+    rows = rows_as_read(reading)
+    data = reading.data
+    lives = {name: [life_text(life, 12) for life in rows[name]] for name in ("cycles", "cycles_upper") if name in rows}
+    text = rows.assign(stress=list(map(shown, rows["stress"].astype(float))), **lives)
+    if is_pass_or_fail(data):
+        stops = last_cycles(data)
+        text = text.drop(columns="cycles_upper").assign(cycles=[life_text(stop, 12) for stop in stops])
+        text.loc[data.failed, "cycles"] = "before " + text["cycles"]
+    if (rows["count"] == 1).all():
+        text = text.drop(columns="count")
+    return text.rename(columns={"stress": data.stress_label, "cycles": data.cycles_label})

@@ -11,7 +11,7 @@ from ..arrays import finite, several, whole
 from ..data.units import STRESS_KINDS
 from ..errors import DataError
 from ..options import check_choices, declare
-from .typed import typed_number, typed_pair, typed_whole
+from .numerals import typed_number, typed_pair, typed_whole
 
 Column = str | int
 LIVES = ("cycles", "kilocycles", "megacycles", "reversals", "log10", "ln")

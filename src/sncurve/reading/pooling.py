@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..data.dataset import SNData
-from ..messages import Remedy, option
-from ..notes import Note, doubt
+from ..notes import Note, Remedy, doubt, option
 from . import headers
 from .cells import Cell, shown
 from .evidence import curves_differ

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..arrays import several
 from ..errors import DataError
-from ..messages import message_of, spelled
+from ..notes import message_of, spelled
 
 Answers = Mapping[str, Any]
 # Each way of answering one question: when it is the right one, and the options that say so.

@@ -1,6 +1,7 @@
 """From whatever a user hands over to the tables in it."""
 
 import hashlib
+import io
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ from decimal import Decimal
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -20,6 +21,21 @@ from .records import json_records
 from .table import Table
 from .text import read_text
 from .workbooks import OLD_EXCEL, ZIP, Workbook
+
+
+class Upload(NamedTuple):
+    """A file's name and bytes. It is read once, as standard input can only be."""
+
+    name: str
+    content: bytes
+    # As the user typed it, if that was more than the name.
+    path: str = ""
+
+    def open(self) -> io.BytesIO:
+        stream = io.BytesIO(self.content)
+        stream.name = self.name
+        return stream
+
 
 # A path, "-" for standard input, an open file, or a pandas, polars or Arrow table.
 Input: TypeAlias = str | PathLike[str] | pd.DataFrame | Any

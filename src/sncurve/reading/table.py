@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DataError
-from ..messages import Message, Remedy
+from ..notes import Message, Remedy
 from .cells import Cell, Row, shown
 from .headers import names_specimen
 from .numerals import rough

@@ -10,8 +10,7 @@ from ..arrays import Array, several, significant
 from ..data.terms import LIVES_STATED
 from ..data.units import cycles_per_unit
 from ..errors import DataError
-from ..messages import STRAIN_LIFE, Message
-from ..notes import choice
+from ..notes import STRAIN_LIFE, Message, choice
 from . import headers
 from .cells import UNSAVED, Cell, Percent, shown
 from .evidence import lead

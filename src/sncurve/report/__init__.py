@@ -2,4 +2,4 @@
 
 from .page import report
 
-__all__ = ["notebook", "report"]
+__all__ = ["report"]

@@ -1,21 +1,73 @@
 """The one record of an analysis. It is what is saved, and every output is made from it alone."""
 
+import base64
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from ..answers.design import Basis
 from ..data.terms import fingerprint
-from ..decisions.finding import DecisionResult, Finding
+from ..decisions.decision import DecisionResult, Finding
 from ..decisions.sensitivity import SENSITIVITY
 from ..decisions.weld import WELD
 from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.several import GroupFits, JointFit
 from ..results import kept_with, record_of
-from ..studies.sensitivity.study import Sensitivity
-from .cover import Cover, read_logo
+from ..studies.sensitivity import Sensitivity
+
+_MOST_BYTES = 5 * 2**20
+_SIGNATURES = {
+    rb"\x89PNG": "png",
+    rb"\xff\xd8\xff": "jpeg",
+    rb"GIF8": "gif",
+    rb"RIFF....WEBP": "webp",
+    rb"(\xef\xbb\xbf)?\s*<.*<?svg[\s>]": "svg+xml",
+}
+
+
+@dataclass(frozen=True)
+class Cover:
+    """The title, the user's own fields, their logo's bytes, and the command that repeats the analysis."""
+
+    title: str = "S-N analysis"
+    about: Mapping[str, object] = field(default_factory=dict)
+    logo: bytes | None = None
+    command: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.about, Mapping):
+            raise DataError("about must map names to text, as in {'Customer': 'ACME'}.")
+        if self.logo is not None:
+            _kind(self.logo)
+
+    @property
+    def logo_uri(self) -> str:
+        """It is only ever shown as an image, where a browser runs no script of an SVG and fetches nothing for it."""
+        return f"data:image/{_kind(self.logo)};base64,{base64.b64encode(self.logo).decode()}" if self.logo else ""
+
+
+def read_logo(path: str | PathLike[str] | None) -> bytes | None:
+    if path is None:
+        return None
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise DataError(f"Cannot open the logo {path}: {error.strerror}. Check the path.") from None
+
+
+def _kind(logo: bytes) -> str:
+    if len(logo) > _MOST_BYTES:
+        raise DataError("The logo is over 5 MB. Save a smaller copy of it.")
+    for signature, kind in _SIGNATURES.items():
+        if re.match(signature, logo[:4000], re.DOTALL):
+            return kind
+    raise DataError("The logo is not a PNG, JPEG, GIF, WebP or SVG picture. Save it as one of those.")
+
 
 Subject = Fit | JointFit | GroupFits
 

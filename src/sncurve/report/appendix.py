@@ -16,7 +16,7 @@ from ..fits.series import BayesFit
 from ..fits.several import public
 from ..ml.estimate import MLRecord
 from ..ml.ranking import RankingRecord
-from ..plots.chains import free_usps, plot_energy, plot_pairs, plot_traces
+from ..plots.posterior import free_usps, plot_energy, plot_pairs, plot_traces
 from ..plots.priors import plot_prior_posterior, plot_prior_predictive
 from ..results import record_of
 from ..sampling.records import BayesRecord

@@ -20,8 +20,8 @@ from ..display import counted, life_text
 from ..drawing.figures import picture
 from ..fits.several import JointFit, at_conditions, public
 from ..kinds.joint.views import tested_views
-from ..plots.chains import Named, a_few, free_usps, plot_energy, plot_pairs, plot_ranks
-from ..plots.checks import plot_before_and_after, plot_pareto_k, plot_replicated, replicated
+from ..plots.posterior import Named, a_few, free_usps, plot_energy, plot_pairs, plot_ranks
+from ..plots.priors import plot_before_and_after, plot_pareto_k, plot_replicated, replicated
 from ..reading.questions import listed
 from ..results import record_of
 from ..sampling.datasets import ArvizGroup, Pointwise, all_groups, design_group
@@ -29,7 +29,7 @@ from ..sampling.diagnostics import Checks
 from ..sampling.draws import Draws, summarise
 from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K, smoothed
-from ..studies.sensitivity.study import prior_sensitivity
+from ..studies.sensitivity import prior_sensitivity
 from .analysis import Analysis, analysis_of, finding_of
 from .dossier import finding_blocks
 from .writing import Document, Section, write_page

@@ -1,23 +1,56 @@
 """What every analysis shows, be it of one series, of groups or of a programme."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
-from ..data.dataset import SNData, identities
+from ..answers.record import Call
+from ..data.dataset import SNData, file_name, identities
 from ..decisions.catalogue import DECISIONS, draw_finding
-from ..decisions.finding import TESTS, Finding
+from ..decisions.decision import TESTS, Finding
 from ..display import Block
 from ..drawing.figures import Picture, laid_out, render
+from ..fits.several import GroupFits
 from ..notes import Verdict, doubt
+from ..results import record_of
 from ..version import software
 from .analysis import Analysis
 from .headline import Headline
-from .repeating import python_of
 from .writing import Document, Section, write_page
+
+
+def python_of(analysis: Analysis) -> list[str]:
+    """Its lines, with every option that changes the answer. There are none if no single call gives the fit."""
+    fit = analysis.fit
+    if isinstance(fit, GroupFits):
+        source = _source(next(iter(fit.values())).data) if fit else "table"
+        lines = [_call("fit = sn.fit", source, record_of(fit).arguments)]
+    elif fit is None or (call := record_of(fit).call) is None:
+        return []
+    elif call.reads:
+        both = Call(call.function, {**(fit.data.read_options or {}), **call.arguments})
+        lines = [_call(f"fit = sn.{call.function}", _source(fit.data), both.written)]
+    else:
+        lines = [_call(f"fit = sn.{call.function}", "data", call.written)]
+        if fit.data.read_options is not None:
+            lines.insert(
+                0, _call("data = sn.read", _source(fit.data), Call("read", dict(fit.data.read_options)).written)
+            )
+    question = Call("report", {**asdict(analysis.basis), "cycles": analysis.cycles, "stress": analysis.stress})
+    subject = f"fit.at({dict(analysis.at)!r})" if analysis.at else "fit"
+    return [*lines, _call("sn.report", f"{subject}, 'report.html'", question.written)]
+
+
+def _source(data: SNData) -> str:
+    return repr(file_name(data)) if file_name(data) else "table"
+
+
+def _call(start: str, first: str, arguments: Sequence[str]) -> str:
+    return f"{start}({', '.join([first, *arguments])})"
+
 
 CHECKED = (
     "sncurve checked that the file left no open question, that the tests determine the answer, and that the "

@@ -8,14 +8,13 @@ from typing import Any, cast
 
 from ..answers.design import Basis, lives_inside
 from ..decisions.contrast import CONTRAST, ContrastOptions
-from ..decisions.finding import Finding
+from ..decisions.decision import Finding
 from ..decisions.weld import WELD
 from ..display import Block, counted, label_of
 from ..drawing.figures import Picture, laid_out
 from ..errors import DataError
 from ..fits.several import GroupFits
-from ..messages import message_of
-from ..notes import Verdict, problem
+from ..notes import Verdict, message_of, problem
 from ..plots.curves import plot_curves
 from ..results import record_of
 from ..sampling.records import BayesRecord

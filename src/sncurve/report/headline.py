@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..answers import tables
+from ..answers.classical import classical
 from ..answers.design import Basis, all_problems, design_table, error_column, flag_column, life_table
 from ..answers.design_equation import DesignEquation, DesignFormula, design_formula
 from ..answers.record import FitRecord
-from ..answers.staircase import classical
 from ..arrays import Array
 from ..data.dataset import is_pass_or_fail, tested_cycles, verdict_on
 from ..data.terms import stress_title, stress_unit_text
-from ..decisions.finding import Finding
+from ..decisions.decision import Finding
 from ..display import Block, life_text, marks, number, strength_text, supported_digits, unit_of
 from ..drawing.canvas import padded
 from ..drawing.figures import laid_out, render

@@ -1,23 +1,29 @@
-"""`report`, and the dossier of any analysis."""
+"""`report`, and the same answer as a notebook shows it."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..answers.design import checked_basis
+from ..answers.design import Basis, checked_basis
 from ..arrays import numbers
 from ..atomic import write_atomically
+from ..display import blocks_html
+from ..drawing.figures import Picture, render
 from ..errors import DataError
 from ..fits.fit import Fit
+from ..fits.series import MLFit
 from ..fits.several import GroupFits, JointFit
-from ..studies.sensitivity.study import Sensitivity
+from ..results import Result, notebook_html, record_of
+from ..studies.sensitivity import Sensitivity
 from .analysis import Analysis, analysis_of, finding_of
 from .dossier import Dossier
 from .groups import GroupsDossier
+from .headline import Headline
 from .programme import Programme
 from .series import SeriesDossier
 
@@ -84,3 +90,23 @@ def report(
 def dossier_of(analysis: Analysis) -> Dossier:
     kinds = {Fit: SeriesDossier, JointFit: Programme, GroupFits: GroupsDossier}
     return next((dossier for kind, dossier in kinds.items() if isinstance(analysis.fit, kind)), Dossier)(analysis)
+
+
+@notebook_html.register
+def _series(fit: Fit) -> str:
+    if isinstance(fit, MLFit) and (fit.status == "failed" or record_of(fit).from_programme):
+        return blocks_html(record_of(fit).blocks())
+    answer = Headline(fit, Basis())
+    return _page(blocks_html([*answer.blocks(), *answer.verdict.assumptions]), answer.png, fit)
+
+
+@notebook_html.register
+def _programme(fit: JointFit) -> str:
+    programme = Programme(Analysis(fit))
+    return _page(blocks_html(programme.blocks()), render(programme.figure), fit)
+
+
+def _page(answer: str, png: bytes, fit: Result) -> str:
+    plot = Picture(png, "The tests, the median curve and the design curve.")
+    details = f"<details><summary>The model and the checks</summary>{blocks_html(record_of(fit).blocks())}</details>"
+    return f'{answer}<img src="{plot.uri}" alt="{escape(plot.caption)}" width="640">{details}'

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..answers.staircase import is_staircase
-from ..answers.textbook import textbook_line
+from ..answers.classical import is_staircase, textbook_line
 from ..data.dataset import SNData, introduce, is_pass_or_fail, specimen_names
 from ..data.terms import stress_title
 from ..decisions.catalogue import draw_finding
@@ -20,8 +19,7 @@ from ..fits.series import BayesFit, StrainLifeFit
 from ..models.relationships.basquin import Basquin
 from ..notes import Verdict
 from ..plots.posterior import plot_predictive
-from ..plots.probability import plot_probability
-from ..plots.residuals import plot_residuals
+from ..plots.residuals import plot_probability, plot_residuals
 from ..plots.staircase import plot_staircase
 from ..plots.strain_life import plot_strain_life
 from ..sampling.records import BayesRecord

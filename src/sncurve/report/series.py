@@ -9,7 +9,7 @@ from ..answers.design import lives_inside
 from ..answers.record import FitRecord
 from ..data.dataset import SNData, introduce
 from ..data.units import cycles_per_unit
-from ..decisions.finding import Finding
+from ..decisions.decision import Finding
 from ..decisions.weld import WELD_CYCLES
 from ..drawing.figures import Picture
 from ..fits.fit import Fit

@@ -11,10 +11,9 @@ import pandas as pd
 
 from ..display import Block, table_html
 from ..drawing.figures import Picture
-from ..messages import spelled
-from ..notes import Verdict
+from ..notes import Verdict, spelled
 from ..version import __version__
-from .cover import Cover
+from .analysis import Cover
 
 
 class Code(str):

@@ -11,7 +11,7 @@ import xarray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from ..answers.draws import batches
+from ..answers.pool import batches
 from ..arrays import Array
 from .datasets import ArvizGroup, Pointwise
 

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..answers.draws import quantiles
+from ..answers.pool import quantiles
 from ..arrays import Array, fraction
-from .convergence import convergence
-from .diagnostics import Attempt
+from .diagnostics import Attempt, convergence
 
 CHAINS, DRAWS = 4, 1000
 # More draws in a chain than this would only fill the memory.

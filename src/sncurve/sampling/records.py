@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..answers.draws import batches
-from ..answers.pool import Part, Pool
-from ..answers.questions import Question
+from ..answers.pool import Part, Pool, Question, batches
 from ..answers.record import FitRecord
 from ..arrays import Array
 from ..data.dataset import SNData

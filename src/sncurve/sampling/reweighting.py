@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, logsumexp, softmax
 
-from ..answers.draws import batches
+from ..answers.pool import batches
 from ..arrays import Array
 from .records import BayesRecord
 

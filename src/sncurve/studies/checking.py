@@ -24,7 +24,7 @@ from ..priors.model_prior import ModelPrior
 from ..reading.reader import example, read
 from ..results import Result
 from ..sampling.engines.base import check_parameters
-from ..sampling.fitting import MOST_EFFORT
+from ..sampling.one_model import MOST_EFFORT
 from ..sampling.program import stan_data, stan_source
 
 _POINTS = 12

@@ -9,7 +9,7 @@ from ..data.terms import stress_factor
 from ..data.units import cycles_per_unit
 from ..errors import DataError, FitError, warn
 from ..fits.fit import Fit, require_fit
-from ..messages import joined
+from ..notes import joined
 from ..priors.ranges import Prior, Range
 from ..sampling.records import BayesRecord
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers.design import Basis, checked_basis, lives_inside
-from ..answers.draws import weighted_quantiles
+from ..answers.pool import weighted_quantiles
 from ..answers.tables import design_curve
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, identities, subset

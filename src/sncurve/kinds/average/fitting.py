@@ -11,23 +11,19 @@ import numpy as np
 from ...answers.design import undefined_design
 from ...data.dataset import SNData
 from ...errors import DataError, FitError, RunError
-from ...messages import Message, joined, message_of
 from ...ml.estimate import MLRecord
 from ...ml.ranking import fit_each, pairings
 from ...models import RelationshipLike
-from ...notes import Note, Verdict, problem
+from ...notes import Message, Note, Verdict, joined, message_of, problem
 from ...priors.mode import strain
 from ...priors.quantities import QUANTITIES, is_quantity
 from ...priors.ranges import Prior, PriorLike, as_prior
 from ...sampling.draws import SamplerOptions
 from ...sampling.engines import get_engine
-from ...tasks import run_all
-from ...threads import THREADS
+from ...tasks import THREADS, run_all
 from ..learnt.trend import offering_learnt
-from .few import FEW, collapse_advice, too_flexible
-from .members import member_plan, objection, own_prior, own_problems, sample_member
-from .record import AverageRecord, Candidate
-from .weights import DISTRIBUTIONS, RELATIONSHIPS, outsiders, weigh
+from .members import FEW, collapse_advice, member_plan, objection, own_prior, own_problems, sample_member, too_flexible
+from .record import DISTRIBUTIONS, RELATIONSHIPS, AverageRecord, Candidate, outsiders, weigh
 
 Members = Sequence[RelationshipLike | tuple[RelationshipLike, str]] | RelationshipLike
 # If models with more of the weight than this cannot be trusted, neither can the average of the rest.

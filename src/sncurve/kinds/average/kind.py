@@ -14,11 +14,11 @@ from ...priors.ranges import Prior, PriorLike
 from ...sampling.datasets import SAMPLE
 from ...sampling.draws import SamplerOptions
 from ...sampling.engines.base import STATISTICS, typed
-from ..kind import Kind
 from ..one_model import open_model, store_model
 from ..saving import (
     FileContents,
     FileEntries,
+    Kind,
     describe_ml,
     describe_model,
     describe_verdict,

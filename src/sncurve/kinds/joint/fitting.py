@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...answers.checking import examined
 from ...arrays import Array, finite
 from ...data.dataset import SNData, subset, verdict_on
 from ...errors import DataError
@@ -19,20 +18,18 @@ from ...priors.ranges import Prior, PriorLike, as_prior
 from ...reading.interpreting import Reading, answered, call_of, interpreter
 from ...reading.options import Column, as_options
 from ...reading.pooling import pooled
-from ...reading.reader import warned
+from ...reading.reader import condition_values, warned
 from ...reading.sources import Input
-from ...reading.splitting import condition_values
+from ...sampling.chains import sample_vector
 from ...sampling.diagnostics import data_problems
 from ...sampling.draws import SamplerOptions
 from ...sampling.program import source_with_curve
-from ...sampling.vector import sample_vector
-from .conditions import GAMMA, Conditions, Factor
+from .conditions import GAMMA, Conditions, Factor, nominal_values, tidy
+from .departures import with_bands
 from .hierarchy import Hierarchy
-from .nominal import nominal_values, tidy
 from .plain_shift import fit_plain_shift, shift_rejected
 from .priors import hierarchy_under, prior_conflicts
 from .record import JointRecord
-from .sites import with_bands
 
 Columns = Column | Sequence[Column] | None
 # With more series than this, the dense metric that sampling relies on grows too large.
@@ -82,7 +79,7 @@ def fit_programme(
     data = warned(_stated(reading.doubting(joint=True), stress_is))
     data = replace(data, notes=(*data.notes, *map(as_note, conditions.groupings())))
     joint = sample_joint(data, conditions, relationship, distribution, departures, sampling, wanted_prior)
-    return examined(replace(joint, verdict=joint.verdict + unmodelled_columns(joint, reading)))
+    return replace(joint, verdict=joint.verdict + unmodelled_columns(joint, reading))
 
 
 def _stated(data: SNData, stress_is: str | None) -> SNData:

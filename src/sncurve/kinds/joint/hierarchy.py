@@ -11,9 +11,8 @@ from ...ml.estimate import MLRecord
 from ...models.newton import stencil
 from ...priors.model_prior import ModelPrior
 from .conditions import Conditions
-from .departures import BELIEFS, NOISY, Departure, directions
+from .departures import BELIEFS, NOISY, Departure, Sites, directions
 from .plain_shift import shifted_likelihood
-from .sites import Sites
 
 
 class Hierarchy:

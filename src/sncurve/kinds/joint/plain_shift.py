@@ -18,8 +18,8 @@ from ...models.distributions import get_distribution
 from ...models.relationship import Anchors, Relationship
 from ...models.shifted import Shifted, ShiftedLikelihood, StrengthLine
 from ...notes import Note, as_note, doubt
-from ..average.weights import DISTRIBUTIONS
-from ..average.weights import RELATIONSHIPS as USUAL
+from ..average.record import DISTRIBUTIONS
+from ..average.record import RELATIONSHIPS as USUAL
 from .conditions import Conditions, own_name
 
 CURVES: dict[str, Relationship] = {

@@ -8,16 +8,16 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ...answers.central import central_curve
 from ...answers.design import round_lives
+from ...answers.equation import central_curve
 from ...answers.pool import Part, Pool
 from ...answers.tables import standardised
 from ...arrays import Array, frozen
 from ...data.dataset import SNData, subset
 from ...data.scaling import scale
 from ...display import Block
+from ...ml.bounds import jacobian
 from ...ml.estimate import MLRecord
-from ...ml.wald import jacobian
 from ...models import RELATIONSHIPS
 from ...models.likelihood import Likelihood
 from ...models.model import Model

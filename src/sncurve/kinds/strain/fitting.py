@@ -1,7 +1,8 @@
-"""Fitting a strain-life curve."""
+"""Fitting a strain-life curve, under its own prior or another, and saving it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +12,25 @@ from ...data.strain import StrainTests
 from ...errors import DataError
 from ...ml.fitting import scaled_for_fitting
 from ...notes import Verdict
-from ...priors.ranges import Prior
+from ...priors.ranges import Prior, PriorLike
+from ...sampling.chains import sample_vector
+from ...sampling.datasets import kept_groups
 from ...sampling.draws import SamplerOptions
 from ...sampling.program import own_source
-from ...sampling.vector import sample_vector
-from .density import StrainPosterior
-from .priors import held_logs, strain_marginals
+from ..saving import (
+    FileContents,
+    FileEntries,
+    Kind,
+    describe_draws,
+    describe_verdict,
+    restore_draws,
+    restore_verdict,
+    restore_wanted,
+    stored_tests,
+)
+from ..variants import Alternatives, Variant, as_refitted
+from .curve import TwoLines
+from .density import StrainPosterior, held_logs, strain_marginals, strain_prior
 from .record import StrainRecord
 
 
@@ -40,3 +54,37 @@ def strain_life(
 
 def refit_strain_life(fit: StrainRecord, data: SNData) -> StrainRecord:
     return strain_life(fit.strains.only(data), fit.wanted, fit.fixed, fit.sampling)
+
+
+def _store(fit: StrainRecord) -> FileContents:
+    stored, tests = stored_tests(fit.data), fit.strains
+    own = {"modulus": tests.modulus, "unit": tests.unit, "fixed": dict(fit.fixed), "wanted_prior": asdict(fit.wanted)}
+    stored.entries["strain_life"] = describe_verdict(fit.verdict) | describe_draws(fit.draws) | own
+    stored.arrays["data_measured_stress"] = (("row",), tests.stresses)
+    return stored._replace(groups=kept_groups(fit))
+
+
+def _open(opened: FileEntries) -> StrainRecord:
+    entry = opened.entries["strain_life"]
+    tests = StrainTests(opened.data, opened.arrays["data_measured_stress"], entry["modulus"], entry["unit"])
+    draws = restore_draws(entry, opened.posterior(TwoLines.usps), opened.statistics)
+    return StrainRecord(tests, restore_wanted(entry["wanted_prior"]), entry["fixed"], restore_verdict(entry), draws)
+
+
+def _variant(fit: StrainRecord, prior: Prior, wider: float, seed: int) -> Variant:
+    other = strain_life(fit.strains, prior, fit.fixed, fit.sampling._replace(seed=seed), wider)
+    return as_refitted(other, " ".join(other.problems))
+
+
+def _alternatives(fit: StrainRecord, priors: Mapping[str, PriorLike] | None) -> Alternatives:
+    if priors is not None:
+        return Alternatives({label: partial(_variant, fit, strain_prior(each), 1.0) for label, each in priors.items()})
+    variants = {
+        f"defaults {factor:g} times as wide": partial(_variant, fit, fit.wanted, factor) for factor in (1.25, 1.5)
+    }
+    if fit.wanted.ranges:
+        variants["defaults alone"] = partial(_variant, fit, Prior(), 1.0)
+    return Alternatives(variants)
+
+
+STRAIN_LIFE_CURVE = Kind("strain_life", StrainRecord, _store, _open, refit_strain_life, _alternatives)

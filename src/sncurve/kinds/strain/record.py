@@ -23,10 +23,8 @@ from ...priors.ranges import Prior, stated_ranges
 from ...reading.questions import listed
 from ...sampling.draws import Draws
 from ...sampling.records import ChainsRecord
-from .constants import design_set, least_squares
-from .curve import CONSTANTS, QUANTITIES, compatible
-from .density import StrainPosterior
-from .priors import held_logs, strain_marginals
+from .curve import CONSTANTS, QUANTITIES, compatible, design_set, least_squares
+from .density import StrainPosterior, held_logs, strain_marginals
 
 LEVEL = 0.9
 # A constant is mostly prior if the tests took away less than this share of its prior variance.

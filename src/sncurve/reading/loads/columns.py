@@ -1,23 +1,75 @@
-"""The columns of a table of loads: their roles and their numbers."""
+"""The columns of a table of loads: what a user can say about them, their roles and their numbers."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, several
+from ...arrays import Array, finite, several
 from ...errors import DataError
+from ...options import declare
 from ..cells import shown
 from ..headers import transform_named
-from ..numerals import numeral, read_column
+from ..numerals import numeral, read_column, typed_number
+from ..options import READING, Column, TableOptions, column_option
 from ..questions import Ask, Choices, listed
 from ..table import Table
-from ..typed import typed_number
 from .headings import Role, role_of
-from .options import LoadOptions
+
+LAYOUTS = {
+    "history": "a history",
+    "amplitude": "amplitudes",
+    "range": "ranges",
+    "maximum": "maxima",
+    "from-to": "each cycle's two ends",
+    "amplitude-bins": "bins of amplitude",
+    "range-bins": "bins of range",
+    "range-mean": "a matrix: ranges down, means across",
+    "mean-range": "a matrix: means down, ranges across",
+    "amplitude-mean": "a matrix: amplitudes down, means across",
+    "mean-amplitude": "a matrix: means down, amplitudes across",
+}
+COUNTS = ("cycles", "thousands", "millions", "reversals", "cumulative")
+_rarely = partial(declare, group=READING)
+
+
+@dataclass(frozen=True, eq=False)
+class LoadOptions(TableOptions):
+    """The options of `read_loads`, which describes them."""
+
+    channel: Column | None = column_option("Channel", "the column of the loads")
+    scale: float = declare(
+        "Multiply the loads by", "multiplies the loads, as from microstrain to stress", typed_number, default=1.0
+    )
+    gate: float | None = declare(
+        "Drop ranges below", "drop the cycles whose range is below this", typed_number, metavar="RANGE", unit="stress"
+    )
+    residue: str = _rarely(
+        "A history",
+        "whether a history repeats, so that all its cycles close",
+        choices={"closed": "repeats, so all its cycles close", "half": "happens once, and leaves half cycles"},
+        default="closed",
+    )
+    spectrum_is: str | None = _rarely(
+        "The loads are", "what the file holds, if its headings do not say: %(choices)s", choices=LAYOUTS, metavar="WHAT"
+    )
+    count: Column | None = column_option("Column of counts", "the column of the counts", group=READING)
+    counts: str | None = _rarely("The counts are", "what the counts are, if their heading does not say", choices=COUNTS)
+    spectrum_ratio: float | None = _rarely(
+        "The loads' stress ratio", "the stress ratio of a table that gives no means", typed_number, metavar="R"
+    )
+    dropouts: str | None = _rarely(
+        "Lost readings", "what to do with blanks, and with a mark such as -999", choices=("skip", "keep")
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if finite("scale", self.scale) == 0:
+            raise DataError("`scale=` multiplies the loads, so it cannot be 0.")
+
 
 # Digits that are no spreadsheet's error, as in "12.5-" or "(12.5)". That is a load, and not a lost reading.
 _ODD_NUMBER = re.compile(r"[^#]*[0-9][^#]*")

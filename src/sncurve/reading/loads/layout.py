@@ -7,10 +7,9 @@ from ...errors import DataError
 from ..cells import shown
 from ..headers import says, score
 from ..questions import Ask, listed
-from .columns import LoadTable
+from .columns import LAYOUTS, LoadTable
 from .headings import CHANNEL, role_of
 from .locating import SHAPES
-from .options import LAYOUTS
 from .spectra import is_matrix
 
 

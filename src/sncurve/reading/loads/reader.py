@@ -22,13 +22,11 @@ from ..options import Column
 from ..selecting import select_rows
 from ..sources import File, content_of, frame_table
 from ..table import Table
-from .columns import LoadTable
+from .columns import LoadOptions, LoadTable
 from .headings import hours_in
-from .histories import MOST_LOAD_BYTES, counted_history
+from .histories import HEAD_LINES, MOST_LOAD_BYTES, counted_history, long_columns, split_head
 from .layout import history_channel, require_one_sequence
 from .locating import SHAPES, start_of_loads
-from .long_files import HEAD_LINES, long_columns, split_head
-from .options import LoadOptions
 from .spectra import is_matrix, read_matrix, read_spectrum
 
 _MATRICES = ("range-mean", "mean-range", "amplitude-mean", "mean-amplitude")

@@ -1,1 +1,0 @@
-"""How much the answers depend on the prior."""
