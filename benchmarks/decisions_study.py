@@ -7,7 +7,6 @@ Run `python benchmarks/decisions_study.py [contrast] [planning] [spectrum] [ager
 import sys
 import time
 import warnings
-from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
@@ -15,40 +14,24 @@ import numpy as np
 import pandas as pd
 from average_study import BASES, bound
 from coverage_study import RUNOUT, STRESSES
-from learnt_fits import quick_learnt
+from learnt_fits import QuickFit, quick_learnt
 from learnt_study import quick_average
 from shared import SHARED, have_real_data, kept, machine
 from truths import TRUTHS, Truth, programme, strengths_of, tested
 
 import sncurve as sn
 from sncurve.answers.design import Basis
-from sncurve.answers.pool import Pool
 from sncurve.decisions.contrast import CONTRAST, ContrastOptions
 from sncurve.decisions.duty import LifeOptions
 from sncurve.decisions.next_test import NEXT_TEST, NextTestOptions
 from sncurve.decisions.spectrum import LIFE
 from sncurve.learnt.library import shipped
-from sncurve.sampling.records import BayesRecord
 
 QUIET = {"seed": 1, "progress": False}
 TARGETS = {"2e6": np.array([2e6]), "1e5, 1e6 and 1e7": np.array([1e5, 1e6, 1e7])}
 # Each plan, and what it counts a specimen as in cycles of running.
 COSTS = {"planned": None, "planned with machine time": 2e6}
 BLOCK = {"stress": np.array([480.0, 400, 330, 280, 200]), "count": np.array([10, 100, 1000, 5000, 20_000])}
-
-
-@dataclass(frozen=True, eq=False)
-class QuickFit(BayesRecord):
-    """What a decision needs of a fit, with draws by importance sampling in the place of Stan's."""
-
-    data: sn.SNData
-    draws: Pool
-    problems = notes = own_doubts = ()
-    typical = blocks = members = None
-
-    @property
-    def pool(self) -> Pool:
-        return self.draws
 
 
 def fitted(method: str, data: sn.SNData, seed: int) -> QuickFit:

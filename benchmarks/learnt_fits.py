@@ -1,6 +1,7 @@
 """Learnt fits for the studies: libraries that never saw a series' study, and quick posteriors."""
 
 import zlib
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -8,13 +9,17 @@ from build_library import build
 from shared import Series, kept, published_series
 
 import sncurve as sn
+from sncurve.answers.allowances import allowances
 from sncurve.answers.pool import Part, Pool
+from sncurve.checks import limit_scatters, specimens_stand_apart
 from sncurve.kinds.learnt.fitting import learnt
 from sncurve.kinds.learnt.record import posterior_of
 from sncurve.learnt.apart import find_early_failures
 from sncurve.learnt.approximation import approximate
-from sncurve.learnt.library import LibraryRecord
+from sncurve.learnt.library import LibraryRecord, giving_way
+from sncurve.notes import Verdict
 from sncurve.sampling.draws import SamplerOptions
+from sncurve.sampling.records import BayesRecord
 
 
 def fold_of(series: Series) -> int:
@@ -30,8 +35,8 @@ def library_without(fold: int) -> LibraryRecord:
 def quick_learnt(data: sn.SNData, library: LibraryRecord, seed: int = 0, draws: int = 2000) -> Pool:
     """What `fit_learnt` gives. Only the few series with weak parts need Stan."""
     if find_early_failures(data):
-        return learnt(data, library, sn.Prior(), SamplerOptions(4, 500, seed, "embedded")).pool
-    return one_population(data, library, seed, draws)
+        return with_allowances(data, learnt(data, library, sn.Prior(), SamplerOptions(4, 500, seed, "embedded")).pool)
+    return with_allowances(data, one_population(data, giving_way(library), seed, draws))
 
 
 def one_population(data: sn.SNData, library: LibraryRecord, seed: int = 0, draws: int = 2000) -> Pool:
@@ -40,3 +45,25 @@ def one_population(data: sn.SNData, library: LibraryRecord, seed: int = 0, draws
     rng = np.random.default_rng(seed)
     theta = rng.permutation(approximate(posterior, 3 * draws, rng).resampled(draws, rng))
     return Pool((Part(posterior.model, posterior.with_errors(theta, rng)),))
+
+
+@dataclass(frozen=True, eq=False)
+class QuickFit(BayesRecord):
+    """What a decision needs of a fit, with draws by importance sampling in the place of Stan's."""
+
+    data: sn.SNData
+    draws: Pool
+    problems = notes = own_doubts = ()
+    verdict, wanted = Verdict(), sn.Prior()
+    typical = blocks = members = None
+
+    @property
+    def own_pool(self) -> Pool:
+        return self.draws
+
+
+def with_allowances(data: sn.SNData, pool: Pool) -> Pool:
+    """The draws with what the checks would allow for."""
+    fit = QuickFit(data, pool)
+    verdict = Verdict((*specimens_stand_apart(fit), *limit_scatters(fit)))
+    return pool.adjusted(*allowances(verdict, data, fit.scaling))

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from average_study import BASES, averaged, bound, log_score
-from learnt_fits import fold_of, library_without, quick_learnt
+from learnt_fits import fold_of, library_without, quick_learnt, with_allowances
 from sbc_study import KEPT, uniformity
 from scipy.special import logsumexp
 from shared import SHARED, Series, have_real_data, kept, machine, published_series, real, sample_series
@@ -60,7 +60,7 @@ def quick_average(data: sn.SNData) -> tuple[Pool, Pool, bool] | None:
     try:
         fits = Fits(quick_fits([fit for fit, _ in consider(data, CURVES)], 0), None)
         line = fits.members["basquin", "lognormal"]
-        return averaged(fits), Pool((line.part(),)), not line.ml.weak_trend
+        return with_allowances(data, averaged(fits)), Pool((line.part(),)), not line.ml.weak_trend
     except (sn.SNCurveError, KeyError):
         return None
 

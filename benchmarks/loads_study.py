@@ -1,6 +1,7 @@
 """Lives under service loads: how often the design life holds, and how long a long history takes.
 
-Run `python benchmarks/loads_study.py [joint] [spectrum_tests] [time]`. Results are kept as in `average_study.py`.
+Run `python benchmarks/loads_study.py [joint] [spectrum_tests] [exports] [time]`. Results are kept as in
+`average_study.py`.
 """
 
 import sys
@@ -8,6 +9,8 @@ import tracemalloc
 import warnings
 from functools import partial
 from itertools import product
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from timeit import timeit
 
 import numpy as np
@@ -17,7 +20,7 @@ from decisions_study import fitted
 from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 from scipy.signal import lfilter
 from scipy.special import ndtri
-from shared import kept, machine
+from shared import kept, machine, published_series
 from truths import TRUTHS, tested
 
 import sncurve as sn
@@ -99,6 +102,40 @@ def spectrum_tests(replicates: int = 150) -> pd.DataFrame:
     return _summary(rows, ["spectrum tests", "their scatter of log life"])
 
 
+def _on_the_export(path: Path, to: str, stress: np.ndarray, count: np.ndarray) -> float:
+    """The cycles to a Miner's sum of 1, as a solver would find them. Stresses are ranges."""
+    table = pd.read_csv(path, comment="#")
+    if to == "ansys":
+        cycles, amplitudes = np.log(table.to_numpy()[::-1].T)
+        lives = np.exp(np.interp(np.log(stress / 2), amplitudes, cycles, left=np.inf))
+    else:
+        card = table.set_index("Field")["Value"]
+        knee = card["SRI1"] * card["NC1"] ** card["B1"]
+        lives = card["NC1"] * (stress / knee) ** (1 / np.where(stress > knee, card["B1"], card["B2"]))
+    return float(count.sum() / (count / lives).sum())
+
+
+def _exports(number: int) -> list[dict[str, object]]:
+    data = [each.data for each in published_series() if each.material == "welds"][number]
+    fit = sn.fit(sn.SNData(data.stress, data.cycles, data.failed, stress_label="Range (MPa)"), seed=1, progress=False)
+    levels = np.linspace(1, 0.05, 20)
+    spectra = {"straight": 10 ** (6 * (1 - levels)), "Gaussian": 10 ** (6 * (1 - levels**2))}
+    rows = []
+    for (name, cumulative), to in product(spectra.items() if fit.ok else [], ("ansys", "matfat", "matftg")):
+        stress, count = data.stress.max() * levels, np.diff(cumulative, prepend=0)
+        ours = fit.spectrum_life({"Range (MPa)": stress, "count": count}, 1.0).design_cycles
+        with TemporaryDirectory() as folder:
+            theirs = _on_the_export(sn.export(fit, Path(folder) / "a.csv", to), to, stress, count)
+        rows.append({"spectrum": name, "to": to, "ratio": theirs / ours})
+    return rows
+
+
+def exports(welds: int = 54) -> pd.DataFrame:
+    """Miner's sum on each export, over the design life of `spectrum_life`. pyLife gets the lines of MATFAT."""
+    rows = [row for number in range(welds) for row in kept(f"loads/exports {number}", partial(_exports, number))]
+    return pd.DataFrame(rows).groupby(["to", "spectrum"])["ratio"].agg(["size", "min", "median", "max"])
+
+
 def time() -> pd.DataFrame:
     """The whole answer under Goodman's rule, over pyLife's counting alone. Run it on an idle machine."""
     fit = sn.fit_learnt(sn.example("steel_like"), seed=1, progress=False)
@@ -132,7 +169,7 @@ def time() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-STUDIES = {study.__name__: study for study in (joint, spectrum_tests, time)}
+STUDIES = {study.__name__: study for study in (joint, spectrum_tests, exports, time)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sn.SNCurveWarning)

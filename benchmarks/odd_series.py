@@ -1,11 +1,12 @@
 """Series that are not one smooth population, or are unlike the library; and comparisons of equal groups.
 
-Run `python benchmarks/odd_series.py [early] [weak] [clean] [real] [unlike] [groups]`. Results are kept as in
-`average_study.py`.
+Run `python benchmarks/odd_series.py [early] [unlike] [likelihood] [cost] [clean] [real] [groups]`. Results are kept as
+in `average_study.py`.
 """
 
 import sys
 import warnings
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -23,7 +24,7 @@ from truths import TRUTHS, programme, tested
 
 import sncurve as sn
 from sncurve.decisions.contrast import CONTRAST, ContrastOptions
-from sncurve.learnt.apart import allowing_for, find_early_failures
+from sncurve.learnt.apart import find_early_failures
 
 # The slope, the scatter of log strength, how many times too early 15% fail, and the number of specimens.
 EARLY = [(12, 0.03, 30, 15), (12, 0.03, 30, 30), (3, 0.1, 10, 15)]
@@ -51,17 +52,14 @@ def _early(case: tuple, method: str, replicate: int) -> dict[str, float]:
 
     data = on_a_line(k, departures(size))
     true = line(k, 3e5) * np.exp(np.quantile(departures(200_000), 0.1))
-    apart = find_early_failures(data)
     try:
         ours = bound(fitted(method, data, replicate).pool, BASES[0], np.array([3e5]))[0]
     except TypeError:  # the average refuses these tests, so it gives no wrong value
         ours = 0.0
-    found = {"covers": ours <= true, "named": apart is not None, "covers or named": ours <= true or apart is not None}
-    found["allowing for them covers"] = allowing_for(apart, data, 3e5) <= true if apart else np.nan
-    return {name: 100.0 * value for name, value in found.items()}
+    return {"covers": 100.0 * (ours <= true), "named": 100.0 * bool(find_early_failures(data)), "share": ours / true}
 
 
-def early(replicates: int = 200, of_the_average: int = 50) -> pd.DataFrame:
+def early(replicates: int = 200, of_the_average: int = 200) -> pd.DataFrame:
     rows = {}
     for case, (method, count) in product(EARLY, [("learnt", replicates), ("average", of_the_average)]):
         runs = [kept(f"odd/early {case} {method} {r}", partial(_early, case, method, r)) for r in range(count)]
@@ -69,28 +67,49 @@ def early(replicates: int = 200, of_the_average: int = 50) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def _with_and_without_weak(series: Series, test: str) -> pd.DataFrame:
+def _with_and_without(series: Series, test: str) -> pd.DataFrame:
     tests, left = cut(series, test)
     library = library_without(fold_of(series))
-    pools = {"one population": one_population(tests, library)}
-    named = find_early_failures(tests) is not None
-    pools["with weak parts"] = quick_learnt(tests, library) if named else pools["one population"]
+    pools = {"plain": one_population(tests, library), "allowing": quick_learnt(tests, library)}
     return pd.concat(
-        scores_of(left, [bound(pool, basis, left.cycles) for basis in BASES], np.nan).assign(curve=name, named=named)
+        scores_of(left, [bound(pool, basis, left.cycles) for basis in BASES], np.nan).assign(curve=name)
         for name, pool in pools.items()
     )
 
 
-def weak() -> pd.DataFrame:
-    """What allowing for weak parts does to left-out real specimens: of all series, and of those with the doubt."""
+def cost() -> pd.DataFrame:
+    """What the allowances and the library's wide kind do to left-out real specimens."""
     table = pd.concat(
-        kept(f"odd/weak {series.name} {test}", partial(_with_and_without_weak, series, test)).assign(left_out=test)
+        kept(f"odd/cost {series.name} {test}", partial(_with_and_without, series, test)).assign(left_out=test)
         for series, test in product(scored(), TESTS[:2])
         if cut(series, test)[0].n_failures
     )
-    both = pd.concat([table.assign(of="all"), table[table["named"]].assign(of="with the doubt")])
-    groups = both.drop(columns=["named", "log score"]).groupby(["of", "left_out", "curve"])
+    groups = table.drop(columns="log score").groupby(["left_out", "curve"])
     return groups.mean().assign(specimens=groups.size())
+
+
+def _by_likelihood(size: int, model: tuple[str, str], replicate: int) -> dict[str, float]:
+    rng = np.random.default_rng([size, replicate])
+    error = {"lognormal": stats.norm(0, 0.05), "weibull": stats.gumbel_l(0, 0.04)}[model[1]]
+    # The longest lives run out.
+    fit = sn.fit_ml(on_a_line(8, error.rvs(size, rng), (3e4, 8e6)), *model)
+    true = line(8, 1e6) * np.exp(error.ppf(0.1))
+    methods = {"calibrated": None, "plain": "likelihood"}
+    found = {name: fit.design_curve(cycles=1e6, method=method)["stress"][0] for name, method in methods.items()}
+    return {name: 100.0 * (not value > true) for name, value in found.items()}
+
+
+def likelihood(replicates: int = 400) -> pd.DataFrame:
+    """How often an ML fit's R90C90 covers."""
+    rows = {}
+    models = [("basquin", "lognormal"), ("basquin", "weibull"), ("box_cox_strength", "lognormal")]
+    for case in product((6, 12), models):
+        runs = []
+        for replicate in range(replicates):
+            with suppress(sn.SNCurveError):
+                runs.append(kept(f"odd/likelihood {case} {replicate}", partial(_by_likelihood, *case, replicate)))
+        rows[case[0], ", ".join(case[1])] = pd.DataFrame(runs).mean()
+    return pd.DataFrame(rows).T
 
 
 def clean(replicates: int = 60) -> pd.DataFrame:
@@ -131,12 +150,13 @@ def _bearings(rng: np.random.Generator) -> tuple[sn.SNData, float, float]:
     return on_a_line(3, scatter.rvs(10, rng), (1e5, 1e6)), 3e5, line(3, 3e5) * np.exp(scatter.ppf(0.1))
 
 
-def _sharp_limit(rng: np.random.Generator) -> tuple[sn.SNData, float, float]:
-    """Twenty specimens on a line that scatters by 4%, down to a limit that scatters by 10%."""
+def _sharp_limit(rng: np.random.Generator, spread: float = 0.1) -> tuple[sn.SNData, float, float]:
+    """Twenty specimens on a line that scatters by 4%, down to a limit that scatters by `spread`."""
     stress = np.resize([480, 390, 320, 290, 270, 250, 230], 20)
     life = 1e4 * (stress * np.exp(-0.04 * rng.normal(size=20)) / 500) ** (-1 / 0.14)
-    life[stress < 260 * np.exp(0.1 * rng.normal(size=20))] = np.inf
-    return sn.SNData(stress, np.minimum(life, RUNOUT), life < RUNOUT), RUNOUT, 260 * np.exp(0.1 * stats.norm.ppf(0.1))
+    life[stress < 260 * np.exp(spread * rng.normal(size=20))] = np.inf
+    true = 260 * np.exp(spread * stats.norm.ppf(0.1))
+    return sn.SNData(stress, np.minimum(life, RUNOUT), life < RUNOUT), RUNOUT, true
 
 
 def _noisier(rng: np.random.Generator) -> tuple[sn.SNData, float, float]:
@@ -153,7 +173,8 @@ def _tight_library() -> sn.Library:
 UNLIKE = {
     "bearings": (_bearings, lambda: {}),
     "bearings, stated to be Weibull": (_bearings, lambda: {"distribution": "weibull"}),
-    "sharp limit": (_sharp_limit, lambda: {}),
+    "sharp limit, 8%": (partial(_sharp_limit, spread=0.08), lambda: {}),
+    "sharp limit, 10%": (_sharp_limit, lambda: {}),
     "tight library": (_noisier, lambda: {"library": kept("odd/tight library", _tight_library)}),
 }
 
@@ -161,19 +182,18 @@ UNLIKE = {
 def _unlike(name: str, replicate: int) -> dict[str, float]:
     simulate, options = UNLIKE[name]
     data, life, true = simulate(np.random.default_rng(replicate))
-    fit = sn.fit_learnt(data, seed=replicate, **options(), **QUIET)
-    covers = fit.design_curve(cycles=life)["stress"][0] <= true
-    doubted = bool(fit.doubts or fit.diagnostics.problems)
-    return {"covers": 100.0 * covers, "doubted": 100.0 * doubted, "covers or doubted": 100.0 * (covers or doubted)}
+    fit = sn.fit(data, seed=replicate, **options(), **QUIET)
+    ours = fit.design_curve(cycles=life)["stress"][0]
+    found = {"covers": 100.0 * (ours <= true), "ok": 100.0 * fit.ok, "share": ours / true}
+    if name.startswith("sharp") and fit.data.n_runouts:
+        summary = fit.woehler()
+        for row, value in {"TN": np.exp(2 * stats.norm.ppf(0.9) * 0.04 / 0.14), "TS": (260 / true) ** 2}.items():
+            found[f"{row} holds"] = 100.0 * (summary["lower"][row] < value < summary["upper"][row])
+    return found
 
 
-def _doubts(series_number: int) -> list[str]:
-    return [each.kind for each in sn.fit_learnt(published_series()[series_number].data, seed=1, **QUIET).doubts]
-
-
-def unlike(replicates: int = 100, real_series: int = 200) -> pd.DataFrame:
-    kinds = [kind for i in range(real_series) for kind in kept(f"odd/doubts {i}", partial(_doubts, i))]
-    print("Percent of real series with each doubt:", (100 * pd.Series(kinds).value_counts() / real_series).to_dict())
+def unlike(replicates: int = 200) -> pd.DataFrame:
+    """`share` is the design value over the true one."""
     runs = {name: [kept(f"odd/{name} {r}", partial(_unlike, name, r)) for r in range(replicates)] for name in UNLIKE}
     return pd.DataFrame({name: pd.DataFrame(rows).mean() for name, rows in runs.items()}).T
 
@@ -200,7 +220,7 @@ def groups(replicates: int = 25, of_the_average: int = 6) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-STUDIES = {study.__name__: study for study in (early, weak, clean, real, unlike, groups)}
+STUDIES = {study.__name__: study for study in (early, unlike, likelihood, cost, clean, real, groups)}
 
 if __name__ == "__main__" and have_real_data():
     warnings.simplefilter("ignore", sn.SNCurveWarning)

@@ -1,6 +1,6 @@
-"""The strain-life fit: its priors, its constants and bounds on real welds, its calibration and its time.
+"""The strain-life fit: its constants, its bounds on real series, its calibration and its time.
 
-Run `python benchmarks/strain_life_study.py [prior] [sae] [welds] [sbc] [time]`.
+Run `python benchmarks/strain_life_study.py [sae] [alloys] [welds] [printed] [sbc] [time]`.
 """
 
 import sys
@@ -11,7 +11,6 @@ from timeit import repeat
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import softmax
 from shared import SHARED, have_real_data, machine
 
 import sncurve as sn
@@ -28,11 +27,10 @@ from sncurve.sampling.draws import SamplerOptions
 from sncurve.sampling.program import own_source
 
 MODULUS = 208_000
-LEARNT = ("sigma_f", "epsilon_f", "c", "scatter")
 
 
 def weld_series(folds: tuple[int, ...], least: int) -> list[pd.DataFrame]:
-    """The priors are learnt on fold 0, which is the studies with even numbers."""
+    """Fold 0 is the studies with even numbers."""
     table = pd.read_csv(SHARED / "data" / "strain_life" / "welds.csv")
     table = table[(table["study"] % 2).isin(folds)]
     return [rows for _, rows in table.groupby("series") if len(rows) >= least]
@@ -50,24 +48,46 @@ def tests_of(rows: pd.DataFrame) -> StrainTests:
     return StrainTests(data, np.full(len(data), np.nan), MODULUS)
 
 
-def quick_draws(tests: StrainTests, rng: np.random.Generator) -> tuple[StrainPosterior, np.ndarray]:
-    """Logs of the quantities, by importance sampling."""
-    posterior = StrainPosterior(tests, priors.strain_marginals(Prior(), MODULUS), priors.held_logs({}, MODULUS))
-    proposal = stats.multivariate_t(*posterior.peak(), df=5, seed=rng)
-    sampled = proposal.rvs(4000)
-    chosen = rng.choice(len(sampled), 1000, p=softmax(posterior.value(sampled) - proposal.logpdf(sampled)))
-    return posterior, posterior.logs(sampled[chosen])
+# Invented alloys with constants typical of their kind: the modulus, sigma_f, b, epsilon_f and c.
+ALLOYS = {
+    "steel": (205_000, 1100, -0.095, 0.45, -0.56),
+    "aluminium": (71_000, 1466, -0.143, 0.262, -0.619),
+    "titanium": (115_000, 1800, -0.1, 0.8, -0.7),
+    "nickel": (210_000, 2000, -0.11, 0.9, -0.7),
+}
 
 
-def prior(rounds: int = 8) -> pd.DataFrame:
-    """Each prior is set to the median and the spread of the series' posteriors, over and over."""
-    rng = np.random.default_rng(0)
-    for _ in range(rounds):
-        logs = np.concatenate([quick_draws(tests_of(rows), rng)[1] for rows in weld_series((0,), 5)])
-        for name in LEARNT:
-            low, middle, high = np.quantile(logs[:, QUANTITIES.index(name)], [0.16, 0.5, 0.84])
-            priors.DEFAULTS[name] = (np.exp(middle), (high - low) / 2)
-    return pd.DataFrame(priors.DEFAULTS, ["median", "spread"]).T
+def alloys(replicates: int = 60) -> pd.DataFrame:
+    """How often each constant's 90% interval holds, from twelve tests with no stresses. Each heat differs by 10%."""
+    rows, grid = {}, np.linspace(0, 25, 3000)
+    for name, (modulus, *typical) in ALLOYS.items():
+        holds = []
+        for replicate in range(replicates):
+            rng = np.random.default_rng(replicate)
+            true = sigma_f, b, epsilon_f, c = typical * np.exp(0.1 * rng.normal(size=4))
+            curve = np.logaddexp(np.log(sigma_f / modulus) + b * grid, np.log(epsilon_f) + c * grid)
+            strains = np.interp(np.log(2 * np.geomspace(200, 1e6, 6)), grid, curve).repeat(2)
+            reversals = np.exp(np.interp(0.05 * rng.normal(size=12) - strains, -curve, grid))
+            tests = StrainTests(sn.SNData(np.exp(strains), reversals / 2), np.full(12, np.nan), modulus)
+            found = strain_life(tests, Prior(), {}, SamplerOptions(4, 400, replicate, "embedded")).constants[:4]
+            holds.append((found["lower"] < true) & (true < found["upper"]))
+        rows[name] = 100 * pd.DataFrame(holds).mean()
+    return pd.DataFrame(rows).T
+
+
+def printed() -> pd.DataFrame:
+    """Printed metals without their lowest strains. A life that reaches the stop count is taken as a runout."""
+    table, below = pd.read_csv(SHARED / "data" / "strain_life" / "printed_metals.csv"), []
+    for _, rows in table.groupby("series"):
+        data = sn.SNData(rows["strain_amplitude"], rows["cycles"], ~(rows["cycles"] >= rows["stop_count"]))
+        tests = StrainTests(data, np.full(len(data), np.nan), 1000 * rows["modulus_GPa"].fillna(110).iloc[0])
+        low = data.stress <= np.quantile(data.stress, 0.25)
+        if (low & data.failed).any() and not low.all():
+            fit = strain_life(tests.only(subset(data, ~low)), Prior(), {}, SamplerOptions(4, 1000, 1, "embedded"))
+            left = subset(data, low & data.failed)
+            bounds = [design_curve(fit, *basis, left.cycles)["stress"] for basis in ((0.9, 0.9), (0.99, 0.95))]
+            below += list((left.stress < np.array(bounds)).T)
+    return pd.DataFrame([[len(below), *100 * np.mean(below, axis=0)]], columns=["left_out", "R90C90", "R99C95"])
 
 
 def split(rows: pd.DataFrame) -> tuple[StrainTests, sn.SNData]:
@@ -84,14 +104,14 @@ def sae() -> pd.DataFrame:
 
 
 def welds() -> pd.DataFrame:
-    """Series of eight or more: all as they are, and those of fold 1 without their lowest strains."""
+    """Series of eight or more: as they are, and without their lowest strains."""
     sampling = SamplerOptions(4, 1000, 1, "embedded")
     fits = [strain_life(tests_of(rows), Prior(), {}, sampling) for rows in weld_series((0, 1), 8)]
     physical = [
         not fit.problems and -0.25 < fit.median_set["b"] < -0.03 and -1.2 < fit.median_set["c"] < -0.25 for fit in fits
     ]
     below = []
-    for kept, left in map(split, weld_series((1,), 8)):
+    for kept, left in map(split, weld_series((0, 1), 8)):
         fit = strain_life(kept, Prior(), {}, sampling)
         bounds = [design_curve(fit, *basis, left.cycles)["stress"] for basis in ((0.9, 0.9), (0.99, 0.95))]
         below += list((left.stress < np.array(bounds)).T)
@@ -146,7 +166,7 @@ def time() -> pd.DataFrame:
     return pd.DataFrame({"ratio": [ours / average]})
 
 
-STUDIES = {study.__name__: study for study in (sae, welds, sbc, time, prior)}
+STUDIES = {study.__name__: study for study in (sae, alloys, welds, printed, sbc, time)}
 
 if __name__ == "__main__" and have_real_data():
     warnings.simplefilter("ignore", sn.SNCurveWarning)

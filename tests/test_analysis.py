@@ -152,7 +152,7 @@ def test_report_writes_every_file_again_from_the_saved_analysis_alone(flags, run
     two("lot", "A", "B").to_csv(source, index=False)
     pd.DataFrame(BLOCK).to_csv(tmp_path / "block.csv", index=False)
     first, second = tmp_path / "first", tmp_path / "second"
-    run("fit", source, *flags, "--leave-out", "3=slipped in the grip", "--title", "FitRequest 9", "--out", first)
+    run("fit", source, *flags, "--leave-out", "3=slipped in the grip", "--title", "Job 9", "--out", first)
     source.unlink()
     run("report", first / "fit.nc", "--out", second)
     files = sorted(path.relative_to(first) for path in first.rglob("[!.]*.*"))
@@ -169,7 +169,7 @@ def test_report_writes_every_file_again_from_the_saved_analysis_alone(flags, run
     kept = [each for each in sn.load(first / "fit.nc").findings if isinstance(each, sn.SpectrumLife)]
     assert [each.design_cycles for each in kept] == [life["design_cycles"]]
     run("report", first / "fit.nc")
-    assert all(words in text_of(first / "report.html") for words in ("FitRequest 9", life["answer"]))
+    assert all(words in text_of(first / "report.html") for words in ("Job 9", life["answer"]))
     assert ("FAT " in run("predict", first / "fit.nc", *group)[1]) == ("--weld" in flags)
 
 

@@ -55,7 +55,7 @@ FLAGS = {
     "--at": "R=0.2",
     "--title": "Bracket",
     "--diagnostics": None,
-    "--about": "FitRequest=7",
+    "--about": "Job=7",
     "--logo": "LOGO",
     "--skip-rows": "3",
 }

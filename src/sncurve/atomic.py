@@ -27,8 +27,9 @@ def write_atomically(path: str | PathLike[str], content: Content) -> Path:
     return Path(path)
 
 
-def write_together(contents: Mapping[Path, Content]) -> None:
-    """Replace several files, each with bytes or a copy of a file. If one fails, those already replaced are put back."""
+def write_together(contents: Mapping[Path, Content], moves: Mapping[Path, Path] | None = None) -> None:
+    """Replace several files, after some `moves` of others. If one step fails, those before it are taken back."""
+    moved: dict[Path, Path] = {}
     staged: dict[Path, Path] = {}
     earlier: dict[Path, Path | None] = {}
     try:
@@ -41,13 +42,16 @@ def write_together(contents: Mapping[Path, Content]) -> None:
                 os.fsync(file.fileno())
             if target.is_file():
                 shutil.copymode(target, staged[target])
+        for path, place in (moves or {}).items():
+            place.parent.mkdir(parents=True, exist_ok=True)
+            moved[path] = path.replace(place)
         for path, partial in staged.items():
             # The last file needs no way back, since nothing can fail after it.
             if len(earlier) < len(staged) - 1 and not path.is_dir():
                 earlier[path] = path.replace(_beside(path, "earlier")) if path.exists() else None
             partial.replace(path)
     except BaseException as error:
-        for target, kept in earlier.items():
+        for target, kept in (earlier | moved).items():
             with suppress(OSError):
                 if kept:
                     kept.replace(target)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
+from .answers.allowances import LIMIT_SCATTER
 from .answers.checking import check, checked
 from .answers.design import middle_scatter
 from .answers.record import FitRecord
@@ -18,7 +19,7 @@ from .arrays import Array
 from .data.dataset import is_pass_or_fail, tested_cycles
 from .data.scaling import scale
 from .data.terms import looks_scaled
-from .display import life_text, number
+from .display import life_text
 from .errors import SNCurveError
 from .kinds.average.members import FEW, SCATTERS
 from .kinds.average.record import AverageRecord
@@ -27,11 +28,11 @@ from .kinds.joint.record import JointRecord
 from .kinds.learnt.record import LearntRecord
 from .kinds.learnt.trend import trend_verdict
 from .kinds.strain.record import StrainRecord
-from .learnt.apart import apart_doubt, find_early_failures, without_rows
+from .learnt.apart import apart_doubt, find_early_failures, weak_parts, without_rows
 from .learnt.approximation import approximate
 from .learnt.density import LearntPosterior
 from .ml.ranking import rank
-from .notes import AVERAGE, LEARNT, Message, Note, doubt
+from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt
 from .priors.mode import prior_conflict
 from .sampling.records import BayesRecord
 
@@ -41,11 +42,6 @@ _FOREIGN = 0.002
 _MISFIT = 0.002
 # With so many failures the library should not move the median by this much.
 _MANY, _NOTICEABLE = 100, 0.025
-# A scatter is wide if this share of the library's curves have less.
-_WIDE = 0.93
-# A limit is sharp if no failure comes within this factor of the stop count. It scatters widely if runouts and failures
-# overlap by so many of the curve's own standard deviations.
-_GAP, _OVERLAP = 3.0, 1.0
 _MOST_BANDS, _LEAST_IN_A_BAND = 8, 3
 _OWN_TESTS = Message("compare it with ", AVERAGE, ", which rests on your tests alone.")
 
@@ -79,7 +75,7 @@ def unit_of_life(fit: BayesRecord) -> Iterator[Note]:
         )
 
 
-@check(LearntRecord, "mere doubt")
+@check(LearntRecord, "allowed for")
 def unlike_the_library(fit: Any) -> Iterator[Note]:
     """A doubt for the slope or the scatter, if the library's curves hardly ever have the fitted one."""
     before, after = fit.features
@@ -90,42 +86,23 @@ def unlike_the_library(fit: Any) -> Iterator[Note]:
             yield doubt(
                 "unlike_library",
                 f"The {name} is about {np.exp(fitted):.2g}, and nearly all of the library's curves have {low:.2g} to "
-                f"{high:.2g}. So the library may not suit these tests. Check their units, and ",
+                f"{high:.2g}. So it has given way to the tests, and the bounds are wider. Check the units, and ",
                 _OWN_TESTS,
             )
 
 
-@check(LearntRecord, "mere doubt")
-def wide_scatter(fit: Any) -> Iterator[Note]:
-    """A doubt where the library holds the scatter down: of the whole series, or of its fatigue limit."""
-    if {"scatter", "sigma"} & set(fit.wanted.ranges):
-        return
-    before, after = fit.features
-    log_sigma = np.median(after[:, 1])
-    sigma, data = float(np.exp(log_sigma)), fit.data
-    if _WIDE < (before[:, 1] < log_sigma).mean() < 1 - _FOREIGN:
-        yield doubt(
-            "wide_scatter",
-            f"These tests scatter by {sigma:.0%} in strength, more than nearly all of the library's series. The "
-            f"library "
-            "pulls that down, so the bounds may be too high. If such scatter is usual, as for bearings, state it with "
-            "`prior=` and `distribution=`, or ",
-            _OWN_TESTS,
-            scatter=sigma,
+@check(LearntRecord | AverageRecord, "allowed for")
+def limit_scatters(fit: BayesRecord) -> Iterator[Note]:
+    """Where tests outlast every failure the curve levels off, and a limit may scatter more than finite lives do."""
+    data = fit.data
+    last = data.cycles_upper[data.failed].max()
+    # A stated scatter is that of the limit too.
+    if (data.cycles > last).any() and not is_pass_or_fail(data) and not fit.wanted.ranges.keys() & set(SCATTERS):
+        text = (
+            f"Beyond the longest failure, at {life_text(last, 3)}, the design values allow for a fatigue limit that "
+            "scatters more than the finite lives do. More tests near the limit would narrow that."
         )
-    elif data.n_runouts and not is_pass_or_fail(data):
-        lasted, broke = data.stress[~data.failed].max(), data.stress[data.failed].min()
-        longest = data.cycles[~data.failed & (data.stress == lasted)].max()
-        # Only a failure well short of the runouts shows that the specimens differ in their limits.
-        is_sharp = data.cycles_upper[data.failed].max() < longest / _GAP
-        if is_sharp and np.log(lasted / broke) > _OVERLAP * sigma:
-            yield doubt(
-                "limit_scatter",
-                f"A specimen ran out at {number(lasted)} while another failed at {number(broke)}, and none failed near "
-                "the stop count. So the fatigue limit is sharp, and scatters more than the finite lives do. The learnt "
-                "curve has one scatter for both, so near the limit its bounds may be too high. Test more specimens "
-                "there.",
-            )
+        yield allowance(LIMIT_SCATTER, text, scatter=middle_scatter(fit))
 
 
 @check(LearntRecord, "mere doubt")
@@ -272,13 +249,13 @@ def scatter_is_shown(fit: BayesRecord) -> list[Note]:
     return [doubt("scatter_unknown", cause, " Use ", LEARNT, stated)]
 
 
-@check(FitRecord, "mere doubt")
+@check(FitRecord, "allowed for")
 def specimens_stand_apart(fit: FitRecord) -> list[Note]:
     apart = find_early_failures(fit.data)
-    return [apart_doubt(apart, fit.data, fit)] if apart else []
+    return [apart_doubt(apart, fit.data), weak_parts(apart, fit.data)] if apart else []
 
 
-check(JointRecord, "mere doubt")(apart_in_programme)
+check(JointRecord, "allowed for")(apart_in_programme)
 
 
 def examined(fit: Any) -> Any:

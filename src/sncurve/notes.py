@@ -109,7 +109,8 @@ STRAIN_LIFE = Remedy("fit_strain_life", {"strain_life": True})
 
 # A problem means that the answer is not to be trusted, and a doubt that something must be settled first. An assumption
 # is what the fit takes on trust, and a choice what the user said of the file. Advice comes with a remedy.
-Weight = Literal["problem", "doubt", "assumption", "choice", "advice", "remark"]
+# An allowance is something unknown for which the numbers have been lowered.
+Weight = Literal["problem", "doubt", "allowance", "assumption", "choice", "advice", "remark"]
 # How a note starts where notes of several weights are listed together.
 _LABELS: dict[Weight, str] = {"doubt": "Doubt: ", "choice": "As asked: "}
 
@@ -151,6 +152,7 @@ def note(weight: Weight, kind: str, *parts: str | Remedy, **facts: Any) -> Note:
 
 problem = partial(note, "problem")
 doubt = partial(note, "doubt")
+allowance = partial(note, "allowance")
 assumption = partial(note, "assumption")
 choice = partial(note, "choice")
 
@@ -197,7 +199,7 @@ class Verdict:
 
     @property
     def assumptions(self) -> tuple[Note, ...]:
-        return self.of("assumption", "choice")
+        return self.of("allowance", "assumption", "choice")
 
     @property
     def word(self) -> str:

@@ -3,9 +3,10 @@
 import os
 import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import closing, contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -43,7 +44,9 @@ def as_they_finish(
     """Each task's position, and a function that gives its result or raises its error. No result is kept."""
     waiting = {} if executor is None else {executor.submit(task): position for position, task in enumerate(tasks)}
     finished = (
-        enumerate(tasks) if executor is None else ((waiting.pop(each), each.result) for each in as_completed(waiting))
+        enumerate(tasks)
+        if executor is None
+        else ((waiting.pop(each), each.result) for each in _completed(set(waiting)))
     )
     try:
         with progress_bar(label, len(tasks)) as advance:
@@ -70,3 +73,15 @@ def in_threads(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
         # The context holds NumPy's settings for floating-point errors.
         futures = [pool.submit(copy_context().run, work, item) for item in items]
     return [future.result() for future in futures]
+
+
+def _completed(futures: set[Future[T]]) -> Iterator[Future[T]]:
+    """Like `as_completed`. On Windows, Ctrl-C cannot interrupt a wait that has no time limit."""
+    done: SimpleQueue[Future[T]] = SimpleQueue()
+    left = len(futures)
+    while futures:
+        futures.pop().add_done_callback(done.put)
+    while left:
+        with suppress(Empty):
+            yield done.get(timeout=0.5)
+            left -= 1

@@ -36,8 +36,8 @@ class Here:
 def fitted(job):
     """It carries what it was made from."""
     return results.Fitted(
-        job.file.name,
-        repr((job.file.content, job.read_options, job.reliability)).encode(),
+        job.source.name,
+        repr((job.source.content, job.read_options, job.reliability)).encode(),
         Verdict(),
         None,
         (),
@@ -148,12 +148,10 @@ def test_the_shelf_gives_back_what_it_was_given(tab, tmp_path, monkeypatch):
 
 def test_a_reopened_analysis_keeps_its_terms_and_its_record_when_it_is_fitted_again(tmp_path):
     data = sn.read(sn.example("steel_like"), tested_ratio=0.1, leave_out={5: "failed in the grip"})
-    path = sn.save(
-        sn.fit_learnt(data, seed=1, progress=False), tmp_path / "old.nc", about={"Rig": "4", "FitRequest": "7"}
-    )
+    path = sn.save(sn.fit_learnt(data, seed=1, progress=False), tmp_path / "old.nc", about={"Rig": "4", "Job": "7"})
     tab = Tab(Here())
     asyncio.run(tab.do("open", {}, partial(tab.open, Upload(path.name, path.read_bytes()))))
     name, content = results.download("fit.nc", results.fitted(tab.state.job()), (), tab.state.form, None)
     again = opened(name, content)
     assert (again.fit.data.series, again.fit.data.tested_ratio, len(again.fit.data)) == ("steel_like.csv", 0.1, 13)
-    assert all(words in str(again.cover.about) for words in ("'Rig': '4'", "'FitRequest': '7'", "failed in the grip"))
+    assert all(words in str(again.cover.about) for words in ("'Rig': '4'", "'Job': '7'", "failed in the grip"))

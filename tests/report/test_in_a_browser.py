@@ -46,7 +46,7 @@ def inputs(tmp_path, monkeypatch):
 def test_nothing_overflows_or_runs_and_the_first_printed_page_stands_alone(kind, inputs, run, browser):
     from pypdf import PdfReader
 
-    cover = ("--title", NASTY, "--about", "FitRequest=J-1042", "--about", "Material=simulated", "--logo", "logo.svg")
+    cover = ("--title", NASTY, "--about", "Job=J-1042", "--about", "Material=simulated", "--logo", "logo.svg")
     assert run("fit", *KINDS[kind], *cover, "--out", "out")[0] == (3 if kind == "untrusted" else 0)
     address, events, page = Path("out/report.html").resolve().as_uri(), [], browser.new_page()
     kept = Path(os.environ.get("SNCURVE_PICTURES", "."))

@@ -10,7 +10,7 @@ from ..answers import tables
 from ..answers.design import Basis, all_problems
 from ..answers.equation import Equation, Formula, model_formula, parsed, units_sentence, which_curve
 from ..arrays import Array, fraction, significant
-from ..data.dataset import SNData, tested_cycles
+from ..data.dataset import tested_cycles
 from ..display import life_text
 from ..errors import FitError
 from ..notes import Note
@@ -52,7 +52,8 @@ class DesignFormula(Formula):
     lives: tuple[float, float]
     gap: float
     problems: tuple[Note, ...]
-    data: SNData
+    fit: FitRecord
+    basis: Basis
 
     def as_record(self) -> dict[str, object]:
         """For JSON."""
@@ -123,11 +124,12 @@ def design_formula(fit: FitRecord, basis: Basis) -> DesignFormula:
     ends = tested_cycles(fit.data)
     note = (
         f"It lies on or below the {basis.name} design curve from {life_text(ends[0])} to {life_text(ends[1])}, by at "
-        f"most {max(gap, 0.1):.1f}%. Do not use it outside those lives. {units_sentence(fit)}"
+        f"most {max(gap, 0.1):.1f}%. It is for constant amplitudes within those lives; for a spectrum, export it. "
+        f"{units_sentence(fit)}"
     )
     if problems := all_problems(fit, basis):
         note = f"DO NOT TRUST THIS FIT. {note}"
-    return DesignFormula("S", parsed(lines.written, 6), note, lines, ends, gap, problems, fit.data)
+    return DesignFormula("S", parsed(lines.written, 6), note, lines, ends, gap, problems, fit, basis)
 
 
 def curve_formula(fit: FitRecord, p: float = 0.5) -> Formula:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
 from ..arrays import Array, frozen
+from ..models.distributions import Distribution
 from ..models.model import Model
 
 _STRIDE = 23
@@ -143,6 +144,8 @@ class Part:
         """Each draw's answers, in a row."""
         if self.model.single_error:
             return question.answer(self.model, self.theta[:, None, :])
+        if question.stress.ndim > 1:
+            return question.answer(self.model.for_many_draws(), self.theta[:, None, :])
         points = np.array([question.p, question.stress, question.life], dtype=float)
         return _remembered(self, question.unknown, points.tobytes())
 
@@ -163,6 +166,13 @@ def _remembered(part: Part, unknown: Unknown, points: bytes) -> Array:
     return frozen(question.answer(part.model.for_many_draws(), part.theta[:, None, :]))
 
 
+class Adjustment(Protocol):
+    """Something that changes every answer of a pool: an allowance, or the way from a specimen to a part."""
+
+    def draws(self, question: Question, pool: "Pool") -> Array:
+        """Each draw's answers, from those of the pool without it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Pool:
     """A weighted sample of whole curves. Every answer is a quantile of it, so all answers agree with one another.
@@ -171,6 +181,7 @@ class Pool:
     """
 
     parts: tuple[Part, ...]
+    adjustments: tuple[Adjustment, ...] = ()
 
     @cached_property
     def weights(self) -> Array:
@@ -179,8 +190,30 @@ class Pool:
         return weights / weights.sum()
 
     def draws(self, question: Question) -> Array:
-        """Each draw's answers, in a row."""
-        return np.concatenate([self._draws(part, question) for part in self.parts])
+        """Each draw's answers, in a row. The question's stress may have a row for each draw."""
+        if self.adjustments:
+            return self.adjustments[-1].draws(question, self._before_the_last)
+        if question.stress.ndim == 1:
+            return np.concatenate([self._draws(part, question) for part in self.parts])
+        stresses = np.split(question.stress, np.cumsum([len(part.theta) for part in self.parts])[:-1])
+        pairs = zip(self.parts, stresses, strict=True)
+        return np.concatenate([self._draws(part, replace(question, stress=own)) for part, own in pairs])
+
+    @cached_property
+    def _before_the_last(self) -> "Pool":
+        return Pool(self.parts, self.adjustments[:-1])
+
+    def adjusted(self, *adjustments: Adjustment) -> "Pool":
+        return Pool(self.parts, (*self.adjustments, *adjustments)) if adjustments else self
+
+    def in_turn(self, values: Array) -> Array:
+        """A row of `values` for each draw, which take them in turn."""
+        return values[np.arange(len(self.weights)) % len(values)]
+
+    @property
+    def distribution(self) -> Distribution:
+        """The one whose scale every `z` is on."""
+        return self.parts[0].model.distribution
 
     def quantiles(self, question: Question, probabilities: Sequence[float]) -> Array:
         """A row of answers for each probability."""
@@ -213,7 +246,7 @@ class Pool:
         step = math.ceil(len(self.weights) / size)
         if step == 1:
             return self
-        return Pool(tuple(Part(part.model, part.theta[::step], part.weight) for part in self.parts))
+        return Pool(tuple(Part(part.model, part.theta[::step], part.weight) for part in self.parts), self.adjustments)
 
     def evenly(self, size: int) -> Array:
         """The positions of `size` draws that stand for the pool with equal weights."""
@@ -227,10 +260,15 @@ class Pool:
 
     def _draws(self, part: Part, question: Question) -> Array:
         draws = part.answers(question)
-        own, leading = part.model.distribution, self.parts[0].model.distribution
+        own, leading = part.model.distribution, self.distribution
         if question.unknown == "z" and own.name != leading.name:
             with np.errstate(all="ignore"):
                 return leading.from_tails(own.log_cdf(draws), own.log_sf(draws))
         if question.unknown == "stress" and not part.model.has_floor:
             return np.where(np.isposinf(question.life), -np.inf, draws)
         return draws
+
+
+def even_shares(count: int, size: int = 509) -> Array:
+    """`count` rows that each fill 0 to 1 evenly, in orders of their own. They stand for random numbers."""
+    return (np.random.default_rng(0).permuted(np.tile(np.arange(size), (count, 1)), axis=1) + 0.5) / size

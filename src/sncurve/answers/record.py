@@ -68,6 +68,10 @@ class FitRecord(ABC):
     def answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
         """The estimate at each point, and a row of bounds for each tail probability."""
 
+    def design_bound(self, question: Question, tail: float, method: str | None = None) -> Array:
+        """A lower bound that holds as often as it says."""
+        return self.answer(question, [tail], method)[1][0]
+
     @property
     @abstractmethod
     def problems(self) -> tuple[Note, ...]:
@@ -93,6 +97,11 @@ class FitRecord(ABC):
     @property
     def advice(self) -> tuple[Note, ...]:
         """What is worth a look, though it puts nothing in doubt."""
+        return ()
+
+    @property
+    def allowed(self) -> tuple[Note, ...]:
+        """What its design values have been lowered for."""
         return ()
 
     @property
@@ -130,11 +139,6 @@ class FitRecord(ABC):
     @property
     def caveat(self) -> str:
         """What the coverage studies in docs/validation.md mean for a reader of its bounds."""
-        return ""
-
-    @property
-    def weak_parts(self) -> str:
-        """If its bounds allow for a share of weak parts, a sentence on them."""
         return ""
 
     @property

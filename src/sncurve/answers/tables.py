@@ -37,7 +37,7 @@ def design_curve(
     tail = 1 - fraction("confidence", confidence)
     lives = tested_lives(fit) if cycles is None else cycles
     inputs, question = fit.ask("stress", p=p, cycles=lives)
-    stress = fit.in_user_units(question, fit.answer(question, [tail], method)[1][0])
+    stress = fit.in_user_units(question, fit.design_bound(question, tail, method))
     outside = fit.outside(inputs) | fit.far(stress)
     return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": outside})
 
@@ -49,7 +49,7 @@ def design_life(
     p = 1 - fraction("reliability", reliability)
     tail = 1 - fraction("confidence", confidence)
     inputs, question = fit.ask("life", p=p, stress=stress)
-    lives = fit.in_user_units(question, fit.answer(question, [tail], method)[1][0])
+    lives = fit.in_user_units(question, fit.design_bound(question, tail, method))
     shortest, longest = tested_cycles(fit.data)
     outside = fit.outside(inputs) | (lives > longest * MARGIN) | (lives * MARGIN < shortest)
     return pd.DataFrame({"stress": inputs["stress"], "cycles": lives, "extrapolated": outside})

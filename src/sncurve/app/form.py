@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..arrays import significant
+from ..arrays import several, significant
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import BasisOptions
 from ..errors import DataError
@@ -14,6 +14,7 @@ from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
 from ..notes import Message, message_of
 from ..options import Option, options_of
+from ..reading.cells import shown
 from ..reading.numerals import typed_number, typed_numbers, typed_whole
 from ..reading.sources import Upload
 
@@ -54,6 +55,17 @@ class Panel(NamedTuple):
                 values[name] = value_of(declared, form[key], cycles_in_a_life)
         return values
 
+    def typed_as(self, options: Mapping[str, Any]) -> dict[str, str] | None:
+        """What its fields would hold for these options, if it has a field for each."""
+        form: dict[str, str] = {}
+        for name, value in options.items():
+            declared = self.options.get(key := f"{self.name}-{name}")
+            if declared is None or len(several(value)) != 1 or isinstance(value, Mapping) or declared.unit:
+                return None
+            text = "yes" if value is True else str(shown(several(value)[0]))
+            form |= {f"{key}-name": text, key: ""} if declared.shape == "named" else {key: text}
+        return form
+
 
 _OF_THE_JOB = (*options_of(BasisOptions), "seed")
 QUESTIONS = {
@@ -62,7 +74,8 @@ QUESTIONS = {
     if each.button
 }
 EXPORT = Panel("export", ExportOptions, _OF_THE_JOB)
-PANEL_FIELDS = {key: each for panel in (*QUESTIONS.values(), EXPORT) for key, each in panel.options.items()}
+PANELS = {**QUESTIONS, EXPORT.name: EXPORT}
+PANEL_FIELDS = {key: each for panel in PANELS.values() for key, each in panel.options.items()}
 
 # An option that is a name with a value has a second field, for the name.
 NAME_FIELDS = [f"{key}-name" for key, each in PANEL_FIELDS.items() if each.shape == "named"]
@@ -88,15 +101,17 @@ def value_of(declared: Option, text: str, cycles_in_a_life: float = 1.0) -> Any:
 def _converted(declared: Option, text: str, cycles_in_a_life: float) -> Any:
     if declared.unit == "fraction":
         percent = declared.parse(text.rstrip("% "))
-        if not 1 <= percent < 100:
-            raise DataError(f"Give a percentage from 1 to below 100, such as 90, not {text}.")
+        if isinstance(percent, str):
+            return percent
+        if not (1 <= percent < 100 or percent == 0):
+            raise DataError(f"Give a percentage from 1 to below 100, not {text}.")
         return round(percent / 100, 12)
     value = declared.parse(text)
     return significant(value / cycles_in_a_life, 15) if declared.unit == "life" else value
 
 
 Form = Mapping[str, str]
-ABOUT = ("FitRequest", "Material", "Customer", "Prepared by")
+ABOUT = ("Job", "Material", "Customer", "Prepared by")
 # Every field that the page keeps, with what it holds at first.
 DEFAULTS = {
     "kind": "curve",

@@ -1,5 +1,7 @@
 """What the page shows of a file before it is fitted, and what carries over to a newer copy. This runs in a child."""
 
+import csv
+import io
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -18,21 +20,26 @@ from ..errors import DataError
 from ..files.export import csv_bytes
 from ..notes import message_of
 from ..reading import headers
-from ..reading.cells import Cell, shown
-from ..reading.interpreting import Reading, answered, interpreter, rows_in_words
+from ..reading.cells import Cell, Row, shown
+from ..reading.interpreting import Reading, answered, as_one_series, interpreter, rows_in_words
 from ..reading.layouts import choose_table
 from ..reading.numerals import numeral, rough
 from ..reading.options import Options, as_options
 from ..reading.questions import Choice, Questions, Unresolved
-from ..reading.selecting import edited
+from ..reading.selecting import edited, select
 from ..reading.sources import File, Upload
 from ..reading.strains import strain_interpreter
 from ..reading.table import Table
+from ..reading.text import read_text
 from ..reading.workbooks import OLD_EXCEL, ZIP
 from .wording import ROLES, described
 
 MOST_ROWS = 1200
 MOST_COLUMNS = 60
+# What the text is called that is typed into an empty table, or pasted.
+TYPED, PASTED = "typed.txt", "pasted.txt"
+EMPTY_TABLE = Upload(TYPED, b"Specimen\tStress (MPa)\tCycles\tResult (failure or runout)\n")
+
 _FATES = {**ROLES, "specimens": "Specimen", "remarks": "Remark", "groups": "Series", "not used": "Not used"}
 
 
@@ -42,6 +49,8 @@ class ShownColumn(NamedTuple):
     name: str | int
     position: int
     fate: str
+    # What its cells are in, if that is not what one would type, such as "× 1,000".
+    unit: str = ""
 
 
 class ShownRow(NamedTuple):
@@ -60,6 +69,10 @@ class Preview:
     row_count: int = 0
     # The number that a further specimen would have.
     next_row: int = 0
+    # The first row that was added on the page, and so can be deleted.
+    first_added: int = 0
+    # Whether an edit changes the text itself, since there is no file to list it against.
+    is_typed: bool = False
     sheets: Sequence[str] = ()
     cycles_in_a_life: float = 1.0
     # Empty unless the file was read.
@@ -69,6 +82,7 @@ class Preview:
     asks: Sequence[str] = ()
     doubts: Sequence[str] = ()
     choices: Sequence[Choice] = ()
+    ranked: bool = False
     # An option whose value only the user knows, and the answers that go with it.
     needs: str = ""
     so_far: Mapping[str, Any] = field(default_factory=dict)
@@ -81,12 +95,15 @@ def preview(
     file = File(upload.content, upload.name)
     options = as_options(read_options)
     standing = _as_it_stands(file, options)
+    if upload.name == TYPED and not standing.rows:
+        return standing
     try:
         if strains:
             found = answered(strain_interpreter(file, np.nan), options, "")
             return replace(_as_read(standing, found.reading, found.tests.data), cycles_in_a_life=1.0)
-        reading = answered(interpreter(file, aside), options, "")
-        return _as_read(standing, reading, reading.data if aside else reading.doubting())
+        interpret = interpreter(file, aside)
+        reading = answered(interpret if aside else as_one_series(interpret), options, "")
+        return _as_read(standing, reading, reading.data)
     except Unresolved as error:
         questions = error.questions
     except DataError as error:
@@ -95,6 +112,7 @@ def preview(
         standing,
         asks=questions.texts,
         choices=[choice._replace(when=_capital(choice.when) or "That is right") for choice in questions.choices],
+        ranked=questions.ranked,
         needs=questions.needs,
         so_far=dict(questions.so_far or {}),
     )
@@ -130,36 +148,87 @@ def table_in(file: File, options: Options) -> Table:
         return tables[0]
 
 
-def _as_it_stands(file: File, options: Options) -> Preview:
-    sheets: list[str] = []
+def _cells_of(file: File) -> Table | None:
+    """Text as it is split, for where the reader finds no table in it or passes over rows that are being typed."""
     try:
-        if file.content.startswith((ZIP, OLD_EXCEL)):
-            sheets = list(file.workbook.sheets)
+        rows = read_text(file.content, None).rows
+    except DataError:
+        return None
+    width = max((len(row.cells) for row in rows), default=0)
+    if width < 2:
+        return None
+    first, *others = [Row(row.number, [*row.cells, *[""] * (width - len(row.cells))]) for row in rows]
+    if any(map(numeral, first.cells)):
+        return Table(None, [first, *others], "\t", ())
+    return Table(list(map(str, first.cells)), others or [Row(first.number + 1, [""] * width)], "\t", ())
+
+
+def _editable(file: File, options: Options) -> tuple[Table | None, bool]:
+    """The table on the screen, and whether edits go into its text."""
+    if file.name == TYPED:
+        return _cells_of(file), True
+    try:
         table = table_in(file, options)
     except DataError:
+        return (None if file.content.startswith((ZIP, OLD_EXCEL)) else _cells_of(file)), True
+    is_whole = not options.wide and len(file.tables(options.sheet, options.encoding)) == 1
+    return table, file.name == PASTED and is_whole and not options.edits
+
+
+def retyped(upload: Upload, read_options: Mapping[str, Any], edits: Mapping[str, str]) -> Upload:
+    """The text with these edits in it. Every row keeps its number, and one that is cleared leaves an empty line."""
+    table = _editable(File(upload.content, upload.name), as_options(read_options))[0]
+    assert table is not None
+    rows = {row.number: row.cells for row in edited(table, edits).rows}
+    start = table.rows[0].number if upload.name != TYPED else 2
+    if table.headings:
+        rows[max(start - 1, 1)] = list(table.headings)
+    text = io.StringIO()
+    lines = (rows.get(number, []) for number in range(1, max(rows) + 1))
+    csv.writer(text, "excel-tab", lineterminator="\n").writerows(
+        list(map(shown, cells)) if any(cells) else [] for cells in lines
+    )
+    return Upload(upload.name, text.getvalue().encode())
+
+
+def _as_it_stands(file: File, options: Options) -> Preview:
+    sheets: list[str] = []
+    with suppress(DataError):
+        sheets = list(file.workbook.sheets) if file.content.startswith((ZIP, OLD_EXCEL)) else []
+    table, is_typed = _editable(file, options)
+    if table is None:
         return Preview(sheets=sheets)
+    first_added = 0 if is_typed else table.rows[-1].number + 1
     with suppress(DataError):
         table = edited(table, options.edits or {})
     filled = [
         i for i in range(table.width) if table.heading(i) != f"column {i}" or any(cell != "" for cell in table.cells(i))
     ]
-    columns = [ShownColumn(table.heading(i), table.name(i), i, "") for i in filled[:MOST_COLUMNS]]
+    lives = [i for i in filled if headers.score(table.heading(i), "cycles")]
+    units = {i: cycles_per_unit(table.heading(i)) for i in lives}
+    columns = [
+        ShownColumn(table.heading(i), table.name(i), i, "", f"× {units[i]:,.0f}" if units.get(i, 1) != 1 else "")
+        for i in filled[:MOST_COLUMNS]
+    ]
     rows = [
         ShownRow(row.number, [shown(row.cells[each.position]) for each in columns], "")
         for row in table.rows[:MOST_ROWS]
+        if any(cell != "" for cell in row.cells)
     ]
-    lives = [each.heading for each in columns if headers.score(each.heading, "cycles") and not options.lives]
-    return Preview(
-        columns, rows, len(table.rows), table.rows[-1].number + 1, sheets, cycles_per_unit(lives[0]) if lives else 1.0
-    )
+    next_row = table.rows[-1].number + bool(rows)
+    in_a_life = units[lives[0]] if lives and not options.lives else 1.0
+    return Preview(columns, rows, len(table.rows) * bool(rows), next_row, first_added, is_typed, sheets, in_a_life)
 
 
 def corrected(upload: Upload, read_options: Mapping[str, Any]) -> bytes:
     """The table with its edits, and without the rows that were left out, as CSV."""
     options = as_options(read_options)
-    table = edited(table_in(File(upload.content, upload.name), options), options.edits or {})
-    gone = {*(options.leave_out or {}), *several(options.skip_rows)}
-    rows = [[_as_number(cell) for cell in row.cells] for row in table.rows if row.number not in gone]
+    file = File(upload.content, upload.name)
+    table = select(edited(table_in(file, options), options.edits or {}), options)
+    with suppress(DataError):
+        gone = interpreter(file)(options).table.left_out
+        table = table.without([row.number for row in gone], "")
+    rows = [[_as_number(cell) for cell in row.cells] for row in table.rows]
     return csv_bytes(pd.DataFrame(rows, columns=list(map(table.heading, range(table.width))), dtype=object))
 
 

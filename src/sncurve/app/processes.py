@@ -10,10 +10,10 @@ from typing import Any
 
 from ..errors import SNCurveError, SNCurveWarning
 from ..jobs.workers import follow_parent
-from ..notes import message_of, wording
+from ..notes import Message, Remedy, joined, message_of, wording
 from ..reading.questions import Unresolved
 from ..tasks import watcher
-from .wording import described, in_words
+from .wording import in_words
 
 MOST_AT_ONCE = 3
 
@@ -125,7 +125,10 @@ def _serve(pipe: Connection, scratch: str, warm_up: Callable[[], object]) -> Non
         try:
             pipe.send(("done", task()))
         except Unresolved as error:
-            pipe.send(("failed", error.questions.worded(described)))
+            ways = [
+                part for each in error.questions.choices for part in (f"\nIf {each.when}: ", Remedy("", each.options))
+            ]
+            pipe.send(("failed", Message(joined(error.questions.texts), *ways)))
         except SNCurveError as error:
             pipe.send(("failed", message_of(error)))
         except Exception as error:

@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import several
-from ..data.dataset import SNData, identities
+from ..data.dataset import SNData, identities, specimen_names, verdict_on
 from ..data.terms import stress_title
 from ..data.units import cycles_per_unit
+from ..decisions.catalogue import DECISIONS
 from ..decisions.weld import SLOPE
 from ..display import label_of
 from ..fits.fit import Fit
 from ..fits.series import LearntFit
 from ..fits.several import GroupFits, JointFit
+from ..jobs.request import FitRequest
 from ..kinds.strain.record import StrainRecord
-from ..notes import Verdict
-from ..options import flag_of, options_of
+from ..notes import Verdict, spelled
+from ..options import options_of
 from ..reading.options import Options
-from ..report.analysis import Analysis
+from ..report.analysis import Analysis, Cover
 from ..results import record_of
 from .form import ABOUT
 
@@ -62,6 +64,9 @@ def stated_terms(analysis: Analysis) -> dict[str, Any]:
     terms = {name: value for name, value in tests[0].stated.items() if name in ("stress_is", "unit")}
     if len({each.tested_ratio for each in tests}) == 1 and tests[0].tested_ratio is not None:
         terms["tested_ratio"] = tests[0].tested_ratio
+    # The rebuilt table no longer shows what these were about.
+    if doubts := list(dict.fromkeys(str(spelled(each)) for data in tests for each in verdict_on(data).doubts)):
+        terms["doubts"] = doubts
     return terms | ({"series": tests[0].series} if isinstance(analysis.fit, Fit) else {})
 
 
@@ -82,13 +87,25 @@ def _rows(data: SNData) -> pd.DataFrame:
         rows["Status"] = np.where(data.failed, "failure", "runout")
     if (data.count > 1).any():
         rows["count"] = data.count
-    return pd.DataFrame(identities(data) | rows)
+    table = pd.DataFrame(identities(data) | rows)
+    if not (is_step := data.survived_share > 0).any():
+        return table
+    # A step test is written as its last two steps.
+    stress, life, stop = stress_title(data), data.cycles_label, data.cycles_upper[is_step]
+    table["specimen"] = specimen_names(data)
+    table.loc[is_step, life] = stop
+    lower = table[is_step].assign(**{stress: (data.stress * data.survived_share)[is_step], "cycles_upper": np.inf})
+    return pd.concat([lower, table]).sort_index(kind="stable")
 
 
 def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, str], list[str]]:
     """The tests, the fields, and sentences on what a new fit would not repeat."""
     fit, options, cover = analysis.fit, analysis.options, analysis.cover
-    form = {"title": cover.title} | {name: str(cover.about.get(name, "")) for name in ABOUT}
+    # A title that only names the file would go on to the next file.
+    is_own = (
+        not cover.title.startswith((Cover.title, *(each.title for each in DECISIONS.values()))) or "title" in options
+    )
+    form = {"title": cover.title if is_own else ""} | {name: str(cover.about.get(name, "")) for name in ABOUT}
     form["other_about"] = json.dumps(_other_about(analysis))
     if fit is None or (isinstance(fit, GroupFits) and not fit):
         return None, form, []
@@ -108,7 +125,7 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
         form |= {"kind": "groups", "by": by}
     elif isinstance(fit, JointFit):
         conditions = record_of(fit).conditions
-        table = table.assign(**{factor.name: factor.values for factor in conditions.with_lot})
+        table = table.assign(**{each.name: np.array(each.values)[table.index] for each in conditions.with_lot})
         called = record_of(fit).call.arguments
         fields = {"ratio": "ratio", "batch": "batch", "covariate": "covariates", "category": "categories"}
         form |= {"kind": "programme"} | {
@@ -124,7 +141,8 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
     if _CHANGES in _other_about(analysis):
         told.append("It cannot put back rows that were left out or edited. The title block lists those changes.")
     if others := sorted(set(options) - _CARRIED - {"seed"} - ({"fixed"} if options.get("weld") else set())):
-        told.append(f"A new fit here would not repeat {', '.join(map(flag_of, others))}.")
+        labels = [each.label.lower() for name, each in options_of(FitRequest).items() if name in others]
+        told.append(f"A new fit here would not repeat these settings: {', '.join(labels)}.")
     elif not options:
         told.append("This fit was made in Python, so a new fit here uses the page's own settings.")
     return table, form, told

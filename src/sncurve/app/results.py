@@ -37,6 +37,8 @@ from .form import EXPORT, QUESTIONS, Form, about_of
 from .preview import preview
 from .reopening import stated_terms, table_and_form
 
+OTHER_CONDITIONS = "Other conditions, as typed below"
+
 Shown = Sequence[Block | Picture]
 
 
@@ -106,10 +108,12 @@ def _result(name: str, analysis: Analysis) -> ShownFit:
     design = "" if dossier.verdict.problems else f" and the {analysis.basis.name} design curve"
     caption = f"The tests, with the median{design}."
     plot = Picture(dossier.png, caption) if dossier.png else None
-    subjects = list(dossier.series) if len(dossier.series) > 1 else []
     is_programme = isinstance(analysis.fit, JointFit)
+    subjects = list(dossier.series) + [OTHER_CONDITIONS] * is_programme
     sections = [*dossier.sections(), *dossier.further_plots()]
-    return ShownFit(name, b"".join(saved(analysis)), dossier.verdict, plot, sections, subjects, is_programme)
+    return ShownFit(
+        name, b"".join(saved(analysis)), dossier.verdict, plot, sections, subjects * (len(subjects) > 1), is_programme
+    )
 
 
 def _conditions(form: Form) -> dict[str, str]:
@@ -117,7 +121,7 @@ def _conditions(form: Form) -> dict[str, str]:
 
 
 def _subject(dossier: Dossier, form: Form) -> Fit:
-    if form["at"] and isinstance(joint := dossier.analysis.fit, JointFit):
+    if form["subject"] == OTHER_CONDITIONS and isinstance(joint := dossier.analysis.fit, JointFit):
         return joint.at(_conditions(form))
     if not dossier.series:
         raise DataError("No group could be fitted, so there is nothing to ask or to save.")
@@ -158,8 +162,6 @@ def download(
         cover=cover,
         options={**analysis.options, "diagnostics": True} if name == "diagnostics.html" else analysis.options,
     )
-    if form["at"] and isinstance(analysis.fit, JointFit):
-        analysis = replace(analysis, at=record_of(analysis.fit).conditions.setting(_conditions(form)))
     dossier = dossier_of(analysis)
     if name == "export":
         fit = _subject(dossier, form)

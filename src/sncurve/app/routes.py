@@ -1,5 +1,6 @@
 """The page's addresses. None of them names a place on the disk."""
 
+import json
 import time
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable
@@ -22,8 +23,9 @@ from ..reading.sources import Upload
 from ..report.writing import templates
 from ..version import __version__
 from .form import ABOUT, EXPORT, PANEL_FIELDS, QUESTIONS, understood
+from .preview import EMPTY_TABLE
 from .processes import Children
-from .state import Shelf, key_of
+from .state import Shelf
 from .tab import Tab
 from .wording import ROLES, SETTINGS, described, in_words
 
@@ -88,26 +90,31 @@ class Site:
         name = request.query_params.get("tab", "")
         is_new = name not in self.tabs
         tab = self._tab(name)
-        async with request.form(max_files=1, max_fields=200, max_part_size=2**13) as form, tab.turn:
+        async with request.form(max_files=1, max_fields=200, max_part_size=2**20) as form, tab.turn:
             fields = {key: value for key, value in form.items() if isinstance(value, str)}
-            if is_new and (own := self.shelf.folder / key_of(name)).exists():
+            if is_new and (own := self.shelf.last_of(name)):
                 await tab.do("open", {}, partial(tab.restore, own))
             elif is_new and action == "show" and self.first:
                 await tab.do("open", {}, partial(tab.open, self.first))
             if action in ("keep", "show"):
                 before = tab.state
-                tab.keep(fields)
+                tab.type_in(fields)
                 if tab.state is not before:
                     self._shelve(name, tab)
                 if action == "keep":
                     state = tab.state
                     return JSONResponse(
-                        {"stale": state.stale, "outdated": state.outdated, "understood": understood(state.form)}
+                        {
+                            "stale": state.stale,
+                            "outdated": state.outdated,
+                            "understood": understood(state.form),
+                            "can": [bool(tab.history), bool(tab.undone)],
+                        }
                     )
             else:
                 try:
                     file = await tab.do(fields.get("step", "open"), fields, await self._action(tab, action, form))
-                except (LookupError, ValueError):
+                except (LookupError, ValueError, TypeError):
                     raise HTTPException(400, "The page is out of date. Reload it.") from None
                 if file:
                     disposition = f"attachment; filename*=UTF-8''{quote(file[0], safe='')}"
@@ -125,6 +132,8 @@ class Site:
             "fit": tab.fit,
             "cancel": tab.give_up,
             "undo": tab.undo,
+            "redo": tab.redo,
+            "type": partial(tab.open, EMPTY_TABLE),
             "clear": self._clear,
         }
         match action:
@@ -135,13 +144,16 @@ class Site:
             case "example":
                 return partial(tab.open_example, which)
             case "continue" if which in [each.key for each in self.shelf.listing()]:
-                return partial(tab.restore, self.shelf.folder / which)
-            case "choose" | "put_back" | "remove":
+                is_open = any(each.state.key == which for each in self.tabs.values())
+                return partial(tab.restore, self.shelf.folder / which, as_copy=is_open)
+            case "choose" | "put_back" | "remove" | "delete" | "take":
                 return partial(getattr(tab, action), int(which))
             case "cast" | "leave_out":
                 return partial(getattr(tab, action), int(which), text)
-            case "set" | "edit":
-                return partial(getattr(tab, action), which, text)
+            case "set":
+                return partial(tab.set, which, text)
+            case "edit":
+                return partial(tab.edit, {str(place): str(cell) for place, cell in dict(json.loads(text)).items()})
             case "unset":
                 return partial(tab.unset, which)
             case "attach" if which in PANEL_FIELDS:
@@ -160,7 +172,7 @@ class Site:
     def _shelve(self, name: str, tab: Tab) -> None:
         try:
             if not tab.state.is_empty:
-                self.shelf.put(key_of(name), tab.state)
+                self.shelf.put(name, tab.state)
         except OSError as error:
             tab.told.append(
                 f"This work cannot be kept on disk ({error.strerror}), so download the saved fit before you stop."

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import secrets
 import shutil
 import time
 import zlib
@@ -16,14 +17,19 @@ from platformdirs import user_state_path
 
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import Finding
+from ..display import counted
 from ..encoding import from_plain, to_plain
 from ..errors import DataError
 from ..jobs.request import FitRequest, command_of
 from ..reading.sources import Upload
 from . import results
 from .form import DEFAULTS, QUESTIONS, request_from_form
-from .preview import Preview
+from .preview import PASTED, TYPED, Preview
 from .results import Reply, ShownFit
+
+
+def new_key() -> str:
+    return secrets.token_hex(12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,8 @@ class State:
     answers: tuple[Reply, ...] = ()
     files: Mapping[str, Upload] = field(default_factory=dict)
     logo: Upload | None = None
+    # Names this piece of work on disk. Opening a file starts another.
+    key: str = field(default_factory=new_key)
 
     def job(self) -> FitRequest:
         if self.upload is None or self.preview is None:
@@ -78,8 +86,23 @@ class State:
     def is_empty(self) -> bool:
         return not (self.upload or self.result or self.answers)
 
+    @property
+    def has_work(self) -> bool:
+        """Whether it holds anything that opening its file again would not bring back."""
+        is_typed = self.upload is not None and self.upload.name in (TYPED, PASTED)
+        return bool(is_typed or self.read_options or self.answers or self.result or self.form != DEFAULTS)
 
-MOST_KEPT = 20
+    @property
+    def in_words(self) -> str:
+        name = self.upload.name if self.upload else self.result.name if self.result else "Answers with no file"
+        edits = len(self.read_options.get("edits", {}))
+        parts: list[Any] = [self.form["title"], self.preview and self.preview.yields, edits and counted(edits, "edit")]
+        parts += [self.result and "fitted", self.answers and counted(len(self.answers), "answer")]
+        return ", ".join(map(str, filter(None, [name, *parts])))
+
+
+# Beyond so many, the files that were only looked at are dropped. Work never is.
+MOST_KEPT, _LOOKED_AT = 20, "looked-at"
 
 
 class EarlierWork(NamedTuple):
@@ -95,7 +118,7 @@ def key_of(tab: str) -> str:
 
 
 class Shelf:
-    """A folder for each tab, with `state.json` and a file for each of its contents, named by its checksum."""
+    """A folder for each piece of work, with `state.json` and a file for each of its contents, named by its checksum."""
 
     def __init__(self) -> None:
         self.folder = Path(os.environ.get("SNCURVE_STATE") or user_state_path("sncurve")) / "page"
@@ -108,12 +131,19 @@ class Shelf:
         with suppress(OSError):
             for path in self._states():
                 with suppress(ValueError, LookupError):
-                    when = time.strftime("%Y-%m-%d %H:%M", time.localtime(path.stat().st_mtime))
+                    when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(path.stat().st_mtime))
                     found.append(EarlierWork(path.parent.name, f"{json.loads(path.read_bytes())['name']}, {when}"))
         return found
 
-    def put(self, key: str, state: State) -> None:
-        own, contents = self.folder / key, {}
+    def last_of(self, tab: str) -> Path | None:
+        """The folder of the work that a tab had open."""
+        with suppress(OSError):
+            return next((path.parent for path in self._states() if (path.parent / key_of(tab)).exists()), None)
+        return None
+
+    def put(self, tab: str, state: State) -> None:
+        # Empty files mark whose it is, and whether it is only a file that was looked at.
+        own, contents = self.folder / state.key, dict.fromkeys([key_of(tab), *[_LOOKED_AT] * (not state.has_work)], b"")
 
         def stored(upload: Upload | None) -> list[str] | None:
             if upload is None:
@@ -124,7 +154,7 @@ class Shelf:
 
         result = state.result
         entry = {name: getattr(state, name) for name in ("form", "read_options", "of_sheets", "fitted_as")} | {
-            "name": state.upload.name if state.upload else result.name if result else "Answers with no file",
+            "name": state.in_words,
             "upload": stored(state.upload),
             "logo": stored(state.logo),
             "files": {name: stored(each) for name, each in state.files.items()},
@@ -141,11 +171,11 @@ class Shelf:
             if path.name not in (*contents, "state.json"):
                 path.unlink()
         for path in self._states()[MOST_KEPT:]:
-            shutil.rmtree(path.parent, ignore_errors=True)
+            if (path.parent / _LOOKED_AT).exists():
+                shutil.rmtree(path.parent, ignore_errors=True)
 
-    def clear(self, key: str = "") -> None:
-        """One tab's work, or all."""
-        shutil.rmtree(self.folder / key, ignore_errors=True)
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
 
 
 def _write_private(path: Path, content: bytes) -> None:
@@ -166,6 +196,7 @@ def restored(own: Path) -> State:
         result = entry["result"] and results.reopened(upload(entry["result"][0])).result
         replies = results.replies([Finding.from_entry(finding) for finding, _ in entry["answers"]])
         return State(
+            key=own.name,
             form={name: entry["form"].get(name, usual) for name, usual in DEFAULTS.items()},
             result=result and replace(result, command=entry["result"][1], python=entry["result"][2]),
             answers=tuple(

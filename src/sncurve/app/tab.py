@@ -14,23 +14,32 @@ from ..display import counted
 from ..errors import DataError, SNCurveError
 from ..files.export import csv_bytes
 from ..files.netcdf import HDF5
-from ..notes import joined, message_of
+from ..notes import Message, joined, message_of
 from ..reading.options import as_options
 from ..reading.questions import combined
 from ..reading.reader import example
 from ..reading.sources import Upload
 from ..report.analysis import Cover
 from . import results
-from .form import ABOUT, DEFAULTS, PANEL_FIELDS, columns_aside, value_of
-from .preview import Preview, carried, choices_in_words, corrected, preview
+from .form import ABOUT, DEFAULTS, PANELS, QUESTIONS, columns_aside, value_of
+from .preview import TYPED, Preview, carried, choices_in_words, corrected, preview, retyped
 from .processes import Children, Failed, Work
 from .results import ShownFit
-from .state import State, restored
+from .state import State, new_key, restored
 from .wording import ROLES, SETTINGS
 
 MOST_UNDONE = 50
+# The options of a plan, and what an acceptance calls them.
+_JUDGED_AS_PLANNED = {name: name for name in ("required", "reliability", "confidence")} | {"judged_by": "scatter"}
 # The fields that are about no one file, and so stay when another is opened.
-_OF_THE_USER = ("kind", "source", "title", *ABOUT, *(name for name in PANEL_FIELDS if name.startswith("plan-")))
+_OF_THE_USER = (
+    "kind",
+    "source",
+    "title",
+    *ABOUT,
+    *QUESTIONS["plan"].options,
+    *(f"accept-{name}" for name in _JUDGED_AS_PLANNED.values()),
+)
 # The options that say which table of a file is meant, and those that hold for all of them.
 _PLACE, _OF_THE_FILE = ("sheet", "table"), ("encoding", "decimal")
 
@@ -42,9 +51,13 @@ class Tab:
         self._children, self._on_change = children, on_change
         self.state = State()
         self.history: list[State] = []
+        self.undone: list[State] = []
+        # The fields that were typed in last. Going on in them is the same step.
+        self._typing: set[str] = set()
         # What went wrong last, and under which step to say so; and what the last action did unasked.
         self.trouble: dict[str, str] = {}
         self.told: list[str] = []
+        self._offered = self.offers
         self.fitting: Work | None = None
         self.started = 0.0
         self._waiting: asyncio.Task[None] | None = None
@@ -59,12 +72,32 @@ class Tab:
         if form != self.state.form:
             self._change(form=form)
 
+    def type_in(self, fields: Mapping[str, str]) -> None:
+        """What is typed into one field is one step to undo."""
+        before = self.state
+        self.keep(fields)
+        changed = {name for name in DEFAULTS if self.state.form[name] != before.form[name]}
+        if changed and changed != self._typing:
+            self._remember(before)
+            self._typing = changed
+
+    @property
+    def offers(self) -> list[tuple[str, Mapping[str, Any]]]:
+        """The remedies of what went wrong that one click can apply, each with its step."""
+        found = []
+        for step, text in self.trouble.items():
+            for _, options in Message(text).remedies:
+                is_typed = step in PANELS and PANELS[step].typed_as(options)
+                is_read = step == "fit" and None not in options.values() and options.keys() <= {*SETTINGS, "ignore"}
+                found += [(step, options)] if is_typed or is_read else []
+        return found
+
     async def do(self, step: str, fields: Mapping[str, str], action: Callable[[], Awaitable[Any]]) -> Any:
         """One action, which can be undone. If it fails, only what was typed is kept."""
-        before, depth = self.state, len(self.history)
+        before, history = self.state, self.history
         self.keep(fields)
         typed = self.state
-        self.trouble, self.told = {}, []
+        self._offered, self.trouble, self.told, self._typing = self.offers, {}, [], set()
         try:
             return await action()
         except Exception as error:
@@ -74,17 +107,34 @@ class Tab:
             self.trouble = {step: message_of(error)}
         finally:
             if self.state is not before:
-                if len(self.history) == depth:
+                if self.history is history:
                     self._remember(before)
                 self._on_change(self)
 
     def _remember(self, state: State) -> None:
-        self.history = [*self.history[1 - MOST_UNDONE :], state]
+        self.history, self.undone, self._typing = [*self.history[1 - MOST_UNDONE :], state], [], set()
 
     async def undo(self) -> None:
         if self.history:
             self.cancel()
-            self.state = self.history.pop()
+            self.undone = [*self.undone, self.state]
+            *self.history, self.state = self.history
+
+    async def redo(self) -> None:
+        if self.undone:
+            self.cancel()
+            self.history = [*self.history, self.state]
+            *self.undone, self.state = self.undone
+
+    async def take(self, number: int) -> None:
+        """Apply one of the offers, and try again."""
+        step, options = self._offered[number]
+        if step == "fit":
+            await self._add(options)
+            return await self.fit()
+        self.keep(PANELS[step].typed_as(options) or {})
+        if step in QUESTIONS:
+            await self.ask(step)
 
     async def run(self, task: Callable[[], Any]) -> Any:
         return await asyncio.to_thread(self._children.run, Work(task))
@@ -104,10 +154,10 @@ class Tab:
             await self._open_saved(upload)
             return
         options, lost = None, choices_in_words(old.read_options)
-        if old.upload:
+        if old.upload and upload.name != TYPED:
             options, lost = await self.run(partial(carried, old.upload, upload, old.read_options))
         lost += [words for each in old.of_sheets.values() for words in choices_in_words(each)]
-        self._change(upload=upload, of_sheets={}, read_options={})
+        self._change(upload=upload, of_sheets={}, read_options={}, key=new_key())
         if options is None:
             form = DEFAULTS | {name: old.form[name] for name in _OF_THE_USER}
             lost += ["what was typed for the job and the questions"] * (form != old.form or bool(old.files))
@@ -115,7 +165,7 @@ class Tab:
         self._drop_answers(("fit", "fits", "tests"), "for the earlier file")
         await self.read(options or {})
         seen = self._shown()
-        if not (seen.rows or seen.choices or old.is_empty):
+        if not (seen.columns or seen.choices or old.is_empty):
             raise DataError(joined([f"{upload.name} cannot be read, so your work stays as it was.", *seen.asks]))
         self.cancel()
         if kept := choices_in_words(self.state.read_options):
@@ -134,8 +184,10 @@ class Tab:
     async def open_example(self, name: str) -> None:
         await self.open(Upload(f"{name}.csv", example(name).read_bytes()))
 
-    async def restore(self, folder: Path) -> None:
+    async def restore(self, folder: Path, as_copy: bool = False) -> None:
+        """Work that a tab has open is taken `as_copy`, so that neither writes over the other."""
         self.state = await self.run(partial(restored, folder))
+        self._change(key=new_key() if as_copy else self.state.key)
         await self.read()
 
     # Step 2
@@ -159,8 +211,10 @@ class Tab:
         """Further options. Those that were about another sheet or table stay with it."""
         options = dict(self.state.read_options)
         here, there = (repr([each.get(name) for name in _PLACE]) for each in (options, {**options, **answers}))
-        if here != there and self._shown().rows:
-            own = {name: options.pop(name) for name in list(options) if name not in (*_PLACE, *_OF_THE_FILE)}
+        if here != there:
+            # What was said while no table was shown is about the one that comes.
+            said = [name for name in options if name not in (*_PLACE, *_OF_THE_FILE) and self._shown().rows]
+            own = {name: options.pop(name) for name in said}
             others = {**self.state.of_sheets, here: own}
             options |= others.pop(there, {})
             self._change(of_sheets=others)
@@ -173,6 +227,9 @@ class Tab:
         options = dict(self._shown().choices[number].options)
         if "by" in options:
             self.keep({"kind": "weld" if self.state.form["kind"] == "weld" else "groups", "by": str(options.pop("by"))})
+        for name, field in (("ratio", "ratio"), ("covariates", "covariate"), ("categories", "category")):
+            if name in options:
+                self.keep({"kind": "programme", field: str(options.pop(name))})
         await self._add(options)
 
     async def set(self, name: str, text: str) -> None:
@@ -204,11 +261,35 @@ class Tab:
             options[role] = column
         await self.read(options)
 
-    async def edit(self, place: str, text: str) -> None:
-        """`place` is the row's number and the column's position among those shown."""
-        row, position = map(int, place.split(":"))
-        self._require_row(row, or_next=True)
-        await self._add({"edits": {f"{row}:{self._shown().columns[position].name}": text.strip()}})
+    async def edit(self, cells: Mapping[str, str]) -> None:
+        """Each cell's place is its row's number and its column's position among those shown, as in "7:2"."""
+        seen, edits = self._shown(), {}
+        for place, text in cells.items():
+            row, position = map(int, place.split(":"))
+            if row < seen.next_row:
+                self._require_row(row)
+            edits[f"{row}:{seen.columns[position].name}"] = text.strip()
+        if seen.is_typed and self.state.upload:
+            self._change(upload=await self.run(partial(retyped, self.state.upload, self.state.read_options, edits)))
+            self._drop_answers(("tests",), "for the tests as they were")
+            await self.read()
+        else:
+            await self._add({"edits": edits})
+
+    async def delete(self, row: int) -> None:
+        """A row that was typed here. One of a file is left out instead, with a reason."""
+        seen, options = self._shown(), dict(self.state.read_options)
+        self._require_row(row)
+        if row < seen.first_added:
+            raise DataError(f"Row {row} is in the file. Leave it out instead, with a reason.")
+        options["leave_out"] = {number: why for number, why in options.get("leave_out", {}).items() if number != row}
+        options["skip_rows"] = [number for number in several(options.get("skip_rows")) if number != row]
+        options["edits"] = {
+            place: new for place, new in options.get("edits", {}).items() if not place.startswith(f"{row}:")
+        }
+        await self.read(options)
+        if seen.is_typed:
+            await self.edit({f"{row}:{position}": "" for position in range(len(seen.columns))})
 
     async def leave_out(self, row: int, reason: str) -> None:
         self._require_row(row)
@@ -220,12 +301,11 @@ class Tab:
         others = {number: why for number, why in self.state.read_options.get("leave_out", {}).items() if number != row}
         await self._add({"leave_out": others})
 
-    def _require_row(self, row: int, or_next: bool = False) -> None:
+    def _require_row(self, row: int) -> None:
         seen = self._shown()
-        is_there = any(each.number == row for each in seen.rows) or (
-            seen.rows and seen.rows[-1].number < row < seen.next_row
-        )
-        if not (is_there or (or_next and row == seen.next_row)):
+        if not (
+            any(each.number == row for each in seen.rows) or (seen.rows and seen.rows[-1].number < row < seen.next_row)
+        ):
             raise DataError(f"The table has no row {row}.")
 
     # Step 4
@@ -285,6 +365,10 @@ class Tab:
         reply = await self.run(partial(results.answer, question, source, state.form, state.files))
         others = [each for each in state.answers if each.finding.question != reply.finding.question]
         self._change(answers=(*others, reply._replace(asked=state.asked(question))))
+        if question == "plan":
+            # The tests are to be judged as they were planned, unless something else has been typed.
+            planned = {f"accept-{own}": state.form[f"plan-{name}"] for name, own in _JUDGED_AS_PLANNED.items()}
+            self.keep({field: text for field, text in planned.items() if not state.form[field]})
 
     async def remove(self, position: int) -> None:
         self._change(answers=tuple(each for i, each in enumerate(self.state.answers) if i != position))

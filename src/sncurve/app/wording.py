@@ -8,14 +8,16 @@ import numpy as np
 from ..arrays import several
 from ..jobs.request import FitRequest
 from ..notes import Remedy
-from ..options import flag_of, options_of
+from ..options import options_of
 from ..reading.cells import shown
 from ..reading.options import ROLE, Options
 from .form import EXPORT, QUESTIONS
 
 ROLES = {name: each.label for name, each in options_of(Options).items() if each.group == ROLE}
 SETTINGS = {
-    name: each for name, each in options_of(Options).items() if name not in (*ROLES, "ignore", "leave_out", "edits")
+    name: each
+    for name, each in options_of(Options).items()
+    if name not in (*ROLES, "ignore", "leave_out", "edits", "doubts")
 }
 # The options of a job that have a control.
 _OF_THE_JOB = (
@@ -60,7 +62,7 @@ def in_words(remedy: Remedy) -> str:
     if "learnt" in remedy.options:
         return "the learnt curve"
     if unreachable := [name for name in remedy.options if name not in _LABELS]:
-        return f"{flag_of(unreachable[0])} on the command line"
+        return f"another {unreachable[0].replace('_', ' ')} (which this page cannot set)"
     if "leave_out" in remedy.options or "edits" in remedy.options:
         return "a click on it in the table"
     return f"“{described(remedy.options)}”"

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,7 @@ from ..jobs import folder
 from ..jobs.request import command_line
 from ..jobs.running import Runner
 from ..kinds.joint.views import at_any_ratio
+from ..notes import Verdict
 from ..options import flag_of, options_of
 from ..reading.numerals import typed_number
 from ..reading.options import Options
@@ -37,7 +39,7 @@ from .declared import values_in
 from .fit import request_from_flags
 from .output import Output
 from .reading import WITH_LIVES, open_source, read_options, reader_flag
-from .saved import basis_of, one_series, titled, write_all
+from .saved import basis_of, one_series, still_saved, titled, write_all
 
 # The options of a job that a decision's command takes, to fit a file of tests first.
 FITTING = ("learnt", "average", "library", "prior", "draws", "seed")
@@ -70,15 +72,20 @@ def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
     output.add(finding.blocks(), **finding.as_record())
     if args.plot:
         figure = laid_out(partial(draw_finding, finding), (7.0, 4.2))
-        write_atomically(args.plot, render(figure, Path(args.plot).suffix.lower().lstrip(".")))
+        folder.write_one(Path(args.plot), render(figure, Path(args.plot).suffix.lower().lstrip(".")))
         output.add([f"Wrote {args.plot}"], plot=args.plot)
-    analysis = titled(analysis.adding(finding), args)
-    if args.keep:
-        write_atomically(args.file, saved(analysis))
-        again = command_line(["report", args.file])
-        output.add([f"Kept it in {args.file}. To bring the report up to date, run: {again}"], kept=args.file)
-    if out:
-        write_all(out, dossier_of(analysis), output)
+    home = Path(args.file).parent if is_kept else None
+    changes_the_file = args.keep or (out and home and out.samefile(home))
+    with folder.locked(home) if home and changes_the_file else nullcontext():
+        if changes_the_file:
+            analysis = still_saved(args.file, analysis)
+        analysis = titled(analysis.adding(finding), args)
+        if args.keep:
+            write_atomically(args.file, saved(analysis))
+            again = command_line(["report", args.file])
+            output.add([f"Kept it in {args.file}. To bring the report up to date, run: {again}"], kept=args.file)
+        if out:
+            write_all(out, dossier_of(analysis), output, args.file if is_kept else None)
 
 
 def _check_outputs(args: Namespace, is_kept: bool) -> None:
@@ -138,10 +145,12 @@ def run_export(args: Namespace, output: Output) -> None:
     series = "" if isinstance(analysis.fit, Fit) else f"_{file_stem(fit.data.series)}"
     target = Path(args.out or f"{stem}{series}_{args.to}.csv")
     refuse_overwriting([args.file], [target])
-    write_atomically(target, content)
+    folder.write_one(target, content, of_the_analysis=target.resolve().parent / "fit.nc" == Path(args.file).resolve())
     output.ok = not fit.problems
     written = f"Wrote {target}. No solver has run such a file, so check one life by hand."
-    output.add([written, terms_of(fit.data)], out=str(target), series=fit.data.series)
+    verdict = Verdict((*fit.problems, *fit.doubts))
+    told = {"problems": verdict.problems, "doubts": verdict.doubts}
+    output.add([written, terms_of(fit.data), *verdict.labelled()], out=str(target), series=fit.data.series, **told)
 
 
 def _nothing_to_fit(args: Namespace, decision: Decision) -> None:

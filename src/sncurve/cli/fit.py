@@ -6,7 +6,8 @@ from pathlib import Path
 from ..atomic import check_writable, refuse_overwriting
 from ..data.dataset import describe
 from ..errors import DataError
-from ..files.store import opened, save
+from ..files import netcdf
+from ..files.store import library_file, opened
 from ..jobs import folder
 from ..jobs.calls import fit_all
 from ..jobs.groups import fit_each_group
@@ -53,13 +54,15 @@ def run_fit(args: Namespace, output: Output) -> None:
 
 def run_report(args: Namespace, output: Output) -> None:
     """Every file again, from the saved analysis alone."""
-    analysis = titled(opened(args.file), args)
+    netcdf.read_saved(args.file)  # so that a wrong name makes no folder
     out = folder.prepare(args.out or str(Path(args.file).parent), [args.logo])
-    dossier = dossier_of(analysis)
-    add_dossier(dossier, False, output)
-    lines = [f"{heading_of(each)}: {each.sentence}" for each in analysis.findings]
-    output.add(lines, findings=[{"decision": each.decision, **each.as_record()} for each in analysis.findings])
-    write_all(out, dossier, output)
+    with folder.locked(out):
+        analysis = titled(opened(args.file), args)
+        dossier = dossier_of(analysis)
+        add_dossier(dossier, False, output)
+        lines = [f"{heading_of(each)}: {each.sentence}" for each in analysis.findings]
+        output.add(lines, findings=[{"decision": each.decision, **each.as_record()} for each in analysis.findings])
+        write_all(out, dossier, output, args.file)
 
 
 def run_rank(args: Namespace, output: Output) -> None:
@@ -86,7 +89,7 @@ def run_learn(args: Namespace, output: Output) -> None:
     with worker_pool(args.jobs, args.scheduler) as pool:
         settings = {"study": args.study, "seed": args.seed, "executor": pool, "progress": not args.json}
         library = learn_library(args.upload.open(), args.by, **settings, **read_options(args))
-    save(library, args.out)
+    folder.write_one(Path(args.out), library_file(library))
     figures = {name: getattr(library, name) for name in ("series", "shipped_share", "notes")}
     output.add(record_of(library).blocks(), **figures, kinds=library.table)
     output.add([f"Wrote {args.out}. Use it with: sncurve fit FILE --library {args.out}"], out=args.out)

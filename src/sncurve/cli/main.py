@@ -87,7 +87,10 @@ def _with_commands(questions: Questions, args: Namespace, words: Sequence[str]) 
         return {reader_flag(args, name): value for name, value in answers.items()}
 
     with worded_by(lambda remedy: in_flags(remedy._replace(options=flagged(remedy.options)))):
-        return questions.worded(lambda answers: command_line([*words, *flag_words(flagged(answers))]))
+        usable = [each for each in questions.choices if all(hasattr(args, name) for name in each.options)]
+        return questions._replace(choices=usable).worded(
+            lambda answers: command_line([*words, *flag_words(flagged(answers))])
+        )
 
 
 def _example(args: Namespace, output: Output) -> None:

@@ -157,7 +157,12 @@ def _add_details(answer: Headline, fit: BayesFit, ranking: RankingRecord | None,
     if not verbose:
         brief += " Add --verbose for the models and their parameters."
     output.add(
-        [*answer.verdict.of("assumption"), *_reading_notes(post.data), *answer.verdict.of("remark"), brief],
+        [
+            *answer.verdict.of("allowance", "assumption"),
+            *_reading_notes(post.data),
+            *answer.verdict.of("remark"),
+            brief,
+        ],
         ranking=ranking.table() if ranking else [],
         relationship=fit.relationship,
         distribution=fit.distribution,

@@ -13,7 +13,7 @@ from ..errors import DataError
 from ..options import given_in, options_of
 from ..reading.cells import MAX_BYTES, MAX_COLUMNS
 from ..reading.headers import score
-from ..reading.interpreting import answered, interpreter, rows_as_read, rows_in_words
+from ..reading.interpreting import answered, as_one_series, interpreter, rows_as_read, rows_in_words
 from ..reading.loads.columns import LoadOptions
 from ..reading.loads.headings import role_of
 from ..reading.loads.histories import MOST_LOAD_BYTES, split_head
@@ -100,8 +100,8 @@ def _holds_loads(upload: Upload, options: LoadOptions) -> bool:
 
 def _inspect_tests(args: Namespace, output: Output) -> None:
     interpret = interpreter(args.upload.open(), [("by", name) for name in args.by or []])
-    reading = answered(interpret, as_options(read_options(args)), "")
-    data = warned(reading.data if args.by else reading.doubting())
+    reading = answered(interpret if args.by else as_one_series(interpret), as_options(read_options(args)), "")
+    data = warned(reading.data)
     table = reading.table
     fates = [(i, table.heading(i), fate) for i, fate in reading.fates().items()]
     columns = pd.DataFrame(fates, columns=["position", "heading", "read as"])

@@ -11,6 +11,7 @@ from ..decisions.decision import BasisOptions
 from ..display import label_of
 from ..errors import DataError
 from ..files.outputs import files_of
+from ..files.store import opened
 from ..fits.fit import Fit
 from ..fits.several import GroupFits, JointFit
 from ..jobs import folder
@@ -53,15 +54,17 @@ def titled(analysis: Analysis, args: Namespace) -> Analysis:
     return replace(analysis, cover=cover, options=options)
 
 
-def write_folder(out: Path, dossier: Dossier, of_groups: Mapping[str, bytes | Path], output: Output) -> None:
+def write_folder(
+    out: Path, dossier: Dossier, of_groups: Mapping[str, bytes | Path], output: Output, source: str | None = None
+) -> None:
     files = {name: make() for name, make in files_of(dossier).items()}
-    folder.write(out, {**files, **of_groups})
+    folder.write(out, {**files, **of_groups}, source)
     written = ", ".join(files) + (" and a folder for each group" if of_groups else "")
     output.add([f"Wrote {written} to {out}"], out=str(out))
 
 
-def write_all(out: Path, dossier: Dossier, output: Output) -> None:
-    """The files of an analysis that is at hand, each group's included."""
+def write_all(out: Path, dossier: Dossier, output: Output, source: str | None = None) -> None:
+    """The files of an analysis that is at hand, each group's included. `source` is the saved file that it is from."""
     analysis = dossier.analysis
     staged: dict[str, Path] = {}
     with TemporaryDirectory(prefix="sncurve-") as staging:
@@ -73,4 +76,12 @@ def write_all(out: Path, dossier: Dossier, output: Output) -> None:
                     files = group_files(own, number, label_of(name))
                     folder.write_group(Path(staging), files)
                     staged |= {place: Path(staging) / place for place in files}
-        write_folder(out, dossier, staged, output)
+        write_folder(out, dossier, staged, output, source)
+
+
+def still_saved(path: str, earlier: Analysis) -> Analysis:
+    """The analysis as its file has it now, with any answers that other commands have kept since it was opened."""
+    now = opened(path)
+    if now.fit_identity != earlier.fit_identity:
+        raise DataError(f"{path} has been fitted again since this command read it, so nothing is kept. Ask again.")
+    return now

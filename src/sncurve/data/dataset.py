@@ -63,6 +63,9 @@ class SNData:
     origin : str, optional
         The file that the data came from, with its checksum.
 
+    survived_share : array_like, optional
+        For a step test, the highest stress that the specimen survived, over the `stress` at which it broke; else 0.
+        Its `cycles` is then 0, and its `cycles_upper` the length of a step.
     stress_is : {"amplitude", "range", "maximum"}, optional
         What the stress is, if its label does not say.
     unit : str, optional
@@ -99,6 +102,7 @@ class SNData:
     origin: str
     stated: Mapping[str, Any]
     read_options: Mapping[str, Any] | None
+    survived_share: Array
 
     def __init__(
         self,
@@ -115,6 +119,7 @@ class SNData:
         origin: str = "",
         stated: Mapping[str, Any] | None = None,
         read_options: Mapping[str, Any] | None = None,
+        survived_share: ArrayLike | None = None,
         *,
         stress_is: str | None = None,
         unit: str | None = None,
@@ -150,6 +155,9 @@ class SNData:
         if failed is None and cycles_upper is not None:
             _require(~np.isnan(upper), upper, "cycles_upper", "give inf for a runout, or pass failed=")
 
+        share = np.zeros(rows) if survived_share is None else _column("survived_share", survived_share, rows)
+        is_step = (share > 0) & (share < 1) & (lives == 0)
+        _require((share == 0) | is_step, share, "survived_share", "give 0, or a fraction beside a `cycles` of 0")
         broke = (flags == 1) & ~np.isposinf(upper)
         values = (
             frozen(loads),
@@ -165,6 +173,7 @@ class SNData:
             str(origin),
             {**(stated or {}), **_statement(str(stress_label), stress_is, unit, tested_ratio, series)},
             read_options,
+            frozen(share),
         )
         for field, value in zip(fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
@@ -224,6 +233,8 @@ class SNData:
         names = ["stress", "cycles", "failed", "count"]
         if inspected(self).any():
             names.append("cycles_upper")
+        if self.survived_share.any():
+            names.append("survived_share")
         return pd.DataFrame({name: getattr(self, name) for name in names})
 
     def __repr__(self) -> str:
@@ -239,8 +250,9 @@ def describe(data: SNData) -> list[str]:
 
 def introduce(data: SNData) -> list[str]:
     """The counts, the ranges and the terms, as sentences."""
-    intervals = int(data.count[inspected(data)].sum())
-    found = f" ({intervals} found at an inspection)" if intervals else ""
+    steps = int(data.count[data.survived_share > 0].sum())
+    intervals = int(data.count[inspected(data)].sum()) - steps
+    found = f" ({intervals} found at an inspection)" * bool(intervals) + f" ({steps} in steps)" * bool(steps)
     shortest, longest = tested_cycles(data)
     return [
         f"{counted(int(data.count.sum()), 'specimen')}: {counted(data.n_failures, 'failure')}{found} and "
@@ -263,7 +275,20 @@ def subset(data: SNData, rows: Array) -> SNData:
     chosen = np.arange(len(data))[rows]
     specimens, remarks = ([texts[i] for i in chosen] if texts else [] for texts in (data.specimens, data.remarks))
     labels = data.stress_label, data.cycles_label, data.notes
-    return SNData(stress, cycles, failed, count, upper, *labels, specimens, remarks, data.origin, data.stated)
+    return SNData(
+        stress,
+        cycles,
+        failed,
+        count,
+        upper,
+        *labels,
+        specimens,
+        remarks,
+        data.origin,
+        data.stated,
+        None,
+        data.survived_share[rows],
+    )
 
 
 def specimen_names(data: SNData) -> list[str]:
@@ -278,7 +303,7 @@ def identities(data: SNData) -> dict[str, tuple[str, ...]]:
 
 def is_pass_or_fail(data: SNData) -> bool:
     """Whether no failure's life is known, only that it came before the end of its test."""
-    return bool(data.failed.any() and (data.cycles[data.failed] == 0).all())
+    return bool(data.failed.any() and (data.cycles[data.failed] == 0).all() and not data.survived_share.any())
 
 
 def shared_specimens(first: SNData, second: SNData) -> int:

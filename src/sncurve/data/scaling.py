@@ -74,21 +74,25 @@ def scale(data: SNData, scaling: Scaling | None = None, apart: Array | None = No
         stress = np.log(data.stress / scaling.stress)
         start = np.log(data.cycles / scaling.cycles)
         end = np.log(data.cycles_upper / scaling.cycles)
-    kind = np.where(data.cycles == 0, 2, 3)
+        # A step test is an interval in stress, at one life.
+        is_step = data.survived_share > 0
+        lower = stress + np.log(np.where(is_step, data.survived_share, 1))
+    kind = np.where((data.cycles == 0) & ~is_step, 2, 3)
     kind[~data.failed] = 1
     kind[end - start < NARROW_INTERVAL] = 0
 
+    start[is_step] = end[is_step]
     apart = np.zeros(len(data)) if apart is None else apart
-    order = np.lexsort((apart, end, start, stress, kind))
-    keys = np.array([kind, stress, start, end, apart])[:, order]
+    order = np.lexsort((lower, apart, end, start, stress, kind))
+    keys = np.array([kind, stress, start, end, lower, apart])[:, order]
     first = np.concatenate([[True], (keys[:, 1:] != keys[:, :-1]).any(axis=0)])
     position = np.empty(len(data), dtype=int)
     position[order] = np.cumsum(first) - 1
-    kind, stress, start, end = keys[:4, first]
+    kind, stress, start, end, lower = keys[:5, first]
 
     life = np.where(kind == 1, start, (start + end) / 2)
     life = np.where(kind == 2, end, life)
-    exact, interval = end == start, kind == 3
+    exact, interval = (kind == 0) & (end == start), kind == 3
     narrow = (kind == 0) & ~exact
     offset = np.where(exact, -life, 0.0)
     offset[narrow] = np.log((end - start)[narrow])
@@ -100,7 +104,7 @@ def scale(data: SNData, scaling: Scaling | None = None, apart: Array | None = No
         failed=kind != 1,
         count=np.bincount(position, weights=data.count),
         sizes=(exacts, runouts, lefts, intervals),
-        point_stress=np.concatenate([stress, stress[interval]]),
+        point_stress=np.concatenate([lower, stress[interval]]),
         point_life=np.concatenate([np.where(interval, start, life), end[interval]]),
         offset=offset,
         is_density=exact,

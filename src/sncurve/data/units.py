@@ -32,8 +32,10 @@ MEGAPASCALS = {
 STRESS_KINDS = {"amplitude": "an amplitude", "range": "a range", "maximum": "a maximum"}
 _SYMBOL = r"(?:s|σ|sigma|ε|eps|epsilon|τ|tau)"
 _HALF = r"(?:half|semi|halbe|½|(?<![\d.,=])(?<!= )(?:1/2|0[.,]5))"
+_PEAK_TO_PEAK = r"(?<![a-z])(p[k]?|peak)[ _-]?(to|2)?[ _-]?(p[k]?|peak)(?![a-z])"
 # Phrases whose parts would each say something else.
 _COMPOUNDS = {
+    rf"(amplitud\w*\W+)?{_PEAK_TO_PEAK}(\W+amplitud\w*)?": "range",
     rf"(δ|∆|delta)[ _]?{_SYMBOL}\w*\s*/\s*2|range\s*/\s*2": "amplitude",
     rf"{_HALF}[ _·*×-]*((of|the|total|plastic|elastic|stress|strain)[ _])*(range|δ|∆|delta|schwingbreite)": "amplitude",
     rf"peak[ _-]?(to|2)?[ _-]?(peak|valley)|double[ _-]amplitude|doppelamplitude|\b2 ?{_SYMBOL}_?a\b": "range",
@@ -44,7 +46,7 @@ _KINDS = {
         r"range|schwingbreite|[eé]tendue|rango|escursione|范围|範囲|δ|∆|delta|"
         rf"(?<![a-z])(rng|p2p|pk-pk|{_SYMBOL}[ _]?r)(?![a-z])"
     ),
-    "maximum": r"max|peak|oberspann",
+    "maximum": rf"max|peak|oberspann|upper|(?<![a-z]){_SYMBOL}[ _]?(o|up)(?![a-z])",
 }
 _OTHER_QUANTITY = r"strain|dehnung|force|kraft|torque|moment|displacement|ε|(?<![a-z])(kn|knm|lbf|kips?)(?![a-z])"
 _OTHER_UNIT = r"[km]?n[ ·.]?m{0,2}|lbs?|kgf?|%|percent|[mµμu]?m(/m?m)?|in/in|[µμu]e|g|v"

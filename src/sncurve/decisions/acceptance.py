@@ -20,7 +20,7 @@ from ..drawing.specimens import SNAxes
 from ..errors import DataError
 from ..kinds.learnt.fitting import library_record
 from ..learnt.library import Library, shipped
-from ..notes import Verdict, assumption
+from ..notes import Verdict, assumption, joined
 from ..options import declare
 from ..reading.numerals import typed_number
 from ..reading.options import stress_is_option
@@ -112,6 +112,7 @@ class RequirementOptions(BasisOptions):
         "Margin on an earlier fit",
         "how far below an earlier fit the requirement lies, such as 0.1",
         typed_number,
+        unit="fraction",
         group=RARELY,
     )
     at_cycles: float | None = declare(
@@ -146,7 +147,8 @@ class AcceptanceOptions(RequirementOptions):
         "Scatter",
         "a known SD of log strength, such as 0.08; or 'specimens', to assume nothing (default: learnt)",
         typed_scatter,
-        hint="learnt, or 8%, or specimens",
+        unit="fraction",
+        hint="learnt, or 8, or specimens",
         group=RARELY,
     )
     library: Any = declare(
@@ -166,7 +168,7 @@ class Acceptance(Answer):
     cycles = figure("cycles", "That life.")
     textbook = figure("textbook", "The noncentral-t bound from the specimens alone; None unless every life is known.")
     confidence_reached = figure(
-        "confidence_reached", "The confidence with which the tests show the requirement itself."
+        "confidence_reached", "The confidence with which the tests show the requirement; NaN if an allowance decides."
     )
     scatter = figure("scatter", "The typical standard deviation of log strength that the answer rests on.")
 
@@ -270,6 +272,10 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
     scatter, of_scatter = scatter_prior(asked.scatter, asked.library)
     lower, upper = margin_bounds(data, curve)
     found = judged(lower, upper, data.count, scatter, basis)
+    trial = JudgedTests(data, curve, lower, upper, scatter, basis, found)
+    of_checks = acceptance_notes(trial)
+    is_lowered = (least := min([np.inf, *(each.facts.get("least", np.inf) for each in of_checks)])) < 0 <= found.least
+    found = found._replace(least=min(least, found.least))
     known = np.repeat(lower, data.count) if (lower == upper).all() else np.empty(0)
     textbook = None
     if len(known) > 1:
@@ -281,7 +287,7 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
         "required": curve.stress,
         "cycles": curve.life,
         "textbook": textbook,
-        "confidence_reached": found.confidence,
+        "confidence_reached": np.nan if is_lowered else found.confidence,
         "scatter": found.sd,
     }
     margin = 100 * np.expm1(np.where(np.isfinite(lower), lower, upper))
@@ -298,11 +304,12 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
             "required_shape", "The required curve's shape is taken as true. This claims conformity with no standard."
         ),
     ]
-    trial = JudgedTests(data, curve, lower, upper, scatter, basis, found)
     sentence = _sentence(found, curve, data, basis)
-    if found.outcome == NOT_SHOWN:
+    if is_lowered:
+        sentence = joined([sentence, next(each for each in of_checks if each.facts.get("least") == least)])
+    elif found.outcome == NOT_SHOWN:
         sentence += f" {_further(trial)}"
-    notes += [*verdict_on(data).notes, *basis.doubts(), *acceptance_notes(trial)]
+    notes += [*verdict_on(data).notes, *basis.doubts(), *of_checks]
     inputs = {"Requirement": curve.text, TESTS: data.origin or "A table in memory"}
     return Finding(
         sentence,

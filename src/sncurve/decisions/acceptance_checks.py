@@ -4,20 +4,22 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
+from ..answers.allowances import WeakParts
+from ..answers.classical import textbook_line
 from ..answers.design import Basis
 from ..arrays import Array
 from ..data.dataset import SNData, last_cycles, specimen_names
 from ..data.units import cycles_per_unit
-from ..display import life_text, strength_text
+from ..display import life_text
 from ..errors import DataError
-from ..learnt.apart import find_early_failures
-from ..notes import Note, assumption, doubt
+from ..learnt.apart import find_early_failures, weak_parts
+from ..notes import Note, allowance, doubt
 from ..reading.questions import listed
 from .margins import MEETS, Judgement, Scatter, belief, judged, margins_of
-from .requirement import NamedCurve
-from .weld import BASIS as CLASS_BASIS
+from .requirement import NamedCurve, bases_of
+from .weld import CLASS_BASIS
 
 # Tests this many times stronger or weaker than the requirement are in another unit.
 _ABSURD = 6.0
@@ -56,6 +58,8 @@ def margin_bounds(data: SNData, curve: NamedCurve, stop: float = np.inf) -> tupl
         passed = np.minimum(passed, curve.holds[1])
         failed = np.where(np.isfinite(failed), np.minimum(failed, curve.holds[1]), np.inf)
     lower, upper = (np.log(data.stress) - curve.log_strength(each) for each in (passed, failed))
+    with np.errstate(divide="ignore"):
+        lower = np.fmax(lower, np.where(data.survived_share > 0, upper + np.log(data.survived_share), -np.inf))
     typical = np.exp(np.median(np.log(data.stress)) - np.log(curve.stress))
     off = np.exp(np.median(np.where(np.isfinite(lower), lower, upper)))
     if not (1 / _ABSURD < off < _ABSURD or 1 / _ABSURD < typical < _ABSURD):
@@ -67,6 +71,7 @@ def margin_bounds(data: SNData, curve: NamedCurve, stop: float = np.inf) -> tupl
 
 
 def acceptance_notes(trial: JudgedTests) -> list[Note]:
+    """Each note that has a `least` among its facts limits the margin that the tests show to that."""
     checks = (_far_from_life, _levelling_off, _class_basis, _slope, _scatter, _early_failures)
     return [each for check in checks for each in check(trial)]
 
@@ -86,37 +91,26 @@ def _levelling_off(trial: JudgedTests) -> Iterator[Note]:
     """A long life at a low stress is worth a high strength along a straight line, and nothing below a fatigue limit."""
     data, curve, found = trial.data, trial.curve, trial.found
     stop = TRUSTED_LIFE * curve.life
-    if found.outcome != MEETS or (trial.lives <= stop).all():
+    if (trial.lives <= stop).all():
         return
     try:
         least = judged(*margin_bounds(data, curve, stop), data.count, trial.scatter, trial.basis).least
     except DataError:
         least = -np.inf
-    shown = float(curve.stress * np.exp(least))
-    text = (
-        f"Lives beyond {life_text(stop)} cycles are credited along the required slope, though a real curve may level "
-        f"off there. Counted only up to that life, the tests show {strength_text(shown, 3) if shown else 'nothing'}."
-    )
-    if least < 0:
-        yield doubt("levelling_off", f"{text} That is not enough, so test at a higher stress.", shown=shown)
-    elif found.least - least > 0.05:
-        yield assumption("levelling_off", f"{text} That is enough too.", shown=shown)
+    if least < found.least:
+        text = f"A real curve may level off, so lives are credited only up to {life_text(stop)} cycles."
+        yield allowance("levelling_off", text + " To show more, test at a higher stress." * (least < 0), least=least)
 
 
 def _class_basis(trial: JudgedTests) -> Iterator[Note]:
     """A class is not met in its usual meaning just because a smaller share of the parts reach it."""
-    if not trial.curve.is_class or trial.found.outcome != MEETS or trial.basis.reliability >= CLASS_BASIS.reliability:
+    if bases_of(trial.curve, trial.basis) == [trial.basis]:
         return
-    least = judged(trial.lower, trial.upper, trial.data.count, trial.scatter, CLASS_BASIS).least
-    shown = float(trial.curve.stress * np.exp(least))
-    text = (
-        f"A weld class commonly stands for {CLASS_BASIS.reliability:.0%} survival, more than was asked here. "
-        f"At {CLASS_BASIS.name} the tests show {strength_text(shown, 3)}."
-    )
-    if least < 0:
-        yield doubt("class_basis", f"{text} That is not enough, so take the reliability from your code.", shown=shown)
-    else:
-        yield assumption("class_basis", f"{text} That is enough too.", shown=shown)
+    if (
+        least := judged(trial.lower, trial.upper, trial.data.count, trial.scatter, CLASS_BASIS).least
+    ) < trial.found.least:
+        text = f"A weld class stands for {CLASS_BASIS.name}, so it must hold at that basis too."
+        yield allowance("class_basis", text, least=least)
 
 
 def _slope(trial: JudgedTests) -> Iterator[Note]:
@@ -131,10 +125,13 @@ def _slope(trial: JudgedTests) -> Iterator[Note]:
     if abs(tilt) > stdtrit(len(exact) - 2, 0.975) * error + 1e-9:
         own = -np.polyfit(stress, np.log(trial.lives[exact]), 1)[0]
         text = (
-            f"The tests reject the required curve's slope: their own is {own:.3g}. The answer holds only near "
-            "their lives."
+            f"The tests reject the required curve's slope: their own is {own:.3g}. The answer is the lower of "
+            "what the two slopes give, and holds only near the required life."
         )
-        yield doubt("slope_rejected", text, slope=float(own))
+        line, life = textbook_line(data), trial.curve.life / cycles_per_unit(data.cycles_label)
+        shown = line.design_strength(trial.basis, np.array([life]))[0] if line else np.nan
+        least = float(np.fmin(trial.found.least, np.log(shown / trial.curve.stress)))
+        yield doubt("slope_rejected", text, slope=float(own), least=least)
 
 
 def _scatter(trial: JudgedTests) -> Iterator[Note]:
@@ -149,16 +146,22 @@ def _scatter(trial: JudgedTests) -> Iterator[Note]:
     own = belief(margins_of(trial.lower, trial.upper, trial.data.count), trial.scatter._replace(sd=1.5))
     if own.weights[np.log(own.sd) <= trial.scatter.centre].sum() < 0.02:
         text = f"The specimens scatter by about {own.typical_sd[0]:.0%}, clearly more than was stated."
-        yield doubt("scatter_rejected", f"{text} Leave `scatter=` out.")
+        least = float(own.quantile(ndtri(trial.basis.reliability), 1 - trial.basis.confidence)[0])
+        yield doubt("scatter_rejected", f"{text} The answer allows for that. Leave `scatter=` out.", least=least)
 
 
 def _early_failures(trial: JudgedTests) -> Iterator[Note]:
     advice = "Look at the fracture and the record."
     if apart := find_early_failures(trial.data):
         names = trial.names(apart.rows)
-        text = f"Specimen {listed(names)} failed far earlier than the rest, which one scatter cannot describe."
-        yield doubt("apart", f"{text} {advice}", specimens=names)
+        text = (
+            f"Specimen {listed(names)} failed far earlier than the rest, and the answer allows for the like in service."
+        )
+        drop = WeakParts(**weak_parts(apart, trial.data).facts).drop(np.array([1 - trial.basis.reliability]))
+        sound = np.delete(np.where(np.isfinite(trial.lower), trial.lower, trial.upper), apart.rows)
+        least = float(np.median(sound) - np.quantile(drop, trial.basis.confidence))
+        yield doubt("apart", f"{text} {advice}", specimens=names, least=least)
     if trial.found.outcome == MEETS and (trial.upper < 0).any():
         names = trial.names(trial.upper < 0)
-        text = f"Specimen {listed(names)} failed below the required curve, though the series as a whole meets it."
+        text = f"Specimen {listed(names)} failed below the required curve. It is counted, like every other."
         yield doubt("failed_below", f"{text} {advice}", specimens=names)

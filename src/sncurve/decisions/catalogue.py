@@ -7,7 +7,7 @@ from ..drawing.canvas import legend, single
 from ..errors import DataError
 from .acceptance import ACCEPT
 from .contrast import CONTRAST
-from .decision import DecisionResult, Finding
+from .decision import Decision, DecisionResult, Finding
 from .next_test import NEXT_TEST
 from .planning import PLAN
 from .sensitivity import SENSITIVITY
@@ -19,7 +19,16 @@ from .woehler import WOEHLER
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-DECISIONS = {each.name: each for each in (VALUE, CONTRAST, NEXT_TEST, LIFE, ACCEPT, PLAN, WOEHLER, WELD, SENSITIVITY)}
+
+class _Catalogue(dict[str, Decision]):
+    def __missing__(self, name: str) -> Decision:
+        """A later release may have saved an answer of a kind that this one cannot make, but can still show."""
+        return Decision(name, f"{name} (from a newer sncurve)", Finding, lambda subject, found: found)
+
+
+DECISIONS = _Catalogue(
+    {each.name: each for each in (VALUE, CONTRAST, NEXT_TEST, LIFE, ACCEPT, PLAN, WOEHLER, WELD, SENSITIVITY)}
+)
 
 
 def plot_decision(result: Any, *, ax: "Axes | None" = None) -> "Axes":

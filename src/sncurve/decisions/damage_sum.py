@@ -12,7 +12,7 @@ from ..data.dataset import SNData, specimen_rows, verdict_on
 from ..data.units import cycles_per_unit
 from ..errors import DataError
 from ..notes import Message, Note, doubt
-from ..reading.interpreting import answered, interpreter
+from ..reading.interpreting import answered, as_one_series, interpreter
 from ..reading.options import as_options
 from ..reading.questions import Answers, Questions, Unresolved
 from .exposure import Exposure
@@ -92,7 +92,7 @@ def _spectrum_tests(tests: Any, options: Mapping[str, Any]) -> SNData:
         return {"spectrum_tests_read": {**options, **answers}}
 
     try:
-        reading = answered(interpreter(tests), as_options(given), "")
+        reading = answered(as_one_series(interpreter(tests)), as_options(given), "")
     except Unresolved as error:
         asked = error.questions
         texts = [Message("The spectrum tests: ", text) for text in asked.texts]
@@ -101,7 +101,7 @@ def _spectrum_tests(tests: Any, options: Mapping[str, Any]) -> SNData:
         raise Unresolved(
             questions.worded(lambda answers: f"fit.spectrum_life(..., {Call('', dict(answers)).written[0]})"), questions
         ) from None
-    return reading.doubting()
+    return reading.data
 
 
 def _normal_sample(lower: Array, upper: Array, censored: Array, predicted: Array) -> tuple[Array, Array]:

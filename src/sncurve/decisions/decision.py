@@ -1,7 +1,7 @@
 """How a decision is declared and made, and what it finds. The fronts and every output loop over the declarations."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -79,12 +79,15 @@ class Finding:
 
     @classmethod
     def from_entry(cls, entry: dict[str, Any]) -> "Finding":
-        return replace(cls(**entry), verdict=Verdict(tuple(entry["verdict"])))
+        known = {each.name: entry[each.name] for each in fields(cls) if each.name in entry}
+        return replace(cls(**known), verdict=Verdict(tuple(entry["verdict"])))
 
     @property
     def question(self) -> tuple[Any, ...]:
         """What tells it from the answer to any other question."""
-        return (self.decision, *self.series, *self.inputs.items())
+        # A file counts by its name, so the answer for a corrected file replaces the one that it corrects.
+        inputs = {label: words.partition(", SHA-256")[0] for label, words in self.inputs.items()}
+        return (self.decision, *self.series, *inputs.items())
 
 
 class DecisionResult:
@@ -256,7 +259,9 @@ class Decision:
         made_from = {"Fit": "; ".join(dict.fromkeys(map(_fit_name, fits.values())))} if fits else {}
         verdict = Verdict()
         for name, fit in fits.items():
-            verdict += [reason.about(name) if len(fits) > 1 else reason for reason in (*fit.problems, *fit.doubts)]
+            verdict += [
+                each.about(name) if len(fits) > 1 else each for each in (*fit.problems, *fit.doubts, *fit.allowed)
+            ]
         return replace(
             found,
             sentence=self.refusal if verdict.problems else found.sentence,

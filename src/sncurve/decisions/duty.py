@@ -1,7 +1,7 @@
 """One block of service: the options that describe it, and its load cases as cycles in the terms of the tests."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -20,12 +20,12 @@ from ..data.terms import amplitude_factor, stress_title, unit_factor
 from ..data.units import MEGAPASCALS, is_other_quantity
 from ..display import counted
 from ..errors import DataError
-from ..notes import Note, as_note, assumption, choice
+from ..notes import Note, allowance, as_note, assumption, choice
 from ..options import declare, options_of
 from ..reading.loads.columns import LoadOptions
 from ..reading.loads.reader import unscaled_loads
 from ..reading.numerals import typed_number, typed_pair
-from ..reading.options import READING, Options, stress_is_option, tested_ratio_option
+from ..reading.options import READING, Options, stress_is_option, tested_ratio_option, unit_option
 from .decision import BasisOptions
 from .mean_stress import RULES, typed_rule
 from .miner import BEYOND_KNEE
@@ -66,6 +66,7 @@ class LifeOptions(LoadOptions, BasisOptions):
         hint="constant, such as 900 or 0.4 to 0.6",
     )
     stress_is: str | None = stress_is_option()
+    unit: str | None = unit_option()
     tested_ratio: float | None = tested_ratio_option()
     target_cycles: float | None = declare(
         "Target life", "give the load factor for this design life", typed_number, metavar="N", unit="cycles"
@@ -89,6 +90,12 @@ class LifeOptions(LoadOptions, BasisOptions):
     hours: ArrayLike | None = _per_case("Hours of each case", "or for how many hours")
     record_hours: ArrayLike | None = _per_case(
         "Hours that each file covers", "how many hours each file covers, if it has no times"
+    )
+    separate_cases: bool = declare(
+        "The cases never follow one another",
+        "count no swing from one load case to the next",
+        shape="switch",
+        group=_DUTY,
     )
     block_length: float | None = declare(
         "A block lasts", "how long a block is, in your own unit", typed_number, metavar="N", group=_DUTY
@@ -115,6 +122,8 @@ class LifeOptions(LoadOptions, BasisOptions):
 
 # More cycles than this are gathered into a grid of amplitudes and means, with so many steps along each.
 _MOST_EXACT, _STEPS = 4000, 200
+BETWEEN = "between the cases"
+
 _STRETCH = 2**15
 
 
@@ -166,10 +175,28 @@ def read_duty(service: LifeOptions, data: SNData, slope: float) -> Duty:
         own = [as_note(each) for each in cases[name].notes]
         notes += [each.about(name) for each in own] if len(read) > 1 else own
     times, hours = _repeats(cases, repeats, service)
+    if not service.separate_cases and (swing := _swing_between(list(cases.values()))):
+        cases[BETWEEN], times = swing, np.append(times, 1.0)
+        text = (
+            f"Going from one load case to another swings the stress by a range of {2 * swing.amplitude[0]:.4g} before "
+            "any scale, which is counted once in each block. If that never happens, give `separate_cases=True`."
+        )
+        notes.append(allowance("transition", text))
     parts = [_gathered(loads, slope) for loads in cases.values()]
     amplitude, mean, count = (np.concatenate(columns) for columns in zip(*parts, strict=True))
     case = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     return Duty(cases, times, Cycles(amplitude, mean, count * times[case], case), to_amplitude, hours, tuple(notes))
+
+
+def _swing_between(cases: Sequence[Loads]) -> Loads | None:
+    """The cycle from the highest peak of all the cases to their lowest valley, unless one case holds it already."""
+    ends = [(each.mean + each.amplitude, each.mean - each.amplitude) for each in cases if each.mean is not None]
+    if len(ends) < 2:
+        return None
+    peak, valley = max(top.max() for top, _ in ends), min(bottom.min() for _, bottom in ends)
+    if (peak - valley) / 2 <= 1.05 * max(each.amplitude.max() for each in cases):
+        return None
+    return Loads(np.array([(peak - valley) / 2]), np.ones(1), np.array([(peak + valley) / 2]), origin="from the others")
 
 
 def _if_known(data: SNData) -> float:
@@ -228,6 +255,16 @@ def _in_terms_of(data: SNData, loads: Loads, service: LifeOptions, to_amplitude:
             factor = 1.0
         elif factor != 1:
             notes.append(assumption("unit", f"The loads are converted from {loads.unit} to {data.unit}."))
+    elif (
+        loads.unit in MEGAPASCALS
+        and loads.unit != "MPa"
+        and scale == 1
+        and not (data.unit or is_other_quantity(data.stress_label))
+    ):
+        raise DataError(
+            f"The loads are in {loads.unit}, and the tests name no unit. Say which theirs is, as with `unit='MPa'` or "
+            f"`unit={loads.unit!r}`."
+        )
     elif loads.unit not in (None, data.unit) and scale == 1 and service.spectrum_tests is None:
         alike = is_other_quantity(data.stress_label) == (loads.unit not in MEGAPASCALS)
         if data.unit or not alike:

@@ -1,7 +1,7 @@
 """Meeting each cycle with the right curve at the right stress, whatever its mean, and saying how that was done."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -12,13 +12,12 @@ from ..answers.record import MARGIN
 from ..arrays import Array
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor
-from ..display import life_text
 from ..errors import DataError
 from ..kinds.joint.conditions import GAMMA
 from ..kinds.joint.views import ConditionRecord
-from ..notes import Note, assumption, choice, doubt
+from ..notes import Note, allowance, assumption, choice, doubt
 from .duty import Cycles, Duty, LifeOptions
-from .mean_stress import Rule, as_rule
+from .mean_stress import ANY_METAL, Rule, as_rule
 from .miner import Levels, Miner, as_levels
 
 # A joint fit's curve is taken at ratios this far apart, in the log of the maximum over the amplitude, and at no more
@@ -110,7 +109,8 @@ def by_rule(miner: Miner, rule: Rule, ratio: float, to_amplitude: float) -> Expo
 
     def expose(cycles: Cycles) -> Exposure:
         # While a load factor is sought, a mean may pass the strength. The part then fails at once.
-        mean = np.minimum(np.nan_to_num(cycles.mean), (1 - 1e-6) * rule.highest_mean)
+        at_the_ratio = cycles.amplitude * (1 + ratio) / (1 - ratio)
+        mean = np.minimum(np.where(np.isnan(cycles.mean), at_the_ratio, cycles.mean), (1 - 1e-6) * rule.highest_mean)
         stress = rule.at_ratio(cycles.amplitude, mean, ratio) / to_amplitude
         return Exposure(cycles, [CyclesOnCurve(miner, np.arange(len(mean)), stress)], miner)
 
@@ -131,12 +131,16 @@ def by_own_ratios(miner: Miner, view: ConditionRecord, beyond_knee: str, typical
     places = np.log1p(typical.mean[in_tension] / typical.amplitude[in_tension])
     equivalent = typical.amplitude[in_tension] * np.exp((1 - gamma) * places)
     damage = typical.count[in_tension] * (equivalent / equivalent.max()) ** miner.slope
-    nodes = _nodes(places, damage, factor.position(factor.levels))
+    tested = factor.position(factor.levels)
+    inside = np.clip(places, tested[0], tested[-1])
+    nodes = np.unique(np.clip(_nodes(inside, damage, tested), tested[0], tested[-1]))
     ratios = [factor.checked(round(float(1 - 2 * np.exp(-node)), 12)) for node in nodes]
     miners = [Miner(ConditionRecord(joint, {**view.setting, factor.name: ratio}), beyond_knee) for ratio in ratios]
     nearest = np.abs(places[:, None] - nodes).argmin(axis=1)
     # The amplitude at the nearest ratio that does the same damage, over the cycle's own.
-    carried = np.exp((1 - gamma) * (places - nodes[nearest]))
+    # Beyond the tested ratios the exponent is the least favourable of any metal.
+    beyond = np.max([(1 - each) * (places - inside) for each in (gamma, *ANY_METAL.ends)], axis=0)
+    carried = np.exp((1 - gamma) * (inside - nodes[nearest]) + beyond)
 
     def expose(cycles: Cycles) -> Exposure:
         placed = []
@@ -171,7 +175,7 @@ _MATTERS = 1.2
 _EDGE = 0.1
 # A static strength this many times the highest tested stress is in another unit.
 _ABSURD = 100.0
-_NONE, _SWT = Rule("none"), Rule("swt")
+_NONE = Rule("none")
 # From the loads as they were met, a way to get any other exposure's design life, and their own: the notes, and the
 # share of the damage that is done outside a joint fit's tested ratios.
 Review = Callable[[Exposure, Callable[[Exposure], float], float], tuple[list[Note], float]]
@@ -183,7 +187,7 @@ class Treatment(NamedTuple):
 
 
 def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOptions) -> Treatment:
-    """By the stated rule; else by a joint fit's own ratios; else not at all, with a doubt if that matters."""
+    """By the stated rule; else by a joint fit's own ratios; else by an uncertain Walker exponent."""
     fit = miner.fit
     known = np.isfinite(duty.cycles.mean)
     rule = None if service.mean_stress is None else as_rule(service.mean_stress)
@@ -197,8 +201,15 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
             "Without the loads' means, or with a rule of your own, it matters at which ratio the joint fit is taken. "
             "Name it with `at=`, or give the loads' own with `spectrum_ratio=`."
         )
-    if rule is None or rule == _NONE:
-        return Treatment(by_rule(miner, _NONE, -1, duty.to_amplitude), partial(_review_uncorrected, data, duty, rule))
+    if rule == _NONE or (rule is None and not known.any()):
+        told = choice("mean_stress", "Mean stress is taken to have no effect, as stated.")
+        if rule is None:
+            told = assumption("mean_stress", "The loads give no means, so they are taken to be at the tests' ratio.")
+        return Treatment(by_rule(miner, _NONE, -1, duty.to_amplitude), lambda *_: ([told], 0.0))
+    if rule is None:
+        # Tests at any higher ratio would give a longer life.
+        ratio = -1.0 if data.tested_ratio is None else data.tested_ratio
+        return Treatment(by_rule(miner, ANY_METAL, ratio, duty.to_amplitude), partial(_review_unknown, data, duty))
     if not known.all():
         raise DataError(
             "`mean_stress=` needs each cycle's mean, and the loads give none. Add a column, or give `spectrum_ratio=`."
@@ -213,6 +224,16 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
         raise DataError(
             f"The {whose} reach a mean of {max(of_loads, of_tests):.4g}, where {rule.text} leaves no strength. Check "
             f"`mean_stress=`, whose constant is in the unit of the tests."
+        )
+    peak = max(
+        (abs(service.scale) * each.amplitude + service.scale * each.mean).max()
+        for each in duty.cases.values()
+        if each.mean is not None
+    )
+    if peak >= rule.highest_mean:
+        raise DataError(
+            f"The loads peak at {peak:.4g}, above the strength in {rule.text}, so the part breaks at once. Check the "
+            "loads, and the constant of `mean_stress=`."
         )
     return Treatment(by_rule(miner, rule, data.tested_ratio, duty.to_amplitude), partial(_review_rule, rule, data))
 
@@ -259,41 +280,27 @@ def _review_joint(view: ConditionRecord, exposure: Exposure, *_: object) -> tupl
     notes = [assumption("mean_stress", f"Each cycle is taken at its own stress ratio, by the joint fit. {told}")]
     if share > 0.25:
         notes.append(
-            doubt("untested_ratios", f"{told} Walker's rule is extrapolated there. Test at such a ratio.", share=share)
+            allowance(
+                "untested_ratios", "Outside them the life allows for the least favourable Walker exponent.", share=share
+            )
         )
     return [*notes, *_compressed(cycles)], share
 
 
-def _review_uncorrected(
-    data: SNData,
-    duty: Duty,
-    rule: Rule | None,
-    exposure: Exposure,
-    design_life: Callable[[Exposure], float],
-    uncorrected: float,
+def _review_unknown(
+    data: SNData, duty: Duty, exposure: Exposure, design_life: Callable[[Exposure], float], allowing: float
 ) -> tuple[list[Note], float]:
-    cycles = exposure.cycles
-    if rule:
-        return [choice("mean_stress", "Mean stress is taken to have no effect, as stated.")], 0.0
-    if np.isnan(cycles.mean).all():
-        return [
-            assumption("mean_stress", "The loads give no means, so they are taken to be at the ratio of the tests.")
-        ], 0.0
-    # Smith-Watson-Topper says nothing of tests that ran wholly in compression.
-    ratio = data.tested_ratio if data.tested_ratio is not None and data.tested_ratio < 1 else -1.0
-    filled = replace(
-        cycles, mean=np.where(np.isnan(cycles.mean), cycles.amplitude * (1 + ratio) / (1 - ratio), cycles.mean)
-    )
-    corrected = design_life(by_rule(exposure.miner, _SWT, ratio, duty.to_amplitude)(filled))
-    if_so = "" if ratio == data.tested_ratio else ", if the tests ran at R = -1"
-    block = cycles.count.sum()
-    if corrected == uncorrected or 1 / _MATTERS < corrected / uncorrected < _MATTERS:
-        return [
-            assumption("mean_stress", f"Mean stress is not corrected for. It would change the life little{if_so}.")
-        ], 0.0
+    uncorrected = design_life(by_rule(exposure.miner, _NONE, -1, duty.to_amplitude)(exposure.cycles))
+    if data.tested_ratio is None and uncorrected > _MATTERS * allowing:
+        raise DataError(
+            "The mean stress of these loads matters, so say at which stress ratio the tests ran, as with "
+            "`tested_ratio=-1` or `tested_ratio=0.1`. If the mean has no effect, as in as-welded joints, give "
+            "`mean_stress='none'`."
+        )
+    low, high = ANY_METAL.ends
+    ratio = "-1, which is cautious" if data.tested_ratio is None else f"{data.tested_ratio:g}"
     text = (
-        f"The mean stress of these loads matters, and it is not corrected for. By Smith-Watson-Topper the design life "
-        f"would be {life_text(corrected * block, 3)} cycles, not {life_text(uncorrected * block, 3)}{if_so}. State a "
-        "rule, as with `mean_stress='swt'`, or `mean_stress='none'` for as-welded joints."
+        f"The effect of mean stress is not known, so the life allows for any Walker exponent from {low} to {high}, "
+        f"with the tests at R = {ratio}. If you know the rule, state it with `mean_stress=`."
     )
-    return [doubt("mean_stress", text, swt_cycles=corrected * block)], 0.0
+    return [allowance("mean_stress", text, uncorrected_cycles=uncorrected * exposure.cycles.count.sum())], 0.0

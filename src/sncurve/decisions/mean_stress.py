@@ -37,9 +37,9 @@ def _walker(amplitude: Array, mean: Array, gamma: Array) -> Array:
 
 
 def _fkm(amplitude: Array, mean: Array, sensitivity: Array) -> Array:
-    """Level while wholly in compression, of slope M up to R = 0, and of slope M / 3 beyond, as in pyLife."""
+    """Level while wholly in compression, of slope M up to R = 0, of slope M / 3 up to R = 0.5, and level beyond."""
     up_to_zero = amplitude + sensitivity * np.maximum(mean, -amplitude)
-    beyond = (1 + sensitivity) * (3 * amplitude + sensitivity * mean) / (3 + sensitivity)
+    beyond = (1 + sensitivity) * (3 * amplitude + sensitivity * np.minimum(mean, 3 * amplitude)) / (3 + sensitivity)
     return np.where(mean <= amplitude, up_to_zero, beyond)
 
 
@@ -73,6 +73,8 @@ class Rule:
 
     name: str
     ends: tuple[float, float] = (0.5, 0.5)
+    # Whether a compressive mean may lengthen the life, where the formula has it so.
+    credits_compression: bool = True
 
     @property
     def text(self) -> str:
@@ -82,7 +84,7 @@ class Rule:
 
     @property
     def spares_compression(self) -> bool:
-        return _FORMULAS[self.name].forth is _walker
+        return self.credits_compression and _FORMULAS[self.name].forth is _walker
 
     @property
     def highest_mean(self) -> float:
@@ -96,6 +98,8 @@ class Rule:
         shares = (np.arange(_VALUES) + 0.5) / _VALUES if high > low else np.zeros(1)
         constant = (low + shares * (high - low))[:, None]
         lift = (1 + ratio) / (1 - ratio)
+        if not self.credits_compression:
+            mean = np.maximum(mean, min(lift, 0) * amplitude)
         reversed_amplitude = formula.forth(amplitude, mean, constant)
         if formula.back:
             return formula.back(reversed_amplitude, lift, constant)
@@ -105,6 +109,10 @@ class Rule:
                 f"The tests ran wholly in compression, where {formula.title} sees no damage. Choose another rule."
             )
         return reversed_amplitude / of_tests
+
+
+# What is allowed for where the effect of the mean is not known. Metals have about 0.4 to 0.8, and welds near 1.
+ANY_METAL = Rule("walker", (0.35, 0.95), credits_compression=False)
 
 
 def as_rule(given: object) -> Rule:

@@ -23,7 +23,7 @@ from .acceptance import RequirementOptions, scatter_prior, typed_scatter
 from .acceptance_checks import TRUSTED_LIFE
 from .decision import RARELY, Decision, DecisionTable, Finding, as_table, seed_option
 from .margins import Margins, Scatter, belief, success_run
-from .requirement import NamedCurve, in_terms_of, named_curve
+from .requirement import NamedCurve, bases_of, in_terms_of, named_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,11 @@ class PlanOptions(RequirementOptions):
         hint="125 at 2e6, slope 3",
     )
     scatter: float | None = declare(
-        "Expected scatter", "the SD of log strength that you expect, such as 0.08", typed_scatter, hint="such as 8%"
+        "Expected scatter",
+        "the SD of log strength that you expect, such as 0.08",
+        typed_scatter,
+        unit="fraction",
+        hint="such as 8",
     )
     specimens: Sequence[int] | int = declare(
         "Numbers of specimens",
@@ -73,6 +77,7 @@ class PlanOptions(RequirementOptions):
         "as --scatter of accept (default: learnt)",
         typed_scatter,
         metavar="SCATTER",
+        unit="fraction",
         group=RARELY,
     )
     seed: int = seed_option()
@@ -188,7 +193,6 @@ def _simulated(
     squares = ((margins - mean[:, None]) ** 2 * failed).sum(axis=1)
     runouts = ~failed @ np.eye(len(design.stresses))[level]
     bounds = np.log(design.stresses) - against.log_strength(min(design.stop, longest))
-    z = float(ndtri(basis.reliability))
     shown = np.full(len(lives), -np.inf)
     enough = known >= (2 if np.isinf(scatter.sd) else 1)
     # Sets with no runout need no term for one, which is most of the work.
@@ -198,12 +202,19 @@ def _simulated(
             lower = np.broadcast_to(bounds[levels], times.shape)
             sample = Margins(known[rows], mean[rows], squares[rows], lower, np.full(times.shape, np.inf), times)
             sizes = _COARSE if len(level) <= 20 and np.isfinite(scatter.sd) else (96, _COARSE[1])
-            shown[rows] = belief(sample, scatter, sizes).quantile(
-                z, 1 - basis.confidence, 14 if sizes == _COARSE else 30
-            )
+            posterior, halvings = belief(sample, scatter, sizes), 14 if sizes == _COARSE else 30
+            each = [
+                posterior.quantile(ndtri(b.reliability), 1 - b.confidence, halvings) for b in bases_of(against, basis)
+            ]
+            shown[rows] = np.min(each, axis=0)
     if np.isfinite(scatter.sd) and not known.all():
-        shown[known == 0] = success_run(bounds, design.at_each, scatter, z, basis.confidence)
+        shown[known == 0] = _all_survive(bounds, design.at_each, scatter, against, basis)
     return shown, float(lives.sum(axis=1).mean())
+
+
+def _all_survive(bounds: Array, times: Array, scatter: Scatter, against: NamedCurve, basis: Basis) -> float:
+    bases = bases_of(against, basis)
+    return min(success_run(bounds, times, scatter, float(ndtri(b.reliability)), b.confidence) for b in bases)
 
 
 def _planned(_: None, asked: PlanOptions) -> Finding:
@@ -248,9 +259,7 @@ def _planned(_: None, asked: PlanOptions) -> Finding:
             row["chance_to_pass"] = float((shown >= 0).mean())
             row["success_run_stress"] = np.nan
             if np.isfinite(scatter.sd):
-                margin = success_run(
-                    np.zeros(1), np.array([size]), scatter, float(ndtri(basis.reliability)), basis.confidence
-                )
+                margin = _all_survive(np.zeros(1), np.array([size]), scatter, against, basis)
                 row["success_run_stress"] = against.stress * float(np.exp(-margin))
         rows.append(row)
         sheets[size] = _sheet(design, median)

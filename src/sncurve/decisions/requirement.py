@@ -19,10 +19,11 @@ from ..data.terms import amplitude_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit
 from ..display import life_text
 from ..errors import DataError
-from ..notes import Note, assumption, doubt, joined
+from ..notes import Note, allowance, assumption, joined
 from ..reading.numerals import typed_number, typed_pair
 from ..results import record_of
-from .weld import WELD_CYCLES
+from .mean_stress import ANY_METAL
+from .weld import CLASS_BASIS, WELD_CYCLES
 
 _FORMS = "{'stress': 90, 'cycles': 2e6, 'slope': 3}, a class such as 'FAT 90', a design equation or an earlier fit"
 _TERMS = ("stress_is", "unit", "tested_ratio")
@@ -70,6 +71,8 @@ def _along(x: Array, y: Array, at: ArrayLike) -> Array:
 
 def named_curve(given: object, name: str, basis: Basis, life: float | None) -> NamedCurve:
     """Of an earlier fit, it is the curve at this basis. `life` is where an equation or a fit is to be quoted."""
+    if given is None:
+        raise DataError(f"Give `{name}=`: a class such as FAT 90, or a point such as 90 MPa at 2e6, slope 3.")
     if isinstance(given, str):
         given = _typed(given, name)
     if isinstance(given, Mapping):
@@ -78,8 +81,8 @@ def named_curve(given: object, name: str, basis: Basis, life: float | None) -> N
         formula = cast(DesignFormula, record_of(given))
         lives = np.union1d(formula.lives, np.clip(formula.lines.ND, *formula.lives))
         return _traced(
-            f"the design equation of {formula.data.series}",
-            formula.data,
+            f"the design equation of {formula.fit.data.series}",
+            formula.fit.data,
             formula.problems,
             lives,
             formula.lines.strength(lives),
@@ -178,12 +181,18 @@ def in_terms_of(curve: NamedCurve, terms: Mapping[str, Any], whose: str) -> tupl
         )
     if own.unit and not other.unit:
         notes.append(assumption("unit", f"The stresses are taken to be in {own.unit}, as the requirement is."))
-    if None not in (own.tested_ratio, other.tested_ratio) and own.tested_ratio != other.tested_ratio:
-        notes.append(
-            doubt(
-                "ratio", f"The requirement is for R = {own.tested_ratio:g}, but {whose} at R = {other.tested_ratio:g}."
-            )
+    if own.tested_ratio is not None and other.tested_ratio is not None and own.tested_ratio != other.tested_ratio:
+        # The least favourable exponent turns the required amplitude into one at the ratio of the tests.
+        mean = np.array([(1 + own.tested_ratio) / (1 - own.tested_ratio)])
+        factor = float(ANY_METAL.at_ratio(np.ones(1), mean, other.tested_ratio).max())
+        text = (
+            f"The requirement is for R = {own.tested_ratio:g}, but {whose} at R = {other.tested_ratio:g}. To allow for "
+            f"the effect of the mean in any metal, it is multiplied by {factor:.3g}."
         )
+        notes.append(allowance("ratio", text))
+        if (own.stress_is or other.stress_is) == "maximum" and own.stress_is in (None, other.stress_is):
+            factor *= (1 - own.tested_ratio) / (1 - other.tested_ratio)
+        curve = curve.times(factor)
     if own.stress_is is None and other.stress_is:
         text = f"The requirement does not say what its stress is. It is taken as the {other.stress_is}, as {whose}."
         notes.append(assumption("terms", text))
@@ -193,3 +202,8 @@ def in_terms_of(curve: NamedCurve, terms: Mapping[str, Any], whose: str) -> tupl
     factor = amplitude_factor(own, because) / amplitude_factor(other, because)
     notes.append(assumption("terms", f"{because}, which is multiplied by {factor:.4g} to give the {other.stress_is}."))
     return replace(curve.times(factor), terms={**curve.terms, "stress_is": other.stress_is}), notes
+
+
+def bases_of(curve: NamedCurve, basis: Basis) -> list[Basis]:
+    """Those at which a requirement must hold. A weld class stands for a survival of its own, whatever less is asked."""
+    return [basis, CLASS_BASIS] if curve.is_class and basis.reliability < CLASS_BASIS.reliability else [basis]

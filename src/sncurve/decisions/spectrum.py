@@ -125,7 +125,7 @@ def _life(fit: BayesRecord, service: LifeOptions) -> Finding:
             "Parts seldom fail at a damage sum of exactly 1, so say where yours do. Give either the sum, as in "
             "`damage_sum=0.5`, or your own tests under the spectrum, with `spectrum_tests=`."
         )
-    data = restated(fit.data, stress_is=service.stress_is, tested_ratio=service.tested_ratio)
+    data = restated(fit.data, stress_is=service.stress_is, unit=service.unit, tested_ratio=service.tested_ratio)
     miner = Miner(fit, service.beyond_knee)
     duty = read_duty(service, data, miner.slope)
     means = treatment_of_means(miner, data, duty, service)
@@ -149,7 +149,7 @@ def _life(fit: BayesRecord, service: LifeOptions) -> Finding:
         exposure, lambda other: _blocks(other, at_failure, service.basis), design
     )
     figures["extrapolated"] |= figures["damage_outside_ratios"] > _MUCH
-    notes = [*duty.notes, *of_means, *at_failure.notes, *_doubts(exposure, duty, data, figures)]
+    notes = [*duty.notes, *of_means, *at_failure.notes, *_doubts(exposure, data, figures)]
     details = _details(figures, exposure, duty, data, service, at_failure)
     if service.target_cycles is not None:
         blocks = positive("target_cycles", service.target_cycles) / figures["block_cycles"]
@@ -308,7 +308,7 @@ def _overload(exposure: Exposure) -> str:
     )
 
 
-def _doubts(exposure: Exposure, duty: Duty, data: SNData, figures: Mapping[str, Any]) -> list[Note]:
+def _doubts(exposure: Exposure, data: SNData, figures: Mapping[str, Any]) -> list[Note]:
     doubts = []
     if overload := _overload(exposure):
         doubts.append(
@@ -324,16 +324,6 @@ def _doubts(exposure: Exposure, duty: Duty, data: SNData, figures: Mapping[str, 
             "not tests."
         )
         doubts.append(doubt("first_block", text))
-    cycles = exposure.cycles
-    if len(duty.cases) > 1 and np.isfinite(cycles.mean).all():
-        swing = ((cycles.mean + cycles.amplitude).max() - (cycles.mean - cycles.amplitude).min()) / 2
-        share = 1 / (cycles.count @ (cycles.amplitude / swing) ** exposure.miner.slope)
-        if swing > 1.05 * cycles.amplitude.max() and share > 0.05:
-            text = (
-                f"Going from one load case to another swings the stress by a range of {2 * swing:.4g}, which no case "
-                f"holds. Once in a block, that would add about {share:.0%} to the damage. Add it as a case of its own."
-            )
-            doubts.append(doubt("transition", text))
     if looks_scaled(data) and not Verdict(exposure.miner.fit.doubts).has("lives_unit"):
         doubts.append(
             doubt(

@@ -1,6 +1,6 @@
 """The characteristic strength of a welded detail, and its FAT class."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from ..answers.classical import textbook_line, tolerance_factor
 from ..answers.design import Basis
 from ..answers.pool import weighted_quantiles
 from ..answers.record import FitRecord
+from ..answers.tables import design_curve
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor, looks_scaled
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
@@ -17,12 +18,14 @@ from ..display import life_text
 from ..errors import DataError, FitError
 from ..ml.estimate import MLRecord
 from ..ml.fitting import fit_quietly
-from ..notes import Verdict, assumption, doubt, message_of
+from ..notes import Note, Verdict, allowance, assumption, doubt, message_of
+from ..priors.defaults import plan
 from ..priors.mode import Posterior
+from ..priors.model_prior import ModelPrior
 from ..sampling.one_model import ModelRecord
 from .decision import BasisOptions, Decision, Finding
 
-WELD_CYCLES, SLOPE, BASIS = 2e6, 3.0, Basis(0.95, 0.75)
+WELD_CYCLES, SLOPE, CLASS_BASIS = 2e6, 3.0, Basis(0.95, 0.75)
 # Where the design curves of welds in normal stress have their knee.
 _KNEE = 1e7
 # The usual classes of steel and aluminium details: the stress range in MPa at two million cycles.
@@ -48,12 +51,19 @@ def _classified(fit: ModelRecord, claim: BasisOptions) -> Finding:
     except (DataError, FitError):
         free = None
     life = WELD_CYCLES / cycles_per_unit(data.cycles_label)
-    bound = _characteristic(fit, basis, life)
+    bound, doubts = _allowing(fit, basis, life, _characteristic(fit.ml, fit.prior, basis, life))
+    interval = None
+    if free is not None and (df := data.n_failures - 2) > 0:
+        reach = stdtrit(df, 0.975) * free.error * np.sqrt(data.n_failures / df)
+        interval = (free.slope, float(free.slope - reach), float(free.slope + reach))
+    is_rejected = bool(interval and not interval[1] <= held.slope <= interval[2])
+    if is_rejected and (own := textbook_line(data)):
+        bound = float(np.fmin(bound, own.design_strength(basis, np.array([life]))[0]))
     to_range, assumptions, obstacle = _conversion(data)
     strength = bound * to_range
     factor = _factor(fit, basis, held, bound)
     fat = max((each for each in CLASSES if each <= strength), default=None)
-    doubts = [doubt("weld_stress", obstacle)] if obstacle else []
+    doubts += [doubt("weld_stress", obstacle)] if obstacle else []
     if looks_scaled(data):
         doubts.append(
             doubt(
@@ -62,14 +72,6 @@ def _classified(fit: ModelRecord, claim: BasisOptions) -> Finding:
             )
         )
 
-    past = data.count[cycles_per_unit(data.cycles_label) * data.cycles > 1.05 * _KNEE].sum() / data.count.sum()
-    if past >= 0.25:
-        text = (
-            f"{past:.0%} of the tests ran past {life_text(_KNEE)} cycles, where the curves of welds flatten. The class "
-            "follows one straight line back from them to 2 million cycles, so it may be too high. Test at shorter "
-            "lives."
-        )
-        doubts.append(doubt("past_the_knee", text, share=past))
     unit = f"in the terms of {data.stress_label!r}" if obstacle else "MPa"
     value = f"characteristic strength ({basis.name} at 2 million cycles) is {strength:.4g} {unit}"
     if fit.problems:
@@ -84,32 +86,41 @@ def _classified(fit: ModelRecord, claim: BasisOptions) -> Finding:
         f"With the slope held at m = {held.slope:g}, that lies {factor:.3f} standard deviations of log life below the "
         "mean line. This follows common practice, and claims conformity with no standard."
     )
-    interval, beside = None, "These tests cannot show a slope of their own."
-    if free is not None and data.n_failures > 2:
-        df = data.n_failures - 2
-        reach = stdtrit(df, 0.975) * free.error * np.sqrt(data.n_failures / df)
-        interval = (free.slope, float(free.slope - reach), float(free.slope + reach))
+    beside = "These tests cannot show a slope of their own."
+    if interval:
         beside = "The tests' own slope is m = {:.2f} (95% interval {:.2f} to {:.2f}).".format(*interval)
-        if abs(free.slope - held.slope) > reach:
-            doubts.append(
-                doubt(
-                    "slope_rejected",
-                    f"The tests reject the held slope of {held.slope:g}: their own is {free.slope:.2f}. The class "
-                    "then holds only near their lives. Hold a slope that suits this detail, as with "
-                    f"`fixed={{'beta1': {-float(round(free.slope, 1))}}}`.",
-                    slope=free.slope,
-                )
-            )
+    if interval and is_rejected:
+        text = (
+            f"The tests reject the held slope of {held.slope:g}: their own is {interval[0]:.2f}. The class is the "
+            "lower of what the two slopes give, and holds only near 2 million cycles. Hold a slope that suits "
+            f"this detail, as with `fixed={{'beta1': {-float(round(interval[0], 1))}}}`."
+        )
+        doubts.append(doubt("slope_rejected", text, slope=interval[0]))
     numbers = {"characteristic_strength": strength, "slope": held.slope, "factor": factor, "class": fat}
     free_slope = dict(zip(("estimate", "lower", "upper"), interval, strict=True)) if interval else None
     verdict = Verdict((*(assumption("weld_stress", each) for each in assumptions), *doubts))
     return Finding(answer, [method, beside], pd.DataFrame([numbers]), verdict, numbers | {"free_slope": free_slope})
 
 
-def _characteristic(fit: ModelRecord, basis: Basis, life: float) -> float:
+def _allowing(fit: ModelRecord, basis: Basis, life: float, bound: float) -> tuple[float, list[Note]]:
+    """The bound, lowered for weak parts and for lives that a straight line would credit too much."""
+    data, notes = fit.data, []
+    knee = _KNEE / cycles_per_unit(data.cycles_label)
+    if (data.cycles > 1.05 * knee).any():
+        upper = np.where(data.failed, np.minimum(data.cycles_upper, knee), np.inf)
+        capped = replace(data, cycles=np.minimum(data.cycles, knee), cycles_upper=upper)
+        ml = fit_quietly(capped, "basquin", "lognormal", fit.ml.fixed)
+        bound = min(bound, _characteristic(ml, plan(ml, fit.wanted).prior, basis, life))
+        text = f"The curves of welds flatten at {life_text(_KNEE)} cycles, so longer lives are counted only that far."
+        notes.append(allowance("past_the_knee", text))
+    if fit.allowed:
+        bound = min(bound, float(design_curve(fit, basis.reliability, basis.confidence, life)["stress"].iloc[0]))
+    return bound, notes
+
+
+def _characteristic(ml: MLRecord, prior: ModelPrior, basis: Basis, life: float) -> float:
     """The bound by quadrature over the line's level and scatter, so that no class hangs on the seed."""
-    ml = fit.ml
-    level, log_sigma = np.flatnonzero(fit.free)
+    level, log_sigma = np.flatnonzero(ml.likelihood.hold.free)
     errors = np.sqrt(np.diag(ml.covariance))
     across, along = np.meshgrid(np.linspace(-9, 9, 361), np.linspace(-7, 16, 139) * min(errors[log_sigma], 0.5))
     theta = np.tile(ml.theta, (across.size, 1))
@@ -118,10 +129,10 @@ def _characteristic(fit: ModelRecord, basis: Basis, life: float) -> float:
     theta[:, log_sigma] += along.ravel()
     theta = ml.likelihood.hold.apply(theta)
     with np.errstate(all="ignore"):
-        weights = softmax(np.nan_to_num(Posterior(ml.likelihood, fit.prior).value(theta), nan=-np.inf) + along.ravel())
-    question = fit.ask("stress", p=1 - basis.reliability, cycles=life)[1]
-    strengths = question.answer(fit.model, theta[:, None, :])
-    return float(fit.in_user_units(question, weighted_quantiles(strengths, weights, [1 - basis.confidence])[0])[0])
+        weights = softmax(np.nan_to_num(Posterior(ml.likelihood, prior).value(theta), nan=-np.inf) + along.ravel())
+    question = ml.ask("stress", p=1 - basis.reliability, cycles=life)[1]
+    strengths = question.answer(ml.model, theta[:, None, :])
+    return float(ml.in_user_units(question, weighted_quantiles(strengths, weights, [1 - basis.confidence])[0])[0])
 
 
 def _conversion(data: SNData) -> tuple[float, list[str], str]:
@@ -129,6 +140,11 @@ def _conversion(data: SNData) -> tuple[float, list[str], str]:
     label = data.stress_label
     if is_other_quantity(label) or data.unit not in (None, *MEGAPASCALS):
         return 1.0, [], f"A class needs a stress, but {label!r} is none. Convert the column to a range in MPa."
+    if data.stress_is is None and 0 < (data.tested_ratio or 0) < 1:
+        raise DataError(
+            f"A class needs stress ranges, and at R = {data.tested_ratio:g} a maximum is more than its range. Say what "
+            f"{label!r} is: `stress_is='range'`, `stress_is='maximum'` or `stress_is='amplitude'`."
+        )
     try:
         to_range = 2 * amplitude_factor(data, "A class needs stress ranges") if data.stress_is else 1.0
     except DataError as error:

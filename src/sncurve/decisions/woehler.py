@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri, ndtri
 
-from ..answers.pool import weighted_quantiles
+from ..answers.allowances import LimitScatter
+from ..answers.pool import Pool, even_shares, weighted_quantiles
 from ..arrays import Array, fraction
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title, terms_record
@@ -71,8 +73,25 @@ def _finite_lives(data: SNData, stop: float | None) -> tuple[float, Array] | Non
     return float(np.exp(first)), np.exp(np.maximum(ends, first + 0.5))
 
 
+def _finite_life_scatter(fit: BayesRecord, pool: Pool, whole: Array) -> Array:
+    """TN from the failures alone. `whole` is that of the fit, which a wide limit inflates, and is worth one."""
+    data = fit.data
+    exact = data.cycles == data.cycles_upper
+    above = exact & (data.stress > data.stress[~data.failed].max())
+    rows = np.repeat(np.flatnonzero(above), data.count[above])
+    stress, life = np.log(data.stress[rows]), np.log(data.cycles[rows])
+    design = np.vander(stress - np.log(data.stress.max()), min(len(set(stress)), 3))
+    if (df := len(rows) - design.shape[1]) < 2:
+        return whole
+    squares = ((life - design @ np.linalg.lstsq(design, life)[0]) ** 2).sum()
+    spread = 2 * ndtri(0.9)
+    chi_square = chdtri(df + 1, pool.in_turn(even_shares(1)[0]))
+    return np.exp(np.sqrt((spread**2 * squares + np.log(whole) ** 2) / chi_square))
+
+
 def _summarised(fit: BayesRecord, summary: WoehlerOptions) -> Finding:
     data = fit.data
+    limit = next((each for each in fit.pool.adjustments if isinstance(each, LimitScatter)), None)
     pool = fit.pool.thinned(_DRAWS if fit.model.single_error else _DRAWS // 8)
     stop = _long_life(data)
     finite = _finite_lives(data, stop)
@@ -93,6 +112,10 @@ def _summarised(fit: BayesRecord, summary: WoehlerOptions) -> Finding:
         if stop:
             weak, middle, strong = strengths(stop)
             draws["SD"], draws["TS"] = np.exp(middle), np.exp(strong - weak)
+        if stop and limit:
+            draws["TS"] = np.exp(2 * ndtri(0.9) * pool.in_turn(limit.limit[1])[:, 0])
+        if stop and limit and finite:
+            draws["TN"] = _finite_life_scatter(fit, pool, draws["TN"])
         if finite and stop:
             draws["ND"] = ends[turn] * np.exp(draws["k"] * (long[1] - middle))
     if not (finite or stop):
@@ -123,7 +146,9 @@ def _summarised(fit: BayesRecord, summary: WoehlerOptions) -> Finding:
             f"SD is the strength at {life_text(stop)}, where tests were stopped. Whether it still falls beyond is not "
             f"known."
         )
-    if finite and stop:
+    if stop and limit:
+        details.append("TS is measured by which specimens ran out, and TN by the lives of those that failed.")
+    elif finite and stop:
         details.append(
             "The fit has one scatter for both zones, so TS follows from TN, and is not a separate measurement."
         )

@@ -26,7 +26,8 @@ class SNAxes:
         return (stress, cycles) if self.swapped else (cycles, stress)
 
     def specimens(self, data: SNData, ink: str) -> list[tuple[Any, str]]:
-        frame = data.to_frame().assign(cycles_upper=data.cycles_upper, interval=inspected(data))
+        is_step = data.survived_share > 0
+        frame = data.to_frame().assign(cycles_upper=data.cycles_upper, interval=inspected(data))[~is_step]
         rows = frame.groupby(["stress", "cycles", "cycles_upper", "failed", "interval"], as_index=False)["count"].sum()
         rows = rows.iloc[thinned(len(rows))]
         size = 26 if len(rows) < 80 else 14
@@ -47,6 +48,14 @@ class SNAxes:
                 *self.ordered(spans["cycles_upper"], spans["stress"]), s=30, color=ink, marker=marker
             )
             entries.append(((bars, ticks), "Failed by this inspection"))
+        if is_step.any():
+            # Side by side, so that equal steps do not hide one another.
+            lives = data.cycles_upper[is_step] * np.geomspace(0.9, 1.1, is_step.sum() + 2)[1:-1]
+            broke, rule = data.stress[is_step], self.ax.hlines if self.swapped else self.ax.vlines
+            bars = rule(lives, broke * data.survived_share[is_step], broke, color=ink, alpha=0.5, linewidth=1.5)
+            entries.append(
+                ((bars, self.ax.scatter(*self.ordered(lives, broke), s=12, color=ink)), "Failed in this step")
+            )
         if len(runouts := rows[~rows["failed"]]):
             # They are hollow and large, so that a failure at the same place shows through.
             spots = self.ordered(runouts["cycles"], runouts["stress"])

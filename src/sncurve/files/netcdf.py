@@ -95,9 +95,7 @@ def read_saved(path: str | PathLike[str]) -> bytes:
 def decode(content: bytes, path: object) -> Contents:
     """Check the whole file, and only then parse it. `path` is what to call it."""
     if not content.startswith(HDF5):
-        raise DataError(
-            f"{path} is damaged, or is not a saved sncurve fit. Give the .nc file that save or --out wrote."
-        )
+        raise DataError(f"{path} is damaged, or is not a saved sncurve fit. Give the .nc file that sncurve wrote.")
     sealed = content[-_SEAL_LENGTH:].startswith(_SEAL)
     if sealed and content[-_SEAL_LENGTH:] != _seal(memoryview(content)[:-_SEAL_LENGTH]):
         raise damaged(path, "its checksum does not match")

@@ -1,6 +1,7 @@
 """The files that an analysis is written as."""
 
 import re
+import zlib
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
@@ -65,5 +66,6 @@ def _curves(dossier: Dossier) -> pd.DataFrame:
 
 
 def file_stem(series: str) -> str:
-    """A series' name, as a part of a file's name."""
-    return re.sub(r"[^\w.-]+", "_", series)[:60].rstrip(".")
+    """A series' name, as a part of a file's name. A long one ends in a checksum of the whole."""
+    stem = re.sub(r"[^\w.-]+", "_", series)
+    return stem.rstrip(".") if len(stem) <= 60 else f"{stem[:51]}_{zlib.crc32(series.encode(errors='replace')):08x}"

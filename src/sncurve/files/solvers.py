@@ -10,18 +10,20 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..answers import tables
 from ..answers.design import all_problems, checked_basis
-from ..answers.design_equation import DesignEquation, DesignFormula, design_formula
+from ..answers.design_equation import DesignEquation, DesignFormula, Lines, design_formula
 from ..answers.record import FitRecord
+from ..answers.tables import design_curve
 from ..atomic import write_atomically
 from ..data.dataset import SNData, terms_of, tested_cycles
 from ..data.terms import amplitude_factor, restated
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
 from ..decisions.decision import BasisOptions, DecisionResult, Finding
+from ..decisions.handover import LONGEST, safe_lines, safe_strengths
 from ..decisions.woehler import WOEHLER
 from ..errors import DataError, FitError, warn
 from ..fits.fit import Fit, require_fit
+from ..kinds.strain.curve import CONSTANTS, design_set
 from ..kinds.strain.record import StrainRecord
 from ..models.distributions import Normal
 from ..models.relationships.basquin import Basquin
@@ -46,6 +48,9 @@ _STRAIN_FIELDS = {
     "matfat": ("Sf", "b", "Ef", "c", "Kp", "np"),
     "matftg": ("Sf", "b", "Ef", "c", "K", "n"),
 }
+# In MPa.
+_MOST_SRI1 = 25_000
+
 _UNCHECKED = "The names of the fields could not be checked against the solver's manual. Go by their meaning."
 _CHECKED = {"matfat": "The fields are those of the EN line in Altair's manual. Set its SEe and SEp to 0."}
 
@@ -58,6 +63,9 @@ class ExportOptions(BasisOptions):
     stress_is: str | None = stress_is_option()
     unit: str | None = unit_option()
     tested_ratio: float | None = tested_ratio_option()
+    constant_amplitude: bool = declare(
+        "For constant amplitudes only", "the closer curve, which holds only over the tested lives", shape="switch"
+    )
     insist: bool = declare("Export even if not trusted", "write a fit that is not to be trusted", shape="switch")
 
 
@@ -72,6 +80,7 @@ def export(
     reliability: float = 0.9,
     confidence: float = 0.9,
     insist: bool = False,
+    constant_amplitude: bool = False,
 ) -> Path:
     """Write the design curve for a fatigue solver, as a CSV table whose opening `#` lines say what it holds.
 
@@ -94,6 +103,9 @@ def export(
         Their stress ratio, which the file then states. A maximum stress needs it.
     reliability, confidence : float
         Of the design curve.
+    constant_amplitude : bool
+        By default the curve is safe up to 1e10 cycles and under a spectrum. This gives the closer one, which holds
+        only for constant amplitudes within the tested lives.
     insist : bool
         Writes a fit that is not to be trusted. The file then says so.
 
@@ -102,8 +114,17 @@ def export(
     pathlib.Path
         The file.
     """
-    options = ExportOptions(to, stress_is, unit, tested_ratio, insist, **asdict(checked_basis(reliability, confidence)))
-    return write_atomically(path, exported(require_fit(fit), options))
+    basis = asdict(checked_basis(reliability, confidence))
+    options = ExportOptions(to, stress_is, unit, tested_ratio, constant_amplitude, insist, **basis)
+    written = write_atomically(path, exported(require_fit(fit), options))
+    _warn_of_doubts(fit.doubts)
+    return written
+
+
+def _warn_of_doubts(doubts: Sequence[str]) -> None:
+    """Whoever gets the curve will not see them."""
+    for each in doubts:
+        warn(each)
 
 
 def exported(fit: FitRecord, options: ExportOptions) -> bytes:
@@ -118,36 +139,79 @@ def exported(fit: FitRecord, options: ExportOptions) -> bytes:
     amplitude = amplitude_factor(data, "A range is twice an amplitude")
     if (unit := data.unit) not in MEGAPASCALS:
         raise DataError(f"The heading {label!r} names no unit of stress. Say which it is, as with `unit='MPa'`.")
-    ratio = "is not known" if data.tested_ratio is None else f"is R = {data.tested_ratio:g}"
-    cycles = cycles_per_unit(fit.data.cycles_label)
-    shortest, longest = (cycles * life for life in tested_cycles(fit.data))
+    known = "is not known" if data.tested_ratio is None else f"is R = {data.tested_ratio:g}"
     remarks = [
         *_opening(fit, options),
-        f"The tests gave the stress {data.stress_is} in {unit}. It holds from {shortest:.4g} to {longest:.4g} cycles.",
-        f"The stress ratio of the tests {ratio}. The curve holds at that ratio alone: enter it in the solver.",
-        *(spelled(doubt.labelled) for doubt in fit.doubts),
+        f"The tests gave the stress {data.stress_is} in {unit}. Their stress ratio {known}.",
+        *(spelled(each.labelled) for each in (*fit.doubts, *fit.allowed)),
     ]
     if options.to == "ansys":
-        curve = tables.design_curve(fit, basis.reliability, basis.confidence)
-        if len(curve) < 2 or curve["stress"].isna().any():
-            raise FitError("These tests give no design curve over a range of lives. Use design_table.")
-        rows = [
-            f"{life * cycles:.8g},{stress * amplitude:.8g}"
-            for life, stress in zip(curve["cycles"], curve["stress"], strict=True)
-        ]
-        remarks.append("Alternating stress is the amplitude. Choose log-log interpolation.")
-        return _text(remarks, [f"Cycles,Alternating Stress [{unit}]", *rows])
-    lines = design_formula(fit, basis).lines
-    knee = lines.ND * cycles
+        return _text(*_table(fit, options, amplitude, unit, remarks))
+    if options.constant_amplitude:
+        formula = design_formula(fit, basis)
+        lines = _in_cycles(formula.lines, data)
+        shortest, longest = cycles_per_unit(data.cycles_label) * np.array(formula.lives)
+    else:
+        highest = _MOST_SRI1 / MEGAPASCALS[unit] / (2 * amplitude) if options.to == "matftg" else np.inf
+        (lines, shortest), longest = safe_lines(fit, basis, highest), LONGEST
+    at_one_cycle = 2 * amplitude * lines.SD * lines.ND ** (1 / lines.k_1)
+    if options.to == "matftg" and not (
+        1 <= at_one_cycle * MEGAPASCALS[unit] <= _MOST_SRI1 and 1 <= lines.k_1 <= 50 and lines.k_2 > 2
+    ):
+        raise FitError(
+            f"MATFTG takes an SRI1 from 1 to {_MOST_SRI1:,} MPa, a first slope k from 1 to 50 and a second above 2. "
+            f"This curve has {at_one_cycle:.4g} {unit}, {lines.k_1:.3g} and {lines.k_2:.3g}. Export a table instead."
+        )
     rows = [
-        f"SRI1,{2 * amplitude * lines.SD * knee ** (1 / lines.k_1):.8g},stress range at one cycle in {unit}",
+        f"SRI1,{at_one_cycle:.8g},stress range at one cycle in {unit}",
         f"B1,{-1 / lines.k_1:.8g},exponent up to NC1",
-        f"NC1,{knee:.8g},cycles at the knee",
+        f"NC1,{lines.ND:.8g},cycles at the knee",
         f"B2,{-1 / lines.k_2:.8g},exponent beyond NC1",
         "SE,0,the curve is a design curve already and must not be lowered again",
     ]
-    remarks.append("This is not a card. Type these values into the fields of the same names.")
+    ratio = -1.0 if data.tested_ratio is None else data.tested_ratio
+    if options.to == "matftg":
+        rows.append(f"RR,{ratio:g},stress ratio of the curve")
+    elif not -1 <= ratio < 1:
+        raise FitError(
+            f"MATFAT takes a curve for R = -1. These tests ran at R = {ratio:g}, where a compressive mean lengthened "
+            "their lives. Test at R = -1, or export a joint fit at that ratio."
+        )
+    elif ratio != -1:
+        remarks.append("MATFAT takes the curve as one for R = -1. It gets no credit for that, which is cautious.")
+    remarks += [
+        _holds(shortest, longest, options),
+        "This is not a card. Type these values into the fields of those names.",
+    ]
     return _text(remarks, ["Field,Value,Meaning", *rows])
+
+
+def _table(
+    fit: FitRecord, options: ExportOptions, amplitude: float, unit: str, remarks: list[str]
+) -> tuple[list[str], list[str]]:
+    basis = options.basis
+    if options.constant_amplitude:
+        curve = design_curve(fit, basis.reliability, basis.confidence)
+        if len(curve) < 2 or curve["stress"].isna().any():
+            raise FitError("These tests give no design curve over a range of lives. Use design_table.")
+        lives, strengths = cycles_per_unit(fit.data.cycles_label) * curve["cycles"].to_numpy(), curve["stress"]
+    else:
+        # Ansys gives no damage below the last row, so the table goes on far beyond any part's life.
+        lives = np.geomspace(10, 1000 * LONGEST, 97)
+        # Each row lies a little lower, to cover the lives between it and the next, and the rows must fall.
+        strengths = safe_strengths(fit, basis, lives) * np.linspace(0.997, 0.996, len(lives))
+    rows = [f"{life:.8g},{stress * amplitude:.8g}" for life, stress in zip(lives, strengths, strict=True)]
+    told = "Alternating stress is the amplitude. Enter the tests' ratio, and choose log-log interpolation."
+    return [*remarks, _holds(lives[0], lives[-1], options), told], [f"Cycles,Alternating Stress [{unit}]", *rows]
+
+
+def _holds(shortest: float, longest: float, options: ExportOptions) -> str:
+    loads = "for constant amplitudes only" if options.constant_amplitude else "under a spectrum too"
+    return f"It holds from {shortest:.4g} to {longest:.4g} cycles: {loads}."
+
+
+def _in_cycles(lines: Lines, data: SNData) -> Lines:
+    return lines._replace(ND=lines.ND * cycles_per_unit(data.cycles_label))
 
 
 def _opening(fit: FitRecord, options: ExportOptions) -> list[str]:
@@ -163,30 +227,31 @@ def _opening(fit: FitRecord, options: ExportOptions) -> list[str]:
 
 
 def _strain_life(fit: StrainRecord, options: ExportOptions) -> bytes:
-    shortest, longest = (2 * life for life in tested_cycles(fit.data))
+    shortest, longest = tested_cycles(fit.data)
+    longest = longest if options.constant_amplitude else LONGEST
     unit = fit.strains.unit or options.unit or "the unit of the modulus"
     ratio = fit.data.tested_ratio if options.tested_ratio is None else options.tested_ratio
     remarks = [
         *_opening(fit, options),
-        f"Strain-life constants for amplitudes and reversals. They hold from {shortest:.4g} to {longest:.4g} "
-        f"reversals.",
+        f"Strain-life constants for amplitudes and reversals. {_holds(shortest, longest, options)}",
         f"Use them with a modulus of {fit.strains.modulus:.8g}. Stresses are in {unit}.",
         "The strain ratio of the tests is not known."
         if ratio is None
         else f"The strain ratio of the tests is R = {ratio:g}.",
-        "They are lowered already so give the solver no scatter. K and n are median values.",
+        "They are lowered already so give the solver no scatter.",
         _CHECKED.get(options.to, _UNCHECKED),
         *(spelled(each.labelled) for each in (*fit.doubts, *fit.assumptions)),
     ]
-    values = fit.design_set(options.basis)
-    fields = zip(_STRAIN_FIELDS[options.to], values.values(), _STRAIN_FIELDS["ansys"], values, strict=True)
-    return _text(
-        remarks,
-        [
-            "Field,Value,Meaning",
-            *(f"{field},{value:.8g},{meaning.lower()} {name}" for field, value, meaning, name in fields),
-        ],
-    )
+    values = design_set(fit, fit.median_set, fit.strains.modulus, options.basis, longest)
+    names = zip(values, _STRAIN_FIELDS[options.to], _STRAIN_FIELDS["ansys"], strict=True)
+    rows = {name: f"{field},{values[name]:.8g},{meaning.lower()} {name}" for name, field, meaning in names}
+    cyclic = ["n", "K"] if options.to == "matftg" else ["K", "n"]
+    if fit.strains.on_cyclic_curve.any() or {"K", "n"} <= fit.fixed.keys():
+        remarks.append("K and n are median values.")
+    else:
+        remarks.append("No measured stress supports a cyclic curve so K and n are left out.")
+        cyclic = []
+    return _text(remarks, ["Field,Value,Meaning", *(rows[name] for name in (*CONSTANTS[:4], *cyclic))])
 
 
 def _text(remarks: Sequence[str], rows: Sequence[str]) -> bytes:
@@ -195,7 +260,9 @@ def _text(remarks: Sequence[str], rows: Sequence[str]) -> bytes:
     return "\n".join([*comments, *rows, ""]).encode("utf-8", errors="replace")
 
 
-def to_pylife(fit: Any, *, stress_is: str | None = None, k_2: float | None = None) -> pd.Series:
+def to_pylife(
+    fit: Any, *, stress_is: str | None = None, k_2: float | None = None, constant_amplitude: bool = False
+) -> pd.Series:
     """pyLife's Wöhler parameters, for its `.woehler` accessor.
 
     Any fit reaches pyLife through its `design_equation()`. That has no scatter, so pyLife does not lower it again.
@@ -210,16 +277,19 @@ def to_pylife(fit: Any, *, stress_is: str | None = None, k_2: float | None = Non
     fit : Equation, MLFit, BayesFit or DataFrame
         A design equation, a fit of one model, or the result of any fit's `woehler()`.
     k_2 : float, optional
-        For a Wöhler summary, the slope beyond `ND`. By default it is infinite if there is a long-life strength, and
+        For a Wöhler summary, the slope beyond `ND`. By default it is 2k - 1 if there is a long-life strength, and
         else `k`.
+    constant_amplitude : bool
+        By default a design equation is replaced by lines that are safe up to 1e10 cycles and under a spectrum, and
+        `k_2` is at most 2 `k_1` - 1. This hands the curve over as it is.
     stress_is : {"amplitude", "range", "maximum"}, optional
         What the tests' stress is, if they do not say. pyLife takes amplitudes, so any other is converted.
 
     Returns
     -------
     pandas.Series
-        `k_1`, `k_2`, `ND`, `SD`, `TN`, `TS` and `failure_probability`, in the data's own units. `SD` is an
-        amplitude. The series' `name` says which tests it is from.
+        `k_1`, `k_2`, `ND`, `SD`, `TN`, `TS` and `failure_probability`, in the data's own unit of stress. `ND` is in
+        cycles and `SD` is an amplitude. The series' `name` says which tests it is from.
 
     Raises
     ------
@@ -234,9 +304,17 @@ def to_pylife(fit: Any, *, stress_is: str | None = None, k_2: float | None = Non
         equation = record_of(fit)
         assert isinstance(equation, DesignFormula)
         _require_trust(equation.problems)
-        return _in_amplitudes(equation.lines._asdict() | {"TN": 1.0, "TS": 1.0}, equation.data, stress_is)
-    source = require_fit(fit)
-    return _in_amplitudes(_own_parameters(source), source.data, stress_is)
+        source, lines = equation.fit, equation.lines
+        if not constant_amplitude:
+            lines = safe_lines(source, equation.basis)[0]
+            lines = lines._replace(ND=lines.ND / cycles_per_unit(source.data.cycles_label))
+        values = lines._asdict() | {"TN": 1.0, "TS": 1.0}
+    else:
+        values = _own_parameters(source := require_fit(fit))
+        if not constant_amplitude:
+            values["k_2"] = min(values["k_2"], max(2 * values["k_1"] - 1, values["k_1"]))
+    _warn_of_doubts(source.doubts)
+    return _in_amplitudes(values, source.data, stress_is)
 
 
 def _of_summary(finding: Finding, stress_is: str | None, k_2: float | None) -> pd.Series:
@@ -245,7 +323,8 @@ def _of_summary(finding: Finding, stress_is: str | None, k_2: float | None) -> p
     slope = values.pop("k")
     if np.isnan(slope):
         raise FitError("These tests show no finite-life line, which pyLife needs. Test at higher stresses too.")
-    beyond = np.inf
+    _warn_of_doubts(finding.verdict.doubts)
+    beyond = max(2 * slope - 1, slope)
     if np.isnan(values["SD"]):
         values |= dict(zip(("ND", "SD"), finding.drawing["point"], strict=True), TS=values["TN"] ** (1 / slope))
         beyond = slope
@@ -259,14 +338,10 @@ def _of_summary(finding: Finding, stress_is: str | None, k_2: float | None) -> p
 
 def _in_amplitudes(values: Mapping[str, float], tests: SNData, stress_is: str | None) -> pd.Series:
     data = restated(tests, stress_is=stress_is)
-    if data.stress_is is None:
-        warn(
-            f"pyLife takes amplitudes, and {data.stress_label!r} is handed over as it stands. If it is a range, lives "
-            "will come out many times too long. Say which it is, with `stress_is='amplitude'` or `stress_is='range'`."
-        )
-    factor = amplitude_factor(data, "pyLife takes amplitudes") if data.stress_is else 1.0
+    factor = amplitude_factor(data, "pyLife takes amplitudes")
     name = terms_of(data) + (" SD is converted to the amplitude." if factor != 1 else "")
-    return pd.Series({**values, "SD": factor * values["SD"], "failure_probability": 0.5}, dtype=float, name=name)
+    converted = {"ND": cycles_per_unit(data.cycles_label) * values["ND"], "SD": factor * values["SD"]}
+    return pd.Series({**values, **converted, "failure_probability": 0.5}, dtype=float, name=name)
 
 
 def _own_parameters(source: FitRecord) -> dict[str, float]:

@@ -66,7 +66,7 @@ def save(
         return write_atomically(path, saved(analysis_of(fit, findings, title, about, logo)))
     if findings or title or about or logo:
         raise DataError("A library has no report, so it is saved with no findings and no title block. Leave them out.")
-    return write_atomically(path, _encoded({"library": record_of(fit).to_json()}, {}, {}))
+    return write_atomically(path, library_file(fit))
 
 
 def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[RelationshipLike] | None = None) -> Any:
@@ -91,6 +91,10 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[Re
     """
     own = [get_relationship(each) for each in several(relationship)]
     return with_findings(_opened(netcdf.read_saved(path), path, own))
+
+
+def library_file(library: Library) -> Iterator[bytes]:
+    return _encoded({"library": record_of(library).to_json()}, {}, {})
 
 
 def saved(analysis: Analysis) -> Iterator[bytes]:
@@ -147,7 +151,7 @@ def opened(path: str | PathLike[str], content: bytes | None = None) -> Analysis:
 def _opened(content: bytes, path: object, own: Sequence[Relationship]) -> Analysis | Library:
     attrs, arrays, sealed = netcdf.decode(content, path)
     if "sncurve_format" not in attrs:
-        raise DataError(f"{path} is a netCDF file, but not a saved sncurve fit. Give one that save or --out wrote.")
+        raise DataError(f"{path} is a netCDF file, but not a saved sncurve fit. Give one that sncurve wrote.")
     try:
         if (version := int(np.ravel(attrs["sncurve_format"])[0])) > FORMAT_VERSION:
             raise DataError(

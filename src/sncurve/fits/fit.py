@@ -147,8 +147,8 @@ class Fit(Saveable[S_co]):
 
         Notes
         -----
-        Take design values from `fit_average` or `fit_learnt`. ML bounds hold less often than `confidence` says,
-        and so do those of a single model at a knee or beyond the tests.
+        Take design values from `fit`: those of a single model hold less often than they say at a knee or beyond the
+        tests. An ML fit's are calibrated for the number of failures, unless a `method` is named.
         """
         checked_basis(reliability, confidence)
         return _warn_if_undefined(tables.design_curve(self._record, reliability, confidence, cycles, method))
@@ -272,13 +272,13 @@ class Fit(Saveable[S_co]):
         mean_stress : str or mapping, optional
             `"swt"`, `"none"`, or one of `goodman`, `gerber`, `morrow`, `walker` and `fkm` with its constant, as in
             `{"goodman": 900}`. A range, as in `{"walker": (0.4, 0.6)}`, is an uncertainty. Without a rule, a joint fit
-            takes each cycle at its own ratio, and any other fit has a doubt if the means matter.
+            takes each cycle at its own ratio, and any other fit allows for the effect in any metal.
         tested_ratio : float, optional
             The stress ratio of the tests, which a rule needs, if they do not say.
         **options
             Those of `read_loads`. For the duty: `repeats` or `hours` for each load case; `record_hours`, if its file
-            has
-            no times; `block_length` and `life_unit`, as in 1000 and "km"; `equivalent_slope` and `equivalent_cycles`.
+            has no times; `separate_cases`; `block_length` and `life_unit`, as in 1000 and "km";
+            `equivalent_slope` and `equivalent_cycles`.
             `spectrum_tests_read` maps options of `read` for the spectrum tests.
 
         Returns

@@ -294,7 +294,8 @@ def _answer_draws(post: BayesRecord, unknown: Unknown, p: ArrayLike, name: str, 
         members = np.repeat([member.name for member, _ in post.members], [len(part.theta) for part in pool.parts])
         index = pd.MultiIndex.from_arrays([index, members[chosen]], names=["draw", "member"])
     columns = pd.MultiIndex.from_frame(pd.DataFrame(inputs)) if np.ndim(p) else pd.Index(inputs[name], name=name)
-    return pd.DataFrame(post.in_user_units(question, draws), index, columns)
+    # A curve that rises has no strength. It counts against a design value, so here it counts as none.
+    return pd.DataFrame(np.nan_to_num(post.in_user_units(question, draws), posinf=np.inf), index, columns)
 
 
 def require_posterior(fit: object, task: str) -> BayesRecord:

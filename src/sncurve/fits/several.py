@@ -14,7 +14,7 @@ from ..answers.design import lives_inside
 from ..data.dataset import SNData
 from ..decisions.contrast import contrast
 from ..display import Block, label_of
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..kinds.average.record import AverageRecord
 from ..kinds.joint.record import JointRecord
 from ..kinds.joint.views import ConditionRecord, at_any_ratio, joint_groups, tested_views
@@ -113,9 +113,12 @@ class JointFit(Saveable[JointRecord]):
         Returns
         -------
         BayesFit
-            Outside the region that the tested conditions span, it has a doubt, and every answer is `extrapolated`.
+            Outside the region that the tested conditions span, it is not `ok`, and there is a warning.
         """
-        return BayesFit(ConditionRecord(self._record, self._record.conditions.setting({**(conditions or {}), **named})))
+        view = ConditionRecord(self._record, self._record.conditions.setting({**(conditions or {}), **named}))
+        for each in view.problems[len(self._record.verdict.problems) :]:
+            warn(each)
+        return BayesFit(view)
 
     def contrast(
         self, first: Mapping[str, Any], second: Mapping[str, Any], cycles: ArrayLike | None = None, level: float = 0.9

@@ -2,12 +2,10 @@
 
 import hashlib
 import json
-import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..atomic import pieces_of
 from ..data.dataset import verdict_on
 from ..decisions.decision import Finding
 from ..display import Block, label_of
@@ -48,6 +46,7 @@ class Ledger:
             "cycles",
             "cycles_upper",
             "count",
+            "survived_share",
             "stress_label",
             "cycles_label",
             "specimens",
@@ -69,7 +68,7 @@ class Ledger:
         }
         receipt |= {
             "has_findings": bool(outcome.findings),
-            "files": {Path(name).name: _checksum(each) for name, each in outcome.files.items()},
+            "files": {Path(name).name: folder.checksum(each) for name, each in outcome.files.items()},
         }
         own = folder.subfolder(group.number, outcome.label)
         files = {**outcome.files, f"{own}/{folder.RECEIPT}": json.dumps(to_plain(receipt)).encode()}
@@ -82,7 +81,9 @@ class Ledger:
             return None
         receipt, label = from_plain(_read(path)), label_of(group.name)
         paths = {Path(name).name: path.parent / Path(name).name for name in receipt["files"]}
-        if not all(each.is_file() and _checksum(each) == receipt["files"].get(name) for name, each in paths.items()):
+        if not all(
+            each.is_file() and folder.checksum(each) == receipt["files"].get(name) for name, each in paths.items()
+        ):
             return None
         own = folder.subfolder(group.number, label)
         files = {f"{own}/{each.name}": each for each in (*paths.values(), path)}
@@ -97,7 +98,3 @@ def _read(receipt: Path) -> dict[str, Any]:
         return dict(json.loads(receipt.read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}
-
-
-def _checksum(content: bytes | Path) -> int:
-    return zlib.crc32(b"".join(pieces_of(content)))

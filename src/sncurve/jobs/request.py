@@ -215,7 +215,7 @@ class FitRequest(BasisOptions):
 
     @property
     def basis(self) -> Basis:
-        return self.basis_or(weld.BASIS if self.weld else Basis())
+        return self.basis_or(weld.CLASS_BASIS if self.weld else Basis())
 
     @property
     def cover(self) -> Cover:

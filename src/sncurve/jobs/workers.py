@@ -12,27 +12,29 @@ from functools import partial
 from typing import Any
 
 from ..arrays import whole
-from ..errors import DataError, WorkerDied
+from ..errors import DataError, EngineError, WorkerDied
 from ..version import __version__
 
 MOST_JOBS = 256
 _CONNECT_SECONDS = 10
-_DIED = "The process that worked on it died twice, as when memory runs out. Try it alone, or with fewer processes."
+_DIED = "Its process died more than once, as when memory runs out. Try it alone, or with fewer processes."
 
 
 class _Workers(ThreadPoolExecutor):
     """Each thread sees one task at a time through a worker, so a death is blamed on no other task."""
 
-    def __init__(self, size: int, attempt: Callable[[Callable[[], Any]], Any], death: type[Exception]) -> None:
+    def __init__(
+        self, size: int, attempt: Callable[[Callable[[], Any]], Any], death: type[Exception], tries: int = 2
+    ) -> None:
         super().__init__(size)
-        self._attempt, self._death = attempt, death
+        self._attempt, self._death, self._tries = attempt, death, tries
         self.is_stopping = False
 
     def submit(self, task: Callable[..., Any], /, *args: Any, **options: Any) -> Future[Any]:
-        return super().submit(self._twice, partial(task, *args, **options))
+        return super().submit(self._with_retries, partial(task, *args, **options))
 
-    def _twice(self, task: Callable[[], Any]) -> Any:
-        for _ in range(2):
+    def _with_retries(self, task: Callable[[], Any]) -> Any:
+        for _ in range(self._tries):
             if not self.is_stopping:
                 with suppress(self._death):
                     return self._attempt(task)
@@ -105,7 +107,22 @@ def _cluster(address: str) -> Iterator[_Workers]:
             )
         # Twice as many tasks as threads are under way, so that no worker waits for its next.
         size = 2 * sum(client.nthreads().values())
-        yield _Workers(size, lambda task: client.submit(task, pure=False).result(), KilledWorker)
+
+        def attempt(task: Callable[[], Any]) -> Any:
+            future, was_alone = client.submit(task, pure=False), False
+            while True:
+                with suppress(TimeoutError):
+                    return future.result(timeout=_CONNECT_SECONDS)
+                # A worker that is being started again has had its time by the second look.
+                if (is_alone := not client.nthreads()) and was_alone:
+                    raise EngineError(
+                        "Every Dask worker is lost. The groups that finished are kept in --out. Start the workers "
+                        "again, and add --resume."
+                    )
+                was_alone = is_alone
+
+        # The scheduler has tried a task again itself before it gives it up.
+        yield _Workers(size, attempt, KilledWorker, tries=1)
 
 
 def _version() -> str:

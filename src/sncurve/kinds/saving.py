@@ -31,7 +31,7 @@ from ..sampling.records import BayesRecord
 from .variants import Alternatives
 
 Entry = Mapping[str, Any]
-_COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper")
+_COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper", "survived_share")
 
 
 class FileContents(NamedTuple):
@@ -52,7 +52,7 @@ class FileEntries(NamedTuple):
     @property
     def data(self) -> SNData:
         labels = self.entries["labels"]
-        columns: dict[str, Any] = {name: self.arrays[f"data_{name}"] for name in _COLUMNS}
+        columns: dict[str, Any] = {name: self.arrays.get(f"data_{name}") for name in _COLUMNS}
         columns |= {name: from_plain(value) for name, value in labels.items()}
         columns["notes"] = [_reading_note(from_json(each)) for each in labels["notes"]]
         return SNData(**columns)
@@ -134,6 +134,7 @@ def restore_wanted(entry: Entry) -> Prior:
 
 def describe_verdict(verdict: Verdict) -> dict[str, Any]:
     notes = {"problems": verdict.problems, "doubts": verdict.doubts, "advice": verdict.of("advice")}
+    notes["allowances"] = verdict.of("allowance")
     return {name: list(map(to_json, own)) for name, own in notes.items()}
 
 
@@ -141,7 +142,8 @@ def restore_verdict(entry: Entry) -> Verdict:
     problems = [as_note(from_json(each), "problem") for each in entry["problems"]]
     doubts = [as_note(from_json(each), "doubt") for each in entry.get("doubts", ())]
     advice = [as_note(from_json(each), "advice") for each in entry.get("advice", ())]
-    return Verdict((*problems, *doubts, *advice))
+    allowed = [as_note(from_json(each), "allowance") for each in entry.get("allowances", ())]
+    return Verdict((*problems, *doubts, *advice, *allowed))
 
 
 def describe_draws(draws: Draws) -> dict[str, Any]:

@@ -70,7 +70,7 @@ class Alternatives(NamedTuple):
 
 
 def as_refitted(post: BayesRecord, note: str) -> Variant:
-    return Variant(post.pool, post.pool.weights, note, True)
+    return Variant(post.own_pool, post.own_pool.weights, note, True)
 
 
 def other_priors(

@@ -9,17 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtr
 
+from ..answers.allowances import WEAK_PARTS
 from ..answers.design import lives_inside
 from ..answers.pool import Part, Question
-from ..answers.record import FitRecord
-from ..answers.tables import design_curve
 from ..arrays import Array, thinned
 from ..data.dataset import SNData, specimen_names, subset
 from ..data.scaling import scale
 from ..data.units import cycles_per_unit
 from ..display import counted, life_text, strength_text
 from ..errors import SNCurveError
-from ..notes import Note, note
+from ..notes import Note, allowance, note
 from ..reading.questions import listed
 from .approximation import approximate
 from .curve import learnt_model
@@ -31,7 +30,7 @@ from .library import shipped
 _TOO_EARLY, _SELDOM = 4.0, 0.03
 # The same two for the regression, which only saves the work of judging where nothing is suspect.
 _SUSPECT_EARLY, _SUSPECT_SELDOM = 2.5, 0.3
-# They matter little if they are less than this share of the specimens, and move the design value by less than it.
+# They matter little if they are less than this share of the specimens.
 _SLIGHT = 0.04
 _FEWEST_LEFT, _MOST_SUSPECTS, _DRAWS = 4, 40, 1000
 # The other specimens need be no more than this to judge by.
@@ -136,25 +135,19 @@ def losses_of(apart: EarlyFailures, data: SNData) -> Array:
     return medians - np.log(weak.stress / scaling.stress)
 
 
-def allowing_for(apart: EarlyFailures, data: SNData, life: float) -> float:
-    """R90C90 at this life, if the like of these specimens are a weak share of all parts."""
-    rng = np.random.default_rng(0)
-    others, scaling = apart.others, apart.others.model.scaling
-    weak = data.count[apart.rows].sum()
-    share = rng.beta(weak + 0.5, data.count.sum() - weak + 0.5, _DRAWS)
-    fractions = (np.arange(100) + 0.5) / 100
-    lives = np.full(len(fractions), np.log(life / scaling.cycles))
-    sound = others.answers(Question("stress", fractions, lives, lives))
-    # Each draw's population: its sound specimens, and the same again lowered by what the weak ones lost.
-    both = np.hstack([sound, sound - np.median(losses_of(apart, data), axis=1, keepdims=True)])
-    weights = np.repeat(np.column_stack([1 - share, share]), len(fractions), axis=1) / len(fractions)
-    order = np.argsort(both, axis=1)
-    tenth = (np.take_along_axis(weights, order, axis=1).cumsum(axis=1) < 0.1).sum(axis=1)
-    draws = np.arange(_DRAWS)
-    return float(scaling.stress * np.exp(np.quantile(both[draws, order[draws, tenth]], 0.1)))
+def weak_parts(apart: EarlyFailures, data: SNData) -> Note:
+    """The allowance for the like of these specimens, as a weak share of all parts."""
+    weak, specimens = int(data.count[apart.rows].sum()), int(data.count.sum())
+    losses = np.log(np.maximum(np.mean(losses_of(apart, data), axis=1), 1e-3))
+    loss, scatter = ([float(logs.mean()), float(logs.std())] for logs in (losses, apart.others.theta[:, -2]))
+    text = (
+        f"The design values allow for weak parts like the {weak} of {specimens} that failed early, with about "
+        f"{-np.expm1(-np.exp(loss[0])):.0%} less strength."
+    )
+    return allowance(WEAK_PARTS, text, weak=weak, specimens=specimens, loss=loss, scatter=scatter)
 
 
-def apart_doubt(apart: EarlyFailures, data: SNData, fit: FitRecord) -> Note:
+def apart_doubt(apart: EarlyFailures, data: SNData) -> Note:
     """`data` are the specimens that were looked at."""
     names = specimen_names(data)
     told = [
@@ -164,30 +157,23 @@ def apart_doubt(apart: EarlyFailures, data: SNData, fit: FitRecord) -> Note:
     ]
     lives = lives_inside(without_rows(data, apart.rows))
     life = float(lives[len(lives) // 2])
-    values = {"with": float(design_curve(fit, 0.9, 0.9, life)["stress"].iloc[0]), "without": _without(apart, life)}
-    values["allowing"] = values["with"] if fit.weak_parts else allowing_for(apart, data, life)
-    with_them, without, allowing = (
-        strength_text(value, 3) if value > 0 else "not defined" for value in values.values()
-    )
+    without = _without(apart, life)
     them = "it" if len(told) == 1 else "them"
-    in_service = f"If such early failures occur in service too, it is about {allowing}."
-    if fit.weak_parts:
-        in_service = "The first is what this fit gives, and it takes such early failures to occur in service too."
     text = (
         f"{counted(len(told), 'specimen')} {'stands' if len(told) == 1 else 'stand'} apart from the rest: specimen "
-        f"{listed(told, 6)}. R90C90 at {life_text(life)} is {with_them} with {them}, and {without} on the "
-        f"learnt curve of the others. {in_service} "
-        "Look at the fracture and at the record of the test, and leave one out only with a reason, by "
-        "`leave_out=`."
+        f"{listed(told, 6)}. The design values take such early failures to occur in service too. Without {them}, the "
+        f"learnt curve's R90C90 at {life_text(life)} is {strength_text(without, 3)}. Look at the fracture and at the "
+        "record of the test, and leave one out only with a reason, by `leave_out=`."
     )
     if data.stress[apart.rows].min() > without_rows(data, apart.rows).stress.max():
         text += " No other test ran at so high a stress, so the curve may instead flatten there."
     points = np.column_stack([data.stress, data.cycles_upper])[apart.rows].tolist()
     facts = {"specimens": [names[row] for row in apart.rows], "points": points, "too_early": apart.too_early.tolist()}
     # One or two in a large series are worth a look, but settle nothing.
-    are_few = data.count[apart.rows].sum() < _SLIGHT * data.count.sum()
-    is_slight = are_few and abs(values["with"] - values["without"]) < _SLIGHT * values["without"]
-    return note("advice" if is_slight else "doubt", "apart", text, **facts, life=life, design_values=values)
+    is_slight = data.count[apart.rows].sum() < _SLIGHT * data.count.sum()
+    return note(
+        "advice" if is_slight else "doubt", "apart", text, **facts, life=life, design_values={"without": without}
+    )
 
 
 def _without(apart: EarlyFailures, life: float) -> float:

@@ -67,6 +67,10 @@ class Mixture:
         return np.vstack([c + part @ root.T for c, root, part in zip(self.centres, self.roots, parts, strict=True)])
 
 
+# The weight of the kind of curve that stands for any material, and the further SDs of its log slope and log scatter.
+_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.15, 0.5, 1.2
+
+
 @dataclass(frozen=True, eq=False)
 class LibraryRecord:
     """The prior of a curve's log slopes and log sigma, and where it came from. It holds no test result."""
@@ -167,3 +171,17 @@ def scattering_as(library: LibraryRecord, distribution: str | None) -> LibraryRe
         raise DataError(f"The learnt curve's `distribution=` is one of {', '.join(names)}, not {distribution!r}.")
     # Stan takes the weights as logarithms, which must be finite.
     return replace(library, error_weights=np.where(np.array(names) == distribution, 1.0, 1e-300))
+
+
+def giving_way(library: LibraryRecord) -> LibraryRecord:
+    """The library with one more kind of curve, so wide that tests unlike all the others can pick it."""
+    own, usual = library.shapes, shipped().shapes
+    centre = usual.weights @ usual.centres
+    scale = np.tensordot(usual.weights, usual.scales, 1) + np.cov(usual.centres.T, aweights=usual.weights)
+    scale[:-1, :-1] += _ANY_SLOPE**2
+    scale[-1, -1] += _ANY_SCATTER**2
+    # Too much scatter is the unsafe way for tests to be unlike the library.
+    centre[-1] += _ANY_SCATTER
+    weights = np.append((1 - _ANY_WEIGHT) * own.weights, _ANY_WEIGHT)
+    shapes = Mixture(weights, np.vstack([own.centres, centre]), np.vstack([own.scales, scale[None]]), own.df)
+    return replace(library, shapes=shapes)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit, logit
 
+from ..answers.allowances import LOSS_SCATTER
 from ..arrays import Array
 from ..models.newton import stencil
 from ..models.relationship import Anchors, Values
@@ -20,8 +21,6 @@ from .density import LearntLikelihood, LearntPosterior
 
 # The weak parts are at most this share of all, so that the two populations cannot change places.
 _MOST_SHARE = 0.5
-# Defects differ in size, so the loss itself scatters by this share of its mean.
-_LOSS_SCATTER = 0.25
 # Normal priors on the logit of the share over its most, and on the log of the loss over sigma.
 _CENTRES, _SCALES = np.array([-1.2, np.log(6)]), np.array([1.5, 1.0])
 # About what is left of those two variances after the tests.
@@ -46,7 +45,7 @@ class WeakModel(LearntModel):
         """The share of weak parts; and their loss and their scatter, each over the sound parts' scatter."""
         column = self.names.index("log_sigma")
         loss = np.exp(theta[..., column + 2] - theta[..., column])
-        return _MOST_SHARE * expit(theta[..., column + 1]), loss, np.hypot(1, _LOSS_SCATTER * loss)
+        return _MOST_SHARE * expit(theta[..., column + 1]), loss, np.hypot(1, LOSS_SCATTER * loss)
 
     def normal_score(self, theta: Array, error: Array) -> Array:
         kind, error, *weakness = np.broadcast_arrays(theta[..., -1], error, *self.weakness(theta))
@@ -103,7 +102,7 @@ class WeakPosterior(LearntPosterior):
 
     def stan_data(self) -> dict[str, Any]:
         prior = {"weak_centre": _CENTRES.tolist(), "weak_scale": _SCALES.tolist()}
-        return super().stan_data() | prior | {"W": 1, "most_share": _MOST_SHARE, "loss_scatter": _LOSS_SCATTER}
+        return super().stan_data() | prior | {"W": 1, "most_share": _MOST_SHARE, "loss_scatter": LOSS_SCATTER}
 
 
 def with_weak_start(centre: Array, covariance: Array, share: float, loss: float) -> tuple[Array, Array]:

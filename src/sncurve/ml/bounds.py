@@ -8,7 +8,10 @@ currently lies, so their bands are one set of points, and an infinite life needs
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import ndtri
 
+from ..answers.classical import tolerance_factor
+from ..answers.design import Basis
 from ..answers.pool import Question
 from ..arrays import Array
 from ..models.likelihood import Likelihood
@@ -83,22 +86,24 @@ def shape_seeds(likelihood: Likelihood, peaks: Array, errors: Array) -> Array:
     return np.concatenate(seeds)
 
 
-def likelihood_bounds(likelihood: Likelihood, seeds: Array, floor: float, question: Question, side: Array) -> Array:
-    """The largest (`side` 1) or smallest (-1) answer to each point of `question` above `floor`."""
-    seeds = seeds[likelihood.value(seeds) >= floor - _SLACK]
+def likelihood_bounds(likelihood: Likelihood, seeds: Array, floor: Array, question: Question, side: Array) -> Array:
+    """The largest (`side` 1) or smallest (-1) answer to each point of `question`, above its `floor`."""
+    seeds = seeds[likelihood.value(seeds) >= floor.max() - _SLACK]
     order = np.lexsort((question.p, question.stress, question.life))
     scouts = np.concatenate([_spread(order[side[order] == sign]) for sign in (-1, 1)])
     rows = np.repeat(scouts, len(seeds))
-    found = _push(likelihood, floor, question[rows], side[rows], np.tile(seeds, (len(scouts), 1)))
+    found = _push(likelihood, floor[rows], question[rows], side[rows], np.tile(seeds, (len(scouts), 1)))
     pool = np.concatenate([seeds, found])
 
     best = np.full(len(side), -np.inf)
     for _ in range(4):
         scores = _score(likelihood, question, side, pool[:, None, :])
+        if np.ptp(floor):
+            scores[likelihood.value(pool)[:, None] < floor - _SLACK] = -np.inf
         rows = np.flatnonzero(scores.max(axis=0) > best + 1e-5)
         if not len(rows):
             break
-        pool = _push(likelihood, floor, question[rows], side[rows], pool[scores.argmax(axis=0)[rows]])
+        pool = _push(likelihood, floor[rows], question[rows], side[rows], pool[scores.argmax(axis=0)[rows]])
         best[rows] = _score(likelihood, question[rows], side[rows], pool)
         # One point's solution may show a neighbour a better ridge; a sample of them is enough to tell.
         pool = pool[:: 1 + len(pool) // 100]
@@ -115,7 +120,7 @@ def _score(likelihood: Likelihood, question: Question, side: Array, theta: Array
     return np.where(np.isnan(score), np.inf, score)
 
 
-def _push(likelihood: Likelihood, floor: float, question: Question, side: Array, starts: Array) -> Array:
+def _push(likelihood: Likelihood, floor: Array, question: Question, side: Array, starts: Array) -> Array:
     """From each start above the floor, the most extreme point above it that a local search finds."""
     theta, best = starts.copy(), starts.copy()
     score = _score(likelihood, question, side, theta)
@@ -133,17 +138,17 @@ def _push(likelihood: Likelihood, floor: float, question: Question, side: Array,
             point = question[rows].point(np.clip(aim[rows], -_HUGE, _HUGE))
             sign = side[rows] if question.unknown == "z" else -side[rows]
             theta[rows], height, weight[rows], radius[rows], settled = _step(
-                likelihood, floor, theta[rows], point, sign, weight[rows], radius[rows]
+                likelihood, floor[rows], theta[rows], point, sign, weight[rows], radius[rows]
             )
         score[rows] = _score(likelihood, question[rows], side[rows], theta[rows])
-        better = rows[(height >= floor - _SLACK) & (score[rows] > record[rows])]
+        better = rows[(height >= floor[rows] - _SLACK) & (score[rows] > record[rows])]
         best[better], record[better] = theta[better], score[better]
         rows = rows[~settled & (record[rows] < np.inf)]
 
     # A search that ended just under the floor is drawn back to it.
     rows = np.flatnonzero(score > record)
     if len(rows):
-        back = _retreat(likelihood, floor, theta[rows], best[rows])
+        back = _retreat(likelihood, floor[rows], theta[rows], best[rows])
         gained = _score(likelihood, question[rows], side[rows], back) > record[rows]
         best[rows[gained]] = back[gained]
     return best
@@ -151,7 +156,7 @@ def _push(likelihood: Likelihood, floor: float, question: Question, side: Array,
 
 def _step(
     likelihood: Likelihood,
-    floor: float,
+    floor: Array,
     theta: Array,
     point: tuple[Array, Array],
     sign: Array,
@@ -194,7 +199,7 @@ def _step(
     heights = likelihood.value(trials.reshape(-1, theta.shape[1])).reshape(len(theta), -1)
 
     def merit(loglik: Array, pulled: Array) -> Array:
-        total = loglik + weight[:, None] * pulled - np.minimum(loglik - floor, 0) ** 2 / 2
+        total = loglik + weight[:, None] * pulled - np.minimum(loglik - floor[:, None], 0) ** 2 / 2
         return np.where(np.isnan(total), -np.inf, total)
 
     merits = merit(heights, pull(trials))
@@ -210,7 +215,7 @@ def _step(
     return theta, height, weight, radius, settled | broken | ~(radius > 1e-9)
 
 
-def _retreat(likelihood: Likelihood, floor: float, outside: Array, inside: Array) -> Array:
+def _retreat(likelihood: Likelihood, floor: Array, outside: Array, inside: Array) -> Array:
     """A point above the floor, as close to `outside` as halving the way from `inside` gets."""
     for _ in range(20):
         middle = (inside + outside) / 2
@@ -218,3 +223,17 @@ def _retreat(likelihood: Likelihood, floor: float, outside: Array, inside: Array
         inside = np.where(above, middle, inside)
         outside = np.where(above, outside, middle)
     return inside
+
+
+def calibrated_drop(basis: Basis, worth: Array, failures: int, parameters: int) -> Array:
+    """How far the log-likelihood of a normal linear model has fallen at its exact tolerance bound.
+
+    `worth` is the number of specimens that the estimate of the median is worth at each point. The large-sample drop is
+    far too small for a dozen specimens, and this one carries the exact bound over to any model.
+    """
+    df = max(failures - (parameters - 1), 1)
+    z, bound = ndtri(basis.reliability), -tolerance_factor(basis, worth, df) * np.sqrt(failures / df)
+    # With the bound held, the best precision is the root of a quadratic.
+    a, b = failures + worth * bound**2, worth * bound * z
+    precision = (np.sqrt(b**2 + 4 * a * failures) - b) / (2 * a)
+    return (failures * (precision**2 - 1 - 2 * np.log(precision)) + worth * (bound * precision + z) ** 2) / 2

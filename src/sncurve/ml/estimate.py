@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..answers.allowances import allowances
 from ..answers.checking import checked
-from ..answers.pool import Question
+from ..answers.design import Basis
+from ..answers.pool import Part, Pool, Question
 from ..answers.record import Call, FitRecord
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
@@ -23,7 +25,7 @@ from ..models.model import Model
 from ..models.shifted import ShiftedLikelihood
 from ..notes import Note, Verdict, assumption, problem
 from . import profiles
-from .bounds import jacobian, likelihood_bounds, shape_seeds, standard_errors, wald_bound
+from .bounds import calibrated_drop, jacobian, likelihood_bounds, shape_seeds, standard_errors, wald_bound
 from .search import choose, find_peaks, free_at, reachable_limits
 
 # A limit's name, and the likelihood-ratio statistic, degrees of freedom and p-value.
@@ -177,11 +179,39 @@ class MLRecord(FitRecord):
                 bound[:] = wald_bound(self.model, self.theta, self.covariance, question, multiple)
         elif multiples.any():
             # The tails are one, or a symmetric pair, so they share a floor.
-            floor = self.loglik_scaled - multiples[0] ** 2 / 2
+            floor = np.full(bounds.size, self.loglik_scaled - multiples[0] ** 2 / 2)
             points = question[np.tile(np.arange(len(question)), len(tails))]
             side = np.repeat(np.sign(multiples), len(question))
             bounds.flat[:] = likelihood_bounds(self.likelihood, self.band_seeds, floor, points, side)
         return estimate, bounds
+
+    def design_bound(self, question: Question, tail: float, method: str | None = None) -> Array:
+        """Calibrated for the number of failures, unless a `method` is named."""
+        if method is not None or self.at_condition or tail >= 0.5:
+            return super().design_bound(question, tail, method)
+        basis, side = Basis(1 - question.p[0], 1 - tail), -np.ones(len(question))
+        bound = question.answer(self.model, self.theta)
+        # The drop depends on where the bound lies, unless that is along the axis that the model takes as given.
+        for _ in range(1 if (question.unknown == "stress") == self.by_strength else 3):
+            drop = calibrated_drop(basis, self._worth(*question.point(bound)), self.data.n_failures, self.n_parameters)
+            bound = likelihood_bounds(self.likelihood, self.band_seeds, self.loglik_scaled - drop, question, side)
+        if ceilings := allowances(self._examined, self.data, self.scaling):
+            theta = np.random.default_rng(0).multivariate_normal(self.theta, self.covariance, 1000)
+            pool = Pool((Part(self.model, theta).falling(),), tuple(ceilings))
+            return np.minimum(bound, pool.quantiles(question, [tail])[0])
+        return bound
+
+    def _worth(self, stress: Array, life: Array) -> Array:
+        """How many specimens the median curve is worth, beside these points."""
+        model, half = self.model, np.full(len(stress), 0.5)
+        beside = Question("stress" if self.by_strength else "life", half, stress.clip(-9, 9), life.clip(-30, 30))
+        point = beside.point(beside.answer(model, self.theta))
+        errors = standard_errors(jacobian(lambda rows: model.z(rows[:, None], *point), self.theta), self.covariance)
+        return np.clip((model.distribution.sd / np.maximum(errors, 1e-9)) ** 2, 1e-3, 1e6)
+
+    @property
+    def allowed(self) -> tuple[Note, ...]:
+        return self._examined.of("allowance")
 
     @property
     def problems(self) -> tuple[Note, ...]:
@@ -240,7 +270,9 @@ class MLRecord(FitRecord):
 
     @property
     def caveat(self) -> str:
-        return "Likelihood bounds hold less often than they claim. Take design values from a Bayesian fit."
+        return (
+            "These are likelihood bounds, calibrated for the number of failures. They take one model's shape as true."
+        )
 
     @property
     def call(self) -> Call | None:

@@ -22,7 +22,7 @@ from .vocabulary import (
 ROLES = ("stress", "cycles", "cycles_upper", "status", "count")
 
 
-_STRESS_SYMBOL = re.compile(r"(delta |d|δ)?(s|sigma|σ|eps|epsilon|ε) ?(a|max|r|range|eq)?|(log|log10|ln|lg) ?s")
+_STRESS_SYMBOL = re.compile(r"(delta |d|δ)?(s|sigma|σ|eps|epsilon|ε) ?(a|max|o|r|range|eq)?|(log|log10|ln|lg) ?s")
 _STRESS_UNIT = any_of("mpa|gpa|kpa|ksi|psi|mpsi|n mm2")
 _CYCLES_SYMBOL = re.compile(r"((log|log10|ln|lg) ?)?(2 ?)?n ?(f|i|b|r)?")
 _REVERSALS = any_of(r"reversals|2 ?nf?|half ?cycles|halb(zyklen|schwingspiele)|\w*umkehr(ung)?en", "反向|反転")
@@ -152,3 +152,10 @@ def names_strain(heading: str) -> bool:
 
 def names_reversals(heading: str) -> bool:
     return bool(_REVERSALS.search(" ".join(words(heading))))
+
+
+def names_node(heading: str) -> bool:
+    """Whether the heading names the nodes or the elements of an FE model."""
+    return bool(
+        re.fullmatch(r"(node|nodes|elem|element|grid|knoten) ?(id|no|nr|number|label|nummer)?|[ne]id", _core(heading))
+    )

@@ -12,7 +12,7 @@ from ..arrays import Array, several
 from ..data.dataset import RowError, SNData, identities, is_pass_or_fail, last_cycles, subset
 from ..display import counted, life_text, literal
 from ..errors import DataError
-from ..notes import STRAIN_LIFE, note
+from ..notes import STRAIN_LIFE, doubt, note
 from ..options import given_in
 from . import headers, values
 from .cells import shown
@@ -20,9 +20,10 @@ from .columns import assign
 from .layouts import choose_table, with_part_numbers
 from .options import Column, Options, TableOptions
 from .outcomes import outcomes
-from .pooling import pooled, retested
-from .questions import Answers, Ask, T, combined, listed, resolve
-from .selecting import require_filled, select, without_summaries, without_void
+from .pooling import pooled, with_ratios
+from .questions import OF_A_FIT, Answers, Ask, T, combined, listed, resolve
+from .retests import joined_steps
+from .selecting import edited, require_filled, select, without_summaries, without_void
 from .sources import File, Input, content_of, frame_table
 from .status import mentions_runout
 from .table import Table
@@ -56,12 +57,12 @@ class Reading:
         return ", ".join(counts)
 
     def doubting(self, rows: Array | None = None, joint: bool = False) -> SNData:
-        """The specimens of some rows, or of all, with a doubt if they seem to be several series."""
+        """The specimens of some rows, or of all, as one series. If they seem to be several, it asks."""
         data, table = self.data, self.table
         if rows is not None:
             data = subset(data, rows)
             table = replace(table, rows=[table.rows[i] for i in rows])
-        notes = (*data.notes, *pooled(table, self.spare, data, joint), *retested(table, self.spare, data))
+        notes = (*data.notes, *pooled(table, self.spare, data, joint))
         ratio = self._ratio(table)
         return replace(
             data, notes=notes, stated=data.stated if ratio is None else {**data.stated, "tested_ratio": ratio}
@@ -134,8 +135,10 @@ def answered(interpret: Callable[[Given], T], options: Given, call: str) -> T:
         return replace(options, **combined(vars(options), answers))
 
     def written(answers: Answers) -> str:
-        given = [f"{name}={literal(value)}" for name, value in given_in(merged(answers)).items()]
-        return f"{', '.join([call, *given])})"
+        of_fit = {name: value for name, value in answers.items() if name in OF_A_FIT}
+        of_reader = given_in(merged({name: value for name, value in answers.items() if name not in of_fit}))
+        given = [f"{name}={literal(value)}" for name, value in (of_reader | of_fit).items()]
+        return f"{', '.join([call.replace('sn.read(', 'sn.fit(') if of_fit else call, *given])})"
 
     return resolve(lambda answers: interpret(merged(answers)), written)
 
@@ -149,8 +152,12 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     table = choose_table(tables, options)
     if table.breaks and ("by", "table") in wanted and "table" not in (table.headings or []):
         table = with_part_numbers(table)
+    table = edited(table, options.edits or {})
+    table, implying = with_ratios(
+        table, [table.find("ignore", name) for name in several(options.ignore) if name != "R"]
+    )
     reserved = [table.find(option, name) for option, name in wanted]
-    aside = {*reserved, *(table.find("ignore", name) for name in several(options.ignore))}
+    aside = {*reserved, *implying, *(table.find("ignore", name) for name in several(options.ignore))}
     table = select(table, options)
     for column in reserved:
         require_filled(table, column)
@@ -187,16 +194,19 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
                 ".",
             ),
         ]
+    told = [*told, *(doubt("stated", text) for text in several(options.doubts))]
+    columns["failed"] = failed
+    table, columns, steps = joined_steps(table, spare, reserved, columns)
     texts = _text_columns(table, spare)
+    remarks = list(map(shown, table.cells(texts["remarks"]))) if "remarks" in texts else [""] * len(steps)
     unused = [i for i in range(table.width) if i not in (*roles.values(), *reserved, *texts.values(), merged)]
     try:
         data = SNData(
-            failed=failed,
             stress_label=labels["stress"],
             cycles_label=labels["cycles"],
             notes=[*table.notes, _columns_note(table, roles | texts, unused), *converted, *told],
             specimens=list(map(shown, table.cells(texts["specimens"]))) if "specimens" in texts else (),
-            remarks=list(map(shown, table.cells(texts["remarks"]))) if "remarks" in texts else (),
+            remarks=[f"{remark} {step}".strip() for remark, step in zip(remarks, steps, strict=True)],
             origin=origin,
             read_options=given_in(options),
             stress_is=options.stress_is,
@@ -284,3 +294,13 @@ def rows_in_words(reading: Reading) -> pd.DataFrame:
     if (rows["count"] == 1).all():
         text = text.drop(columns="count")
     return text.rename(columns={"stress": data.stress_label, "cycles": data.cycles_label})
+
+
+def as_one_series(interpret: Callable[[Options], Reading]) -> Callable[[Options], Reading]:
+    """The same reading, but of tests that are all to be one series."""
+
+    def as_one(options: Options) -> Reading:
+        reading = interpret(options)
+        return replace(reading, data=reading.doubting())
+
+    return as_one

@@ -181,7 +181,7 @@ def typed_pair(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals:
         raise DataError(f"{text!r} should be NAME=VALUE, such as R=0.1.")
-    return name, value
+    return name.strip(), value.strip()
 
 
 def typed_range(text: str) -> tuple[float, float]:

@@ -136,6 +136,9 @@ class Options(TableOptions):
         metavar="ROW=REASON",
     )
 
+    doubts: str | Sequence[str] | None = declare(
+        "Doubts about the tests", "a doubt of your own, which the verdict repeats", shape="repeated", metavar="TEXT"
+    )
     edits: Mapping[str, Any] | None = declare(
         "Edited",
         "another value for one cell, which the report lists",

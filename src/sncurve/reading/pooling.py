@@ -1,65 +1,131 @@
 """Tests that would be pooled into one curve, but belong to several."""
 
+import re
+from collections.abc import Collection
+from typing import Any
+
 import numpy as np
 
 from ..data.dataset import SNData
+from ..data.units import stress_kind, stress_unit
 from ..notes import Note, Remedy, doubt, option
 from . import headers
-from .cells import Cell, shown
 from .evidence import curves_differ
-from .questions import listed
+from .loads.headings import role_of
+from .questions import Ask, listed
 from .status import key
 from .table import Table
-from .vocabulary import FREQUENCY
+from .vocabulary import FAILURE_MODE, FREQUENCY, TEMPERATURE
 
 # Curves are clearly different at this p-value, if fitting them apart also cuts the scatter by this factor.
 _CLEAR, _MATERIAL = 0.002, 1.25
 
+# Ratios within this of each other in log(1 - R), and temperatures within so many degrees, give the same curve.
+_SAME_RATIO, _SAME_TEMPERATURE = 0.1, 25.0
+_OF_A_STRESS = re.compile(r"stress|spannung|contrainte|mpa|ksi|load|force|^(s|σ|sigma) ?_?(min|m)\b")
+
 
 def pooled(table: Table, spare: list[int], data: SNData, joint: bool) -> list[Note]:
-    """A doubt for each unused column, and for the table's breaks, if they suggest more than one curve.
+    """Ask about an unused column, or a break in the table, that parts the tests into different curves.
 
-    The column that separates the curves best comes first.
+    One curve through them would be too high for some. A condition that only might part them is a doubt.
     """
-    doubts = []
+    doubts, parting = [], []
     for column in spare:
-        sparse = table.is_sparse(column)
         heading = table.heading(column)
-        name = table.name(column)
-        cells = (table.filled_down(column) if sparse else table).cells(column)
-        if len(distinct := set(cells)) == len(cells):
-            continue
-        spelling = {cell: key(cell) for cell in distinct}
+        cells = (table.filled_down(column) if table.is_sparse(column) else table).cells(column)
+        spelling = {cell: key(cell) for cell in set(cells)}
         levels = sorted(set(spelling.values()) - {""})
-        gain = _gain(np.array([spelling[cell] for cell in cells]), data)
-        if not gain and not (
-            len(levels) > 1 and (headers.names_condition(heading) or (joint and _is_far_apart(table, column)))
-        ):
+        # Tests are never split by their outcome, which would drop what each mode survived.
+        if len(levels) < 2 or headers.says(heading, FAILURE_MODE):
             continue
-        apart = option("categories", name) if joint else Remedy(f"fit_groups with by={name!r}", {"by": name})
-        if sparse:
-            apart = Remedy(f"{apart.python} and fill_down={name!r}", {**apart.options, "fill_down": name})
-        though = ", though they follow clearly different ones" if gain else ""
-        cause = (
-            f"The column {heading!r} has {len(levels)} different values ({listed(levels, 5)}), and they are pooled "
-            f"into one curve{though}."
-        )
-        remedies = (
-            " To give each its own, use ",
-            apart,
-            ". Select one with `where=`, or pool them with ",
-            option("ignore", name),
-            ".",
-        )
-        doubts.append((gain, doubt("pooled", cause, *remedies, column=heading)))
+        gain = _gain(np.array([spelling[cell] for cell in cells]), data) if len(spelling) < len(cells) else 0.0
+        differs = _differs(table, column)
+        cause = f"The column {heading!r} has {len(levels)} different values ({listed(levels, 5)})"
+        if gain or differs:
+            parting.append((bool(differs), gain, column, cause + " whose curves clearly differ" * bool(gain)))
+        elif (
+            differs is None
+            and len(spelling) < len(cells)
+            and (headers.names_condition(heading) or (joint and _is_far_apart(table, column)))
+        ):
+            apart = _apart(table, column, "categories" if joint else "by")
+            remedies = Remedy(", ".join(f"{name}={value!r}" for name, value in apart.items()), apart)
+            pool = option("ignore", table.name(column))
+            text = f"{cause}, and they are pooled into one curve. To give each its own, use "
+            doubts.append(doubt("pooled", text, remedies, ", or pool them with ", pool, ".", column=heading))
+    if parting:
+        raise _question(table, *max(parting)[2:], joint)
     parts = np.searchsorted(table.breaks, [row.number for row in table.rows], "right")
     if not doubts and _gain(parts, data):
-        cause = (
-            f"The table has a break before row {listed(table.breaks)}, and its parts follow clearly different curves, "
-            "but they are pooled into one."
+        raise Ask(
+            f"The table has a break before row {listed(table.breaks)}, and its parts follow clearly different curves. "
+            "Choose a part, as with `table=1`, or fit each with `by='table'`.",
+            [("each part is a series", {"by": "table"}), ("only the first part is wanted", {"table": 1})],
+            ranked=False,
         )
-        return [doubt("pooled", f"{cause} Choose a part, as with `table=1`, or fit each with `by='table'`.")]
-    return [found for _, found in sorted(doubts, key=lambda pair: -pair[0])]
+    return doubts
+
+
+def _differs(table: Table, column: int) -> bool | None:
+    """Whether a stress ratio or a temperature differs by enough to move the curve. None for any other column."""
+    heading, values = table.heading(column), table.values(column)
+    is_ratio = headers.names_ratio(heading)
+    if not (is_ratio or headers.says(heading, TEMPERATURE)):
+        return None
+    filled = np.array([cell != "" for cell in table.cells(column)])
+    if not np.isfinite(values := values[filled]).all():
+        return True
+    if not is_ratio:
+        return bool(np.ptp(values) > _SAME_TEMPERATURE)
+    return bool(np.ptp(np.sign(1 - values)) or np.ptp(np.log(np.abs(1 - values) + 1e-9)) > _SAME_RATIO)
+
+
+def _apart(table: Table, column: int, name: str) -> dict[str, Any]:
+    return {name: table.name(column)} | ({"fill_down": table.name(column)} if table.is_sparse(column) else {})
+
+
+def _question(table: Table, column: int, cause: str, joint: bool) -> Ask:
+    values, cells = table.values(column), table.cells(column)
+    together = "covariates" if _differs(table, column) is not None and np.isfinite(values).all() else "categories"
+    if headers.names_ratio(table.heading(column)) and together == "covariates":
+        together = "ratio" if values.max() < 1 else "categories"
+    choices = [("they are one programme, to be fitted together", _apart(table, column, together))]
+    ways = f"Fit them together with `{together}={table.name(column)!r}`"
+    if not joint and len(set(cells)) <= len(cells) / 2:
+        choices.append(("each is to have a fit of its own", _apart(table, column, "by")))
+        ways += f", or each on its own with `by={table.name(column)!r}`"
+    return Ask(
+        f"{cause}, and one curve through them all would be too high for some. {ways}. Select some with `where=`, or "
+        f"pool them on purpose with `ignore={table.name(column)!r}`.",
+        [*choices, ("they are to be pooled on purpose", {"ignore": [table.name(column)]})],
+        ranked=False,
+    )
+
+
+def with_ratios(table: Table, ignored: Collection[int]) -> tuple[Table, list[int]]:
+    """With a column R, if two others imply it; and the second of those. A constant minimum or mean is one series."""
+    headings = {i: table.heading(i) for i in range(table.width) if i not in ignored and table.is_numeric(i)}
+    if any(headers.names_ratio(table.heading(i)) for i in range(table.width)):
+        return table, []
+    sizes = {stress_kind(heading): i for i, heading in headings.items() if headers.score(heading, "stress")}
+    for i, heading in headings.items():
+        other, role = table.values(i), role_of(heading)
+        if not (np.ptp(other) > 0 and _OF_A_STRESS.search(heading.casefold())):
+            continue
+        if role == "minimum" and "maximum" in sizes:
+            ratios = other / table.values(sizes["maximum"])
+        elif role == "mean" and "amplitude" in sizes:
+            ratios = (other - table.values(sizes["amplitude"])) / (other + table.values(sizes["amplitude"]))
+        else:
+            continue
+        if np.isfinite(ratios).all() and stress_unit(heading) in (
+            None,
+            *(stress_unit(headings[j]) for j in sizes.values()),
+        ):
+            told = table.noted(f"The stress ratio R is worked out from {heading!r}.")
+            return told.with_column(table.width, "R", ratios.round(3).tolist()), [i]
+    return table, []
 
 
 def _is_far_apart(table: Table, column: int) -> bool:
@@ -68,28 +134,6 @@ def _is_far_apart(table: Table, column: int) -> bool:
     return headers.says(table.heading(column), FREQUENCY) and bool(
         np.nanmax([*hertz, 0]) >= 50 * np.nanmin([*hertz, np.inf])
     )
-
-
-def retested(table: Table, spare: list[int], data: SNData) -> list[Note]:
-    """A doubt if a specimen that ran out appears again, under the same name and at a higher stress."""
-    for column in (i for i in spare if headers.names_specimen(table.heading(i))):
-        names = table.cells(column)
-        if len(set(names)) < 0.6 * len(names):
-            continue
-        lowest_runout: dict[Cell, float] = {}
-        for i in np.flatnonzero(~data.failed):
-            lowest_runout[names[i]] = min(data.stress[i], lowest_runout.get(names[i], np.inf))
-        again = [i for i, name in enumerate(names) if name != "" and data.stress[i] > lowest_runout.get(name, np.inf)]
-        if again:
-            rows = [table.rows[i].number for i in again]
-            text = (
-                f"Specimen {listed([shown(names[i]) for i in again])} ran out and was tested again, in row "
-                f"{listed(rows)}. "
-                "Each test is counted as a specimen, though one that has run out is of the stronger ones. Leave the "
-                f"repeats out with `skip_rows={rows}`, or keep them with "
-            )
-            return [doubt("retested", text, option("ignore", table.name(column)), ".", rows=rows)]
-    return []
 
 
 def _gain(groups: np.ndarray, data: SNData) -> float:

@@ -11,19 +11,24 @@ Answers = Mapping[str, Any]
 # Each way of answering one question: when it is the right one, and the options that say so.
 Choices = Sequence[tuple[str, Answers]]
 _MOST_CHOICES, _MOST_TRIALS = 6, 40
+# The answers that are options of a fit, and so cannot be tried by reading.
+OF_A_FIT = {"by", "ratio", "covariates", "categories"}
+
 # The options whose answers add to what was given before.
 _GATHERED = ("skip_rows", "ignore", "fill_down")
 
 
 class Ask(DataError):
-    """One open question, with its likeliest answer first.
+    """One open question. If the file has evidence, its answers are `ranked`, with the likeliest first.
 
     One about single rows lists their numbers. `needs` names an option whose value only the user can know.
     """
 
-    def __init__(self, text: str, choices: Choices = (), rows: Sequence[int] = (), needs: str = "") -> None:
+    def __init__(
+        self, text: str, choices: Choices = (), rows: Sequence[int] = (), needs: str = "", ranked: bool = True
+    ) -> None:
         super().__init__(text)
-        self.choices, self.rows, self.needs = choices, rows, needs
+        self.choices, self.rows, self.needs, self.ranked = choices, rows, needs, ranked
 
 
 class Choice(NamedTuple):
@@ -42,6 +47,7 @@ class Questions(NamedTuple):
     # An option whose value the user has to supply, and the likeliest answers to the questions before that one.
     needs: str = ""
     so_far: Answers | None = None
+    ranked: bool = True
 
     def worded(self, command: Callable[[Answers], str]) -> str:
         """The questions, and a command for each choice."""
@@ -49,8 +55,8 @@ class Questions(NamedTuple):
         if len(lines) > 1:
             lines = [f"{len(lines)} things need an answer.", *(f"{i}. {line}" for i, line in enumerate(lines, start=1))]
         for when, options, yields in self.choices:
-            lines += [f"If {when or 'that is right'}, this gives {yields}:", f"  {command(options)}"]
-        if len(self.choices) > 1:
+            lines += [f"If {when or 'that is right'}{yields and f', this gives {yields}'}:", f"  {command(options)}"]
+        if len(self.choices) > 1 and self.ranked:
             lines += ["The likeliest is the first:", f"  {command(self.choices[0].options)}"]
         return "\n".join(lines)
 
@@ -93,10 +99,12 @@ def _open_questions(first: Ask, attempt: Callable[[Answers], T]) -> Questions:
     complete: list[Choice] = []
     # For each attempt that ended: the questions on the way to it, and what it still needs.
     paths: list[Questions] = []
+    unranked: list[DataError] = []
 
     def follow(ask: DataError, texts: list[str], when: list[str], given: Answers) -> None:
         texts = [*texts, message_of(ask)]
         choices = getattr(ask, "choices", ())
+        unranked.extend([] if getattr(ask, "ranked", True) else [ask])
         if not choices or len(when) > 12:
             paths.append(Questions(texts, (), getattr(ask, "needs", ""), given))
             return
@@ -105,7 +113,8 @@ def _open_questions(first: Ask, attempt: Callable[[Answers], T]) -> Questions:
             if merged == given or len(complete) >= _MOST_CHOICES or len(paths) >= _MOST_TRIALS:
                 continue
             try:
-                complete.append(Choice(" and ".join(filter(None, [*when, label])), merged, attempt(merged).yields))
+                yields = "" if merged.keys() & OF_A_FIT else attempt(merged).yields
+                complete.append(Choice(" and ".join(filter(None, [*when, label])), merged, yields))
                 paths.append(Questions(texts, complete, getattr(ask, "needs", ""), given))
             except DataError as further:
                 follow(further, texts, [*when, label], merged)
@@ -115,7 +124,7 @@ def _open_questions(first: Ask, attempt: Callable[[Answers], T]) -> Questions:
     # If the likeliest way is open but needs a value, the other ways are not offered in its place.
     if not questions.needs:
         questions = next((path for path in paths if path.choices), questions)
-    return questions
+    return questions._replace(ranked=not unranked)
 
 
 def listed(items: Sequence[object], most: int = 8) -> str:

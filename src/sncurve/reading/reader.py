@@ -12,7 +12,7 @@ from ..arrays import several
 from ..data.dataset import SNData, renamed, verdict_on
 from ..display import label_of
 from ..errors import DataError, warn
-from .interpreting import Reading, answered, call_of, interpreter
+from .interpreting import Reading, answered, as_one_series, call_of, interpreter
 from .numerals import numeral, read_column
 from .options import Column, Options, as_options
 from .questions import Ask
@@ -53,6 +53,7 @@ def read(
     tested_ratio: float | None = None,
     series: str | None = None,
     edits: Mapping[str, Any] | None = None,
+    doubts: str | Sequence[str] | None = None,
 ) -> SNData:
     """Read fatigue tests from text, a workbook, JSON records or a DataFrame.
 
@@ -115,6 +116,8 @@ def read(
     edits : mapping, optional
         Other values for single cells, as in `{"7:Cycles": 561000}`. A row after the last adds a specimen. A report
         lists them.
+    doubts : str or a list of them, optional
+        Doubts of your own about the tests, which every verdict repeats.
 
     Returns
     -------
@@ -132,7 +135,7 @@ def read(
     9
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
-    return warned(answered(interpreter(source), options, call_of("read", source)).doubting())
+    return warned(answered(as_one_series(interpreter(source)), options, call_of("read", source)).data)
 
 
 def as_data(data: SNData | Input) -> SNData:
@@ -222,7 +225,10 @@ def read_groups(
         series = ", ".join(
             f"{table.heading(column)} = {label_of(part)}" for column, part in zip(reserved, key, strict=True)
         )
-        groups[name] = faults[0] if faults else warned(renamed(reading.doubting(np.array(rows)), series))
+        try:
+            groups[name] = faults[0] if faults else warned(renamed(reading.doubting(np.array(rows)), series))
+        except Ask as pooling:
+            groups[name] = pooling
     return [table.heading(column) for column in reserved], groups
 
 

@@ -25,7 +25,6 @@ _CONDITION = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*")
 
 def select(table: Table, options: Options) -> Table:
     """The rows that `skip_rows` and `where` leave, less any that are labelled as a total or a mean."""
-    table = edited(table, options.edits or {})
     reasons = {int(row): why for row, why in (options.leave_out or {}).items()}
     _require_rows(table, reasons)
     for name in several(options.fill_down):
@@ -65,7 +64,7 @@ def _require_rows(table: Table, wanted: Iterable[int]) -> None:
     numbers = {row.number for row in table.rows}
     if unknown := [number for number in wanted if number not in numbers]:
         raise DataError(
-            f"Row {unknown[0]} is to be left out, but holds no specimen. Give the numbers that `sncurve inspect` shows."
+            f"Row {unknown[0]} is to be left out, but holds no specimen. Give the row's number in the file."
         )
 
 

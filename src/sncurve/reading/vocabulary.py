@@ -69,6 +69,12 @@ CONDITION = any_of(
     r"series?|orientation|mean stress|kt|finish|rapport|relacion|rapporto",
     "[应応應]力比|温度|溫度|材料|材質|批次",
 )
+
+TEMPERATURE = any_of(r"temp|temperatur[ea]?|pruftemperatur", "温度|溫度")
+FAILURE_MODE = any_of(
+    r"origin|initiation|(failure|fracture|crack) (mode|type|site|location)|^mode$|bruch(art|ort|lage)"
+)
+
 SPECIMEN = re.compile(
     r"((specimen|sample|coupon|test|part|proben?|versuchs?|serial|eprouvette|probeta|provino|essai) ?)?"
     r"(id|no|nr|n|num|number|nummer|name|label|code|ref|identifier)?|试样(编号)?|試験片(番号)?|编号"

@@ -93,6 +93,15 @@ class Analysis:
         by_question = {each.question: each for each in (*self.findings, *findings)}
         return replace(self, findings=tuple(by_question.values()))
 
+    @property
+    def fit_identity(self) -> list[object]:
+        """What tells its fit from any other, even of the same tests."""
+        if isinstance(self.fit, GroupFits):
+            return [self.fit.seed, self.fit.table.to_csv()]
+        if self.fit is None:
+            return []
+        return [self.basis, self.fit.data, self.fit.data.stated, repr(self.fit)]
+
     def weld_of(self, fit: Fit) -> Finding | None:
         return next((each for each in self.findings if each.decision == WELD.name and _is_from(each, fit)), None)
 

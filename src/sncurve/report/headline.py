@@ -58,6 +58,7 @@ class Headline:
             *all_problems(fit, self.basis),
             *fit.doubts,
             *fit.advice,
+            *fit.allowed,
             *fit.assumptions,
             *verdict_on(fit.data).of("advice"),
             *verdict_on(fit.data).of("choice"),

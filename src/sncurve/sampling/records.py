@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..answers.allowances import allowances
 from ..answers.pool import Part, Pool, Question, batches
 from ..answers.record import FitRecord
 from ..arrays import Array
@@ -46,8 +47,17 @@ class BayesRecord(FitRecord):
 
     @property
     @abstractmethod
+    def own_pool(self) -> Pool:
+        """The posterior's draws."""
+
+    @cached_property
     def pool(self) -> Pool:
-        """The draws that it answers from."""
+        """The draws that it answers from: the posterior's, with whatever is allowed for."""
+        return self.own_pool.adjusted(*allowances(self.verdict, self.data, self.scaling))
+
+    @property
+    def allowed(self) -> tuple[Note, ...]:
+        return self.verdict.of("allowance")
 
     @property
     def lead(self) -> "ChainsRecord":
@@ -59,7 +69,7 @@ class BayesRecord(FitRecord):
 
     @property
     def model(self) -> Model:
-        return self.pool.parts[0].model
+        return self.own_pool.parts[0].model
 
     @property
     def models(self) -> Sequence[Model]:
@@ -200,7 +210,7 @@ class ChainsRecord(BayesRecord):
         return simulate
 
     @cached_property
-    def pool(self) -> Pool:
+    def own_pool(self) -> Pool:
         return Pool((Part(self.model, self.flat),))
 
     @property

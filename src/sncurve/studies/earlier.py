@@ -70,13 +70,13 @@ def prior_from(earlier: Fit, data: SNData, *, allowance: float) -> Prior:
             "tests. Check the units of life, or state a range such as strength_at_1e6 yourself."
         )
     lives = [significant(life, 3) for life in (first, last)]
-    high, low = fit.pool.draws(fit.ask("stress", p=0.5, cycles=lives)[1]).T + np.log(factor * fit.scaling.stress)
-    weak, strong = fit.pool.draws(fit.ask("stress", p=ndtr([-1, 1]), cycles=np.sqrt(first * last))[1]).T
+    high, low = fit.own_pool.draws(fit.ask("stress", p=0.5, cycles=lives)[1]).T + np.log(factor * fit.scaling.stress)
+    weak, strong = fit.own_pool.draws(fit.ask("stress", p=ndtr([-1, 1]), cycles=np.sqrt(first * last))[1]).T
 
     def widened(draws: Array, extra: float) -> Range:
         usable = np.isfinite(draws)
-        centre = np.average(draws[usable], weights=fit.pool.weights[usable])
-        spread = np.sqrt(np.average((draws[usable] - centre) ** 2, weights=fit.pool.weights[usable]))
+        centre = np.average(draws[usable], weights=fit.own_pool.weights[usable])
+        spread = np.sqrt(np.average((draws[usable] - centre) ** 2, weights=fit.own_pool.weights[usable]))
         half = np.hypot(ndtri(0.995) * spread, extra)
         return Range(float(np.exp(centre - half)), float(np.exp(centre + half)))
 

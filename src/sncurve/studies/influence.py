@@ -132,10 +132,10 @@ def influence_table(post: BayesRecord, basis: Basis, cycles: ArrayLike | None) -
 
 def _shifts(post: BayesRecord, basis: Basis, lives: Array, left_out: Iterable[tuple[Array, float]]) -> pd.DataFrame:
     """For each weighting of the draws, with its Pareto k, the largest change of the design strength."""
-    draws = post.pool.draws(post.ask("stress", p=1 - basis.reliability, cycles=lives)[1])
+    draws = post.own_pool.draws(post.ask("stress", p=1 - basis.reliability, cycles=lives)[1])
     tail = [1 - basis.confidence]
     order = np.argsort(draws.T, axis=1)
-    baseline = weighted_quantiles(draws, post.pool.weights, tail, order)[0]
+    baseline = weighted_quantiles(draws, post.own_pool.weights, tail, order)[0]
     rows = []
     for weights, pareto_k in left_out:
         with np.errstate(all="ignore"):

@@ -260,7 +260,7 @@ def prior_sensitivity(
     basis = checked_basis(reliability, confidence)
     variants, stretched, alone = kind_of(base).alternatives(base, None if priors is None else _named(priors))
     lives = round_lives(base.data) if cycles is None else numbers("cycles", cycles).ravel()
-    baseline = measures(base, Variant(base.pool, base.pool.weights), basis, lives)
+    baseline = measures(base, Variant(base.own_pool, base.own_pool.weights), basis, lives)
     rng = np.random.default_rng([base.sampling.seed if seed is None else resolve_seed(seed), 1])
 
     def rows(label: str, seed: int) -> list[dict[str, object]]:

@@ -89,11 +89,11 @@ def _variant(post: AverageRecord, prior: Prior, seed: int) -> Variant:
         return as_refitted(other, " ".join([*other.problems, *other.lead.conflicts]))
     found = [
         member_variant(member, part, own_prior(member.ml, prior), seed, averaged=True, slight=share < _SLIGHT)
-        for (member, share), part in zip(post.members, post.pool.parts, strict=True)
+        for (member, share), part in zip(post.members, post.own_pool.parts, strict=True)
     ]
     weights = np.concatenate([share * each.weights for each, (_, share) in zip(found, post.members, strict=True)])
     refitted = any(each.refitted for each in found)
-    pool = Pool(tuple(each.pool.parts[0] for each in found)) if refitted else post.pool
+    pool = Pool(tuple(each.pool.parts[0] for each in found)) if refitted else post.own_pool
     return Variant(pool, weights, " ".join(dict.fromkeys(each.note for each in found if each.note)), refitted)
 
 

@@ -117,7 +117,7 @@ class AverageRecord(BayesRecord):
         return [(each.sample, each.weight) for each in self.candidates if each.sample and each.weight]
 
     @cached_property
-    def pool(self) -> Pool:
+    def own_pool(self) -> Pool:
         return Pool(tuple(Part(sample.model, sample.flat, weight).falling() for sample, weight in self.members))
 
     @property

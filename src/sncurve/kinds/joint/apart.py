@@ -7,10 +7,9 @@ import numpy as np
 from ...answers.pool import Part
 from ...arrays import Array
 from ...data.dataset import SNData, specimen_names, subset
-from ...learnt.apart import EarlyFailures, apart_doubt, find_early_failures
+from ...learnt.apart import EarlyFailures, apart_doubt, find_early_failures, weak_parts
 from ...notes import Note
 from .record import JointRecord
-from .views import ConditionRecord
 
 # A series with fewer failures than this is judged together with the whole programme.
 _ENOUGH = 6
@@ -32,15 +31,15 @@ def apart_in_programme(joint: JointRecord) -> list[Note]:
         apart = find_early_failures(tests, len(looks))
         if apart and (len(rows) < conditions.rows or len(looks) == 1 or not is_large[series[apart.rows]].all()):
             found.append((rows, apart))
-    return [_doubt(joint, rows, apart) for rows, apart in found]
+    return [each for rows, apart in found for each in _notes(joint, rows, apart)]
 
 
 def _named(data: SNData) -> SNData:
     return replace(data, specimens=tuple(specimen_names(data)))
 
 
-def _doubt(joint: JointRecord, rows: Array, apart: EarlyFailures) -> Note:
-    """The design values are for the condition of the first specimen that stands apart."""
+def _notes(joint: JointRecord, rows: Array, apart: EarlyFailures) -> list[Note]:
+    """A doubt, for the condition of the first such specimen, and an allowance, which holds at every condition."""
     conditions, row = joint.conditions, rows[apart.rows[0]]
     setting = {factor.name: factor.values[row] for factor in conditions.with_lot}
     # The specimens were judged at the average condition, and are named by their own stresses.
@@ -49,5 +48,5 @@ def _doubt(joint: JointRecord, rows: Array, apart: EarlyFailures) -> Note:
     model = replace(apart.others.model, scaling=replace(scaling, stress=own * scaling.stress))
     tests = subset(_named(joint.data), rows)
     moved = apart._replace(others=Part(model, apart.others.theta))
-    found = apart_doubt(moved, tests, ConditionRecord(joint, setting))
-    return found.about(conditions.describe(setting))
+    allowed = weak_parts(apart, subset(joint.hierarchy.ml.data, rows))
+    return [each.about(conditions.describe(setting)) for each in (apart_doubt(moved, tests), allowed)]

@@ -16,7 +16,7 @@ from ...notes import Note, Verdict, as_note, choice
 from ...priors.mode import normal_approximation
 from ...priors.ranges import Prior, PriorLike, as_prior
 from ...reading.interpreting import Reading, answered, call_of, interpreter
-from ...reading.options import Column, as_options
+from ...reading.options import Column, Options, as_options
 from ...reading.pooling import pooled
 from ...reading.reader import condition_values, warned
 from ...reading.sources import Input
@@ -69,14 +69,21 @@ def fit_programme(
     )
     if not departures:
         call += ", departures=False"
-    reading = answered(interpreter(source, wanted), replace(options, stress_is=None), call)
     gamma = finite(GAMMA, fixed[GAMMA]) if fixed else None
+    interpret = interpreter(source, wanted)
+
+    def as_one_programme(given: Options) -> Reading:
+        reading = interpret(given)
+        own = _conditions(reading, wanted, source, stress_is or reading.data.stress_is, gamma)
+        # A column that only repeats the conditions pools nothing.
+        series, table = list(zip(own.cell_of, own.lot_of, strict=True)), reading.table
+        spare = [i for i in reading.spare if len(set(zip(series, table.cells(i), strict=True))) > len(set(series))]
+        reading = replace(reading, spare=spare)
+        return replace(reading, data=reading.doubting(joint=True))
+
+    reading = answered(as_one_programme, replace(options, stress_is=None), call)
     conditions = _conditions(reading, wanted, source, stress_is or reading.data.stress_is, gamma)
-    # A column that only repeats the conditions pools nothing.
-    series = list(zip(conditions.cell_of, conditions.lot_of, strict=True))
-    spare = [i for i in reading.spare if len(set(zip(series, reading.table.cells(i), strict=True))) > len(set(series))]
-    reading = replace(reading, spare=spare)
-    data = warned(_stated(reading.doubting(joint=True), stress_is))
+    data = warned(_stated(reading.data, stress_is))
     data = replace(data, notes=(*data.notes, *map(as_note, conditions.groupings())))
     joint = sample_joint(data, conditions, relationship, distribution, departures, sampling, wanted_prior)
     return replace(joint, verdict=joint.verdict + unmodelled_columns(joint, reading))
@@ -196,7 +203,7 @@ def run_joint(
 
 
 def unmodelled_columns(joint: JointRecord, reading: Reading) -> list[Note]:
-    """A doubt for each unused column that splits the tests once the conditions are allowed for."""
+    """Ask about any unused column that splits the tests once the conditions are allowed for."""
     told = {each.facts.get("column") for each in verdict_on(joint.data).doubts}
     found = pooled(reading.table, reading.spare, joint.hierarchy.ml.data, joint=True)
     return [each for each in found if "column" in each.facts and each.facts["column"] not in told]

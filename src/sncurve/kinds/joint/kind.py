@@ -81,7 +81,7 @@ def joint_variant(view: ConditionRecord, changed: Callable[[], JointRecord], see
         theta = joint.draws.flat
         weights, k = smoothed(other.hierarchy.log_prior(theta) - joint.hierarchy.log_prior(theta))
         if is_reliable(weights, k):
-            return Variant(ConditionRecord(other, view.setting).pool, weights)
+            return Variant(ConditionRecord(other, view.setting).own_pool, weights)
     hierarchy = other.hierarchy
     start = np.append(
         np.median(joint.draws.flat[:, : hierarchy.common], axis=0), np.zeros(hierarchy.size - hierarchy.common)

@@ -67,7 +67,8 @@ class JointRecord:
             told.append(f"Walker's exponent is held at {conditions.gamma:g}.")
         if not self.departing:
             told.append("All series are taken to follow one shifted curve.")
-        return (*(assumption("programme", sentence) for sentence in told), *stated_ranges(self.wanted))
+        stated = stated_ranges(self.wanted)
+        return (*self.verdict.of("allowance"), *(assumption("programme", sentence) for sentence in told), *stated)
 
     @property
     def departing(self) -> bool:

@@ -23,7 +23,7 @@ from ...models.likelihood import Likelihood
 from ...models.model import Model
 from ...models.relationship import Values
 from ...models.shifted import StrengthLine
-from ...notes import Note, Verdict, assumption, doubt
+from ...notes import Note, Verdict, assumption, problem
 from ...sampling.datasets import SAMPLE, ArvizGroup, design_group, with_specimen_names
 from ...sampling.records import ChainsRecord, Simulator
 from .conditions import Setting
@@ -62,7 +62,7 @@ class ConditionRecord(ChainsRecord):
         return replace(common, relationship=RELATIONSHIPS[common.relationship.name])
 
     @cached_property
-    def pool(self) -> Pool:
+    def own_pool(self) -> Pool:
         common = self.joint.hierarchy.ml.model
         usps = self._usps.reshape(len(self.flat), -1)
         curve = replace(common, relationship=CURVES[self.relationship])
@@ -201,16 +201,15 @@ class ConditionRecord(ChainsRecord):
         return replace(data, stated=stated)
 
     def _verdict(self) -> Verdict:
-        doubts = list(self.joint.own_doubts)
+        whole = self.joint.verdict
+        problems = list(whole.problems)
         if self._untested:
-            doubts.append(
-                doubt(
-                    "untested_condition",
-                    f"No tests surround {self.joint.conditions.describe(self.setting)}, so these answers extrapolate "
-                    "the effects of the conditions, and can be far off. Test at or beyond that condition.",
-                )
+            text = (
+                f"No tests surround {self.joint.conditions.describe(self.setting)}. Beyond the tested conditions their "
+                "effects can be far off, and no bound allows for that. Test at or beyond that condition."
             )
-        return Verdict((*self.joint.verdict.problems, *doubts, *self.joint.verdict.of("advice")))
+            problems.append(problem("untested_condition", text))
+        return Verdict((*problems, *self.joint.own_doubts, *whole.of("advice", "allowance")))
 
     def _presented(self, usps: Array) -> Array:
         """The USPs of the relationship as users know it. Only the straight line's differ."""

@@ -14,7 +14,7 @@ from ...errors import DataError, FitError
 from ...learnt.apart import find_early_failures, losses_of, without_rows
 from ...learnt.approximation import approximate
 from ...learnt.density import LearntPosterior
-from ...learnt.library import Library, LibraryRecord, restore_library, scattering_as, shipped
+from ...learnt.library import Library, LibraryRecord, giving_way, restore_library, scattering_as, shipped
 from ...learnt.weak import with_weak_start
 from ...ml.fitting import scaled_for_fitting
 from ...notes import Verdict
@@ -65,7 +65,7 @@ def learnt(
             "Record the lives, or test at lower stresses until some specimens survive."
         )
     apart = find_early_failures(data)
-    posterior = posterior_of(data, scattering_as(library, distribution), wanted, unit, weak=bool(apart))
+    posterior = posterior_of(data, scattering_as(giving_way(library), distribution), wanted, unit, weak=bool(apart))
     # The pre-fit is of the specimens that look sound. Stan gets them all.
     sound = posterior
     if apart:
@@ -97,6 +97,7 @@ def _store(fit: LearntRecord) -> FileContents:
         "wanted_prior": asdict(fit.wanted),
         "distribution": fit.stated_distribution,
         "allows_for_weak": fit.allows_for_weak,
+        "gives_way": fit.gives_way,
     }
     stored.entries["learnt"] = describe_verdict(fit.verdict) | describe_draws(fit.draws) | own
     return stored._replace(groups=kept_groups(fit))
@@ -109,7 +110,8 @@ def _open(opened: FileEntries) -> LearntRecord:
     unit, weak = entry["unit"], entry.get("allows_for_weak", False)
     names = posterior_of(data, library, wanted, unit, weak).model.names
     draws = restore_draws(entry, opened.posterior(names), opened.statistics)
-    return LearntRecord(data, library, wanted, unit, restore_verdict(entry), draws, entry.get("distribution"), weak)
+    model = entry.get("distribution"), weak, entry.get("gives_way", False)
+    return LearntRecord(data, library, wanted, unit, restore_verdict(entry), draws, *model)
 
 
 def _variant(post: LearntRecord, prior: Prior, wider: float, seed: int) -> Variant:

@@ -17,7 +17,7 @@ from ...display import Block
 from ...errors import DataError, NoSuchPart
 from ...learnt.curve import ERRORS, LearntModel, learnt_model
 from ...learnt.density import LearntPosterior, log_possible
-from ...learnt.library import LibraryRecord, scattering_as
+from ...learnt.library import LibraryRecord, giving_way, scattering_as
 from ...learnt.weak import WeakModel, WeakPosterior
 from ...ml.estimate import MLRecord
 from ...models.marginals import FLAT, Marginal
@@ -78,10 +78,12 @@ class LearntRecord(ChainsRecord):
     draws: Draws
     stated_distribution: str | None = None
     allows_for_weak: bool = False
+    # Whether the prior has a kind of curve for any material. Up to format 4 it had none.
+    gives_way: bool = True
 
     @cached_property
     def posterior(self) -> LearntPosterior:
-        library = scattering_as(self.library, self.stated_distribution)
+        library = scattering_as(giving_way(self.library) if self.gives_way else self.library, self.stated_distribution)
         return posterior_of(self.data, library, self.wanted, self.unit, self.allows_for_weak)
 
     @cached_property
@@ -91,8 +93,8 @@ class LearntRecord(ChainsRecord):
         draws = self.model.parameters(self.flat, "original")
         low, share, high = 100 * np.quantile(draws["weak_share"], [0.05, 0.5, 0.95])
         return (
-            f"The curve allows for weak parts like those that failed early: about {share:.2g}% of all ({low:.2g} to "
-            f"{high:.2g}%), with {np.median(draws['weak_loss']):.0%} less strength."
+            f"The curve is that of sound and weak parts together. The weak ones are about {share:.2g}% of all "
+            f"({low:.2g} to {high:.2g}%)."
         )
 
     @property
@@ -117,7 +119,7 @@ class LearntRecord(ChainsRecord):
 
     @cached_property
     def features(self) -> tuple[Array, Array]:
-        before = library_features(self.posterior, np.random.default_rng([self.draws.seed, 4]))
+        before = library_features(self.posterior, self.library, np.random.default_rng([self.draws.seed, 4]))
         return before, log_features(self.posterior, self.flat[:, :-1])
 
     @cached_property
@@ -149,7 +151,7 @@ class LearntRecord(ChainsRecord):
             *stated_ranges(self.wanted),
         ]
         if self.allows_for_weak:
-            told.append(assumption("weak_parts", self.weak_parts))
+            told.append(assumption("weak_share", self.weak_parts))
         if self.stated_distribution:
             told.append(
                 assumption("distribution", f"The scatter is taken to be {self.stated_distribution}, as stated.")
@@ -267,9 +269,9 @@ class LearntRecord(ChainsRecord):
         return self.library.title
 
 
-def library_features(posterior: LearntPosterior, rng: np.random.Generator) -> Array:
+def library_features(posterior: LearntPosterior, library: LibraryRecord, rng: np.random.Generator) -> Array:
     """Draws of log k and log sigma from the library alone."""
-    return log_features(posterior, posterior.library_draws(4000, rng))
+    return log_features(posterior, np.pad(library.shapes.draw(4000, rng), ((0, 0), (1, 0))))
 
 
 def log_features(posterior: LearntPosterior, theta: Array) -> Array:

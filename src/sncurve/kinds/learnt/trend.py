@@ -41,6 +41,9 @@ def trend_verdict(data: SNData, scaled: ScaledData) -> Verdict:
             "fatigue curve. Check the status coding."
         )
         return Verdict((problem("no_trend", text),))
+    # The strengths of step tests are all at one life, and can neither show a slope nor contradict one.
+    if (data.survived_share > 0).sum() > data.failed.sum() / 3:
+        return Verdict()
     failures = data.n_failures
     if failures < 2 or data.stress.max() < _WIDE_ENOUGH * data.stress.min():
         return Verdict()

@@ -105,7 +105,7 @@ def compatible(logs: Array) -> Array:
 
 
 # The logs of how much less the elastic line of a design set may be lowered than the plastic one.
-_TILTS = np.linspace(-0.7, 0.7, 57)
+_TILTS = np.linspace(-2, 0.7, 109)
 
 
 def least_squares(tests: StrainTests) -> dict[str, float]:
@@ -132,9 +132,11 @@ def strain_lines(constants: Mapping[str, float], modulus: float, reversals: Arra
     ] * reversals ** constants["c"]
 
 
-def design_set(fit: FitRecord, median: Mapping[str, float], modulus: float, basis: Basis) -> dict[str, float]:
-    """The median set with both coefficients lowered, so that its curve lies just under the design curve."""
-    lives = np.geomspace(*tested_cycles(fit.data), 120)
+def design_set(
+    fit: FitRecord, median: Mapping[str, float], modulus: float, basis: Basis, longest: float
+) -> dict[str, float]:
+    """The median set with both coefficients lowered, so that its curve lies under the design curve to `longest`."""
+    lives = np.geomspace(tested_cycles(fit.data)[0], longest, 120)
     bound = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
     elastic, plastic = strain_lines(median, modulus, 2 * lives)
     gaps = np.log(bound / (np.exp(_TILTS)[:, None] * elastic + plastic))

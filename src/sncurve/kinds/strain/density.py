@@ -19,21 +19,20 @@ from ...priors.ranges import Prior, Range
 from .curve import CONSTANTS, QUANTITIES, SIGNS, TwoLines, compatible
 
 # The median of each quantity's size, and the SD of its logarithm. Stresses are over the modulus.
-# `benchmarks/strain_life_study.py` learns the medians of sigma_f, epsilon_f, c and the scatter from the
-# strain-controlled welds of Deng and others (2025), CC BY 4.0. Their spreads are widened, to suit plain specimens too.
-# Total strain hardly shows b, so it and n are from Bäumel and Seeger's uniform material law for steels, as others
-# quote it. The rest is our choice.
+# Without stresses the constants come mostly from these, so they span welded and wrought steels and the alloys of
+# aluminium, titanium and nickel. They are our choice, and docs/validation.md says how often their intervals hold.
 DEFAULTS = {
-    "sigma_f": (0.0038, 0.63),
-    "b": (0.087, 0.3),
-    "epsilon_f": (0.12, 1.2),
-    "c": (0.5, 0.25),
-    "K": (0.005, 1.0),
+    "sigma_f": (0.009, 0.8),
+    "b": (0.1, 0.35),
+    "epsilon_f": (0.3, 1.2),
+    "c": (0.6, 0.25),
+    "K": (0.007, 1.0),
     "n": (0.15, 0.5),
     "scatter": (0.1, 0.6),
     "stress_scatter": (0.03, 0.8),
     "cyclic_scatter": (0.03, 0.8),
 }
+Defaults = Mapping[str, Sequence[float]]
 # The SD of the log of how much faster a curve falls outside the tested lives than its two lines do.
 DEPARTURE = 0.5
 # The coefficients vary so much between materials that their priors have the heavy tails of a Student-t.
@@ -59,9 +58,11 @@ def log_size(name: str, value: float, modulus: float) -> float:
     return float(np.log(abs(value) / (modulus if name in ("sigma_f", "K") else 1)))
 
 
-def strain_marginals(wanted: Prior, modulus: float, wider: float = 1.0) -> list[Marginal]:
+def strain_marginals(
+    wanted: Prior, modulus: float, wider: float = 1.0, defaults: Defaults = DEFAULTS
+) -> list[Marginal]:
     marginals = []
-    for name, (median, spread) in DEFAULTS.items():
+    for name, (median, spread) in defaults.items():
         if isinstance(stated := wanted.ranges.get(name), Range):
             lower, upper = sorted(log_size(name, end, modulus) for end in (stated.lower, stated.upper))
             marginals.append(ranged(lower, upper, stated.df, "user", "Given."))

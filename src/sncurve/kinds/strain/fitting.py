@@ -30,8 +30,16 @@ from ..saving import (
 )
 from ..variants import Alternatives, Variant, as_refitted
 from .curve import TwoLines
-from .density import StrainPosterior, held_logs, strain_marginals, strain_prior
+from .density import DEFAULTS, StrainPosterior, held_logs, strain_marginals, strain_prior
 from .record import StrainRecord
+
+_DEFAULTS_OF_FORMAT_4 = DEFAULTS | {
+    "sigma_f": (0.0038, 0.63),
+    "b": (0.087, 0.3),
+    "epsilon_f": (0.12, 1.2),
+    "c": (0.5, 0.25),
+    "K": (0.005, 1.0),
+}
 
 
 def strain_life(
@@ -59,6 +67,7 @@ def refit_strain_life(fit: StrainRecord, data: SNData) -> StrainRecord:
 def _store(fit: StrainRecord) -> FileContents:
     stored, tests = stored_tests(fit.data), fit.strains
     own = {"modulus": tests.modulus, "unit": tests.unit, "fixed": dict(fit.fixed), "wanted_prior": asdict(fit.wanted)}
+    own["defaults"] = dict(fit.defaults)
     stored.entries["strain_life"] = describe_verdict(fit.verdict) | describe_draws(fit.draws) | own
     stored.arrays["data_measured_stress"] = (("row",), tests.stresses)
     return stored._replace(groups=kept_groups(fit))
@@ -68,7 +77,8 @@ def _open(opened: FileEntries) -> StrainRecord:
     entry = opened.entries["strain_life"]
     tests = StrainTests(opened.data, opened.arrays["data_measured_stress"], entry["modulus"], entry["unit"])
     draws = restore_draws(entry, opened.posterior(TwoLines.usps), opened.statistics)
-    return StrainRecord(tests, restore_wanted(entry["wanted_prior"]), entry["fixed"], restore_verdict(entry), draws)
+    wanted, defaults = restore_wanted(entry["wanted_prior"]), entry.get("defaults", _DEFAULTS_OF_FORMAT_4)
+    return StrainRecord(tests, wanted, entry["fixed"], restore_verdict(entry), draws, defaults)
 
 
 def _variant(fit: StrainRecord, prior: Prior, wider: float, seed: int) -> Variant:

@@ -1,7 +1,7 @@
 """The record of a strain-life fit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,7 @@ from ...reading.questions import listed
 from ...sampling.draws import Draws
 from ...sampling.records import ChainsRecord
 from .curve import CONSTANTS, QUANTITIES, compatible, design_set, least_squares
-from .density import StrainPosterior, held_logs, strain_marginals
+from .density import DEFAULTS, Defaults, StrainPosterior, held_logs, strain_marginals
 
 LEVEL = 0.9
 # A constant is mostly prior if the tests took away less than this share of its prior variance.
@@ -38,6 +38,7 @@ class StrainRecord(ChainsRecord):
     fixed: Mapping[str, float]
     verdict: Verdict
     draws: Draws
+    defaults: Defaults = field(default_factory=lambda: DEFAULTS)
 
     @property
     def data(self) -> SNData:  # type: ignore[override]
@@ -46,7 +47,8 @@ class StrainRecord(ChainsRecord):
     @cached_property
     def posterior(self) -> StrainPosterior:
         modulus = self.strains.modulus
-        return StrainPosterior(self.strains, strain_marginals(self.wanted, modulus), held_logs(self.fixed, modulus))
+        marginals = strain_marginals(self.wanted, modulus, defaults=self.defaults)
+        return StrainPosterior(self.strains, marginals, held_logs(self.fixed, modulus))
 
     @property
     def model(self) -> Model:
@@ -98,6 +100,9 @@ class StrainRecord(ChainsRecord):
                 sources.append("held")
             elif posterior.unused[i]:
                 sources.append("compatibility")
+            elif not self.strains.on_elastic_line.any() and name not in self.wanted.ranges:
+                # Total strain fixes the sum of the two lines, and only the prior parts them.
+                sources.append("mostly prior")
             else:
                 sources.append("the tests" if self.logs[:, i].var() < _MOSTLY * marginal.scale**2 else "mostly prior")
         return table.assign(source=sources).rename_axis("constant")
@@ -113,7 +118,7 @@ class StrainRecord(ChainsRecord):
         return float(crossing), float(lower), float(upper)
 
     def design_set(self, basis: Basis) -> dict[str, float]:
-        return design_set(self, self.median_set, self.strains.modulus, basis)
+        return design_set(self, self.median_set, self.strains.modulus, basis, tested_cycles(self.data)[1])
 
     @property
     def compatibility(self) -> str:
@@ -155,18 +160,15 @@ class StrainRecord(ChainsRecord):
             f"{self.strains.unit or 'its unit'}.",
             pd.DataFrame({name: column for name, column in shown.items() if column.any()}),
             f"The {basis.name} set lies at or below the design curve from {shortest} to {longest} reversals. Beyond "
-            f"them use the design table. The transition life is {crossing} reversals ({lower} to {upper}). "
+            f"them use the design table; an exported set is lower, since it holds there too. "
+            f"The transition life is {crossing} reversals ({lower} to {upper}). "
             f"{self.compatibility}",
         ]
         return [("Strain-life constants", blocks)]
 
     @property
     def assumptions(self) -> tuple[Note, ...]:
-        told = [
-            assumption(
-                "strain_prior", "The constants have priors, from published welded joints and from typical steels."
-            )
-        ]
+        told = [assumption("strain_prior", "The constants have wide priors, which span the usual structural metals.")]
         if weak := self.constants.index[self.constants["source"] == "mostly prior"].tolist():
             text = f"The tests hardly fix {listed(weak)}: that is mostly prior, so use the constants only together."
             told.append(assumption("mostly_prior", text, constants=weak))

@@ -1,16 +1,50 @@
 """Telling a table of cycles from a history, by the headings and by the numbers."""
 
+import re
+
 import numpy as np
 
 from ...data.units import STRESS_KINDS, stress_kind, stress_unit
 from ...errors import DataError
 from ..cells import shown
-from ..headers import says, score
-from ..questions import Ask, listed
+from ..headers import names_node, says, score
+from ..questions import Answers, Ask, listed
+from ..vocabulary import words
 from .columns import LAYOUTS, LoadTable
 from .headings import CHANNEL, role_of
 from .locating import SHAPES
 from .spectra import is_matrix
+
+_DENSITY = re.compile(r"\b(psd|asd|spectral density)\b|(\^?2|²)\)? ?/ ?hz")
+_FACTOR = re.compile(r"k ?[tf]|scf|(stress )?(concentration|notch)( factor)?|formzahl|kerb\w+")
+
+
+def require_loads(columns: LoadTable) -> None:
+    """Refuse a table of something else, and ask about a factor that may or may not be in its stresses."""
+    table = columns.table
+    for i in sorted(set(range(table.width)) - columns.ignored):
+        heading, cells = table.heading(i), table.cells(i)
+        if _DENSITY.search(heading.casefold()):
+            raise DataError(
+                f"{heading!r} is a power spectral density, which holds no cycles. Give a history, or a table of cycles "
+                "that was counted from it."
+            )
+        if names_node(heading) and len(set(cells)) == len(cells) > 1:
+            raise DataError(
+                f"{heading!r} shows a table of FE nodes, and not loads. For each node's life, give it to assess."
+            )
+        if _FACTOR.fullmatch(" ".join(words(heading))) and table.is_numeric(i) and set(table.values(i)) != {1}:
+            factors, ignore = set(table.values(i)), {"ignore": [table.name(i)]}
+            choices: list[tuple[str, Answers]] = [("it is already in the stresses, or in the tests", ignore)]
+            if len(factors) == 1:
+                scale = float(factors.pop() * columns.options.scale)
+                choices.insert(0, ("it is still to be applied", ignore | {"scale": scale}))
+            raise Ask(
+                f"Is {heading!r} already in the stresses? If so, switch it off with `ignore=`. If not, multiply them "
+                "by it too, with `scale=` or in the file.",
+                choices,
+                ranked=False,
+            )
 
 
 def history_channel(columns: LoadTable) -> int | None:

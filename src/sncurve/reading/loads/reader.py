@@ -25,7 +25,7 @@ from ..table import Table
 from .columns import LoadOptions, LoadTable
 from .headings import hours_in
 from .histories import HEAD_LINES, MOST_LOAD_BYTES, counted_history, long_columns, split_head
-from .layout import history_channel, require_one_sequence
+from .layout import history_channel, require_loads, require_one_sequence
 from .locating import SHAPES, start_of_loads
 from .spectra import is_matrix, read_matrix, read_spectrum
 
@@ -126,6 +126,7 @@ def _from_frame(frame: Any, options: LoadOptions) -> Loads:
             raise DataError(f"The spectrum is empty. {SHAPES}")
         if len(frame) > HEAD_LINES and frame.index.names == [None] and not (options.where or options.skip_rows):
             head = LoadTable(frame_table(frame.head(HEAD_LINES)), options)
+            require_loads(head)
             if (channel := history_channel(head)) is not None:
                 points = pd.to_numeric(frame.iloc[:, channel], errors="coerce").to_numpy(float)
                 clock = [frame.iloc[:, i].to_numpy() for i in _timed(head)]
@@ -153,6 +154,7 @@ def _from_long_file(file: File, options: LoadOptions) -> Loads | None:
         None, options.encoding if parts[1] is file.content else None
     )
     head = LoadTable(tables[0], options)
+    require_loads(head)
     if len(tables) > 1 or (channel := history_channel(head)) is None:
         return None
     decimal = options.decimal or ("," if any("," in shown(cell) for cell in head.table.cells(channel)) else ".")
@@ -167,6 +169,7 @@ def _from_long_file(file: File, options: LoadOptions) -> Loads | None:
 def _from_table(whole: Table, options: LoadOptions) -> Loads:
     columns = LoadTable(select_rows(whole, options), options)
     table = columns.table
+    require_loads(columns)
     if is_matrix(table) or options.spectrum_is in _MATRICES or (options.spectrum_is == "from-to" and _is_a_grid(table)):
         loads = read_matrix(columns)
     elif (channel := history_channel(columns)) is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array, finite
 from ...data.loads import Loads
-from ...data.units import STRESS_KINDS, named_unit, stress_kind, stress_unit
+from ...data.units import STRESS_KINDS, named_ratio, named_unit, stress_kind, stress_unit
 from ...errors import DataError
 from ..cells import Row, shown
 from ..evidence import is_serial
@@ -228,6 +228,9 @@ def _with_means(columns: LoadTable, levels: Stresses) -> Stresses:
     means, ratios = columns.of("mean"), columns.of("ratio")
     if stated is not None and (means or ratios):
         raise DataError("The table gives its own means or ratios. Leave out `spectrum_ratio=`.")
+    if (named := named_ratio(levels.heading)) is not None and stated not in (None, named):
+        raise DataError(f"`spectrum_ratio={stated:g}` contradicts the heading {levels.heading!r}. Leave it out.")
+    stated = named if stated is None else stated
     if not (means or ratios) and stated is None:
         return levels
     if levels.kind is None:
