@@ -36,7 +36,7 @@ LAYERS = [
 ]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 # Each version's saved format and shipped library. Add a line for a new version, and never change an old one.
-RELEASES = {"0.3.0": (3, "7d8d2bf4"), "0.4.0": (4, "7d8d2bf4")}
+RELEASES = {"0.3.0": (3, "7d8d2bf4"), "0.4.0": (4, "7d8d2bf4"), "0.5.0": (5, "7d8d2bf4")}
 # The outside libraries that only one part of the package may import.
 OWNERS = {
     "arviz": "sampling/arviz_bridge",

@@ -86,3 +86,9 @@ def several(value: Any) -> list[Any]:
 def thinned(size: int, most: int = 3000) -> slice:
     """Which of so many points to draw. More than a few thousand only make a blot, slowly."""
     return slice(None, None, math.ceil(size / most) or 1)
+
+
+def straight_between(at: Array, x: Array, y: Array) -> Array:
+    """Between the points of each row of `y`, and straight on beyond them."""
+    piece = np.clip(np.searchsorted(x, at) - 1, 0, len(x) - 2)
+    return y[..., piece] + (at - x[piece]) * (np.diff(y) / np.diff(x))[..., piece]

@@ -183,7 +183,10 @@ class Verdict:
         return tuple(each for weight in weights for each in self.notes if each.weight == weight)
 
     def has(self, kind: str) -> bool:
-        return any(each.kind == kind for each in self.notes)
+        return bool(self.named(kind))
+
+    def named(self, kind: str) -> tuple[Note, ...]:
+        return tuple(each for each in self.notes if each.kind == kind)
 
     @property
     def problems(self) -> tuple[Note, ...]:

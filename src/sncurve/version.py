@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib.metadata import version
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 
 @cache

@@ -190,6 +190,11 @@ class FitRecord(ABC):
         return self.model.relationship.specifies == "strength"
 
     @property
+    def of_specimens(self) -> "FitRecord":
+        """The fit of the tests as they were run. Only a part's is another."""
+        return self
+
+    @property
     def all_tests(self) -> SNData:
         """Every test that the fit rests on."""
         return self.data

@@ -1,5 +1,7 @@
 """A fit's answers as tables in the user's units. Nothing here warns; an undefined value is NaN."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -42,6 +44,19 @@ def design_curve(
     return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": outside})
 
 
+def along_stress(log_stress: Array, answer: Callable[[Array], Array], points: int = 600) -> Array:
+    """The answer at each stress. For very many, it is interpolated on a grid that is finest where they are highest."""
+    if len(log_stress) <= 2 * points:
+        return answer(log_stress)
+    distinct, top = np.unique(log_stress), log_stress.max()
+    grid = distinct if len(distinct) <= points else top - np.sinh(np.linspace(np.arcsinh(np.ptp(distinct)), 0, points))
+    values = answer(grid)
+    with np.errstate(invalid="ignore"):
+        between = np.interp(log_stress, grid, values)
+    # Beside an endless life, the next higher stress answers.
+    return np.where(np.isfinite(between), between, values[np.searchsorted(grid, log_stress - 1e-12)])
+
+
 def design_life(
     fit: FitRecord, stress: ArrayLike, reliability: float, confidence: float, method: str | None = None
 ) -> pd.DataFrame:
@@ -49,7 +64,10 @@ def design_life(
     p = 1 - fraction("reliability", reliability)
     tail = 1 - fraction("confidence", confidence)
     inputs, question = fit.ask("life", p=p, stress=stress)
-    lives = fit.in_user_units(question, fit.design_bound(question, tail, method))
+    bound = along_stress(
+        question.stress, lambda at: fit.design_bound(Question("life", np.full(len(at), p), at, at), tail, method)
+    )
+    lives = fit.in_user_units(question, bound)
     shortest, longest = tested_cycles(fit.data)
     outside = fit.outside(inputs) | (lives > longest * MARGIN) | (lives * MARGIN < shortest)
     return pd.DataFrame({"stress": inputs["stress"], "cycles": lives, "extrapolated": outside})

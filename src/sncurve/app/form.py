@@ -1,6 +1,7 @@
 """The page's fields, and the request and the questions that they describe."""
 
 import json
+import re
 import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -12,6 +13,7 @@ from ..decisions.decision import BasisOptions
 from ..errors import DataError
 from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
+from ..kinds.part import PartOptions
 from ..notes import Message, message_of
 from ..options import Option, options_of
 from ..reading.cells import shown
@@ -74,7 +76,8 @@ QUESTIONS = {
     if each.button
 }
 EXPORT = Panel("export", ExportOptions, _OF_THE_JOB)
-PANELS = {**QUESTIONS, EXPORT.name: EXPORT}
+PART = Panel("part", PartOptions)
+PANELS = {**QUESTIONS, EXPORT.name: EXPORT, PART.name: PART}
 PANEL_FIELDS = {key: each for panel in PANELS.values() for key, each in panel.options.items()}
 
 # An option that is a name with a value has a second field, for the name.
@@ -90,9 +93,9 @@ def value_of(declared: Option, text: str, cycles_in_a_life: float = 1.0) -> Any:
     try:
         if declared.shape in ("repeated", "list") and declared.parse in (typed_number, typed_whole):
             return [_converted(declared, repr(number), cycles_in_a_life) for number in typed_numbers(text)]
-        value = _converted(declared, text, cycles_in_a_life)
         if declared.shape == "mapping":
-            return dict([value])
+            return dict(map(declared.parse, re.split(r"[;,](?=[^;,]*=)", text)))
+        value = _converted(declared, text, cycles_in_a_life)
         return [value] if declared.shape == "repeated" else value
     except DataError as error:
         raise DataError(Message(f"{declared.label}: ", message_of(error))) from None

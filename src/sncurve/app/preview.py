@@ -119,7 +119,7 @@ def preview(
 
 
 def _as_read(standing: Preview, reading: Reading, data: SNData) -> Preview:
-    words = rows_in_words(reading).drop(columns=["specimen", "remark"], errors="ignore").head(MOST_ROWS)
+    words = rows_in_words(reading).drop(columns=["specimen", "remark", "mode"], errors="ignore").head(MOST_ROWS)
     read_as = {row[0]: " · ".join(map(str, row[1:])) for row in words.itertuples(index=False)}
     fates = reading.fates()
     verdict = verdict_on(data)

@@ -54,7 +54,7 @@ def _tests(analysis: Analysis) -> list[SNData]:
     fit = analysis.fit
     if isinstance(fit, GroupFits):
         return [each.data for each in fit.values()]
-    return [] if fit is None else [fit.data]
+    return [] if fit is None else [record_of(fit).of_specimens.data if isinstance(fit, Fit) else fit.data]
 
 
 def stated_terms(analysis: Analysis) -> dict[str, Any]:
@@ -64,6 +64,7 @@ def stated_terms(analysis: Analysis) -> dict[str, Any]:
     terms = {name: value for name, value in tests[0].stated.items() if name in ("stress_is", "unit")}
     if len({each.tested_ratio for each in tests}) == 1 and tests[0].tested_ratio is not None:
         terms["tested_ratio"] = tests[0].tested_ratio
+    terms |= {"modes": "mode"} if tests[0].modes else {}
     # The rebuilt table no longer shows what these were about.
     if doubts := list(dict.fromkeys(str(spelled(each)) for data in tests for each in verdict_on(data).doubts)):
         terms["doubts"] = doubts
@@ -118,7 +119,7 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
         else "own",
     }
     form |= {name: f"{100 * value:.10g}" for name, value in asdict(analysis.basis).items()}
-    table = _rows(first.data)
+    table = _rows(_tests(analysis)[0])
     if isinstance(fit, GroupFits):
         by = ", ".join(map(str, fit.table.index.names))
         table = pd.concat(_rows(each.data).assign(**{by: label_of(name)}) for name, each in fit.items())

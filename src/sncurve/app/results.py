@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..atomic import pieces_of
 from ..data.units import cycles_per_unit
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import BasisOptions, Finding, require_draws
+from ..decisions.modes import MODES
 from ..decisions.weld import WELD
 from ..display import Block
 from ..drawing.figures import Picture
@@ -21,9 +22,10 @@ from ..files.outputs import file_stem, files_of
 from ..files.solvers import ExportOptions, exported
 from ..files.store import opened, saved
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, JointFit
+from ..fits.several import GroupFits, JointFit, public
 from ..jobs.request import FitRequest
 from ..jobs.running import Runner
+from ..kinds.part import PartOptions, PartRecord, for_part
 from ..notes import Verdict
 from ..reading.numerals import typed_pair
 from ..reading.reader import example, read
@@ -33,7 +35,8 @@ from ..report.dossier import Dossier, finding_blocks, python_of
 from ..report.page import dossier_of
 from ..report.writing import Section
 from ..results import record_of
-from .form import EXPORT, QUESTIONS, Form, about_of
+from ..sampling.records import BayesRecord
+from .form import EXPORT, PART, QUESTIONS, Form, about_of
 from .preview import preview
 from .reopening import stated_terms, table_and_form
 
@@ -57,6 +60,7 @@ class ShownFit:
     # Both are empty for a fit that was opened and not made here.
     command: str = ""
     python: str = ""
+    is_part: bool = False
 
 
 class Reply(NamedTuple):
@@ -94,8 +98,8 @@ def fitted(job: FitRequest) -> ShownFit:
 
 def reopened(upload: Upload) -> ReopenedWork:
     analysis = opened(upload.name, upload.content)
-    asked = [each for each in analysis.findings if each.decision != WELD.name]
-    own = tuple(each for each in analysis.findings if each.decision == WELD.name)
+    asked = [each for each in analysis.findings if each.decision not in (WELD.name, MODES.name)]
+    own = tuple(each for each in analysis.findings if each not in asked)
     result = None if analysis.fit is None else _result(upload.name, replace(analysis, findings=own))
     table, form, told = table_and_form(analysis)
     rebuilt = None if table is None else Upload(f"{PurePath(upload.name).stem}.csv", csv_bytes(table))
@@ -111,8 +115,18 @@ def _result(name: str, analysis: Analysis) -> ShownFit:
     is_programme = isinstance(analysis.fit, JointFit)
     subjects = list(dossier.series) + [OTHER_CONDITIONS] * is_programme
     sections = [*dossier.sections(), *dossier.further_plots()]
+    sections += [(MODES.title, finding_blocks(each)) for each in analysis.findings if each.decision == MODES.name]
+    if is_part := isinstance(analysis.fit, Fit) and isinstance(record_of(analysis.fit), PartRecord):
+        sections.insert(0, ("For the part", dossier.verdict.named("part")))
     return ShownFit(
-        name, b"".join(saved(analysis)), dossier.verdict, plot, sections, subjects * (len(subjects) > 1), is_programme
+        name,
+        b"".join(saved(analysis)),
+        dossier.verdict,
+        plot,
+        sections,
+        subjects * (len(subjects) > 1),
+        is_programme,
+        is_part=is_part,
     )
 
 
@@ -143,6 +157,14 @@ def answer(
     elif source:
         subject = read(source[0].open(), **source[1])
     return replies([decision.decide(subject, decision.inputs(**given))])[0]
+
+
+def as_part(source: ShownFit, form: Form) -> ShownFit:
+    """The factors are always those that the panel holds, on the fit of the specimens."""
+    analysis = opened(source.name, source.kept)
+    specimens = require_draws(_subject(dossier_of(analysis), form), "A part").of_specimens
+    part = for_part(cast(BayesRecord, specimens), PartOptions(**PART.values(form, {}, 1.0)))
+    return _result(source.name, analysis.of_part(public(part)))
 
 
 def replies(findings: Sequence[Finding]) -> tuple[Reply, ...]:

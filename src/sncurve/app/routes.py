@@ -22,7 +22,7 @@ from ..notes import worded_by
 from ..reading.sources import Upload
 from ..report.writing import templates
 from ..version import __version__
-from .form import ABOUT, EXPORT, PANEL_FIELDS, QUESTIONS, understood
+from .form import ABOUT, EXPORT, PANEL_FIELDS, PART, QUESTIONS, understood
 from .preview import EMPTY_TABLE
 from .processes import Children
 from .state import Shelf
@@ -133,6 +133,7 @@ class Site:
             "cancel": tab.give_up,
             "undo": tab.undo,
             "redo": tab.redo,
+            "part": tab.make_part,
             "type": partial(tab.open, EMPTY_TABLE),
             "clear": self._clear,
         }
@@ -204,6 +205,7 @@ def _steps(tab: Tab, shelf: Shelf) -> bytes:
         "decisions": DECISIONS,
         "questions": QUESTIONS,
         "export": EXPORT,
+        "part": PART,
         "earlier": shelf.listing(),
         "understood": understood(tab.state.form),
     }

@@ -329,7 +329,7 @@ class Tab:
             self.fitting, self.trouble = None, trouble
             if result:
                 self._remember(self.state)
-                if choices != self.state.fitted_as:
+                if choices != self.state.fitted_as or (self.state.result and self.state.result.is_part):
                     self._drop_answers(("fit", "fits"), "from the earlier fit")
                 self._change(result=result, fitted_as=choices)
                 self._on_change(self)
@@ -369,6 +369,11 @@ class Tab:
             # The tests are to be judged as they were planned, unless something else has been typed.
             planned = {f"accept-{own}": state.form[f"plan-{name}"] for name, own in _JUDGED_AS_PLANNED.items()}
             self.keep({field: text for field, text in planned.items() if not state.form[field]})
+
+    async def make_part(self) -> None:
+        result = await self.run(partial(results.as_part, self._finished(), self.state.form))
+        self._drop_answers(("fit", "fits"), "from before these factors")
+        self._change(result=result)
 
     async def remove(self, position: int) -> None:
         self._change(answers=tuple(each for i, each in enumerate(self.state.answers) if i != position))

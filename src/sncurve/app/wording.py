@@ -11,7 +11,7 @@ from ..notes import Remedy
 from ..options import options_of
 from ..reading.cells import shown
 from ..reading.options import ROLE, Options
-from .form import EXPORT, QUESTIONS
+from .form import PANELS
 
 ROLES = {name: each.label for name, each in options_of(Options).items() if each.group == ROLE}
 SETTINGS = {
@@ -35,7 +35,7 @@ _OF_THE_JOB = (
     "categories",
     "at",
 )
-_HOLDERS = (Options, *(panel.holder for panel in (EXPORT, *QUESTIONS.values())))
+_HOLDERS = (Options, *(panel.holder for panel in PANELS.values()))
 _LABELS = {name: each.label for holder in reversed(_HOLDERS) for name, each in options_of(holder).items()}
 
 _LABELS |= {name: options_of(FitRequest)[name].label for name in _OF_THE_JOB}

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import BasisOptions, Decision
+from ..decisions.duty import LifeOptions
 from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
+from ..kinds.part import PartOptions
 from ..options import Option, options_of
 from ..reading.loads.columns import LoadOptions
 from ..reading.numerals import typed_number
@@ -154,12 +156,18 @@ def parser() -> argparse.ArgumentParser:
     )
     predict.add_argument("--cycles", type=typed_number, nargs="+", help="give strengths and design values")
     predict.add_argument("--p", type=typed_number, nargs="+", help="fractions failed (default: 0.1 0.5)")
+    add_option(predict, "load_scatter", options_of(LifeOptions)["load_scatter"])
     predict.add_argument("--level", type=typed_number, help="level of the two-sided intervals (default: 0.9)")
 
     _add_learn(command("learn", "learn a library from your own archive of series, for fit --library"))
     for decision in DECISIONS.values():
         if decision.command:
             _add_decision(command(decision.name, decision.command), decision)
+    part = command("part", "carry a saved fit over to a part, with factors for its notch, its surface and its size")
+    part.add_argument("file", metavar="FIT.nc", help=_SAVED)
+    _add_which(part)
+    add_options(part, PartOptions)
+    _add_report(part, "write the part's report, workbook and saved analysis here")
     again = command("report", "write every file again from a saved analysis")
     again.add_argument("file", metavar="FIT.nc", help=_SAVED)
     _add_report(again, "where to write them (default: beside the saved file)")

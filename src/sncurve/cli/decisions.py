@@ -22,11 +22,12 @@ from ..files.outputs import file_stem
 from ..files.solvers import ExportOptions, exported
 from ..files.store import load, opened, saved
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, JointFit
+from ..fits.several import GroupFits, JointFit, public
 from ..jobs import folder
 from ..jobs.request import command_line
 from ..jobs.running import Runner
 from ..kinds.joint.views import at_any_ratio
+from ..kinds.part import PartOptions, for_part
 from ..notes import Verdict
 from ..options import flag_of, options_of
 from ..reading.numerals import typed_number
@@ -37,7 +38,7 @@ from ..report.page import dossier_of
 from ..results import record_of
 from .declared import values_in
 from .fit import request_from_flags
-from .output import Output
+from .output import Output, add_dossier
 from .reading import WITH_LIVES, open_source, read_options, reader_flag
 from .saved import basis_of, one_series, still_saved, titled, write_all
 
@@ -48,7 +49,7 @@ FITTING = ("learnt", "average", "library", "prior", "draws", "seed")
 def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
     is_kept = decision.takes != "nothing" and (is_saved(args.file) or not decision.reads_tests)
     _check_outputs(args, is_kept)
-    out = folder.prepare(args.out, [] if is_kept else [args.file]) if args.out else None
+    out = folder.prepare(args.out, [getattr(args, "nodes", None), None if is_kept else args.file]) if args.out else None
     if is_kept:
         if decision.reads_tests:
             _nothing_to_fit(args, decision)
@@ -60,7 +61,7 @@ def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
     given |= {name: load(given[name]) for name in ("required", "expected", "library") if is_saved(given.get(name, ""))}
     if issubclass(decision.inputs, BasisOptions) and decision.takes == "fit":
         given = asdict(analysis.basis) | given
-    if decision.name in WITH_LIVES:
+    if decision.name in WITH_LIVES and decision.reads_tests:
         given["cycles"] = args.design_cycles or (analysis.cycles if decision.takes == "fit" else None)
     if decision.takes == "fits":
         against = args.against if isinstance(analysis.fit, GroupFits) and not args.group else list(subject)[-1]
@@ -86,6 +87,8 @@ def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
             output.add([f"Kept it in {args.file}. To bring the report up to date, run: {again}"], kept=args.file)
         if out:
             write_all(out, dossier_of(analysis), output, args.file if is_kept else None)
+    if finding.whole is not None and not out:
+        output.add(["To get every row as a CSV file, add --out DIR."])
 
 
 def _check_outputs(args: Namespace, is_kept: bool) -> None:
@@ -135,6 +138,17 @@ def _from_tests(decision: Decision, args: Namespace) -> tuple[Analysis, Any]:
     if isinstance(analysis.fit, GroupFits):
         return analysis, fits_of(analysis.fit)
     return analysis, require_draws(analysis.fit, args.command)
+
+
+def run_part(args: Namespace, output: Output) -> None:
+    analysis = opened(args.file)
+    fit = require_draws(one_series(analysis, args.at, args.group, args.file), "part")
+    part = analysis.of_part(public(for_part(fit, PartOptions(**values_in(args, PartOptions)))))
+    out = folder.prepare(args.out, [args.file, args.logo]) if args.out else None
+    dossier = dossier_of(titled(part, args))
+    add_dossier(dossier, False, output)
+    if out:
+        write_all(out, dossier, output)
 
 
 def run_export(args: Namespace, output: Output) -> None:

@@ -19,7 +19,7 @@ from ..notes import message_of, spelled, worded_by
 from ..reading.questions import Questions, Unresolved
 from ..reading.reader import example
 from .arguments import parse
-from .decisions import run_decision, run_export
+from .decisions import run_decision, run_export, run_part
 from .fit import run_fit, run_learn, run_rank, run_report
 from .output import Output, say
 from .predict import run_predict
@@ -119,6 +119,7 @@ _COMMANDS: dict[str, Callable[[Namespace, Output], None]] = {
     "predict": run_predict,
     "learn": run_learn,
     **{name: partial(run_decision, each) for name, each in DECISIONS.items()},
+    "part": run_part,
     "report": run_report,
     "export": run_export,
     "example": _example,

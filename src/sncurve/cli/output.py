@@ -12,6 +12,7 @@ from typing import Any, TextIO
 from ..answers.classical import classical
 from ..data.dataset import SNData, introduce
 from ..data.terms import stress_title, terms_record
+from ..decisions.modes import MODES
 from ..decisions.sensitivity import SENSITIVITY
 from ..display import Block
 from ..errors import FitError
@@ -86,6 +87,8 @@ def _add_study(dossier: Dossier, output: Output) -> None:
     for study in dossier.findings:
         if study.decision == SENSITIVITY.name:
             output.add([study.sentence], sensitivity=study.figures)
+        elif study.decision == MODES.name:
+            output.add([study.sentence, *study.details], **study.figures)
 
 
 def _reading_notes(data: SNData) -> list[str]:

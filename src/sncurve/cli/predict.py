@@ -62,7 +62,9 @@ def run_predict(args: Namespace, output: Output) -> None:
     interval = f"with {100 * level:g}% intervals:"
     if args.stress and args.cycles:
         key, heading = "failure_probability", f"Fraction failed, {interval}"
-        table = fit.failure_probability(np.array(args.stress)[:, None], args.cycles, level)
+        table = fit.failure_probability(
+            np.array(args.stress)[:, None], args.cycles, level, load_scatter=args.load_scatter
+        )
     elif args.stress:
         key, heading = "life_quantile", f"Life, in {data.cycles_label}, {interval}"
         table = fit.life_quantile(p, args.stress, level)
@@ -77,6 +79,8 @@ def run_predict(args: Namespace, output: Output) -> None:
 def _check_intervals(args: Namespace) -> None:
     if args.p and bool(args.stress) == bool(args.cycles):
         raise DataError("--p is for lives or for strengths. Give it with --stress or with --cycles, but not both.")
+    if args.load_scatter and not (args.stress and args.cycles):
+        raise DataError("--load-scatter is for the fraction failed. Give it with --stress and --cycles.")
     if args.level is not None and not (args.stress or args.cycles):
         raise DataError("--level is for the intervals that --stress or --cycles gives. Add one, or leave it out.")
     if args.level is not None:

@@ -25,6 +25,8 @@ from .units import (
 
 MAX_SPECIMENS = 100_000
 
+NUMBER_COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper", "survived_share")
+
 
 class RowError(DataError):
     """A bad value, with its position kept apart so that a reader can name the row of the file instead."""
@@ -58,8 +60,8 @@ class SNData:
         Axis labels, with their units.
     notes : sequence of str
         How the data were obtained, for printing and for reports.
-    specimens, remarks : sequence of str, optional
-        The lab's identifier of each row, and its remark on it. Reports and warnings use them.
+    specimens, remarks, modes : sequence of str, optional
+        The lab's identifier of each row, its remark, and its failure mode. Reports and warnings use them.
     origin : str, optional
         The file that the data came from, with its checksum.
 
@@ -103,6 +105,7 @@ class SNData:
     stated: Mapping[str, Any]
     read_options: Mapping[str, Any] | None
     survived_share: Array
+    modes: tuple[str, ...]
 
     def __init__(
         self,
@@ -120,6 +123,7 @@ class SNData:
         stated: Mapping[str, Any] | None = None,
         read_options: Mapping[str, Any] | None = None,
         survived_share: ArrayLike | None = None,
+        modes: Sequence[str] = (),
         *,
         stress_is: str | None = None,
         unit: str | None = None,
@@ -174,6 +178,7 @@ class SNData:
             {**(stated or {}), **_statement(str(stress_label), stress_is, unit, tested_ratio, series)},
             read_options,
             frozen(share),
+            _texts("modes", modes, rows),
         )
         for field, value in zip(fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
@@ -271,24 +276,11 @@ def inspected(data: SNData) -> Array:
 
 def subset(data: SNData, rows: Array) -> SNData:
     """Some of the rows."""
-    stress, cycles, failed, count, upper = (getattr(data, field.name)[rows] for field in fields(data)[:5])
     chosen = np.arange(len(data))[rows]
-    specimens, remarks = ([texts[i] for i in chosen] if texts else [] for texts in (data.specimens, data.remarks))
-    labels = data.stress_label, data.cycles_label, data.notes
-    return SNData(
-        stress,
-        cycles,
-        failed,
-        count,
-        upper,
-        *labels,
-        specimens,
-        remarks,
-        data.origin,
-        data.stated,
-        None,
-        data.survived_share[rows],
-    )
+    changes: dict[str, Any] = {name: getattr(data, name)[rows] for name in NUMBER_COLUMNS}
+    for name in ("specimens", "remarks", "modes"):
+        changes[name] = [texts[i] for i in chosen] if (texts := getattr(data, name)) else ()
+    return replace(data, read_options=None, **changes)
 
 
 def specimen_names(data: SNData) -> list[str]:
@@ -297,8 +289,12 @@ def specimen_names(data: SNData) -> list[str]:
 
 
 def identities(data: SNData) -> dict[str, tuple[str, ...]]:
-    """The columns `specimen` and `remark`, or whichever of them the data have."""
-    return {name: texts for name, texts in (("specimen", data.specimens), ("remark", data.remarks)) if texts}
+    """The columns `specimen`, `remark` and `mode`, or whichever of them the data have."""
+    return {
+        name: texts
+        for name, texts in (("specimen", data.specimens), ("remark", data.remarks), ("mode", data.modes))
+        if texts
+    }
 
 
 def is_pass_or_fail(data: SNData) -> bool:

@@ -8,7 +8,10 @@ from ..errors import DataError
 from .acceptance import ACCEPT
 from .contrast import CONTRAST
 from .decision import Decision, DecisionResult, Finding
+from .haigh import HAIGH
+from .modes import MODES
 from .next_test import NEXT_TEST
+from .nodes import ASSESS
 from .planning import PLAN
 from .sensitivity import SENSITIVITY
 from .spectrum import LIFE
@@ -27,7 +30,10 @@ class _Catalogue(dict[str, Decision]):
 
 
 DECISIONS = _Catalogue(
-    {each.name: each for each in (VALUE, CONTRAST, NEXT_TEST, LIFE, ACCEPT, PLAN, WOEHLER, WELD, SENSITIVITY)}
+    {
+        each.name: each
+        for each in (VALUE, CONTRAST, NEXT_TEST, LIFE, HAIGH, ASSESS, ACCEPT, PLAN, WOEHLER, MODES, WELD, SENSITIVITY)
+    }
 )
 
 

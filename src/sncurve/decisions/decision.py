@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..answers.design import Basis, checked_basis
+from ..answers.record import FitRecord
 from ..arrays import whole
 from ..data.dataset import SNData, renamed, terms_of
 from ..data.terms import fingerprint
@@ -51,6 +52,8 @@ class Finding:
     conditions: Sequence[Mapping[str, Any]] = ()
     # The fingerprints of the tests behind the fits that it is from.
     rests_on: Sequence[str] = ()
+    # A table that is too long to save, of which `table` is the part that matters most.
+    whole: pd.DataFrame | None = None
 
     def blocks(self) -> Sequence[Block]:
         reasons = self.verdict.bullets()
@@ -75,7 +78,7 @@ class Finding:
 
     def as_entry(self) -> dict[str, Any]:
         """For a saved file."""
-        return vars(self) | {"verdict": self.verdict.notes}
+        return vars(self) | {"verdict": self.verdict.notes, "whole": None}
 
     @classmethod
     def from_entry(cls, entry: dict[str, Any]) -> "Finding":
@@ -138,7 +141,7 @@ class DecisionTable(DecisionResult, pd.DataFrame):
 
     def showing(self, rows: pd.DataFrame) -> "DecisionTable":
         """The same answer, with other rows and columns as its table."""
-        table = DecisionTable(rows)
+        table = type(self)(rows)
         table.finding = self.finding
         return table
 
@@ -260,7 +263,8 @@ class Decision:
         verdict = Verdict()
         for name, fit in fits.items():
             verdict += [
-                each.about(name) if len(fits) > 1 else each for each in (*fit.problems, *fit.doubts, *fit.allowed)
+                each.about(name) if len(fits) > 1 else each
+                for each in (*fit.problems, *fit.doubts, *fit.allowed, *Verdict(fit.assumptions).named("part"))
             ]
         return replace(
             found,
@@ -271,13 +275,24 @@ class Decision:
             series=tuple(tests),
             terms=found.terms or [_terms(name, data) for name, data in tests.items()],
             conditions=[dict(fit.condition) for fit in fits.values() if fit.condition is not None],
-            rests_on=[fingerprint(fit.all_tests) for fit in fits.values()],
+            rests_on=list(map(basis_of_answers, fits.values())),
         )
+
+    def ask(self, fit: object, **options: Any) -> Any:
+        """The public result, for a public fit."""
+        if unknown := sorted(options.keys() - options_of(self.inputs).keys()):
+            raise DataError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(options_of(self.inputs))}.")
+        return self.result(self.decide(require_draws(fit, self.title), self.inputs(**options)))
 
     def _fits(self, subject: Any) -> Mapping[str, BayesRecord]:
         if self.takes == "fit":
             return {subject.data.series: subject}
         return subject if self.takes == "fits" else {}
+
+
+def basis_of_answers(fit: FitRecord) -> str:
+    """A fingerprint of the tests behind a fit. A part's differs, so that it takes no answer that is the specimens'."""
+    return fingerprint(fit.all_tests) + ("" if fit.of_specimens is fit else fit.data.series)
 
 
 def _fit_name(fit: BayesRecord) -> str:

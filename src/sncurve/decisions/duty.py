@@ -20,6 +20,7 @@ from ..data.terms import amplitude_factor, stress_title, unit_factor
 from ..data.units import MEGAPASCALS, is_other_quantity
 from ..display import counted
 from ..errors import DataError
+from ..kinds.part import load_scatter_option
 from ..notes import Note, allowance, as_note, assumption, choice
 from ..options import declare, options_of
 from ..reading.loads.columns import LoadOptions
@@ -27,7 +28,7 @@ from ..reading.loads.reader import unscaled_loads
 from ..reading.numerals import typed_number, typed_pair
 from ..reading.options import READING, Options, stress_is_option, tested_ratio_option, unit_option
 from .decision import BasisOptions
-from .mean_stress import RULES, typed_rule
+from .mean_stress import mean_stress_option
 from .miner import BEYOND_KNEE
 
 _DUTY = "the duty"
@@ -55,22 +56,14 @@ class LifeOptions(LoadOptions, BasisOptions):
         metavar="D",
         hint="such as 0.5",
     )
-    mean_stress: Any = declare(
-        "Mean stress",
-        "swt, none, goodman=STRENGTH, gerber=STRENGTH, morrow=COEFFICIENT, walker=GAMMA or fkm=M; a constant may be "
-        "LOW:HIGH",
-        typed_rule,
-        metavar="RULE",
-        shape="named",
-        choices_of_name=RULES,
-        hint="constant, such as 900 or 0.4 to 0.6",
-    )
+    mean_stress: Any = mean_stress_option()
     stress_is: str | None = stress_is_option()
     unit: str | None = unit_option()
     tested_ratio: float | None = tested_ratio_option()
     target_cycles: float | None = declare(
         "Target life", "give the load factor for this design life", typed_number, metavar="N", unit="cycles"
     )
+    load_scatter: float | None = load_scatter_option()
     beyond_knee: str = declare("Past a knee", "how flat the curve may become", choices=BEYOND_KNEE, default="haibach")
     spectrum_tests: Any = declare(
         "Your tests under these loads",
@@ -182,7 +175,7 @@ def read_duty(service: LifeOptions, data: SNData, slope: float) -> Duty:
             "any scale, which is counted once in each block. If that never happens, give `separate_cases=True`."
         )
         notes.append(allowance("transition", text))
-    parts = [_gathered(loads, slope) for loads in cases.values()]
+    parts = [gathered(loads, slope) for loads in cases.values()]
     amplitude, mean, count = (np.concatenate(columns) for columns in zip(*parts, strict=True))
     case = np.repeat(np.arange(len(parts)), [len(part[0]) for part in parts])
     return Duty(cases, times, Cycles(amplitude, mean, count * times[case], case), to_amplitude, hours, tuple(notes))
@@ -309,7 +302,7 @@ def _repeats(
     return times, None if np.isnan(lengths).any() else float(times @ lengths)
 
 
-def _gathered(loads: Loads, slope: float) -> tuple[Array, Array, Array]:
+def gathered(loads: Loads, slope: float) -> tuple[Array, Array, Array]:
     """Amplitudes, means and counts. Each cell of the grid does its cycles' damage on a line of this slope."""
     amplitude, count = loads.amplitude, loads.count
     mean = np.zeros(len(count)) if loads.mean is None else loads.mean

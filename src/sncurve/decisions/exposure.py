@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ..kinds.joint.conditions import GAMMA
 from ..kinds.joint.views import ConditionRecord
 from ..notes import Note, allowance, assumption, choice, doubt
 from .duty import Cycles, Duty, LifeOptions
-from .mean_stress import ANY_METAL, Rule, as_rule
+from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, rule_note
 from .miner import Levels, Miner, as_levels
 
 # A joint fit's curve is taken at ratios this far apart, in the log of the maximum over the amplitude, and at no more
@@ -134,8 +134,7 @@ def by_own_ratios(miner: Miner, view: ConditionRecord, beyond_knee: str, typical
     tested = factor.position(factor.levels)
     inside = np.clip(places, tested[0], tested[-1])
     nodes = np.unique(np.clip(_nodes(inside, damage, tested), tested[0], tested[-1]))
-    ratios = [factor.checked(round(float(1 - 2 * np.exp(-node)), 12)) for node in nodes]
-    miners = [Miner(ConditionRecord(joint, {**view.setting, factor.name: ratio}), beyond_knee) for ratio in ratios]
+    miners = [Miner(miner.fit.at_ratio(float(1 - 2 * np.exp(-node))), beyond_knee) for node in nodes]
     nearest = np.abs(places[:, None] - nodes).argmin(axis=1)
     # The amplitude at the nearest ratio that does the same damage, over the cycle's own.
     # Beyond the tested ratios the exponent is the least favourable of any metal.
@@ -188,7 +187,7 @@ class Treatment(NamedTuple):
 
 def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOptions) -> Treatment:
     """By the stated rule; else by a joint fit's own ratios; else by an uncertain Walker exponent."""
-    fit = miner.fit
+    fit = miner.fit.of_specimens
     known = np.isfinite(duty.cycles.mean)
     rule = None if service.mean_stress is None else as_rule(service.mean_stress)
     if rule is None and known.all() and isinstance(fit, ConditionRecord) and fit.joint.conditions.ratio:
@@ -251,10 +250,7 @@ def _compressed(cycles: Cycles) -> list[Note]:
 
 
 def _review_rule(rule: Rule, data: SNData, exposure: Exposure, *_: object) -> tuple[list[Note], float]:
-    told = f"Each cycle is converted to R = {data.tested_ratio:g} by {rule.text}."
-    if rule.ends[0] < rule.ends[1]:
-        told += " The design life allows for any value in that range."
-    notes = [assumption("mean_stress", told)]
+    notes = [rule_note(rule, cast(float, data.tested_ratio))]
     if _ABSURD * data.stress.max() < rule.highest_mean < np.inf:
         text = (
             f"The tests reach only {data.stress.max():.4g}, and a strength of {rule.highest_mean:.4g} corrects next to "
@@ -292,15 +288,5 @@ def _review_unknown(
 ) -> tuple[list[Note], float]:
     uncorrected = design_life(by_rule(exposure.miner, _NONE, -1, duty.to_amplitude)(exposure.cycles))
     if data.tested_ratio is None and uncorrected > _MATTERS * allowing:
-        raise DataError(
-            "The mean stress of these loads matters, so say at which stress ratio the tests ran, as with "
-            "`tested_ratio=-1` or `tested_ratio=0.1`. If the mean has no effect, as in as-welded joints, give "
-            "`mean_stress='none'`."
-        )
-    low, high = ANY_METAL.ends
-    ratio = "-1, which is cautious" if data.tested_ratio is None else f"{data.tested_ratio:g}"
-    text = (
-        f"The effect of mean stress is not known, so the life allows for any Walker exponent from {low} to {high}, "
-        f"with the tests at R = {ratio}. If you know the rule, state it with `mean_stress=`."
-    )
-    return [allowance("mean_stress", text, uncorrected_cycles=uncorrected * exposure.cycles.count.sum())], 0.0
+        raise ask_for_ratio()
+    return [rule_note(ANY_METAL, -1.0 if data.tested_ratio is None else data.tested_ratio)], 0.0

@@ -3,12 +3,15 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, finite, several
 from ..errors import DataError
+from ..notes import Note, allowance, assumption
+from ..options import declare
 from ..reading.numerals import typed_number, typed_range
 
 # A constant that is given as a range is taken at this many values, evenly spread, and each draw gets one of them.
@@ -146,3 +149,37 @@ def typed_rule(text: str) -> dict[str, Any]:
     if not value:
         return {name.strip(): None}
     return {name.strip(): typed_range(value) if re.search(r":| to ", value) else typed_number(value)}
+
+
+mean_stress_option = partial(
+    declare,
+    "Mean stress",
+    "swt, none, goodman=STRENGTH, gerber=STRENGTH, morrow=COEFFICIENT, walker=GAMMA or fkm=M; a constant may be "
+    "LOW:HIGH",
+    typed_rule,
+    metavar="RULE",
+    shape="named",
+    choices_of_name=RULES,
+    hint="constant, such as 900 or 0.4 to 0.6",
+)
+
+
+def rule_note(rule: Rule, ratio: float) -> Note:
+    """How the means are allowed for."""
+    if rule == ANY_METAL:
+        low, high = rule.ends
+        return allowance(
+            "mean_stress",
+            f"The effect of mean stress is not known, so the answer allows for any Walker exponent from {low} to "
+            f"{high}, with the tests at R = {ratio:g}. If you know the rule, state it with `mean_stress=`.",
+        )
+    in_range = " The answer allows for any value in that range." * (rule.ends[0] < rule.ends[1])
+    return assumption("mean_stress", f"Each cycle is converted to R = {ratio:g} by {rule.text}.{in_range}")
+
+
+def ask_for_ratio() -> DataError:
+    return DataError(
+        "The mean stress of these loads matters, so say at which stress ratio the tests ran, as with "
+        "`tested_ratio=-1` or `tested_ratio=0.1`. If the mean has no effect, as in as-welded joints, give "
+        "`mean_stress='none'`."
+    )

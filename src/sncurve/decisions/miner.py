@@ -54,9 +54,9 @@ class Miner:
     curve is never flatter than a slope that `beyond_knee` derives from the draw's own finite-life slope `k`.
     """
 
-    def __init__(self, fit: BayesRecord, beyond_knee: str) -> None:
-        self.fit = fit
-        self.pool = fit.pool.thinned(_DRAWS if fit.model.single_error else _DRAWS // 16)
+    def __init__(self, fit: BayesRecord, beyond_knee: str, draws: int = _DRAWS) -> None:
+        self.fit, self.beyond_knee = fit, beyond_knee
+        self.pool = fit.pool.thinned(draws if fit.model.single_error else _DRAWS // 16)
         anchors = fit.model.anchors
         # Tests at about one life, such as a staircase, are at the knee already. The finite lives lie before them.
         if anchors.life_span > 1.1:

@@ -13,7 +13,7 @@ from ..answers.design import Basis, lives_inside
 from ..answers.design_equation import DesignEquation, DesignFormula
 from ..answers.record import is_fit
 from ..answers.tables import design_curve
-from ..arrays import Array, positive
+from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import amplitude_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit
@@ -64,9 +64,7 @@ class NamedCurve:
 def _along(x: Array, y: Array, at: ArrayLike) -> Array:
     """Between the points, and straight on beyond them."""
     with np.errstate(divide="ignore"):
-        logs = np.log(np.asarray(at, float))
-    piece = np.clip(np.searchsorted(x, logs) - 1, 0, len(x) - 2)
-    return y[piece] + (logs - x[piece]) * (np.diff(y) / np.diff(x))[piece]
+        return straight_between(np.log(np.asarray(at, float)), x, y)
 
 
 def named_curve(given: object, name: str, basis: Basis, life: float | None) -> NamedCurve:

@@ -1,6 +1,6 @@
 """How long a part lasts under its service loads."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..answers.design import Basis
-from ..arrays import positive
+from ..arrays import fraction, positive
 from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import looks_scaled, restated, stress_title, stress_unit_text
 from ..display import Block, life_text, marks, number
 from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
 from ..errors import DataError
+from ..kinds.part import fleet_note, fleet_points
 from ..notes import Note, Verdict, doubt
 from ..sampling.records import BayesRecord
 from .damage_sum import DamageSum, estimated_sum, stated_sum
@@ -142,20 +143,31 @@ def _life(fit: BayesRecord, service: LifeOptions) -> Finding:
         )
     else:
         at_failure = stated_sum(positive("damage_sum", service.damage_sum), len(exposure.miner.k))
-    design = _blocks(exposure, at_failure, service.basis)
-    figures = _figures(exposure, duty, service, _blocks(exposure, at_failure, Basis(0.5, 0.5)), design)
+    scatter = fraction("load_scatter", service.load_scatter) if service.load_scatter else 0.0
+
+    def design_blocks(factor: float) -> float:
+        points = fleet_points(1 - service.basis.reliability, scatter)
+        fleet = [
+            (exposure if factor == 1 and not load else exposed(factor * service.scale * np.exp(load)), p)
+            for p, load in points
+        ]
+        return _blocks(fleet, at_failure, service.basis.confidence)
+
+    def of_one_part(loads: Exposure) -> float:
+        return _blocks([(loads, 1 - service.basis.reliability)], at_failure, service.basis.confidence)
+
+    design = design_blocks(1.0)
+    figures = _figures(exposure, duty, service, _blocks([(exposure, 0.5)], at_failure, 0.5), design)
     figures["damage_sum"] = float(np.exp(exposure.miner.quantile(at_failure.log_sum, 0.5)[0]))
     of_means, figures["damage_outside_ratios"] = means.review(
-        exposure, lambda other: _blocks(other, at_failure, service.basis), design
+        exposure, of_one_part, of_one_part(exposure) if scatter else design
     )
     figures["extrapolated"] |= figures["damage_outside_ratios"] > _MUCH
-    notes = [*duty.notes, *of_means, *at_failure.notes, *_doubts(exposure, data, figures)]
+    notes = [*duty.notes, *of_means, *at_failure.notes, *fleet_note(scatter), *_doubts(exposure, data, figures)]
     details = _details(figures, exposure, duty, data, service, at_failure)
     if service.target_cycles is not None:
         blocks = positive("target_cycles", service.target_cycles) / figures["block_cycles"]
-        factor = _load_factor(
-            lambda by: _blocks(exposed(by * service.scale), at_failure, service.basis), blocks, miner.slope
-        )
+        factor = _load_factor(design_blocks, blocks, miner.slope)
         figures["load_factor"] = factor
         told, doubts = _about_factor(factor, exposed(factor * service.scale), service.target_cycles)
         details.insert(1, told)
@@ -170,12 +182,12 @@ def _life(fit: BayesRecord, service: LifeOptions) -> Finding:
     )
 
 
-def _blocks(exposure: Exposure, at_failure: DamageSum, basis: Basis) -> float:
-    """The life of each draw's specimen at the reliability, and then the confidence bound over the draws."""
-    p = 1 - basis.reliability
+def _blocks(fleet: Sequence[tuple[Exposure, float]], at_failure: DamageSum, confidence: float) -> float:
+    """Each draw's shortest life among these loads and fractions failed, and then the bound over the draws."""
     with np.errstate(all="ignore"):
-        lives = exposure.log_blocks(p) + at_failure.log_sum + ndtri(p) * at_failure.extra_scatter
-        return float(np.exp(exposure.miner.quantile(lives, 1 - basis.confidence)[0]))
+        each = [exposure.log_blocks(p) + ndtri(p) * at_failure.extra_scatter for exposure, p in fleet]
+        lives = np.min(each, axis=0) + at_failure.log_sum
+        return float(np.exp(fleet[0][0].miner.quantile(lives, 1 - confidence)[0]))
 
 
 def _require_like_size(exposure: Exposure, data: SNData) -> None:

@@ -19,7 +19,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
         return f"'{value}" if risky else value
 
     # All text is quoted, or a spreadsheet that splits at semicolons would find a new cell inside it.
-    defused = table.map(defuse).rename(columns=defuse)
+    defused = table.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(defuse))
+    defused = defused.rename(columns=defuse)
     text = defused.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     # Without the byte-order mark, Excel reads the file in the local code page and garbles its labels.
     return str(text).encode("utf-8-sig", errors="replace")

@@ -30,7 +30,7 @@ from ..sampling.datasets import CONSTANT, ArvizGroup
 from ..version import __version__, software
 from . import netcdf
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # With more draws times specimens than this, the log-likelihood of each is left out, and rebuilt when it is wanted.
 MOST_POINTWISE = 4_000_000
 

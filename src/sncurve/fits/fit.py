@@ -15,12 +15,15 @@ from ..answers.record import FitRecord
 from ..arrays import numbers, resolve_seed
 from ..data.dataset import SNData, tested_cycles
 from ..data.scaling import Scaling
-from ..decisions.decision import as_table, require_draws
+from ..decisions.decision import DecisionTable, require_draws
 from ..decisions.duty import LifeOptions
+from ..decisions.haigh import HAIGH, HaighDiagram
+from ..decisions.nodes import ASSESS
 from ..decisions.spectrum import LIFE, SpectrumLife
-from ..decisions.woehler import WOEHLER, WoehlerOptions
+from ..decisions.woehler import WOEHLER
 from ..display import label_of
 from ..errors import DataError, FitError, warn
+from ..kinds.part import in_a_fleet
 from ..options import options_of
 from ..results import Saveable, record_of
 
@@ -103,7 +106,13 @@ class Fit(Saveable[S_co]):
         return _warn_if_undefined(tables.interval(self._record, "stress", level, method, p=p, cycles=cycles))
 
     def failure_probability(
-        self, stress: ArrayLike, cycles: ArrayLike, level: float = 0.9, *, method: str | None = None
+        self,
+        stress: ArrayLike,
+        cycles: ArrayLike,
+        level: float = 0.9,
+        *,
+        method: str | None = None,
+        load_scatter: float | None = None,
     ) -> pd.DataFrame:
         """The fraction of specimens that fails within `cycles` under `stress`.
 
@@ -113,13 +122,16 @@ class Fit(Saveable[S_co]):
             The stress, and the life.
         level, method
             As in `life_quantile`.
+        load_scatter : float, optional
+            For a fleet: the standard deviation of the log of the factor by which each part's stress differs.
 
         Returns
         -------
         pandas.DataFrame
             The inputs, `estimate`, `lower`, `upper` and `extrapolated`.
         """
-        return tables.interval(self._record, "z", level, method, stress=stress, cycles=cycles)
+        fit = in_a_fleet(require_draws(self, "load_scatter"), load_scatter) if load_scatter else self._record
+        return tables.interval(fit, "z", level, method, stress=stress, cycles=cycles)
 
     def design_curve(
         self,
@@ -279,6 +291,7 @@ class Fit(Saveable[S_co]):
             Those of `read_loads`. For the duty: `repeats` or `hours` for each load case; `record_hours`, if its file
             has no times; `separate_cases`; `block_length` and `life_unit`, as in 1000 and "km";
             `equivalent_slope` and `equivalent_cycles`.
+            `load_scatter` is as in `failure_probability`.
             `spectrum_tests_read` maps options of `read` for the spectrum tests.
 
         Returns
@@ -288,10 +301,7 @@ class Fit(Saveable[S_co]):
         """
 
         given = {name: value for name, value in locals().items() if name in options_of(LifeOptions)}
-        if unknown := sorted(options.keys() - options_of(LifeOptions).keys()):
-            raise DataError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(options_of(LifeOptions))}.")
-        service = LifeOptions(**given, **options)
-        return SpectrumLife(LIFE.decide(require_draws(self, "spectrum_life"), service))
+        return LIFE.ask(self, **given, **options)
 
     def woehler(self, level: float = 0.9) -> pd.DataFrame:
         """The Wöhler summary, read from each posterior draw.
@@ -309,7 +319,49 @@ class Fit(Saveable[S_co]):
             of long-life strength. With no runout, only `k` and `TN` have values. `to_pylife` takes it.
         """
 
-        return as_table(WOEHLER.decide(require_draws(self, "woehler"), WoehlerOptions(level)))
+        return WOEHLER.ask(self, level=level)
+
+    def haigh(self, cycles: ArrayLike | None = None, mean_stress: Any = None, **options: Any) -> HaighDiagram:
+        """Haigh's diagram: the amplitude that each mean stress leaves, at constant life.
+
+        Parameters
+        ----------
+        cycles : array_like, optional
+            The lives. By default, the longest round one inside the tests.
+        mean_stress : str or mapping, optional
+            A rule, as in `spectrum_life`. A programme of ratios needs none.
+        **options
+            `reliability`, `confidence`, `stress_is` and `tested_ratio`, as in `spectrum_life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `cycles`, `mean`, the median `amplitude` and `design_amplitude`. Its `sensitivity` has M with its interval.
+        """
+        return HAIGH.ask(self, cycles=cycles, mean_stress=mean_stress, **options)
+
+    def assess(self, nodes: Any, cycles: float | None = None, **options: Any) -> DecisionTable:
+        """Each FE node's safety factor, design life and probability of failure.
+
+        Parameters
+        ----------
+        nodes : path or table
+            A row for each node, with its stress and perhaps its mean, or with six components. At most ten million.
+        cycles : float, optional
+            The life that is needed, in cycles. Under a spectrum it is one block by default.
+        **options
+            `loads` is a spectrum or a history, and the nodes' stresses are then for a load of 1. It needs `damage_sum`.
+            `nodes_are` says whether a constant stress is an amplitude, a range or a maximum, and `signed="von_mises"`
+            takes that of six components in the place of the largest principal stress. `channel`, `sheet` and `decimal`
+            are for reading the nodes. The others are as in `spectrum_life`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each node's identifier and coordinates, `stress`, `safety_factor`, `design_life` in cycles,
+            `failure_probability` and `extrapolated`. Its `sentence` names the worst node.
+        """
+        return ASSESS.ask(self, nodes=nodes, cycles=cycles, **options)
 
     def fatigue_limit(self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None) -> pd.DataFrame:
         """The stress below which no more than a fraction `p` ever fails.

@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 from ..answers.design import checked_basis
 from ..answers.pool import Unknown, batches
 from ..answers.record import warn_if_untrusted
+from ..decisions.modes import fit_of_mode
 from ..errors import DataError
 from ..kinds.average.members import sample_member
 from ..kinds.average.record import AverageRecord
 from ..kinds.learnt.record import LearntRecord
+from ..kinds.part import PartOptions, for_part
 from ..kinds.strain.record import StrainRecord
 from ..learnt.library import Library
 from ..ml.estimate import MLRecord
@@ -252,6 +254,44 @@ class BayesFit(Fit[BayesRecord]):
         """
         return self._record.lead.summary(space, level)
 
+    def for_part(
+        self, notch: Any = None, factors: Mapping[str, Any] | None = None, size_ratio: float | None = None
+    ) -> "BayesFit":
+        """The fit for a part, which answers, plots, exports and saves like any other.
+
+        Parameters
+        ----------
+        notch : float or (float, float), optional
+            The fatigue notch factor. It divides the strength, so the part's stresses are nominal ones.
+        factors : mapping, optional
+            Named factors that multiply the strength, as in `{"surface": (0.8, 0.9)}`. A range is an uncertainty.
+        size_ratio : float, optional
+            The part's highly stressed volume over a specimen's. The part fails with the weakest of so many.
+
+        Returns
+        -------
+        BayesFit
+            Its `summary`, `draws`, `prior` and `ml` are those of the specimens.
+        """
+        return BayesFit(for_part(self._record, PartOptions(notch, factors or {}, size_ratio)))
+
+    def mode(self, name: str) -> "BayesFit":
+        """The curve of one failure mode, for tests that were read with `modes=`. Other failures count as runouts.
+
+        Parameters
+        ----------
+        name : str
+            The mode, as the file has it.
+
+        Returns
+        -------
+        BayesFit
+            It lies above the curve of failure by any mode, which is the one to design to.
+        """
+        found = fit_of_mode(self._record, name)
+        warn_if_untrusted(found)
+        return type(self)(found)
+
     def strength_draws(self, p: ArrayLike, cycles: ArrayLike) -> pd.DataFrame:
         """Draws of the stress at which a fraction `p` of specimens fails within `cycles`, to carry into your own sums.
 
@@ -308,6 +348,8 @@ def require_posterior(fit: object, task: str) -> BayesRecord:
 def require_own(fit: object, task: str) -> BayesRecord:
     """The record of a Bayesian fit that rests on its own data and prior, and not on the rest of a programme."""
     post = require_posterior(fit, task)
+    if post.of_specimens is not post:
+        raise DataError(f"{task} is about the tests, so give it the fit of the specimens and not that of a part.")
     if post.from_programme:
         raise DataError(f"{task} needs a fit of one series, but this is one condition of a joint fit. Fit it alone.")
     return post

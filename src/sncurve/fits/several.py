@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..answers.design import lives_inside
 from ..data.dataset import SNData
 from ..decisions.contrast import contrast
+from ..decisions.haigh import HaighDiagram
 from ..display import Block, label_of
 from ..errors import DataError, warn
 from ..kinds.average.record import AverageRecord
@@ -26,7 +27,7 @@ from ..results import Saveable, record_of
 from ..sampling.diagnostics import Diagnostics
 from ..sampling.records import BayesRecord
 from .fit import Fit
-from .series import AverageFit, BayesFit, LearntFit, MLFit, StrainLifeFit, require_posterior
+from .series import AverageFit, BayesFit, LearntFit, MLFit, StrainLifeFit, require_own, require_posterior
 
 
 class JointFit(Saveable[JointRecord]):
@@ -167,6 +168,10 @@ class JointFit(Saveable[JointRecord]):
         """
         return BayesFit(at_any_ratio(self._record, at or {})).spectrum_life(spectrum, *arguments, **options)
 
+    def haigh(self, *arguments: Any, at: Mapping[str, Any] | None = None, **options: Any) -> HaighDiagram:
+        """Haigh's diagram across the tested ratios. `at` has any other conditions; the rest is as for any fit."""
+        return BayesFit(at_any_ratio(self._record, at or {})).haigh(*arguments, **options)
+
 
 def at_conditions(fit: object, at: Mapping[str, Any] | None, task: str) -> BayesRecord:
     """The record of a Bayesian fit of one series, or of a joint fit at these conditions."""
@@ -174,7 +179,8 @@ def at_conditions(fit: object, at: Mapping[str, Any] | None, task: str) -> Bayes
         return record_of(fit.at(at))
     if at:
         raise DataError(f"`at=` is for a joint fit. Leave it out of {task}.")
-    return require_posterior(fit, task)
+    post = require_posterior(fit, task)
+    return post if post.of_specimens is post else require_own(fit, task)
 
 
 @dataclass(frozen=True, eq=False)

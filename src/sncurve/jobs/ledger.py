@@ -51,6 +51,7 @@ class Ledger:
             "cycles_label",
             "specimens",
             "remarks",
+            "modes",
             "stated",
         )
         own = [label_of(group.name), group.lives, verdict_on(data).notes, *(getattr(data, name) for name in names)]

@@ -10,6 +10,7 @@ from ..answers.design import checked_basis
 from ..arrays import numbers, several
 from ..atomic import pieces_of
 from ..decisions.decision import BasisOptions, Finding
+from ..decisions.modes import MODES
 from ..decisions.weld import WELD
 from ..display import Block
 from ..files.outputs import files_of
@@ -82,6 +83,8 @@ class Runner:
     def _findings(self, fit: Fit) -> tuple[Finding, ...]:
         request = self.request
         findings = [WELD.decide(record_of(fit), BasisOptions(**asdict(request.basis)))] if request.weld else []
+        if fit.data.modes and isinstance(fit, BayesFit) and not record_of(fit).from_programme:
+            findings.append(MODES.decide(record_of(fit), BasisOptions(**asdict(request.basis))))
         if request.sensitivity and isinstance(fit, BayesFit):
             study = prior_sensitivity(
                 fit, cycles=request.design_cycles, progress=self.progress, **asdict(request.basis)

@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
 import numpy as np
 
 from ..arrays import Array, frozen
-from ..data.dataset import SNData
+from ..data.dataset import NUMBER_COLUMNS, SNData
 from ..data.scaling import Scaling, scale
 from ..data.terms import LIVES_STATED
 from ..encoding import from_plain, to_plain
@@ -31,7 +31,6 @@ from ..sampling.records import BayesRecord
 from .variants import Alternatives
 
 Entry = Mapping[str, Any]
-_COLUMNS = ("stress", "cycles", "failed", "count", "cycles_upper", "survived_share")
 
 
 class FileContents(NamedTuple):
@@ -52,7 +51,7 @@ class FileEntries(NamedTuple):
     @property
     def data(self) -> SNData:
         labels = self.entries["labels"]
-        columns: dict[str, Any] = {name: self.arrays.get(f"data_{name}") for name in _COLUMNS}
+        columns: dict[str, Any] = {name: self.arrays.get(f"data_{name}") for name in NUMBER_COLUMNS}
         columns |= {name: from_plain(value) for name, value in labels.items()}
         columns["notes"] = [_reading_note(from_json(each)) for each in labels["notes"]]
         return SNData(**columns)
@@ -70,10 +69,13 @@ class FileEntries(NamedTuple):
 
 def stored_tests(data: SNData, ml: MLRecord | None = None) -> FileContents:
     """What every saved fit starts from: its tests, and its pre-fit if it has one."""
-    labels = {name: getattr(data, name) for name in ("stress_label", "cycles_label", "specimens", "remarks", "origin")}
+    labels = {
+        name: getattr(data, name)
+        for name in ("stress_label", "cycles_label", "specimens", "remarks", "modes", "origin")
+    }
     said = {name: to_plain(getattr(data, name)) for name in ("stated", "read_options")}
     entries = {"labels": labels | said | {"notes": list(map(to_json, data.notes))}}
-    stored = FileContents(entries, {f"data_{name}": (("row",), getattr(data, name)) for name in _COLUMNS}, {})
+    stored = FileContents(entries, {f"data_{name}": (("row",), getattr(data, name)) for name in NUMBER_COLUMNS}, {})
     if ml:
         stored.entries.update(describe_ml(ml))
         stored.arrays.update(ml_peaks=(("peak", "usp"), ml.peaks), ml_covariance=(("usp", "other_usp"), ml.covariance))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from ..answers.design import checked_basis, lives_inside
 from ..arrays import Array, numbers
+from ..decisions.haigh import lines, of_programme, ratios_between
 from ..display import life_text
 from ..drawing.canvas import INK, colour, finish, legend, single
 from ..errors import DataError
 from ..fits.several import JointFit
-from ..kinds.joint.views import ConditionRecord
+from ..kinds.joint.views import at_any_ratio
 from ..results import record_of
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ def plot_haigh(
 ) -> Axes:
     """Draw stress amplitude against mean stress at constant life, across the tested stress ratios.
 
-    The markers are the tested ratios. Between them less is known, so the design line sags.
+    The markers are the tested ratios. Between them less is known, so the design line sags, and it never rises again.
 
     Parameters
     ----------
@@ -58,22 +60,11 @@ def plot_haigh(
     conditions = record.conditions
     lives = lives_inside(joint.data)[-1:] if cycles is None else numbers("cycles", cycles).ravel()
 
-    def points(ratios: Array) -> tuple[Array, Array]:
-        """Mean stresses and amplitudes, by ratio, median or design value, and life."""
-        stresses = []
-        for value in ratios.tolist():
-            fit = ConditionRecord(record, conditions.setting({**(at or {}), ratio.name: value}))
-            median, design = (fit.ask("stress", p=p, cycles=lives)[1] for p in (0.5, 1 - basis.reliability))
-            logs = [fit.answer(median, [])[0], fit.answer(design, [1 - basis.confidence])[1][0]]
-            stresses.append(fit.in_user_units(median, np.array(logs)))
-        r = ratios[:, None, None]
-        amplitude = np.array(stresses) * {"amplitude": 1.0, "range": 0.5}.get(str(conditions.stress_is), (1 - r) / 2)
-        return amplitude * (1 + r) / (1 - r), amplitude
-
-    ends = (ratio.levels[0], ratio.levels[-1]) if len(ratio.levels) > 1 else (-1.0, max(0.5, ratio.levels[0]))
-    tested = np.array([] if ratio.continuous else ratio.levels)
-    ratios = np.union1d((1 - np.geomspace(1 - ends[0], 1 - ends[1], 15)).round(9), tested)
-    mean, amplitude = points(ratios)
+    tested, ratios = np.array([] if ratio.continuous else ratio.levels), ratios_between(ratio.levels)
+    view = at_any_ratio(record, at or {})
+    found = np.array(list(lines(partial(of_programme, view, lives), view.pool.weights, ratios, basis))).T
+    # By ratio, median or design value, and life.
+    mean, amplitude = found[:, 0::2], found[:, 1::2]
     marked = np.isin(ratios, tested)
     ax = single(ax, (7.5, 4.4))
     entries = []

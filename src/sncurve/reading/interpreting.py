@@ -89,6 +89,7 @@ class Reading:
         used = [i for i in range(table.width) if table.heading(i) != f"column {i}" or set(table.cells(i)) != {""}]
         fates = dict.fromkeys(used, "not used")
         fates |= {i: name for name, i in _text_columns(table, self.spare).items()}
+        fates |= {table.find("modes", name): "modes" for name in several(self.options.modes)}
         fates |= dict.fromkeys(self.reserved, "groups")
         fates |= {i: role for role, i in self.roles.items()}
         return dict(sorted(fates.items()))
@@ -157,7 +158,8 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
         table, [table.find("ignore", name) for name in several(options.ignore) if name != "R"]
     )
     reserved = [table.find(option, name) for option, name in wanted]
-    aside = {*reserved, *implying, *(table.find("ignore", name) for name in several(options.ignore))}
+    of_modes = [table.find("modes", name) for name in several(options.modes)]
+    aside = {*reserved, *implying, *of_modes, *(table.find("ignore", name) for name in several(options.ignore))}
     table = select(table, options)
     for column in reserved:
         require_filled(table, column)
@@ -197,7 +199,7 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     told = [*told, *(doubt("stated", text) for text in several(options.doubts))]
     columns["failed"] = failed
     table, columns, steps = joined_steps(table, spare, reserved, columns)
-    texts = _text_columns(table, spare)
+    texts = _text_columns(table, spare) | dict.fromkeys(["modes"] * len(of_modes), *of_modes)
     remarks = list(map(shown, table.cells(texts["remarks"]))) if "remarks" in texts else [""] * len(steps)
     unused = [i for i in range(table.width) if i not in (*roles.values(), *reserved, *texts.values(), merged)]
     try:
@@ -207,6 +209,7 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
             notes=[*table.notes, _columns_note(table, roles | texts, unused), *converted, *told],
             specimens=list(map(shown, table.cells(texts["specimens"]))) if "specimens" in texts else (),
             remarks=[f"{remark} {step}".strip() for remark, step in zip(remarks, steps, strict=True)],
+            modes=[shown(cell).strip("-–") for i in of_modes for cell in table.cells(i)],
             origin=origin,
             read_options=given_in(options),
             stress_is=options.stress_is,
@@ -263,7 +266,7 @@ def _text_columns(table: Table, spare: list[int]) -> dict[str, int]:
 
 
 def _columns_note(table: Table, used: Mapping[str, int], unused: list[int]) -> str:
-    roles = [role for role in (*headers.ROLES, "specimens", "remarks") if role in used]
+    roles = [role for role in (*headers.ROLES, "specimens", "remarks", "modes") if role in used]
     text = f"Columns: {', '.join(f'{role} from {table.heading(used[role])!r}' for role in roles)}."
     ignored = [repr(table.heading(i)) for i in unused if set(table.cells(i)) != {""}]
     return note("remark", COLUMNS, f"{text} Not used: {listed(ignored, 20)}." if ignored else text)

@@ -93,6 +93,7 @@ class Options(TableOptions):
     count: Column | None = _role("Number of specimens", "the column of specimen counts")
     cycles_upper: Column | None = _role("Found failed at", "the column of first inspections failed")
     runout_column: Column | None = _role("Runouts' own column", "a column that holds the runouts' lives or stresses")
+    modes: Column | None = _role("Failure mode", "the column of failure modes, to give each its own curve too")
     stress_is: str | None = stress_is_option()
     unit: str | None = unit_option()
     tested_ratio: float | None = tested_ratio_option()

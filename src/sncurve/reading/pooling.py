@@ -1,15 +1,16 @@
 """Tests that would be pooled into one curve, but belong to several."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..data.dataset import SNData
 from ..data.units import stress_kind, stress_unit
-from ..notes import Note, Remedy, doubt, option
+from ..notes import Note, Remedy, Verdict, doubt, note, option
 from . import headers
+from .cells import Cell
 from .evidence import curves_differ
 from .loads.headings import role_of
 from .questions import Ask, listed
@@ -37,7 +38,11 @@ def pooled(table: Table, spare: list[int], data: SNData, joint: bool) -> list[No
         spelling = {cell: key(cell) for cell in set(cells)}
         levels = sorted(set(spelling.values()) - {""})
         # Tests are never split by their outcome, which would drop what each mode survived.
-        if len(levels) < 2 or headers.says(heading, FAILURE_MODE):
+        is_outcome = headers.says(heading, FAILURE_MODE) or _only_of_failures(cells, data)
+        if is_outcome and 1 < len(levels) < 6 and not (joint or table.is_numeric(column)):
+            text = f"If {heading!r} holds failure modes, each gets a curve of its own too with "
+            doubts.append(note("advice", "modes", text, option("modes", table.name(column)), "."))
+        if len(levels) < 2 or is_outcome:
             continue
         gain = _gain(np.array([spelling[cell] for cell in cells]), data) if len(spelling) < len(cells) else 0.0
         differs = _differs(table, column)
@@ -57,7 +62,7 @@ def pooled(table: Table, spare: list[int], data: SNData, joint: bool) -> list[No
     if parting:
         raise _question(table, *max(parting)[2:], joint)
     parts = np.searchsorted(table.breaks, [row.number for row in table.rows], "right")
-    if not doubts and _gain(parts, data):
+    if not Verdict(tuple(doubts)).doubts and _gain(parts, data):
         raise Ask(
             f"The table has a break before row {listed(table.breaks)}, and its parts follow clearly different curves. "
             "Choose a part, as with `table=1`, or fit each with `by='table'`.",
@@ -65,6 +70,12 @@ def pooled(table: Table, spare: list[int], data: SNData, joint: bool) -> list[No
             ranked=False,
         )
     return doubts
+
+
+def _only_of_failures(cells: Sequence[Cell], data: SNData) -> bool:
+    """Whether a column is filled for just the specimens that failed, as what is seen on a fracture is."""
+    is_filled = np.array([cell not in ("", "-", "–") for cell in cells])
+    return bool(data.n_runouts) and np.array_equal(is_filled, data.failed)
 
 
 def _differs(table: Table, column: int) -> bool | None:

@@ -31,6 +31,7 @@ def read(
     count: Column | None = None,
     cycles_upper: Column | None = None,
     runout_column: Column | None = None,
+    modes: Column | None = None,
     ignore: Column | Sequence[Column] | None = None,
     runout_value: object = None,
     runout_at: float | Sequence[float] | None = None,
@@ -69,6 +70,8 @@ def read(
         A column's heading, or its position counted from 0.
     runout_column : str or int, optional
         A column that holds the runouts' lives or stresses, where the usual one is blank.
+    modes : str or int, optional
+        The column of failure modes, such as surface or interior. The fit's `mode` then gives each one's curve.
     ignore : str, int or a list of them, optional
         Columns to leave out of account, so that they are neither guessed to be something nor asked about.
     runout_value : optional

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..answers.design import Basis
 from ..data.terms import fingerprint
-from ..decisions.decision import DecisionResult, Finding
+from ..decisions.decision import DecisionResult, Finding, basis_of_answers
 from ..decisions.sensitivity import SENSITIVITY
 from ..decisions.weld import WELD
 from ..errors import DataError
@@ -112,9 +112,15 @@ class Analysis:
             self, fit=fit, findings=own, cover=replace(self.cover, title=f"{self.cover.title}, group {label}")
         )
 
+    def of_part(self, part: Fit) -> "Analysis":
+        """The same question, for a part. The specimens' answers are not its own, and no one command repeats it."""
+        return replace(self, fit=part, at={}, findings=(), cover=replace(self.cover, command=""))
+
 
 def _is_from(finding: Finding, fit: Fit | JointFit) -> bool:
-    return fingerprint(fit.data if isinstance(fit, JointFit) else record_of(fit).all_tests) in finding.rests_on
+    return (
+        fingerprint(fit.data) if isinstance(fit, JointFit) else basis_of_answers(record_of(fit))
+    ) in finding.rests_on
 
 
 def analysis_of(

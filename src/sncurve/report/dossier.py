@@ -13,7 +13,8 @@ from ..decisions.catalogue import DECISIONS, draw_finding
 from ..decisions.decision import TESTS, Finding
 from ..display import Block
 from ..drawing.figures import Picture, laid_out, render
-from ..fits.several import GroupFits
+from ..fits.several import GroupFits, public
+from ..kinds.part import PartRecord
 from ..notes import Verdict, doubt
 from ..results import record_of
 from ..version import software
@@ -25,6 +26,10 @@ from .writing import Document, Section, write_page
 def python_of(analysis: Analysis) -> list[str]:
     """Its lines, with every option that changes the answer. There are none if no single call gives the fit."""
     fit = analysis.fit
+    if fit is not None and isinstance(part := record_of(fit), PartRecord):
+        lines = python_of(replace(analysis, fit=public(part.specimens)))
+        factors = {"notch": part.notch, "factors": dict(part.factors) or None, "size_ratio": part.size_ratio}
+        return lines and [*lines[:-1], f"fit = fit.for_part({', '.join(Call('', factors).written)})", lines[-1]]
     if isinstance(fit, GroupFits):
         source = _source(next(iter(fit.values())).data) if fit else "table"
         lines = [_call("fit = sn.fit", source, record_of(fit).arguments)]

@@ -1,7 +1,7 @@
 """The dossier of one series."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -13,6 +13,7 @@ from ..decisions.decision import Finding
 from ..decisions.weld import WELD_CYCLES
 from ..drawing.figures import Picture
 from ..fits.fit import Fit
+from ..fits.several import public
 from ..ml.ranking import RankingRecord, outranked, rank_beside
 from ..notes import Note, Verdict
 from ..results import record_of
@@ -68,6 +69,7 @@ class SeriesDossier(Dossier):
     def document(self) -> Document:
         answer, fit = self.answer, self.answer.record
         caption = f"The tests, the median curve and the {answer.basis.name} design curve."
+        of_tests = answer if fit.of_specimens is fit else replace(answer, fit=public(fit.of_specimens))
         made_by: Mapping[str, object] = software()
         if isinstance(fit, BayesRecord):
             made_by = fit.lead.draws.made_by | {"seed": fit.sampling.seed}
@@ -79,8 +81,8 @@ class SeriesDossier(Dossier):
             assumptions=[fit.rests_on, *answer.verdict.assumptions],
             origin=fit.data.origin,
             made_by=made_by,
-            body=body(answer),
-            appendix=appendix(answer, self.ranking),
+            body=body(of_tests),
+            appendix=appendix(of_tests, self.ranking),
         )
 
 

@@ -118,6 +118,15 @@ class BayesRecord(FitRecord):
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         return self.pool.pick(rng)
 
+    @property
+    def tested_ratios(self) -> Sequence[float]:
+        """The stress ratios of its programme, if it knows their effect."""
+        return ()
+
+    def at_ratio(self, ratio: float) -> "BayesRecord":
+        """The same fit at another of those, or between them."""
+        raise NotImplementedError
+
     def shares_after(self, evidence: Array) -> Array:
         """The members' weights after further `evidence`, which is a log-likelihood for each."""
         return np.ones(1)

@@ -14,7 +14,7 @@ addEventListener("pageshow", () => sessionStorage.removeItem("tab"));
 const address = (path) => `${path}?${new URLSearchParams({ token, tab })}`;
 const byId = (id) => document.getElementById(id);
 // Where the keyboard goes after an action whose own control has gone.
-const NEXT = { open: "step-2", example: "step-2", choose: "step-2", fit: "cancel", cancel: "fit", done: "step-5" };
+const NEXT = { open: "step-2", example: "step-2", choose: "step-2", fit: "cancel", cancel: "fit", done: "step-5", part: "step-5" };
 
 let queue = Promise.resolve();
 let pending = 0;

@@ -25,7 +25,7 @@ from ...models.relationship import Values
 from ...models.shifted import StrengthLine
 from ...notes import Note, Verdict, assumption, problem
 from ...sampling.datasets import SAMPLE, ArvizGroup, design_group, with_specimen_names
-from ...sampling.records import ChainsRecord, Simulator
+from ...sampling.records import BayesRecord, ChainsRecord, Simulator
 from .conditions import Setting
 from .departures import middle_life
 from .plain_shift import CURVES, moved_to
@@ -118,6 +118,16 @@ class ConditionRecord(ChainsRecord):
     @cached_property
     def tests(self) -> SNData:
         return subset(self.joint.data, self._rows)
+
+    @property
+    def tested_ratios(self) -> Sequence[float]:
+        factor = self.joint.conditions.ratio
+        return factor.levels if factor else ()
+
+    def at_ratio(self, ratio: float) -> BayesRecord:
+        factor = self.joint.conditions.ratio
+        assert factor
+        return ConditionRecord(self.joint, {**self.setting, factor.name: factor.checked(round(ratio, 12))})
 
     def pointwise(self, theta: Array, rows: Array) -> Array:
         """Each test is judged by the curve of its own condition and lot, so this takes the joint draws."""

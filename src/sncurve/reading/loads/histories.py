@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,9 @@ def split_head(content: bytes, encoding: str | None) -> tuple[bytes, bytes] | No
     return (found[0], content) if found and found.end() < len(content) else None
 
 
-def long_columns(content: bytes, head: Table, columns: list[int], decimal: str) -> list[Array] | None:
+def long_columns(
+    content: bytes, head: Table, columns: list[int], decimal: str, texts: Sequence[int] = ()
+) -> list[Array] | None:
     """These columns in full, with NaN for a blank. None if some row needs a closer look."""
     skipped = re.match(rb"(?:[^\n]*\n){%d}" % (head.rows[0].number - 1), content)
     assert skipped and head.separator
@@ -49,7 +51,7 @@ def long_columns(content: bytes, head: Table, columns: list[int], decimal: str) 
             header=None,
             usecols=columns,
             decimal=decimal,
-            dtype=float,
+            dtype={i: str if i in texts else float for i in columns},
             encoding="utf-8-sig",
             encoding_errors="replace",
             nrows=MOST_POINTS + 1,

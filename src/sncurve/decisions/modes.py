@@ -1,0 +1,95 @@
+"""Failure modes compete: a failure by one is a runout for every other."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..answers.design import design_table, lives_inside
+from ..checks import examined
+from ..data.dataset import SNData
+from ..data.terms import stress_title
+from ..display import Block, life_text, shortened, strength_text
+from ..drawing.canvas import Entries, colour, finish, log_axis, padded
+from ..errors import DataError
+from ..kinds.catalogue import kind_of
+from ..notes import Verdict, assumption, doubt
+from ..reading.questions import listed
+from ..sampling.records import BayesRecord
+from .decision import BasisOptions, Decision, Finding
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def fit_of_mode(fit: BayesRecord, name: str) -> BayesRecord:
+    data = fit.data
+    if name not in (names := _names(data)):
+        raise DataError(
+            f"There is no mode {name!r}. Name the column of the modes with `modes=`. It has: {listed(names)}."
+        )
+    # A failure whose mode is not known may be this one's.
+    own = data.failed & np.isin(data.modes, [name, ""])
+    survived = np.where(data.survived_share > 0, data.survived_share * data.stress, data.stress)
+    censored = replace(
+        data,
+        stress=np.where(own, data.stress, survived),
+        cycles=np.where(own | (data.survived_share == 0), data.cycles, data.cycles_upper),
+        failed=own,
+        cycles_upper=np.where(own, data.cycles_upper, np.inf),
+        survived_share=data.survived_share * own,
+        modes=(),
+        stated={**data.stated, "series": f"{data.series}, mode {name} alone"},
+    )
+    text = f"This is failure by {name!r} alone. A part fails by any mode, so design to the curve of all the tests."
+    found = examined(kind_of(fit).refit(fit, censored))
+    told = [doubt("one_mode", text)]
+    return replace(found, verdict=found.verdict + told)
+
+
+def _names(data: SNData) -> list[str]:
+    return sorted({mode for mode, failed in zip(data.modes, data.failed, strict=False) if failed and mode})
+
+
+def _by_mode(fit: BayesRecord, asked: BasisOptions) -> Finding:
+    data, basis, lives = fit.data, asked.basis, lives_inside(fit.data)
+    tables = {"any mode": design_table(fit, basis, lives)}
+    notes = []
+    for name in _names(data):
+        own = fit_of_mode(fit, name)
+        notes += [assumption("mode", "It has no curve to trust. ", each).about(name) for each in own.problems]
+        tables |= {} if own.problems else {name: design_table(own, basis, lives)}
+    table = pd.concat(tables, names=["mode"]).reset_index("mode")[["mode", "cycles", "median", basis.name]]
+    table = table.reset_index(drop=True)
+    counts = [f"{data.count[data.failed & (np.array(data.modes) == name)].sum()} by {name!r}" for name in _names(data)]
+    shown = {
+        "Mode": table["mode"],
+        data.cycles_label: list(map(life_text, table["cycles"])),
+        **{
+            name.replace("median", "Median"): [strength_text(x, 3) for x in table[name]]
+            for name in ("median", basis.name)
+        },
+    }
+    sentence = f"The failures are {listed(counts)}. The design curve is that of failure by any mode."
+    details: list[Block] = ["Each mode's curve takes the other failures as runouts.", pd.DataFrame(shown)]
+    drawing = {"labels": [data.cycles_label, stress_title(data)]}
+    return Finding(sentence, details, table, Verdict(tuple(notes)), {"modes": table}, drawing)
+
+
+def _draw(finding: Finding, ax: "Axes") -> Entries:
+    table = finding.table
+    entries = [
+        (
+            ax.plot(rows["cycles"], rows["median"], "o-", color=colour(i), lw=1.2 if i else 2.4, ms=3)[0],
+            shortened(name, 24),
+        )
+        for i, (name, rows) in enumerate(table.groupby("mode", sort=False))
+    ]
+    log_axis(ax, "x", padded(table["cycles"].min(), table["cycles"].max()))
+    log_axis(ax, "y", padded(table["median"].min(), table["median"].max()))
+    finish(ax, finding.drawing["labels"][0], f"Median {finding.drawing['labels'][1]}")
+    return entries
+
+
+MODES = Decision("modes", "Failure modes", BasisOptions, _by_mode, draw=_draw)
