@@ -105,6 +105,14 @@ def table_text(table: pd.DataFrame) -> str:
     return str(_formatted(table).to_string(index=table.index.name is not None, index_names=False))
 
 
+def table_rows(table: pd.DataFrame) -> list[list[str]]:
+    """The headings, and then each row, as text."""
+    rows = [list(table.columns), *_formatted(table).to_numpy().tolist()]
+    if table.index.name is not None:
+        rows = [[name, *row] for name, row in zip(["", *table.index], rows, strict=True)]
+    return [list(map(str, row)) for row in rows]
+
+
 def table_html(table: pd.DataFrame) -> str:
     """A table as HTML, with all text escaped."""
     shown = _formatted(table)

@@ -1,9 +1,17 @@
 """Declaring an option once, as a field of a dataclass. The command line and the page are built from these."""
 
-from collections.abc import Callable, Mapping
+import os
+import re
+import shlex
+import subprocess
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from os import PathLike
 from typing import Any, Literal
 
+import numpy as np
+
+from .arrays import several
 from .errors import DataError
 
 # How many values an option takes: one; none, being on or off; one at each mention; several numbers at one mention;
@@ -76,3 +84,41 @@ def check_choices(holder: Any) -> None:
 
 def flag_of(name: str) -> str:
     return "--no-departures" if name == "departures" else f"--{name.replace('_', '-')}"
+
+
+def flag_words(options: Mapping[str, Any], declared: Mapping[str, Option]) -> list[str]:
+    """The words of a command that give these options."""
+    words: list[str] = []
+    for name, given in options.items():
+        flag, own = flag_of(name), declared.get(name, Option("", ""))
+        if own.positional:
+            words[:0] = map(_text, several(given))
+        elif own.shape == "list":
+            words += [flag, *map(_text, np.ravel(given).tolist())]
+        else:
+            for value in given.items() if isinstance(given, Mapping) else several(given):
+                if isinstance(value, bool) and name not in ("runout_value", "left_value"):
+                    # --no-departures is the one flag that switches something off.
+                    words += [flag] if value != (name == "departures") else []
+                else:
+                    text = _text(value)
+                    words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
+    return words
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"{value[0]}={':'.join(map(_text, several(value[1])))}"
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    # A table or a fit in memory has no name to give.
+    return str(value) if isinstance(value, str | int | PathLike) else str(getattr(value, "path", None) or "FILE")
+
+
+def command_line(words: Sequence[str]) -> str:
+    """A command that this machine's shell takes as printed."""
+    if os.name != "nt":
+        return shlex.join(["sncurve", *words])
+    # That function quotes for the program, and not for cmd.exe, which acts on these marks outside quotes.
+    quoted = (subprocess.list2cmdline([word]) for word in ["sncurve", *words])
+    return " ".join(f'"{each}"' if re.search(r"[<>|&^()]", each) and each[0] != '"' else each for each in quoted)

@@ -19,6 +19,7 @@ from ..options import Option, options_of
 from ..reading.cells import shown
 from ..reading.numerals import typed_number, typed_numbers, typed_whole
 from ..reading.sources import Upload
+from ..report.analysis import Cover
 
 
 class Panel(NamedTuple):
@@ -124,6 +125,7 @@ DEFAULTS = {
         ("batch", "covariate", "category", "modulus", "subject", "at", "title", *ABOUT, *PANEL_FIELDS, *NAME_FIELDS), ""
     ),
     "export-to": "ansys",
+    "paper": Cover.paper,
     # The fields of a reopened title block that the page has no control for, as JSON.
     "other_about": "{}",
 }

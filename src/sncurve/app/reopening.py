@@ -43,6 +43,7 @@ _CARRIED = {
     "modulus",
     "title",
     "about",
+    "paper",
     *options_of(Options),
 }
 
@@ -107,6 +108,7 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
         not cover.title.startswith((Cover.title, *(each.title for each in DECISIONS.values()))) or "title" in options
     )
     form = {"title": cover.title if is_own else ""} | {name: str(cover.about.get(name, "")) for name in ABOUT}
+    form["paper"] = cover.paper
     form["other_about"] = json.dumps(_other_about(analysis))
     if fit is None or (isinstance(fit, GroupFits) and not fit):
         return None, form, []

@@ -181,7 +181,7 @@ def download(
     )
     analysis = replace(
         analysis,
-        cover=cover,
+        cover=replace(cover, paper=form["paper"]),
         options={**analysis.options, "diagnostics": True} if name == "diagnostics.html" else analysis.options,
     )
     dossier = dossier_of(analysis)
@@ -195,6 +195,6 @@ def download(
         dossier, stem = dossier_of(analysis.of_group(fit.data.series, fit)), file_stem(fit.data.series)
     elif isinstance(analysis.fit, Fit):
         stem = file_stem(analysis.fit.data.series.replace(PurePath(result.name if result else "").suffix, "", 1))
-    if name not in (files := files_of(dossier)):
+    if name not in (files := files_of(dossier) | {"report.pdf": dossier.pdf}):
         raise DataError(f"This analysis has no {name}.")
     return f"{stem}_{name}", b"".join(pieces_of(files[name]()))

@@ -20,6 +20,7 @@ from starlette.routing import Route
 from ..decisions.catalogue import DECISIONS
 from ..notes import worded_by
 from ..reading.sources import Upload
+from ..report.analysis import PAPERS
 from ..report.writing import templates
 from ..version import __version__
 from .form import ABOUT, EXPORT, PANEL_FIELDS, PART, QUESTIONS, understood
@@ -31,6 +32,7 @@ from .wording import ROLES, SETTINGS, described, in_words
 
 MOST_TABS = 8
 _DOWNLOADS = (
+    "report.pdf",
     "report.html",
     "results.xlsx",
     "fit.nc",
@@ -201,6 +203,7 @@ def _steps(tab: Tab, shelf: Shelf) -> bytes:
         "roles": ROLES,
         "settings": SETTINGS,
         "about": ABOUT,
+        "papers": PAPERS.items(),
         "examples": _EXAMPLES,
         "decisions": DECISIONS,
         "questions": QUESTIONS,

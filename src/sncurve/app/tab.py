@@ -36,6 +36,7 @@ _OF_THE_USER = (
     "kind",
     "source",
     "title",
+    "paper",
     *ABOUT,
     *QUESTIONS["plan"].options,
     *(f"accept-{name}" for name in _JUDGED_AS_PLANNED.values()),

@@ -103,8 +103,8 @@ def _add_out(command: argparse.ArgumentParser, text: str, kind: str, default: st
 
 
 def _add_report(command: argparse.ArgumentParser, text: str) -> None:
-    _add_out(command, text, "DIR")
-    add_options(command, FitRequest, "title", "about", "logo", "diagnostics")
+    _add_out(command, f"{text}; a name that ends in .pdf gives the report alone", "DIR")
+    add_options(command, FitRequest, "title", "about", "logo", "paper", "diagnostics")
 
 
 def _add_export(export: argparse.ArgumentParser) -> None:

@@ -24,17 +24,16 @@ from ..files.store import load, opened, saved
 from ..fits.fit import Fit
 from ..fits.several import GroupFits, JointFit, public
 from ..jobs import folder
-from ..jobs.request import command_line
 from ..jobs.running import Runner
 from ..kinds.joint.views import at_any_ratio
 from ..kinds.part import PartOptions, for_part
 from ..notes import Verdict
-from ..options import flag_of, options_of
+from ..options import command_line, flag_of, options_of
 from ..reading.numerals import typed_number
 from ..reading.options import Options
 from ..reading.reader import read
 from ..report.analysis import Analysis, Cover
-from ..report.page import dossier_of
+from ..report.page import dossier_of, is_pdf
 from ..results import record_of
 from .declared import values_in
 from .fit import request_from_flags
@@ -76,7 +75,7 @@ def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
         folder.write_one(Path(args.plot), render(figure, Path(args.plot).suffix.lower().lstrip(".")))
         output.add([f"Wrote {args.plot}"], plot=args.plot)
     home = Path(args.file).parent if is_kept else None
-    changes_the_file = args.keep or (out and home and out.samefile(home))
+    changes_the_file = args.keep or (out and home and out.resolve() == home.resolve())
     with folder.locked(home) if home and changes_the_file else nullcontext():
         if changes_the_file:
             analysis = still_saved(args.file, analysis)
@@ -87,7 +86,7 @@ def run_decision(decision: Decision, args: Namespace, output: Output) -> None:
             output.add([f"Kept it in {args.file}. To bring the report up to date, run: {again}"], kept=args.file)
         if out:
             write_all(out, dossier_of(analysis), output, args.file if is_kept else None)
-    if finding.whole is not None and not out:
+    if finding.whole is not None and (not out or is_pdf(out)):
         output.add(["To get every row as a CSV file, add --out DIR."])
 
 

@@ -1,6 +1,7 @@
 """The commands that fit a file of tests: `fit`, `rank` and `learn`; and `report`."""
 
 from argparse import Namespace
+from contextlib import nullcontext
 from pathlib import Path
 
 from ..atomic import check_writable, refuse_overwriting
@@ -18,8 +19,7 @@ from ..kinds.learnt.learning import learn_library
 from ..reading.reader import read
 from ..reading.sources import Upload
 from ..report.analysis import read_logo
-from ..report.dossier import heading_of
-from ..report.page import dossier_of
+from ..report.page import dossier_of, is_pdf
 from ..results import record_of
 from .declared import values_in
 from .output import Output, add_data, add_dossier, add_groups
@@ -40,10 +40,10 @@ def run_fit(args: Namespace, output: Output) -> None:
     request.check()
     if not args.out and (request.title or request.about or request.logo or request.diagnostics):
         raise DataError("--title, --about, --logo and --diagnostics are for the report. Write it with --out DIR.")
-    if request.resume and not args.out:
+    if request.resume and (not args.out or is_pdf(args.out)):
         raise DataError("--resume goes on from the groups in a folder of results. Name it with --out DIR.")
     out = folder.prepare(args.out, [args.file, args.library, args.logo]) if args.out else None
-    outcome = Runner(request, not args.json, out, args.verbose).run()
+    outcome = Runner(request, not args.json, None if out and is_pdf(out) else out, args.verbose).run()
     dossier = dossier_of(outcome.analysis)
     add_dossier(dossier, args.verbose, output, outcome.groups)
     if out:
@@ -56,11 +56,11 @@ def run_report(args: Namespace, output: Output) -> None:
     """Every file again, from the saved analysis alone."""
     netcdf.read_saved(args.file)  # so that a wrong name makes no folder
     out = folder.prepare(args.out or str(Path(args.file).parent), [args.logo])
-    with folder.locked(out):
+    with nullcontext() if is_pdf(out) else folder.locked(out):
         analysis = titled(opened(args.file), args)
         dossier = dossier_of(analysis)
         add_dossier(dossier, False, output)
-        lines = [f"{heading_of(each)}: {each.sentence}" for each in analysis.findings]
+        lines = [f"{dossier.heading_of(each)}: {each.sentence}" for each in analysis.findings]
         output.add(lines, findings=[{"decision": each.decision, **each.as_record()} for each in analysis.findings])
         write_all(out, dossier, output, args.file)
 

@@ -14,8 +14,9 @@ from ..decisions.catalogue import DECISIONS
 from ..display import blocks_text
 from ..errors import DataError, SNCurveError, SNCurveWarning
 from ..files.export import strict_json
-from ..jobs.request import command_line, flag_words, in_flags
+from ..jobs.request import in_flags
 from ..notes import message_of, spelled, worded_by
+from ..options import command_line, flag_words
 from ..reading.questions import Questions, Unresolved
 from ..reading.reader import example
 from .arguments import parse
@@ -89,7 +90,7 @@ def _with_commands(questions: Questions, args: Namespace, words: Sequence[str]) 
     with worded_by(lambda remedy: in_flags(remedy._replace(options=flagged(remedy.options)))):
         usable = [each for each in questions.choices if all(hasattr(args, name) for name in each.options)]
         return questions._replace(choices=usable).worded(
-            lambda answers: command_line([*words, *flag_words(flagged(answers))])
+            lambda answers: command_line([*words, *flag_words(flagged(answers), {})])
         )
 
 

@@ -19,6 +19,7 @@ from ..jobs.running import group_files
 from ..reading.questions import listed
 from ..report.analysis import Analysis, read_logo
 from ..report.dossier import Dossier
+from ..report.page import is_pdf
 from .declared import values_in
 from .output import Output
 
@@ -50,6 +51,7 @@ def titled(analysis: Analysis, args: Namespace) -> Analysis:
     cover = analysis.cover
     about = {**cover.about, **dict(args.about or [])}
     cover = replace(cover, title=args.title or cover.title, about=about, logo=read_logo(args.logo) or cover.logo)
+    cover = replace(cover, paper=args.paper or cover.paper)
     options = {**analysis.options, "diagnostics": True} if args.diagnostics else analysis.options
     return replace(analysis, cover=cover, options=options)
 
@@ -57,6 +59,10 @@ def titled(analysis: Analysis, args: Namespace) -> Analysis:
 def write_folder(
     out: Path, dossier: Dossier, of_groups: Mapping[str, bytes | Path], output: Output, source: str | None = None
 ) -> None:
+    if is_pdf(out):
+        folder.write_one(out, dossier.pdf())
+        output.add([f"Wrote {out}"], out=str(out))
+        return
     files = {name: make() for name, make in files_of(dossier).items()}
     folder.write(out, {**files, **of_groups}, source)
     written = ", ".join(files) + (" and a folder for each group" if of_groups else "")
@@ -68,7 +74,7 @@ def write_all(out: Path, dossier: Dossier, output: Output, source: str | None = 
     analysis = dossier.analysis
     staged: dict[str, Path] = {}
     with TemporaryDirectory(prefix="sncurve-") as staging:
-        if isinstance(groups := analysis.fit, GroupFits):
+        if isinstance(groups := analysis.fit, GroupFits) and not is_pdf(out):
             # A group that could not be read has no number.
             for number, name in enumerate(groups.table.index[groups.table["failures"].notna()], start=1):
                 if name in groups:

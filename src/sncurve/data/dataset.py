@@ -308,8 +308,8 @@ def shared_specimens(first: SNData, second: SNData) -> int:
         return first.n_failures
     ours, theirs = _exact_failures(first), _exact_failures(second)
     common = ours & theirs
-    # Lives that are written to two or three digits coincide now and then.
-    precise = any(significant(life, 3) != life for _, life in common)
+    # Lives that are written to two or three digits coincide now and then, and any one life can.
+    precise = sum(significant(life, 3) != life for _, life in common) > 1
     many = len(common) >= 3 and len(common) > min(len(ours), len(theirs)) / 4
     return len(common) if many or (precise and len(ours) * len(theirs) < 2500) else 0
 

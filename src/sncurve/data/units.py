@@ -30,7 +30,7 @@ MEGAPASCALS = {
 
 
 STRESS_KINDS = {"amplitude": "an amplitude", "range": "a range", "maximum": "a maximum"}
-_SYMBOL = r"(?:s|σ|sigma|ε|eps|epsilon|τ|tau)"
+_SYMBOL = r"(?:s|σ|sigma|ε|eps|epsilon|τ|tau|e_[tpe]?)"
 _HALF = r"(?:half|semi|halbe|½|(?<![\d.,=])(?<!= )(?:1/2|0[.,]5))"
 _PEAK_TO_PEAK = r"(?<![a-z])(p[k]?|peak)[ _-]?(to|2)?[ _-]?(p[k]?|peak)(?![a-z])"
 # Phrases whose parts would each say something else.

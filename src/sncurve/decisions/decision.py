@@ -11,13 +11,13 @@ import pandas as pd
 from ..answers.design import Basis, checked_basis
 from ..answers.record import FitRecord
 from ..arrays import whole
-from ..data.dataset import SNData, renamed, terms_of
+from ..data.dataset import SNData, file_name, renamed, terms_of
 from ..data.terms import fingerprint
 from ..display import Block, blocks_html, blocks_text, life_text
 from ..drawing.canvas import Entries
 from ..errors import DataError
 from ..notes import Verdict
-from ..options import Option, check_choices, declare, options_of
+from ..options import Option, check_choices, command_line, declare, flag_words, given_in, options_of
 from ..reading.numerals import typed_number, typed_whole
 from ..reading.options import Options
 from ..results import Result, record_of
@@ -54,6 +54,8 @@ class Finding:
     rests_on: Sequence[str] = ()
     # A table that is too long to save, of which `table` is the part that matters most.
     whole: pd.DataFrame | None = None
+    # The command that asks it again.
+    command: str = ""
 
     def blocks(self) -> Sequence[Block]:
         reasons = self.verdict.bullets()
@@ -276,7 +278,20 @@ class Decision:
             terms=found.terms or [_terms(name, data) for name, data in tests.items()],
             conditions=[dict(fit.condition) for fit in fits.values() if fit.condition is not None],
             rests_on=list(map(basis_of_answers, fits.values())),
+            command=self._command(subject, inputs),
         )
+
+    def _command(self, subject: Any, inputs: Any) -> str:
+        if not self.command or self.takes == "fits":
+            return ""
+        source, options = [], given_in(inputs)
+        if self.takes == "tests":
+            source = [file_name(subject) or "FILE"]
+            options = dict(subject.read_options or {}) | options
+        elif self.takes == "fit":
+            source = ["fit.nc"]
+            options["at"] = subject.condition or {}
+        return command_line([self.name, *source, *flag_words(options, options_of(inputs))])
 
     def ask(self, fit: object, **options: Any) -> Any:
         """The public result, for a public fit."""

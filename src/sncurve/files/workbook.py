@@ -23,7 +23,7 @@ from ..drawing.canvas import COLOURS, INK, padded
 from ..drawing.figures import Picture
 from ..errors import FitError
 from ..notes import spelled
-from ..report.dossier import CHECKED, Dossier, finding_blocks, heading_of, specimen_table
+from ..report.dossier import CHECKED, Dossier, finding_blocks, specimen_table
 from ..report.headline import NO_VALUES, Headline
 from ..sampling.records import BayesRecord
 
@@ -130,7 +130,7 @@ def workbook(dossier: Dossier) -> bytes:
     if overview := dossier.overview():
         add_sheet(book, "All series", [*opening, dossier.verdict.sentence, *dossier.verdict.reasons, *overview])
     for number, finding in enumerate(dossier.findings, start=1):
-        _finding_sheet(book, number, finding, [] if book.worksheets else opening)
+        _finding_sheet(book, number, finding, [*([] if book.worksheets else opening), dossier.heading_of(finding)])
     if not book.worksheets:
         add_sheet(book, "Design table", [*opening, dossier.verdict.sentence, *dossier.verdict.reasons, NO_VALUES])
     buffer = io.BytesIO()
@@ -142,7 +142,10 @@ def _finding_sheet(book: Any, number: int, finding: Finding, opening: Sequence[s
     from openpyxl.drawing.image import Image
 
     shown = finding_blocks(finding)
-    blocks: list[Block] = [*opening, heading_of(finding), *(block for block in shown if not isinstance(block, Picture))]
+    blocks: list[Block] = [
+        *opening,
+        *(block for block in shown if not isinstance(block, Picture)),
+    ]
     if not finding.verdict.problems:
         blocks += ["The numbers in full:", finding.table]
     sheet = add_sheet(book, f"{number} {DECISIONS[finding.decision].title}"[:31], blocks)

@@ -14,6 +14,7 @@ from ..atomic import Content, check_writable, pieces_of, refuse_overwriting, wri
 from ..errors import DataError, warn
 from ..files.outputs import file_stem
 from ..reading.questions import listed
+from ..report.page import is_pdf
 
 FIT_FILES = ("fit.nc", "report.html", "design_curve.csv", "results.xlsx", "sn_curve.png", "sn_curve.svg")
 # In a group's folder, what `--resume` needs.
@@ -31,9 +32,13 @@ _PATIENCE_SECONDS = 600
 
 
 def prepare(name: str, inputs: Iterable[str | None] = ()) -> Path:
-    """Make the folder, and find out now, not after the sampling, whether its files can be replaced."""
-    if Path(name).suffix.lower() in (".pdf", ".html", ".xlsx", ".nc", ".csv") and not Path(name).is_dir():
-        raise DataError(f"--out names a folder here, which gets all the files. Give one such as {Path(name).stem}.")
+    """Make the folder, and find out before the sampling whether its files can be replaced. A PDF is written alone."""
+    if is_pdf(name):
+        _make(Path(name).parent)
+        check_writable([Path(name)])
+        return Path(name)
+    if Path(name).suffix.lower() in (".html", ".xlsx", ".nc", ".csv") and not Path(name).is_dir():
+        raise DataError(f"--out names a PDF, or a folder for all the files, such as {Path(name).stem}.")
     folder = _make(Path(name))
     results = [path for path in _results_in(folder) if not path.match(_TO_FILL_IN)]
     refuse_overwriting(inputs, results)

@@ -1,8 +1,6 @@
 """The request for a fit, which Python, the command line and the page all build. Its fields are named as flags are."""
 
 import os
-import shlex
-import subprocess
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -25,13 +23,12 @@ from ..models import RELATIONSHIPS
 from ..models.distributions import DISTRIBUTIONS
 from ..models.relationships.two_slope import HAIBACH
 from ..notes import Remedy
-from ..options import declare, flag_of, given_in, options_of
+from ..options import command_line, declare, flag_of, flag_words, given_in, options_of
 from ..priors.ranges import PriorLike, as_prior
-from ..reading.cells import shown
 from ..reading.numerals import typed_number, typed_pair, typed_range, typed_whole
 from ..reading.options import Column, as_options, column_option
 from ..reading.sources import Upload
-from ..report.analysis import Cover
+from ..report.analysis import PAPERS, Cover
 from ..sampling.draws import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
 from ..sampling.engines import ENGINES
 from ..studies.earlier import prior_from
@@ -208,6 +205,7 @@ class FitRequest(BasisOptions):
         "About", "a field such as Customer=ACME", typed_pair, shape="mapping", metavar="KEY=VALUE", default={}
     )
     logo: Upload | None = _cover("Logo", "a PNG, JPEG or SVG picture", metavar="FILE")
+    paper: str | None = _cover("Paper", "of a PDF: %(choices)s (default: a4)", choices=PAPERS, metavar="SIZE")
     # Further members of an average.
     extra: Members = ()
     # Whether to stop at the best fit by maximum likelihood, as a ranking does.
@@ -220,7 +218,7 @@ class FitRequest(BasisOptions):
     @property
     def cover(self) -> Cover:
         title = f"S-N analysis of {self.source.name}" if isinstance(self.source, Upload) else Cover.title
-        return Cover(self.title or title, self.about, self.logo and self.logo.content)
+        return Cover(self.title or title, self.about, self.logo and self.logo.content, paper=self.paper or Cover.paper)
 
     def opened(self) -> Any:
         """The source, ready to be read from its start."""
@@ -294,37 +292,6 @@ def _loaded(given: Any) -> Any:
     return load(given) if isinstance(given, str | PathLike) else given
 
 
-def flag_words(options: Mapping[str, Any]) -> list[str]:
-    """The words of a command that give these options."""
-    words = []
-    for name, given in options.items():
-        flag = flag_of(name)
-        if name in options_of(FitRequest) and options_of(FitRequest)[name].shape == "list":
-            words += [flag, *map(_text, given)]
-            continue
-        for value in given.items() if isinstance(given, Mapping) else several(given):
-            if isinstance(value, bool) and name not in ("runout_value", "left_value"):
-                # --no-departures is the one flag that switches something off.
-                wanted = not value if name == "departures" else value
-                if wanted:
-                    words.append(flag)
-            else:
-                text = _text(value)
-                words += [f"{flag}={text}"] if text.startswith("-") else [flag, text]
-    return words
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"{value[0]}={':'.join(map(_text, several(value[1])))}"
-    return shown(value) if isinstance(value, float) else str(value)
-
-
-def command_line(words: Sequence[str]) -> str:
-    """A command that this machine's shell takes as printed."""
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["sncurve", *words])
-
-
 def in_flags(remedy: Remedy) -> str:
     """A remedy as the command line spells it."""
     if list(remedy.options.values()) == [None]:
@@ -335,7 +302,7 @@ def in_flags(remedy: Remedy) -> str:
 def _in_prose(options: Mapping[str, Any]) -> str:
     """Headings and words are always quoted, so that they stand out in a sentence."""
     quote = '"' if os.name == "nt" else "'"
-    words = flag_words(options)
+    words = flag_words(options, options_of(FitRequest))
     return " ".join(
         f"{quote}{word}{quote}" if word.isalpha() and word != "inf" else command_line([word]).removeprefix("sncurve ")
         for word in words
@@ -345,7 +312,11 @@ def _in_prose(options: Mapping[str, Any]) -> str:
 def command_of(request: FitRequest) -> str:
     # How it was run changes no result, and the report shows its own title and fields.
     options = {
-        name: value for name, value in given_in(request).items() if name not in (*HOW_TO_RUN, "title", "about", "logo")
+        name: value
+        for name, value in given_in(request).items()
+        if name not in (*HOW_TO_RUN, "title", "about", "logo", "paper")
     }
-    words = flag_words(options | {"seed": request.seed} | given_in(as_options(request.read_options)))
+    words = flag_words(
+        options | {"seed": request.seed} | given_in(as_options(request.read_options)), options_of(FitRequest)
+    )
     return command_line(["fit", request.source.path or request.source.name, *words])

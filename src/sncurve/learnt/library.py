@@ -67,8 +67,11 @@ class Mixture:
         return np.vstack([c + part @ root.T for c, root, part in zip(self.centres, self.roots, parts, strict=True)])
 
 
-# The weight of the kind of curve that stands for any material, and the further SDs of its log slope and log scatter.
-_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.15, 0.5, 1.2
+# The kind of curve that is unlike any library: its weight, and how far its log slopes and its log scatter lie above
+# the usual ones. benchmarks/odd_series.py measures what they cover and what they cost.
+_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.015, 0.7, 2.2
+# Small series cannot show their lower tail, so this much of the weight goes to the longest one, Weibull's.
+_LONG_TAIL = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,14 +177,17 @@ def scattering_as(library: LibraryRecord, distribution: str | None) -> LibraryRe
 
 
 def giving_way(library: LibraryRecord) -> LibraryRecord:
-    """The library with one more kind of curve, so wide that tests unlike all the others can pick it."""
+    """The library with room for tests that are unlike it: one more kind of curve, and a longer lower tail."""
     own, usual = library.shapes, shipped().shapes
     centre = usual.weights @ usual.centres
     scale = np.tensordot(usual.weights, usual.scales, 1) + np.cov(usual.centres.T, aweights=usual.weights)
-    scale[:-1, :-1] += _ANY_SLOPE**2
-    scale[-1, -1] += _ANY_SCATTER**2
+    scale[:-1, :-1] += _ANY_SLOPE**2 / 2
+    centre[:-1] += _ANY_SLOPE
     # Too much scatter is the unsafe way for tests to be unlike the library.
     centre[-1] += _ANY_SCATTER
     weights = np.append((1 - _ANY_WEIGHT) * own.weights, _ANY_WEIGHT)
     shapes = Mixture(weights, np.vstack([own.centres, centre]), np.vstack([own.scales, scale[None]]), own.df)
-    return replace(library, shapes=shapes)
+    weibull = scattering_as(library, "weibull").error_weights
+    return replace(
+        library, shapes=shapes, error_weights=(1 - _LONG_TAIL) * library.error_weights + _LONG_TAIL * weibull
+    )

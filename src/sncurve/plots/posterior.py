@@ -147,16 +147,6 @@ def plot_ranks(draws: Named, ax: Axes) -> None:
     ax.set_xticks(np.arange(chains) + 0.48, [f"Chain {i + 1}" for i in range(chains)])
 
 
-def plot_traces(named: Named, ax: Axes) -> None:
-    """Each USP's draws in order, with a colour for each chain."""
-    names, theta = _unit(named)
-    draws = np.arange(theta.shape[1])[thinned(theta.shape[1], 300)]
-    for i, chain in enumerate(theta):
-        ax.plot(draws, chain[draws] - np.arange(len(names)), color=colour(i), lw=0.5, alpha=0.7)
-    ax.set_yticks(0.5 - np.arange(len(names)), names)
-    ax.set(xlabel="Draw", xlim=(0, theta.shape[1]), ylim=(1 - len(names), 1))
-
-
 def plot_pairs(named: Named, diverging: Array, ax: Axes) -> None:
     """Each pair of USPs, with any divergent draws marked."""
     names, theta = _unit(named)

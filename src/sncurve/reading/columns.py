@@ -93,13 +93,13 @@ def _measured(table: Table, free: list[int]) -> list[int]:
     return [i for i in free if table.is_numeric(i) and not is_serial(table.values(i))]
 
 
-def _which(table: Table, role: str, columns: list[int]) -> Ask:
-    """The likeliest column comes first."""
+def _which(table: Table, role: str, columns: list[int], ranked: bool = False) -> Ask:
+    """They are `ranked` if the file has evidence for the first."""
     named = [
         f"{table.heading(i)!r} ({listed([shown(cell) for cell in table.cells(i)[:3]])}, ...)" for i in columns[:10]
     ]
     choices = [(f"the {role} is {table.heading(i)!r}", {role: table.name(i)}) for i in columns[:3]]
-    return Ask(f"{' and '.join(named)} could each be the {role}. Choose one with `{role}=`.", choices)
+    return Ask(f"{' and '.join(named)} could each be the {role}. Choose one with `{role}=`.", choices, ranked=ranked)
 
 
 def _unknown(table: Table, roles: list[str], choices: Choices) -> Ask:
@@ -109,6 +109,7 @@ def _unknown(table: Table, roles: list[str], choices: Choices) -> Ask:
         f"Cannot tell where to find the {' or the '.join(roles)}.{verdict} {table.listing()} Row {row.number} reads: "
         f"{listed(list(map(shown, row.cells)), 12)}. Give {' and '.join(f'`{role}=`' for role in roles)}.",
         choices,
+        ranked=False,
     )
 
 
@@ -150,7 +151,7 @@ def _cycles(table: Table, free: list[int], roles: dict[str, int]) -> int:
         return found[0]
     if found:
         # A life to failure is longer than one to a first crack.
-        raise _which(table, "cycles", sorted(found, key=lambda i: -np.nansum(table.values(i))))
+        raise _which(table, "cycles", sorted(found, key=lambda i: -np.nansum(table.values(i))), ranked=True)
     lives = [i for i in numeric if i not in named and headers.score(table.heading(i), "stress") < 2]
     likely = _pairs(table, named, lives)
     only_symbols = all(headers.score(table.heading(i), "stress") == 1 for i in named)
@@ -219,7 +220,8 @@ def _stress(table: Table, free: list[int], roles: dict[str, int]) -> int:
         if unsupported and len(found) < 2:
             raise _unknown(table, ["stress"], _as_stress(table, found))
     if len(found) > 1:
-        raise _which(table, "stress", sorted(found, key=lambda i: (*likelihood(i), i)))
+        found.sort(key=likelihood)
+        raise _which(table, "stress", found, ranked=likelihood(found[0]) != likelihood(found[1]))
     if found:
         return found[0]
     if len(falling) == 1 and table.headings and trends[falling[0]] < -0.6:

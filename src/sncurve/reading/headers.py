@@ -22,7 +22,7 @@ from .vocabulary import (
 ROLES = ("stress", "cycles", "cycles_upper", "status", "count")
 
 
-_STRESS_SYMBOL = re.compile(r"(delta |d|δ)?(s|sigma|σ|eps|epsilon|ε) ?(a|max|o|r|range|eq)?|(log|log10|ln|lg) ?s")
+_STRESS_SYMBOL = re.compile(r"(delta |d|δ)?(s|sigma|σ|eps|epsilon|ε) ?(a|max|o|r|range|eq)?|(log|log10|ln|lg) ?s|e t?a")
 _STRESS_UNIT = any_of("mpa|gpa|kpa|ksi|psi|mpsi|n mm2")
 _CYCLES_SYMBOL = re.compile(r"((log|log10|ln|lg) ?)?(2 ?)?n ?(f|i|b|r)?")
 _REVERSALS = any_of(r"reversals|2 ?nf?|half ?cycles|halb(zyklen|schwingspiele)|\w*umkehr(ung)?en", "反向|反転")
@@ -147,7 +147,9 @@ def stress_level(heading: str) -> tuple[str, str] | None:
 
 
 def names_strain(heading: str) -> bool:
-    return bool(re.search(r"(?<![a-z])strain|dehnung|ε|(?<![a-z])eps|d[eé]forma", heading.casefold()))
+    return bool(
+        re.search(r"(?<![a-z])strain|dehnung|ε|(?<![a-z])eps|d[eé]forma|^e_(t|p|e|pl|el)?a\b", heading.casefold())
+    )
 
 
 def names_reversals(heading: str) -> bool:

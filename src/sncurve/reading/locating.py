@@ -12,6 +12,7 @@ from .cells import Cell, Row, shown
 from .numerals import numeral, split_mark
 from .questions import listed
 from .table import Table
+from .typed import with_blank_statuses
 from .vocabulary import summary_kind
 
 _NO_ROWS = "No rows with a stress and a life were found. The table needs a row for each specimen."
@@ -64,6 +65,10 @@ def _next_table(rows: list[Row], separator: str | None, notes: list[str], locate
     if not body:
         raise DataError(_NO_ROWS)
 
+    if separator and (padded := with_blank_statuses(body)):
+        body = padded
+        if headings and len(headings) == len(body[0].cells) - 1:
+            headings = [*headings, "Status"]
     width = len(headings) if headings is not None else Counter(len(row.cells) for row in body).most_common(1)[0][0]
     body = [_fit(row, width, separator) for row in body]
     if separator is None:
@@ -205,7 +210,7 @@ def _has_plain_number(row: Row) -> bool:
 
 def _without_unit(cell: Cell) -> Cell:
     number, mark = split_mark(cell)
-    return number if mark and mark[0] not in "([" and headers.is_unit(mark) else cell
+    return number if mark == "±" or (mark and mark[0] not in "([" and headers.is_unit(mark)) else cell
 
 
 def is_comment(row: Row) -> bool:

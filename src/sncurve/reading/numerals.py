@@ -12,7 +12,9 @@ from ..errors import DataError
 from .cells import Cell
 from .questions import Ask
 
-_PARTS = re.compile(r"(>=?|≥)?\s*([+-]?)([0-9.,' ]{1,40}?)(?:\s*(?:[eE]|[x×*·]\s*10\s*\^)([+-]?[0-9]{1,3}))?\s*(\+?)")
+_PARTS = re.compile(
+    r"(>=?|≥)?\s*([+-]?)([0-9.,' ]{1,40}?)(?:\s*(?:[eE]|[dD](?=[+-])|[x×*·]\s*10\s*\^)([+-]?[0-9]{1,3}))?\s*([+-]?)"
+)
 # The commonest number in a long file. It can have no other reading, since its point is not before three digits.
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]{1,15}\.(?:[0-9]{1,2}|[0-9]{4,20})")
 _ASCII = str.maketrans({"’": "'", "−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
@@ -59,7 +61,9 @@ def _written(cell: str) -> Numeral | None:
     parts = _PARTS.fullmatch(re.sub(r"^(>?\s*)10\^", r"\g<1>1e", text))
     if not parts or not any(character.isdigit() for character in parts[3]):
         return None
-    more, sign, digits, exponent, plus = parts.groups()
+    more, sign, digits, exponent, last = parts.groups()
+    # Accounting systems write the minus sign last.
+    sign = "-" if last == "-" else sign
     readings = []
     for mark, form in _FORMS.items():
         match = form.fullmatch(digits)
@@ -69,7 +73,7 @@ def _written(cell: str) -> Numeral | None:
         readings.append(float(f"{sign}{plain}e{exponent or 0}") if valid else None)
     if readings == [None, None]:
         return None
-    return Numeral(readings[0], readings[1], bool(more or plus), "," in digits)
+    return Numeral(readings[0], readings[1], bool(more) or last == "+", "," in digits)
 
 
 def split_mark(cell: Cell) -> tuple[Cell, str]:
@@ -152,14 +156,18 @@ _WORD = re.compile(r"\d{1,3}(?:\s\d{3})*?\s0\d\d(?:\s000)*(?!\S)|\S+\s*[x×*·]\
 
 def typed_number(text: str) -> float:
     """One number, written as "2e6", "2 000 000", "10,000,000", "10^7" or "97,7"."""
-    with suppress(ValueError):
-        return float(text)
+    # Nobody types such zeros as decimals, but many do as thousands.
+    if not re.fullmatch(r"[1-9]\d{0,2}\.000|[1-9]\d{1,2}\.\d00", text.strip()):
+        with suppress(ValueError):
+            return float(text)
     found = numeral(text.strip())
     if found is None or found.open_ended:
         raise DataError(f"{text!r} is not a number. Write it like 2e6, 2 000 000 or 0.5.")
     readings = [each for each in dict.fromkeys(found[:2]) if each is not None]
     if len(readings) > 1:
-        raise DataError(f"{text!r} could be {readings[0]:g} or {readings[1]:g}. Write it with no comma.")
+        raise DataError(
+            f"{text!r} could be {readings[0]:g} or {readings[1]:g}. Write it with no mark between the thousands."
+        )
     return readings[0]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, several
 from ..errors import DataError
 from .cells import Cell, shown
-from .evidence import lead, surely_stopped
+from .evidence import at_stop, lead, surely_stopped
 from .headers import flag_meaning
 from .numerals import numeral
 from .questions import Answers, Ask, listed
@@ -155,9 +155,9 @@ class Status:
             raise DataError(f"`runout_value={runout_value!r}` does not occur in {self.heading!r}, which holds {holds}.")
         strays = [label for label in others if meaning(label) is False]
         if not strays and len(self.present) > 2 and runouts and not (self.intervals and "2" in self.present):
-            # Among several kinds of failure, a third code or a label on tests as long as the runouts is in doubt.
+            # Among several kinds of failure, a label on tests as long as the runouts is in doubt.
             shortest = self.lives[self.among(runouts)].min()
-            strays = [x for x in others if numeral(x) or self.lives[self.keys == x].min() >= shortest]
+            strays = [x for x in others if self.lives[self.keys == x].min() >= shortest]
             if len(strays) == len(self.present) - len(runouts):
                 del strays[0]  # some label has to mean a failure
         if strays:
@@ -213,6 +213,12 @@ class Status:
             runouts = no if says else yes
             chance = lead(self.among(runouts), self.lives)
             size = self.among(runouts).sum()
+            if size == len(self.lives) > 3 and not loose and not at_stop(self.lives).any():
+                raise Ask(
+                    f"By {self.heading!r}, no specimen failed, yet none ends at a stop count. If "
+                    f"{self.quoted(runouts[0])} marks a failure, say what would mark a runout, with `runout_value=`.",
+                    [("every specimen failed", {"runout_value": int(says)})],
+                )
             needs_support = loose or (says and not set(no) & (NO | {"f"}))
             supported = chance > 0.7 or not size
             contradicted = chance < 0.3 and size > 1

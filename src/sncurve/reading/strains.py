@@ -24,8 +24,8 @@ from .reader import warned
 from .sources import File, Input
 from .table import Table
 
-_PLASTIC = re.compile(r"plast|inelast|(ε|eps\w*?)_?a?,?_?p", re.IGNORECASE)
-_OTHER_PART = re.compile(r"elast|(ε|eps\w*?)_?a?,?_?e(l|\b)|mean|mittel|rate|ratio|modul", re.IGNORECASE)
+_PLASTIC = re.compile(r"plast|inelast|(ε|eps\w*?|^e(?=_))_?a?,?_?p", re.IGNORECASE)
+_OTHER_PART = re.compile(r"elast|^e_el?a|(ε|eps\w*?)_?a?,?_?e(l|\b)|mean|mittel|rate|ratio|modul", re.IGNORECASE)
 # Each unit of strain as a fraction, and how a heading shows it.
 STRAIN_UNITS = {"%": 0.01, "mm/mm": 1.0, "mm/m": 1e-3, "microstrain": 1e-6}
 _WRITTEN = {
@@ -119,6 +119,19 @@ def _fraction_of(heading: str, amplitudes: Array, stated: str | None) -> float:
     return factor
 
 
+def _check_size(heading: str, strains: Array, data: SNData, factor: float) -> None:
+    """Ask about strains well above the curve of a metal that is both very strong and very ductile."""
+    reversals = 2 * cycles_per_unit(data.cycles_label) * np.maximum(data.cycles, 0.5)
+    if np.median(strains / (0.02 * reversals**-0.08 + 1.5 * reversals**-0.5)) > 1.3:
+        units = [name for name, each in STRAIN_UNITS.items() if factor / 100 <= each <= factor]
+        raise Ask(
+            f"By {heading!r}, a specimen lasted {reversals[-1] / 2:,.0f} cycles at a strain amplitude of "
+            f"{strains[-1]:.2%}, which ordinary metals cannot. Correct the strains, or state their unit with `unit=`.",
+            [(f"they are in {each}", {"unit": each}) for each in units],
+            ranked=False,
+        )
+
+
 def _numbers(reading: Reading, column: int) -> Array:
     """A column that may have gaps."""
     table = reading.table
@@ -130,12 +143,15 @@ def _numbers(reading: Reading, column: int) -> Array:
 
 def _amplitudes(reading: Reading, column: int) -> Array:
     heading = reading.table.heading(column)
-    if (kind := stress_kind(heading)) is None:
+    if (kind := stress_kind(heading) or reading.options.stress_is) is None:
         raise Ask(
-            f"The heading {heading!r} does not say whether it is an amplitude or a range. Add that word to it, or "
-            f"leave "
-            "the column out with `ignore=`.",
-            [(f"{heading!r} is not needed", {"ignore": [reading.table.name(column)]})],
+            f"The heading {heading!r} does not say whether it is an amplitude or a range. Add that word to it. "
+            "If it is what the strain is, say so with `stress_is=`; or leave the column out with `ignore=`.",
+            [
+                (f"it is the {reading.data.stress_is} too", {"stress_is": reading.data.stress_is}),
+                (f"{heading!r} is not needed", {"ignore": [reading.table.name(column)]}),
+            ],
+            ranked=False,
         )
     return _numbers(reading, column) / (2 if kind == "range" else 1)
 
@@ -185,10 +201,13 @@ def _interpreted(interpret: Callable[[Options], Reading], modulus: float, option
             f"The heading {heading!r} does not say whether the strain is an amplitude or a range, which is twice as "
             "much. Say so with `stress_is='amplitude'` or `stress_is='range'`.",
             [(f"it is the {kind}", {"stress_is": kind}) for kind in ("amplitude", "range")],
+            ranked=False,
         )
     strains = data.stress / (2 if data.stress_is == "range" else 1)
     factor = _fraction_of(heading, strains, options.unit)
     strains = factor * strains
+    if options.unit is None:
+        _check_size(heading, strains, data, factor)
     unit = next(name for name, each in STRAIN_UNITS.items() if each == factor)
     told = (
         f"{heading!r} is read as the total strain {data.stress_is} in {unit}. Every answer is a strain amplitude in "

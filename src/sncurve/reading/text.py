@@ -1,18 +1,20 @@
 """From a text file's bytes to rows of cells. The text may be HTML or Excel's old XML, saved under a workbook's name."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterator
+from functools import partial
 from html.parser import HTMLParser
 from itertools import islice
+
+import chardet
 
 from ..data.dataset import MAX_SPECIMENS, check_size
 from ..errors import DataError
 from .cells import INVISIBLE, MAX_COLUMNS, Row, Sheet, filled_rows
 from .grid import Appearance
 from .numerals import numeral
-from .vocabulary import is_east_asian_header
+from .typed import split_at_spaces
 
 
 def read_markup(text: str) -> Sheet:
@@ -75,13 +77,10 @@ class _Tables(HTMLParser):
 
 # Room for titles, comments and a header on top of the specimens.
 _MAX_ROWS = MAX_SPECIMENS + 1000
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# What spreadsheets and test machines write. Digits are the same in each code page, so a wrong guess
+# can only garble a label.
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_ENCODINGS = (*_UNICODE, "cp1252", "cp932", "gb18030", "big5")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r\r\n|\n|\r|$)")
 _HAS_DIGIT = re.compile(r"\d")
@@ -98,26 +97,17 @@ def read_text(content: bytes, encoding: str | None, may_be_one_column: bool = Fa
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
     """The text, and the name of its encoding."""
-    marked = encoding or next((name for bom, name in _BOMS if content.startswith(bom)), None)
-    head = content[:2000]
-    if marked is None and head.count(0) > len(head) // 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    # Digits and separators are the same in every legacy code page, so a wrong guess can only garble a label.
-    for name in [marked] if marked else ["utf-8", *_east_asian(head), "cp1252", "latin-1"]:
-        try:
-            text = content.decode(name)
-        except UnicodeError:
-            continue
-        except (LookupError, ValueError):
-            raise DataError(f"Unknown encoding {name!r}. Try one such as 'cp1252' or 'shift_jis'.") from None
-        if "\0" not in text.rstrip("\0"):
-            return text.rstrip("\0"), name.removesuffix("-sig").upper()
-    raise DataError("The file is not readable text or a workbook. Save it as CSV, or give `encoding=`.")
-
-
-def _east_asian(head: bytes) -> list[str]:
-    """The Chinese and Japanese code pages in which the file starts with known headings."""
-    return [name for name in ("gb18030", "cp932", "big5") if is_east_asian_header(head.decode(name, errors="ignore"))]
+    detect = partial(chardet.detect, max_bytes=len(content) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    name = encoding or detect(content)["encoding"]
+    try:
+        text = content.decode(name, errors="strict" if encoding else "replace").rstrip("\0") if name else "\0"
+    except UnicodeError:
+        text = "\0"
+    except (LookupError, ValueError):
+        raise DataError(f"Unknown encoding {name!r}. Try one such as 'cp1252' or 'shift_jis'.") from None
+    if "\0" in text:
+        raise DataError("The file is not readable text or a workbook. Save it as CSV, or give `encoding=`.")
+    return text, str(name).removesuffix("-sig").upper()
 
 
 def _split(text: str, may_be_one_column: bool) -> tuple[list[Row], str]:
@@ -186,9 +176,7 @@ def _find_separator(lines: list[str]) -> str:
 
 def _parse(lines: list[tuple[int, str]], separator: str) -> Iterator[Row]:
     if separator == " ":
-        for number, line in lines:
-            cells = re.findall(r'"[^"]*"|(?:>=?[ ]+)?[^ \t\r\n]+', line[:100_000])
-            yield Row(number, [cell.strip('"') for cell in cells])
+        yield from split_at_spaces(lines)
         return
     # A quote in a comment must not swallow the lines after it.
     texts = (line.replace('"', "") if _comment(line) and line.count('"') % 2 else line for _, line in lines)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, several, significant
 from ..data.terms import LIVES_STATED
-from ..data.units import cycles_per_unit
+from ..data.units import cycles_per_unit, stress_kind
 from ..errors import DataError
 from ..notes import STRAIN_LIFE, Message, choice
 from . import headers
@@ -104,6 +104,8 @@ def unmarked(table: Table, roles: dict[str, int]) -> tuple[Table, dict[str, int]
             if unit not in heading:
                 heading = f"{heading} [{unit}]".strip()
             table = table.with_column(column, heading, cells)
+        elif role == "stress" and set(marks) == {"±"} and stress_kind(heading) in (None, "amplitude"):
+            table = table.with_column(column, heading if stress_kind(heading) else f"Amplitude: {heading}", cells)
         elif role == "cycles" and any(marks):
             table, roles = _with_marks_read(table, roles, heading, cells, marks)
     return table, roles

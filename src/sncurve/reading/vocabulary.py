@@ -43,7 +43,9 @@ STRESS = any_of(
 NOT_STRESS = any_of(
     r"ratio|\w*verhaltnis|mean|mittel\w*|residual|cluster|rate|yield|ultimate|tensile strength|concentration|number|no|"
     r"id|min|minimum|lower|valley|unter\w+|type|unit|units|inspection|passed|frequency|level no|rapport|moyenne|"
-    "relacion|media|medio|rapporto|minimale?|minim[ao]",
+    "relacion|media|medio|rapporto|minimale?|minim[ao]|"
+    # A material's properties.
+    r"ys|uts|rm|rp ?0? ?2|reh|proof|streckgrenze|dehngrenze|zugfestigkeit|hardness|modulus",
     "比|平均|最小|残余|残留|集中|速率|速度",
 )
 CYCLES = any_of(
@@ -110,7 +112,8 @@ VOID = any_of(
     r"(?:^|(?<=test )|(?<=is )|(?<=was )|(?<=essai ))(?:void(?! (?:at|in|on|near)\b)|nul[ao]?)|voided|invalid\w*|"
     r"(?:not|non|no|pas|nicht) (?:val[ia]\w+|gultig|werten|gewertet)|ungultig\w*|discard(?:ed)?|exclude[d]?|exclue?|"
     r"a exclure|escluso|excluid[ao]|do not use|rejected|verworfen|annulee?|anulad[ao]|annullat[ao]|descartad[ao]|"
-    r"scartat[ao]",
+    r"scartat[ao]|(?:grip|clamp)\w* (?:failure|fracture|break)|(?:fail|broke|fracture)\w* (?:in|at) (?:the )?"
+    r"(?:grip|clamp)\w*|(?:ein)?spannbruch",
     "无效|無效|無効|作废",
 )
 # The heading of a column that says of each test whether it counts.
@@ -136,7 +139,3 @@ def summary_kind(cell: Cell) -> str | None:
     """What a row is, if this cell labels it as a summary of others."""
     text = " ".join(words(cell)) if isinstance(cell, str) else ""
     return next((kind for kind, labels in _SUMMARIES.items() if text and re.fullmatch(labels, text)), None)
-
-
-def is_east_asian_header(text: str) -> bool:
-    return bool(re.search(_EAST_STRESS, text) or re.search(_EAST_LIFE, text))

@@ -19,6 +19,7 @@ from ..fits.several import GroupFits, JointFit
 from ..results import kept_with, record_of
 from ..studies.sensitivity import Sensitivity
 
+PAPERS = {"a4": "A4", "letter": "Letter"}
 _MOST_BYTES = 5 * 2**20
 _SIGNATURES = {
     rb"\x89PNG": "png",
@@ -37,10 +38,13 @@ class Cover:
     about: Mapping[str, object] = field(default_factory=dict)
     logo: bytes | None = None
     command: str = ""
+    paper: str = "a4"
 
     def __post_init__(self) -> None:
         if not isinstance(self.about, Mapping):
             raise DataError("about must map names to text, as in {'Customer': 'ACME'}.")
+        if self.paper not in PAPERS:
+            raise DataError(f"`paper=` is 'a4' or 'letter', not {self.paper!r}.")
         if self.logo is not None:
             _kind(self.logo)
 

@@ -16,7 +16,6 @@ from ..fits.series import BayesFit
 from ..fits.several import public
 from ..ml.estimate import MLRecord
 from ..ml.ranking import RankingRecord
-from ..plots.posterior import free_usps, plot_energy, plot_pairs, plot_traces
 from ..plots.priors import plot_prior_posterior, plot_prior_predictive
 from ..results import record_of
 from ..sampling.records import BayesRecord
@@ -102,34 +101,13 @@ def _priors(fit: BayesRecord) -> list[Block | Picture]:
     return blocks
 
 
-def _sampler(post: BayesRecord) -> list[Block | Picture]:
-    lead, checks = post.lead, ["draws", "r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi"]
+def _sampler(post: BayesRecord) -> list[Block]:
+    checks = ["draws", "r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi"]
     rows = [member.checks.table()[checks].tail(1).set_axis([member.name]) for member, _ in post.members]
-    blocks: list[Block | Picture] = [
+    return [
         "The curves were drawn by independent random walks, called chains. They agree if R-hat is below 1.01, there "
         "are enough draws if both effective sample sizes (ESS) exceed 400, and no curve was out of reach if there "
         "are no divergences and E-BFMI exceeds 0.3.",
         pd.concat(rows).rename_axis("model"),
-        picture(
-            partial(plot_traces, free_usps(lead)),
-            f"The chains of {lead.name}. They should cover one another.",
-            (7.5, 3.2),
-        ),
+        "The diagnostic report has plots of the chains.",
     ]
-    if lead.free.sum() > 1:
-        blocks.append(
-            picture(
-                partial(plot_pairs, free_usps(lead), lead.draws.statistics["diverging"]),
-                "Pairs of parameters. Any divergences are orange.",
-                (4.9, 4.2),
-            )
-        )
-    if lead.problems:
-        blocks.append(
-            picture(
-                partial(plot_energy, lead.draws.statistics["energy"]),
-                "The two should be about equally wide.",
-                (4.9, 4.2),
-            )
-        )
-    return blocks

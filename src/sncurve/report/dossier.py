@@ -16,11 +16,12 @@ from ..drawing.figures import Picture, laid_out, render
 from ..fits.several import GroupFits, public
 from ..kinds.part import PartRecord
 from ..notes import Verdict, doubt
+from ..options import command_line, flag_words
 from ..results import record_of
 from ..version import software
-from .analysis import Analysis
+from .analysis import Analysis, Cover
 from .headline import Headline
-from .writing import Document, Section, write_page
+from .writing import Document, Inputs, Section, write_page, write_pdf
 
 
 def python_of(analysis: Analysis) -> list[str]:
@@ -86,7 +87,13 @@ class Dossier:
 
     @cached_property
     def figure(self) -> Any:
-        return next((_figure_of(each) for each in self.findings if is_drawn(each)), None)
+        return self._drawn and _figure_of(self._drawn)
+
+    @property
+    def _drawn(self) -> Finding | None:
+        """The latest answer that has a plot. What tests showed comes before what a plan foresaw."""
+        drawn = sorted(filter(is_drawn, self.findings), key=lambda each: DECISIONS[each.decision].takes != "nothing")
+        return drawn[-1] if drawn else None
 
     @cached_property
     def png(self) -> bytes | None:
@@ -114,7 +121,7 @@ class Dossier:
         return Document(
             subject=" ".join(terms),
             verdict=self.verdict,
-            plot=Picture(self.png, self.findings[0].sentence) if self.png else None,
+            plot=Picture(self.png, self._drawn.sentence) if self.png and self._drawn else None,
             answer=[],
             assumptions=[note for each in self.findings for note in each.verdict.assumptions],
             origin="; ".join(origins) or "The inputs that are listed in this report",
@@ -127,34 +134,67 @@ class Dossier:
         verdict = self.verdict
         for each in self.findings:
             added = [reason for reason in each.verdict.reasons if not any(reason in known for known in verdict.reasons)]
-            verdict += [doubt(reason.kind, f"{heading_of(each)}: ", reason) for reason in added]
+            verdict += [doubt(reason.kind, f"{self.heading_of(each)}: ", reason) for reason in added]
         return verdict
 
     def page(self) -> bytes:
         """The report."""
+        return write_page(*self._report())
+
+    def pdf(self) -> bytes:
+        """The report, for signing."""
+        return write_pdf(*self._report())
+
+    def _report(self) -> tuple[Document, Cover]:
         document = self.document()
         shown = [each for each in self.findings if each.sentence not in _sentences(document.answer)]
-        answers: list[Section] = [(heading_of(each), [each.sentence]) for each in shown]
-        details = [(f"{heading_of(each)}, in detail", finding_blocks(each)) for each in self.findings]
+        details = [(f"{self.heading_of(each)}, in detail", finding_blocks(each)) for each in self.findings]
         whole = replace(
             document,
             verdict=self.whole_verdict,
-            unmet=[each.sentence for each in self.findings if DECISIONS[each.decision].exit_status(each)],
-            answer=[*document.answer, *answers],
+            unmet=[
+                f"{self.heading_of(each)}: {each.sentence}"
+                for each in self.findings
+                if DECISIONS[each.decision].exit_status(each)
+            ],
+            findings=tuple((self.heading_of(each), [each.sentence, self._inputs_of(each)]) for each in shown),
             assumptions=[*document.assumptions, CHECKED],
             body=[*details, *document.body],
         )
         cover = self.analysis.cover
-        return write_page(whole, replace(cover, command=cover.command or "; ".join(python_of(self.analysis))))
+        steps = [cover.command] if cover.command else python_of(self.analysis)
+        if cover.command and self.analysis.at and " --at " not in cover.command:
+            steps[0] += command_line(flag_words({"at": self.analysis.at}, {})).removeprefix("sncurve")
+        steps += [each.command for each in self.findings if each.command]
+        return whole, replace(cover, command="; ".join(steps))
+
+    def heading_of(self, finding: Finding) -> str:
+        """With whatever tells it from the other answers of its kind."""
+        own = [*finding.series] if len(finding.series) < 3 else []
+        if self.analysis.fit and own == [*self.series][:1] and len(self.series) == 1:
+            own = []
+        alike = [each for each in self.findings if each.decision == finding.decision]
+        for label in dict.fromkeys(label for each in alike for label in each.inputs):
+            words = {each: each.inputs.get(label, "none").partition(", SHA-256")[0] for each in alike}
+            if len(set(words.values())) > 1:
+                own.append(f"{label}: {words[finding]}")
+        title = DECISIONS[finding.decision].title
+        return f"{title} ({'; '.join(own)})" if own else title
+
+    def _inputs_of(self, finding: Finding) -> Inputs:
+        """Those that it shares with the first answer of its kind are given there."""
+        first = next(each for each in self.findings if each.decision == finding.decision)
+        own = {
+            label: words
+            for label, words in finding.inputs.items()
+            if finding is first or first.inputs.get(label) != words
+        }
+        rest = [] if len(own) == len(finding.inputs) else ["Otherwise as above."]
+        return Inputs(" ".join([*(f"{label}: {words}." for label, words in own.items()), *rest]))
 
 
 def _sentences(sections: Sequence[Section]) -> str:
     return " ".join(block for _, blocks in sections for block in blocks if isinstance(block, str))
-
-
-def heading_of(finding: Finding) -> str:
-    title = DECISIONS[finding.decision].title
-    return f"{title} ({'; '.join(finding.series)})" if 0 < len(finding.series) < 3 else title
 
 
 def is_drawn(finding: Finding) -> bool:

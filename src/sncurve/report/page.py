@@ -41,8 +41,9 @@ def report(
     about: Mapping[str, object] | None = None,
     logo: str | PathLike[str] | None = None,
     findings: Iterable[Any] | None = None,
+    paper: str | None = None,
 ) -> Path:
-    """Write one self-contained HTML file whose first page can be signed. It makes no network request.
+    """Write a report whose first page can be signed: a PDF, or one HTML file that makes no network request.
 
     Parameters
     ----------
@@ -50,7 +51,7 @@ def report(
         Or the result of a decision. If it is not to be trusted, the report says so at the top. For a loaded fit,
         whatever you do not give here is as it was saved.
     path : path
-        Replaced only once the new file is complete.
+        A name that ends in .pdf gives a PDF. It is replaced only once the new file is complete.
     title : str
         Shown as plain text.
     reliability, confidence : float
@@ -65,6 +66,8 @@ def report(
         A PNG, JPEG or SVG picture for the first page.
     findings : list, optional
         Results of decisions, such as `spectrum_life` or `contrast`. Each gets a section.
+    paper : "a4" or "letter"
+        For a PDF; A4 by default.
 
     Returns
     -------
@@ -84,7 +87,12 @@ def report(
         analysis = analysis.adding(finding_of(sensitivity, analysis.fit))
     if not isinstance(fit, Fit) and stress is not None:
         raise DataError("stress= is for one series. Report on joint.at(...), or on one group.")
-    return write_atomically(path, dossier_of(analysis).page())
+    dossier = dossier_of(replace(analysis, cover=replace(analysis.cover, paper=paper or analysis.cover.paper)))
+    return write_atomically(path, dossier.pdf() if is_pdf(path) else dossier.page())
+
+
+def is_pdf(path: str | PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".pdf"
 
 
 def dossier_of(analysis: Analysis) -> Dossier:

@@ -89,7 +89,8 @@ class Programme(Dossier):
     @cached_property
     def figure(self) -> Any:
         design = (self.basis.reliability, self.basis.confidence)
-        return laid_out(partial(plot_curves, self.fit, level=None, design=design), (8.5, 4.6))
+        asked = {self.asked.record.data.series: self.asked.fit} if self.asked else {}
+        return laid_out(partial(plot_curves, {**self.fit.series, **asked}, level=None, design=design), (8.5, 4.6))
 
     def table(self) -> pd.DataFrame:
         """Every series' design table, one under another."""

@@ -1,16 +1,20 @@
-"""Turning a document into one HTML page."""
+"""Turning a document into one HTML page, or into a PDF."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from typing import Any
+from importlib import resources
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from ..display import Block, table_html
+from ..display import Block, table_html, table_rows
 from ..drawing.figures import Picture
+from ..errors import DataError
 from ..notes import Verdict, spelled
 from ..version import __version__
 from .analysis import Cover
@@ -18,6 +22,10 @@ from .analysis import Cover
 
 class Code(str):
     """Text to copy as it stands, such as a formula."""
+
+
+class Inputs(str):
+    """What an answer rests on, which is set smaller."""
 
 
 Section = tuple[str, Sequence[Block | Picture]]
@@ -42,6 +50,8 @@ class Document:
     is_signed: bool = True
     # The answers that say no to a requirement. They come first, so that a sound calculation is not taken for a yes.
     unmet: Sequence[str] = ()
+    # Each decision's answer, with its inputs.
+    findings: tuple[Section, ...] = ()
 
 
 @cache
@@ -61,6 +71,7 @@ def templates() -> Any:
     environment.filters["table"] = lambda table: table_html(table.map(_in_words))
     environment.tests["picture"] = lambda block: isinstance(block, Picture)
     environment.tests["code"] = lambda block: isinstance(block, Code)
+    environment.tests["inputs"] = lambda block: isinstance(block, Inputs)
     return environment
 
 
@@ -68,13 +79,68 @@ def _in_words(cell: object) -> object:
     return "unbounded" if isinstance(cell, float) and np.isinf(cell) else cell
 
 
+def _stamp(document: Document) -> str:
+    seed = f", seed {document.made_by['seed']}" if "seed" in document.made_by else ""
+    return f"{date.today()}, sncurve {__version__}{seed}"
+
+
+def _appendix(document: Document) -> list[Section]:
+    versions = pd.DataFrame({"item": list(document.made_by), "value": list(map(str, document.made_by.values()))})
+    return [*document.appendix, ("Seed, engine and versions", [versions])]
+
+
 def write_page(document: Document, cover: Cover) -> bytes:
-    made_by = document.made_by
-    versions = pd.DataFrame({"item": list(made_by), "value": list(map(str, made_by.values()))})
-    stamp = f"{date.today()}, sncurve {__version__}"
-    if "seed" in made_by:
-        stamp += f", seed {made_by['seed']}"
-    appendix = [*document.appendix, ("Seed, engine and versions", [versions])]
     template = templates().get_template("report/report.html")
-    text = template.render(document=document, cover=cover, stamp=stamp, appendix=appendix)
+    text = template.render(document=document, cover=cover, stamp=_stamp(document), appendix=_appendix(document))
     return str(text).encode("utf-8", errors="replace")
+
+
+def write_pdf(document: Document, cover: Cover) -> bytes:
+    """All text reaches the typesetter as data, so none of it is ever taken for markup."""
+    import matplotlib
+    import typst
+
+    files = {"main.typ": (resources.files("sncurve") / "report/templates/report.typ").read_bytes()}
+
+    def stored(image: bytes) -> str:
+        name = f"image-{len(files)}"
+        files[name] = image
+        return name
+
+    def plain(block: Block | Picture) -> dict[str, Any]:
+        if isinstance(block, Picture):
+            return {"kind": "picture", "file": stored(block.png), "text": block.caption, "half": block.half}
+        if isinstance(block, pd.DataFrame):
+            return {"kind": "table", "rows": table_rows(block.map(_in_words))}
+        kinds: dict[type, str] = {Code: "code", Inputs: "inputs"}
+        return {"kind": kinds.get(type(block), "text"), "text": spelled(block)}
+
+    def sections(each: Iterable[Section]) -> list[dict[str, Any]]:
+        return [{"heading": heading, "blocks": list(map(plain, blocks))} for heading, blocks in each]
+
+    verdict = document.verdict
+    content = {
+        "paper": "us-letter" if cover.paper == "letter" else "a4",
+        "title": cover.title,
+        "logo": cover.logo and stored(cover.logo),
+        "about": [[str(name), str(value)] for name, value in cover.about.items()],
+        "subject": f"{document.subject} {_stamp(document)}.",
+        "unmet": list(map(spelled, document.unmet)),
+        "verdict": list(map(spelled, [verdict.sentence, *verdict.reasons])),
+        "tone": "bad" if verdict.problems else "caution" if verdict.doubts else "good",
+        "plot": document.plot and plain(document.plot),
+        "answer": sections(document.answer),
+        "findings": sections(document.findings),
+        "assumptions": list(map(spelled, document.assumptions)),
+        "origin": document.origin or "A table in memory, listed in this report",
+        "command": cover.command,
+        "body": sections(document.body),
+        "appendix": sections(_appendix(document)),
+    }
+    files["content.json"] = json.dumps(content, ensure_ascii=False).encode("utf-8", errors="replace")
+    fonts = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
+    try:
+        # Its type hints lack the documented form that takes several files.
+        return cast(bytes, typst.compile(cast(Any, files), font_paths=fonts))
+    except typst.TypstError as error:
+        raise DataError(f"The PDF cannot be made: {error.message}. If it has a logo, save that as a PNG.") from None
