@@ -25,16 +25,19 @@ INPUTS = {
     "accept": {"required": {"stress": 200, "cycles": 2e5, "slope": 5}},
     "plan": {"expected": "FAT 112", "scatter": 0.1, "required": "FAT 90", "specimens": [3, 6]},
     "woehler": {},
+    "haigh": {"cycles": [2e5], "mean_stress": {"fkm": 0.3}},
+    "assess": {"nodes": {"node": [7, 8], "Stress amplitude (MPa)": [120.0, 180]}, "cycles": 2e5},
     "life": {"spectrum": BLOCK, "damage_sum": 0.5},
 }
 # The same for a curve of strain.
 STRAIN_INPUTS = INPUTS | {
     "value": {"cycles": [2e4], "stress": [0.004]},
+    "assess": {"nodes": {"node": [7, 8], "Strain amplitude (mm/mm)": [0.002, 0.003]}, "cycles": 2e4},
     "accept": {"required": {"stress": 0.002, "cycles": 2e4, "slope": 4}},
     "life": {"spectrum": {"Strain amplitude (mm/mm)": [0.006, 0.004, 0.002], "count": [1, 10, 100]}, "damage_sum": 0.5},
 }
 # These come with a fit, and have tests of their own below.
-OF_THE_JOB = {"weld", "sensitivity"}
+OF_THE_JOB = {"weld", "sensitivity", "modes"}
 
 
 def table(seed, **columns):
@@ -60,6 +63,7 @@ FITS = {
     "strain-life": (lambda: sn.fit_strain_life(sn.example("steel_like_strain"), 208_000, **QUIET), lambda fit: fit),
     "joint": (lambda: sn.fit_joint(two("R", -1, 0.1), *LINE, ratio="R", **QUIET), lambda fit: fit.at(R=-0.5)),
     "condition": (lambda: sn.fit_joint(two("R", -1, 0.1), *LINE, ratio="R", **QUIET).at(R=0.1), lambda fit: fit),
+    "part": (lambda: sn.fit(series("Bracket"), **QUIET).for_part(factors={"surface": (0.8, 0.9)}), lambda fit: fit),
     "groups": (
         lambda: sn.fit_groups(two("Finish", "plain", "peened"), "Finish", learnt=True, **QUIET),
         lambda fit: fit["peened"],
@@ -107,7 +111,9 @@ def test_each_output_names_its_series_and_a_saved_analysis_gives_the_same_number
     if kind == "strain-life":
         tests = pd.read_csv(sn.example("steel_like_strain"), comment="#")
         other = sn.fit_strain_life(tests.assign(Cycles=(0.7 * tests["Cycles"]).round()), 208_000, **QUIET)
-    results = [decided(name, subject, other) for name in INPUTS] if pick else []
+    results = (
+        [decided(name, subject, other) for name in INPUTS if (kind, name) != ("strain-life", "haigh")] if pick else []
+    )
     logo = tmp_path / "logo.svg"
     logo.write_text("<svg xmlns='http://www.w3.org/2000/svg'/>")
     cover = {"title": "Bracket 7", "about": {"Customer": "=ACME"}, "logo": logo}
@@ -156,7 +162,7 @@ def test_report_writes_every_file_again_from_the_saved_analysis_alone(flags, run
     source.unlink()
     run("report", first / "fit.nc", "--out", second)
     files = sorted(path.relative_to(first) for path in first.rglob("[!.]*.*"))
-    assert files == sorted(path.relative_to(second) for path in second.rglob("*.*"))
+    assert files == sorted(path.relative_to(second) for path in second.rglob("[!.]*.*"))
     for file in (file for file in files if file.suffix in (".html", ".csv", ".xlsx")):
         assert text_of(first / file) == text_of(second / file), file
     assert "slipped in the grip" in text_of(second / "report.html")

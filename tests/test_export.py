@@ -17,7 +17,7 @@ def test_pylife_gives_the_same_lives_also_below_its_knee(p):
         [400.0, 250, 80],
     )
     for fit, tolerance in ((post.ml, 1e-6), (post, 0.02)):
-        theirs = sn.to_pylife(fit).woehler.cycles(np.array(stress), failure_probability=p)
+        theirs = sn.to_pylife(fit, stress_is="amplitude").woehler.cycles(np.array(stress), failure_probability=p)
         np.testing.assert_allclose(theirs, fit.life_quantile(p, stress)["estimate"], rtol=tolerance)
 
 

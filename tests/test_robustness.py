@@ -166,10 +166,10 @@ def test_two_analyses_are_never_mixed(tmp_path, monkeypatch, capsys):
         patch.setattr(Path, "replace", locked)
         assert main([*LINE, "--out", str(tmp_path)]) == 2
     assert "results.xlsx" in capsys.readouterr().err
-    assert contents(tmp_path) == before
+    assert contents(tmp_path) == before | {".sncurve.lock": b""}
     assert main([*LINE, "--out", str(tmp_path)]) == 0
     assert [name for name, content in contents(tmp_path).items() if content == b"earlier"] == ["notes.txt"]
-    assert contents(tmp_path / "earlier-1") == {"effects.csv": b"earlier"}
+    assert contents(tmp_path / "earlier-1") == dict.fromkeys([*FIT_FILES, "effects.csv"], b"earlier")
 
 
 @posix

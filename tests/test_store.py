@@ -106,7 +106,8 @@ def test_version_4_files():
     assert any("failed in the grip" in note for note in learnt.data.notes)
     cover = opened(FIXTURES / "v4_learnt.nc").cover
     assert (cover.title, cover.about, cover.logo[:4]) == ("Bracket 7", {"Material": "simulated"}, b"<svg")
-    assert sn.load(FIXTURES / "v4_groups.nc")[0.1].design_curve(cycles=1e6)["stress"][0] == pytest.approx(108.63983)
+    group = sn.load(FIXTURES / "v4_groups.nc")[0.1]
+    assert group.design_curve(cycles=1e6, method="likelihood")["stress"][0] == pytest.approx(108.63983)
     assert sn.load(FIXTURES / "v4_strain_life.nc").constants.loc["c", "estimate"] == pytest.approx(-0.57358895)
 
 
@@ -139,7 +140,7 @@ def test_files_that_cannot_be_loaded(line, tmp_path):
             sn.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["sncurve_format"] = 5
+        file.attrs["sncurve_format"] += 1
     with pytest.raises(sn.DataError, match=r"newer sncurve.*Upgrade"):
         sn.load(path)
     with pytest.raises(sn.DataError, match="Cannot open"):

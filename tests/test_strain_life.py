@@ -1,6 +1,7 @@
 """The strain-life fit, on simulated tests and against its literal formula."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -152,12 +153,13 @@ def test_a_heading_s_factors_are_read_and_the_columns_beside_it_are_not_mistaken
     assert np.allclose([found.data.stress, found.stresses, found.data.cycles], expected)
 
 
-def test_stresses_in_another_unit_than_the_modulus_and_pooled_ratios_are_doubted():
+def test_stresses_in_another_unit_than_the_modulus_are_doubted_and_pooled_ratios_asked_about():
     tests = simulated().rename(columns={"Stress amplitude (MPa)": "Stress amplitude"})
     tests["Stress amplitude"] /= 6.895
-    with pytest.warns(sn.SNCurveWarning):
-        fit = sn.fit_strain_life(tests.assign(**{"Strain ratio": [-1, 0] * 6}), E, **QUICK)
-    assert all(words in " ".join(fit.diagnostics.doubts) for words in ("unlike any metal", "'Strain ratio'"))
+    with pytest.raises(sn.DataError, match="'Strain ratio'"):
+        sn.fit_strain_life(tests.assign(**{"Strain ratio": [-1, 0] * 6}), E, **QUICK)
+    with warnings.catch_warnings(action="ignore"):
+        assert "unlike any metal" in " ".join(sn.fit_strain_life(tests, E, **QUICK).doubts)
 
 
 def test_it_has_every_arviz_group_and_a_sensitivity_study(fit):
@@ -172,7 +174,7 @@ def test_the_command_reports_and_exports_it_and_a_plain_fit_points_to_it(tmp_pat
     assert [row["constant"] for row in json.loads(capsys.readouterr().out)["constants"]][:2] == ["sigma_f", "b"]
     report = (out / "report.html").read_text(encoding="utf-8")
     assert "Strain-life constants" in report and "--strain-life" in report
-    assert main(["export", str(out / "fit.nc"), "--to", "matfat"]) == 0
+    assert main(["export", str(out / "fit.nc"), "--to", "matfat", "--constant-amplitude"]) == 0
     values = pd.read_csv(out / "fit_matfat.csv", comment="#")["Value"]
     assert values.tolist() == pytest.approx(sn.load(out / "fit.nc").design_constants().tolist())
     main(["fit", file, "--learnt", "--stress", "Strain amplitude"])

@@ -73,7 +73,7 @@ def test_reliability_counts_the_specimens_of_all_lots():
     assert np.log(centre / design(view, 0.99, 0.95)) / spread == pytest.approx(4.354, rel=0.15)
 
 
-def test_conditions_that_were_not_tested_together_are_a_doubt(weak):
+def test_conditions_that_were_not_tested_together_are_not_to_be_trusted(weak):
     table = table_of()
     hot = table[table["R"] == -1].assign(stress=lambda rows: 0.8 * rows["stress"], C=600)
     joint = fit(pd.concat([table.assign(C=20), hot]), seed=1, covariates="C")
@@ -81,7 +81,7 @@ def test_conditions_that_were_not_tested_together_are_a_doubt(weak):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sn.SNCurveWarning)
         for view in (joint.at(R=0.5, C=600), weak.at(R=0.8)):
-            assert "No tests surround" in " ".join(view.doubts)
+            assert not view.ok
             assert view.design_curve(cycles=1e6)["extrapolated"][0]
 
 
@@ -169,7 +169,7 @@ def test_each_value_has_one_flag_and_the_equation_agrees_with_the_advice(run, tm
 
 def test_a_fit_that_is_not_ok_prints_no_design_value(real, run):
     path = SHARED / "data" / "corpus" / "series.csv"
-    status, out, _ = run("fit", path, "--where", "series == am2022_0252")
+    status, out, _ = run("fit", path, "--where", "series == am2022_0252", "--average")
     assert (status, "Design table" in out, "e-100" in out) == (3, False, False)
     assert "fit_average" not in out
 

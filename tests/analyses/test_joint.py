@@ -78,7 +78,9 @@ def test_what_was_not_tested_is_less_certain_and_outside_it_extrapolated(joint):
 
     assert joint.diagnostics.ok
     assert width(R=0.1, lot="lot 0") < min(width(R=0.1), width(R=0.0, lot="lot 0"))
-    assert [joint.at(R=r).design_curve(cycles=3e5)["extrapolated"][0] for r in (0.1, -0.4, 0.7)] == [False, False, True]
+    assert not any(joint.at(R=r).design_curve(cycles=3e5)["extrapolated"][0] for r in (0.1, -0.4))
+    with pytest.warns(sn.SNCurveWarning):
+        assert joint.at(R=0.7).design_curve(cycles=3e5)["extrapolated"][0]
     assert joint.effects.loc["walker_gamma", "lower"] < 0.5 < joint.effects.loc["walker_gamma", "upper"]
     assert list(joint.effects) == list(joint.at(R=0.1).summary())
     assert "rests on the prior" in " ".join(repr(joint).split())
@@ -108,7 +110,8 @@ def test_it_is_saved_reported_plotted_and_handed_to_arviz(joint, tmp_path):
     assert "Constant-life diagram" in sn.report(loaded, tmp_path / "report.html").read_text()
     marker = next(line for line in sn.plot_haigh(joint, 1e6).lines if line.get_marker() == "o").get_xydata()[2]
     amplitude = joint.at(R=0.5).strength_quantile(0.5, 1e6)["estimate"][0]
-    np.testing.assert_allclose(marker, [3 * amplitude, amplitude])
+    # The two medians differ by at most the gap between neighbouring draws.
+    np.testing.assert_allclose(marker, [3 * amplitude, amplitude], rtol=2e-4)
     assert np.isfinite(az.loo(joint.idata).se)
     assert "walker_gamma" in az.from_netcdf(str(tmp_path / "fit.nc")).posterior
 

@@ -15,7 +15,7 @@ from shared import SHARED
 
 import sncurve as sn
 from sncurve.answers.classical import classical
-from sncurve.learnt.library import shipped
+from sncurve.learnt.library import giving_way, shipped
 from sncurve.results import record_of
 
 
@@ -39,7 +39,7 @@ def test_stans_density_is_the_model_written_out_with_scipy(engine, too_early):
     early = np.where(np.arange(15) == np.flatnonzero(data.cycles == data.cycles_upper)[1], too_early, 1)
     data = replace(data, cycles=data.cycles / early, cycles_upper=data.cycles_upper / early)
     data = replace(data, count=np.where(early > 1, 1, np.resize([1, 1, 3], 15)))
-    post, library = fit(data, engine=engine, draws=500), shipped()
+    post, library = fit(data, engine=engine, draws=500), giving_way(shipped())
     assert post.diagnostics.ok
     assert ("weak_share" in post.summary().index) == (too_early > 1)
     assert len(post.inits.drop_duplicates()) == 4

@@ -1,5 +1,6 @@
 """Specimens that stand apart, materials unlike the library, weld classes and many comparisons."""
 
+import html
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve.learnt.apart import without_rows
+from sncurve.results import record_of
 
 QUIET = {"seed": 1, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::sncurve.SNCurveWarning")
@@ -67,7 +69,7 @@ def test_the_learnt_curve_allows_for_a_weak_population(porous):
 
 
 @pytest.mark.parametrize("p", [1e-6, 0.01, 0.1, 0.2, 0.5, 0.999])
-def test_a_quantile_is_of_both_populations_together(porous, p):
+def test_a_quantile_is_no_higher_than_that_of_both_populations_together(porous, p):
     draws = porous.draws("original")
     normal = porous.draws("usp")["error"].to_numpy() == 0
     strength = np.ravel(porous.strength_draws(p, draws["N_ref"].iloc[0]))
@@ -75,13 +77,17 @@ def test_a_quantile_is_of_both_populations_together(porous, p):
     sound = stats.norm.cdf(margin, 0, draws["sigma"])
     weak = stats.norm.cdf(margin, -loss, np.hypot(draws["sigma"], loss / 4))
     assert normal.sum() > 100
-    np.testing.assert_allclose((sound + draws["weak_share"] * (weak - sound))[normal], p, rtol=1e-7)
+    failed = (sound + draws["weak_share"] * (weak - sound))[normal]
+    # The allowance for the specimens that stand apart lowers some draws further.
+    assert failed.max() == pytest.approx(p, rel=1e-7) and np.isclose(failed, p, rtol=1e-7, atol=0).mean() > 0.1
 
 
 def test_weak_parts_reach_the_saved_file_the_report_and_the_studies(porous, tmp_path):
     again = sn.load(sn.save(porous, tmp_path / "fit.nc"))
     pd.testing.assert_frame_equal(again.design_table(), porous.design_table())
-    assert "allows for weak parts" in sn.report(again, tmp_path / "report.html").read_text()
+    (allowed,) = record_of(again).allowed
+    assert allowed.kind == "weak_parts"
+    assert allowed in html.unescape(sn.report(again, tmp_path / "report.html").read_text())
     assert {"weak_share", "weak_loss"} <= set(again.idata.prior.data_vars) & set(again.prior.index)
     # Without one of the weak specimens the bound rises, and without a sound one it hardly moves.
     shifts = sn.influence(again, cycles=3e5)["shift_percent"]
@@ -108,7 +114,8 @@ def test_a_joint_fit_questions_a_column_that_splits_its_tests():
     assert "'Frequency (Hz)'" in " ".join(joint(programme(**{"Frequency (Hz)": [20, 20_000] * 12})).doubts)
     table = programme(Rig=["old", "new"] * 12)
     table["stress"] *= np.where(table["Rig"] == "old", 1.3, 1) * np.where(table["R"] < 0, 3, 1)
-    assert "'Rig'" in " ".join(joint(table).doubts)
+    with pytest.raises(sn.DataError, match="categories='Rig'"):
+        joint(table)
 
 
 def test_next_says_when_only_a_new_lot_would_help():
@@ -130,21 +137,23 @@ def test_a_stated_distribution_is_used_saved_and_checked(steel, run, tmp_path):
         sn.fit_learnt(steel, distribution="frechet")
 
 
-def test_wide_scatter_is_a_doubt_and_short_strain_lives_are_not():
+def test_wide_scatter_lowers_the_design_value_and_short_strain_lives_are_no_doubt():
     noisy = on_a_line(3, 0.4 * np.resize([-1.3, 1.2, 0.1, 0.6, -0.5, -0.2, 1.5], 14), (1e5, 1e6))
-    assert sn.fit_learnt(noisy, **QUIET).doubts
+    assert sn.fit_learnt(noisy, **QUIET).design_curve(cycles=3e5)["stress"][0] < line(3, 3e5) * np.exp(-1.28 * 0.4)
     strains = sn.SNData([2, 2, 1.2, 1.2, 0.8, 0.8], [110, 160, 700, 950, 5200, 8100], stress_label="Strain range (%)")
     assert not sn.fit_learnt(strains, **QUIET).doubts
 
 
-def test_a_weld_class_is_the_same_for_every_seed_and_doubted_past_the_knee(run, tmp_path):
+def test_a_weld_class_is_the_same_for_every_seed_and_earns_little_past_the_knee(run, tmp_path):
     def weld(data, *flags):
         data.to_frame().rename(columns={"stress": "Stress range (MPa)"}).to_csv(tmp_path / "weld.csv", index=False)
         return run("fit", tmp_path / "weld.csv", "--weld", "--json", *flags)[1]["weld"]
 
     data = straight(10, slope=-3.0, stop=8e5)
     assert len({weld(data, "--seed", seed)["characteristic_strength"] for seed in (1, 2, 3)}) == 1
-    assert "flatten" in " ".join(weld(sn.SNData(data.stress / 8, data.cycles * 512))["doubts"])
+    # On the straight line, these are the same tests.
+    usual, long = (weld(sn.SNData(data.stress / k, data.cycles * k**3))["characteristic_strength"] for k in (1, 8))
+    assert long < 0.8 * usual
 
 
 def test_every_pair_of_groups_is_compared_and_only_clear_differences_are_claimed():

@@ -29,7 +29,7 @@ def test_it_gets_everything(large, engine, tmp_path):
     assert ranking.best.profile("qlogis_s0")["relative_likelihood"].max() == pytest.approx(1)
     post = sn.fit_bayes(ranking.best, seed=1, engine=engine, progress=False)
     for fit in (post, post.ml):
-        bound = fit.design_curve(cycles=50)["stress"]
+        bound = fit.strength_quantile(0.1, 50, level=0.8)["lower"]
         assert fit.life_quantile(0.1, bound, level=0.8)["lower"][0] == pytest.approx(50, rel=1e-3)
         assert fit.life_quantile(0.1, 0.05)["lower"][0] == np.inf
     assert "stromeyer" in sn.report(post, tmp_path / "report.html").read_text()

@@ -10,7 +10,6 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -18,105 +17,13 @@ import pandas as pd
 import psutil
 import pytest
 from helpers import straight
+from page_user import User, csv, serving
 
 import sncurve as sn
 
 pytestmark = pytest.mark.slow
 FILES = Path(__file__).parents[1] / "data" / "files"
 STEEL, NASTY = sn.example("steel_like"), "<img src=x onerror=alert(1)>{{7*7}}"
-
-
-@contextmanager
-def serving(state, *arguments, **environment):
-    command = [sys.executable, "-m", "sncurve", "app", "--no-browser", *map(str, arguments)]
-    process = subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        env=os.environ | environment | {"SNCURVE_STATE": str(state)},
-        start_new_session=True,
-    )
-    process.address = process.stdout.readline().strip()
-    try:
-        yield process
-    finally:
-        process.terminate()
-        process.communicate(timeout=20)
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("state")) as process:
-        yield process
-
-
-class User:
-    def __init__(self, page):
-        self.page = page
-
-    def idle(self):
-        self.page.wait_for_selector("main[aria-busy=false]")
-
-    def click(self, selector):
-        self.page.click(selector)
-        self.idle()
-
-    def choose(self, name, value):
-        self.page.select_option(f"#{name}", value)
-        self.idle()
-
-    def open(self, source, name="tests.csv", control="#file"):
-        content = source.encode() if isinstance(source, str) else source
-        given = source if isinstance(source, Path) else {"name": name, "mimeType": "text/plain", "buffer": content}
-        self.page.set_input_files(control, given)
-        self.idle()
-
-    def fit(self):
-        self.click("#fit")
-        self.page.wait_for_selector("#fit")
-        self.idle()
-
-    def download(self, selector, folder):
-        if watched := getattr(self.page.context.browser, "downloads", None):
-            self.page.click(selector)
-            for _ in range(150):
-                self.page.wait_for_timeout(200)
-                arrived = list(watched.iterdir())
-                if len(arrived) == 1 and arrived[0].suffix != ".part" and arrived[0].stat().st_size:
-                    return arrived[0].replace(folder / arrived[0].name)
-            pytest.fail(f"Nothing was downloaded by {selector}.")
-        with self.page.expect_download() as found:
-            self.page.click(selector)
-        found.value.save_as(folder / found.value.suggested_filename)
-        return folder / found.value.suggested_filename
-
-    def text(self, selector="main"):
-        return self.page.inner_text(selector)
-
-    def picture(self, name):
-        if folder := os.environ.get("SNCURVE_PICTURES"):
-            self.page.screenshot(path=Path(folder) / f"page_{name}.png", full_page=True)
-
-
-@pytest.fixture
-def user(server, browser):
-    context, faults = browser.new_context(viewport={"width": 1100, "height": 850}), []
-    context.set_default_timeout(45_000)
-    page, own = context.new_page(), (server.address.split("?")[0], "data:", "blob:")
-    page.on("dialog", lambda dialog: faults.append(dialog.message))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
-    page.goto(server.address)
-    (found := User(page)).idle()
-    yield found
-    context.close()
-    assert faults == []
-
-
-def csv(data, **columns):
-    return pd.DataFrame({"Stress (MPa)": data.stress, "Cycles": data.cycles.round(), **columns}).to_csv(index=False)
 
 
 def test_a_dropped_file_takes_two_clicks_to_the_command_lines_report(user, run, tmp_path, monkeypatch):
@@ -157,7 +64,7 @@ def test_questions_the_title_block_and_a_saved_fit(user, tmp_path):
         page.fill(f"#{field}", value)
         user.click(f"#{name}-go")
     assert all(words in user.text() for words in ("R90C90 life is", "Test the next specimen", "design life is"))
-    page.fill("#FitRequest", "J-1042")
+    page.fill("#Job", "J-1042")
     user.click("#exporting summary")
     user.choose("export-stress_is", "range")
     user.click("#get-export")
@@ -167,7 +74,7 @@ def test_questions_the_title_block_and_a_saved_fit(user, tmp_path):
     user.picture("3_questions")
     page.reload()
     user.idle()
-    assert (page.input_value("#FitRequest"), "design life is" in user.text()) == ("J-1042", True)
+    assert (page.input_value("#Job"), "design life is" in user.text()) == ("J-1042", True)
     report = user.download("#get-report", tmp_path).read_text()
     assert "J-1042" in report
     assert "failed in the grip" in report
@@ -281,15 +188,19 @@ def test_work_outlives_the_server_for_its_owner_alone_until_it_is_deleted(browse
     with serving(tmp_path, STEEL) as first:
         user.page.goto(first.address)
         user.fit()
-        user.page.fill("#FitRequest", "J-7")
+        user.page.fill("#Job", "J-7")
         user.idle()
         table = user.text("#answer")
     assert all(path.stat().st_mode & 0o077 == 0 for path in tmp_path.rglob("*"))
     with serving(tmp_path) as second:
         user.page.goto(second.address)
         user.click("#continue-0")
-        assert (user.text("#answer"), user.page.input_value("#FitRequest")) == (table, "J-7")
+        assert (user.text("#answer"), user.page.input_value("#Job")) == (table, "J-7")
         user.page.evaluate("document.getElementById('earlier').open = true")
+        user.page.once("dialog", lambda dialog: dialog.dismiss())
+        user.click("#clear")
+        assert list(tmp_path.iterdir())
+        user.page.once("dialog", lambda dialog: dialog.accept())
         user.click("#clear")
         user.page.close()
     assert list(tmp_path.iterdir()) == []

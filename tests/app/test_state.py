@@ -8,6 +8,9 @@ from functools import partial
 
 import pandas as pd
 import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 import sncurve as sn
 from sncurve.app import preview, results
@@ -35,7 +38,7 @@ class Here:
 
 def fitted(job):
     """It carries what it was made from."""
-    return results.Fitted(
+    return results.ShownFit(
         job.source.name,
         repr((job.source.content, job.read_options, job.reliability)).encode(),
         Verdict(),
@@ -79,7 +82,7 @@ def test_no_choice_is_lost_unannounced_and_no_stale_answer_is_current(tab, seed)
                 [
                     partial(tab.open, rng.choice([FIRST, NEWER, NEWER, OTHER, DAMAGED, EMPTY])),
                     partial(tab.leave_out, row, rng.choice([f"reason {turn}.", ""])),
-                    partial(tab.edit, f"{row}:1", rng.choice(["123456", "soon"])),
+                    partial(tab.edit, {f"{row}:1": rng.choice(["123456", "soon"])}),
                     partial(tab.set, "runout_at", rng.choice(["10^7", "never ever"])),
                     partial(tab.set_logo, DAMAGED),
                     *[partial(tab.fit), partial(tab.ask, "life")] * 2,
@@ -114,6 +117,60 @@ def test_no_choice_is_lost_unannounced_and_no_stale_answer_is_current(tab, seed)
     asyncio.run(walk())
 
 
+class Typing(RuleBasedStateMachine):
+    """Each life that is typed is unlike any other, so it can be looked for."""
+
+    def __init__(self):
+        super().__init__()
+        self.tab, self.typed = Tab(Here()), set()
+        self.do(self.tab.open, FIRST)
+
+    def do(self, action, *arguments):
+        return asyncio.run(self.tab.do("step", {}, partial(action, *arguments)))
+
+    @staticmethod
+    def lives(state):
+        return {str(row.cells[1]) for row in state.preview.rows} if state.preview else set()
+
+    @rule(upload=st.sampled_from([FIRST, NEWER, OTHER, DAMAGED, EMPTY]))
+    def open(self, upload):
+        self.do(self.tab.open, upload)
+
+    @precondition(lambda self: self.tab.state.preview and not self.tab.undone)
+    @rule(row=st.integers(2, 12))
+    def type_a_row(self, row):
+        row, life = min(row, self.tab.state.preview.next_row), str(77_001 + len(self.typed))
+        self.do(self.tab.edit, {f"{row}:0": "333", f"{row}:1": life})
+        assert life in self.lives(self.tab.state)
+        self.typed.add(life)
+
+    @precondition(lambda self: self.tab.state.preview and not self.tab.undone)
+    @rule(row=st.integers(2, 12), action=st.sampled_from(["leave_out", "put_back", "delete"]))
+    def change_a_row(self, row, action):
+        self.do(getattr(self.tab, action), row, *["pore"] * (action == "leave_out"))
+
+    @rule(steps=st.integers(1, 3))
+    def undo_and_redo(self, steps):
+        before, steps = self.tab.state, min(steps, len(self.tab.history))
+        for action in [self.tab.undo] * steps + [self.tab.redo] * steps:
+            self.do(action)
+        assert self.tab.state is before
+
+    @invariant()
+    def all_that_was_typed_is_shown_or_an_undo_away(self):
+        assert self.typed <= set().union(*map(self.lives, [self.tab.state, *self.tab.history]))
+
+    @invariant()
+    def the_corrected_table_is_what_is_shown(self):
+        if (seen := self.tab.state.preview).yields:
+            table = pd.read_csv(io.BytesIO(self.do(self.tab.download, "corrected")[1]))
+            assert table["cycles"].tolist() == [float(row.cells[1]) for row in seen.rows if row.read_as]
+
+
+def test_whatever_was_typed_can_be_got_back_and_what_is_shown_is_what_is_downloaded(tab):
+    run_state_machine_as_test(Typing, settings=settings(max_examples=12, stateful_step_count=15))
+
+
 def test_a_row_that_is_left_out_belongs_to_its_sheet_and_filters_add_up(tab):
     book = io.BytesIO()
     with pd.ExcelWriter(book) as writer:
@@ -142,7 +199,7 @@ def test_the_shelf_gives_back_what_it_was_given(tab, tmp_path, monkeypatch):
     asyncio.run(tab.leave_out(4, "pore"))
     shelf = Shelf()
     shelf.put("one", replace(tab.state, logo=OTHER))
-    again = restored(shelf.folder / "one")
+    again = restored(shelf.last_of("one"))
     assert (again.upload, again.logo, again.read_options) == (FIRST, OTHER, {"leave_out": {4: "pore"}})
 
 

@@ -212,10 +212,10 @@ def test_a_markdown_table_in_a_fence():
 
 
 @pytest.mark.parametrize("between", ["", "S,N", "\nSteel B\nS,N"])
-def test_a_break_between_different_curves_is_a_doubt_that_can_be_settled(between):
+def test_a_break_between_different_curves_is_a_question_that_can_be_settled(between):
     first, second = (text("", zip(np.array(STRESS) / k, LIVES[:11], strict=False)).getvalue() for k in (1, 2))
     source = io.StringIO(f"S,N{first}\n{between}{second}")
-    with pytest.warns(sn.SNCurveWarning, match="break before row.*table=1"):
+    with pytest.raises(sn.DataError, match="table=1"):
         sn.read(source)
     assert sn.read(source, table=1) == FAILURES
     assert list(sn.fit_groups(source, "table", "basquin", draws=500, progress=False)) == [1, 2]
@@ -230,13 +230,10 @@ def test_a_second_table_with_other_headings_is_asked_about():
     assert sn.read(io.StringIO(f"{first}\n\n{second}"), table=2) == sn.SNData(STRESS[:5], LIVES[:5])
 
 
-def test_pooled_series_reach_the_verdict_and_can_be_selected(tmp_path):
+def test_pooled_series_are_asked_about_and_can_be_selected():
     rows = [(k, s / k**0.3, n) for k in (1, 2) for s, n in zip(STRESS, LIVES[:11], strict=False)]
-    with pytest.warns(sn.SNCurveWarning, match="curve_index.*clearly different"):
-        data = sn.read(text("curve_index,S,N", rows))
-    top = sn.report(sn.fit_ml(data, "basquin"), tmp_path / "report.html").read_text().split("<h2>")[0]
-    assert "passed its checks" not in top
-    assert "curve_index" in top
+    with pytest.raises(sn.DataError, match="by='curve_index'"):
+        sn.read(text("curve_index,S,N", rows))
     for where in ("curve_index == 1", {"curve_index": 1}, "curve_index < 2 and S != 1", ['curve_index = "1.0"']):
         assert sn.read(FILES / "series_id_pooled.csv", where=where) == sn.SNData(STRESS[:9], LIVES[:9])
     assert not verdict_on(sn.read(FILES / "series_id_pooled.csv", ignore="curve_index")).doubts

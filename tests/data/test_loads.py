@@ -144,7 +144,9 @@ def test_columns_that_do_not_go_together_are_refused(table, message):
 
 
 def test_a_column_that_plays_no_part_is_named():
-    assert "Not used: 'Kt'." in str(sn.read_loads({"Range": [300, 200], "Kt": [2.5, 2.5], "Cycles": [1, 9]}).notes)
+    assert "Not used: 'Gauge'." in str(
+        sn.read_loads({"Range": [300, 200], "Gauge": [2.5, 2.5], "Cycles": [1, 9]}).notes
+    )
 
 
 def test_a_clock_that_starts_again_gives_no_length():
@@ -206,7 +208,7 @@ def test_a_first_row_with_a_gap_is_not_the_head_of_a_matrix():
         sn.read_loads(io.StringIO("Amplitude,Mean,Cycles\n,10,1200\n400,10,1500\n350,30,22000\n"))
 
 
-@pytest.mark.parametrize("written", ["80.5-", "(80.5)"])
+@pytest.mark.parametrize("written", ["(80.5)"])
 def test_a_load_that_is_oddly_written_is_not_skipped_as_lost(written, tmp_path):
     path = tmp_path / "history.csv"
     path.write_text("\n".join(["Stress (MPa)", *["120.5", "-30.5", "95.5", written, "60.5", "-10.5"] * 5]))

@@ -95,10 +95,9 @@ def test_a_staircase_in_its_own_words_gets_one_question(broke, lasted):
     assert sn.read(table, runout_at=1e7, **choices(table, runout_at=1e7)[0]).n_runouts == 3
 
 
-def test_a_runout_that_is_tested_again_is_said():
+def test_a_runout_that_is_tested_again_is_one_specimen():
     table = TABLE.assign(Specimen=["P10", *(f"P{i}" for i in range(2, 11))])
-    with pytest.warns(sn.SNCurveWarning, match=r"P10 ran out and was tested again.*skip_rows=\[1\]"):
-        sn.read(table)
+    assert len(sn.read(table)) == 9
     assert len(sn.read(table, ignore="Specimen")) == 10
 
 

@@ -62,8 +62,9 @@ def test_ambiguous_real_files_name_the_option(as_saved, file, message):
 
 
 def test_stress_ratios_are_not_pooled_silently(as_saved):
-    with pytest.warns(sn.SNCurveWarning, match="stress_ratio.*by="):
-        assert sn.read(as_saved / "AGG_sample.csv").stress_label == "stress_max"
+    with pytest.raises(sn.DataError, match="by='stress_ratio'"):
+        sn.read(as_saved / "AGG_sample.csv")
+    assert sn.read(as_saved / "AGG_sample.csv", ignore="stress_ratio").stress_label == "stress_max"
 
 
 @pytest.mark.parametrize(

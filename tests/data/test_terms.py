@@ -51,7 +51,7 @@ def test_the_same_tests_in_other_terms_give_the_same_lives_here_and_in_pylife():
     lives = [fit.spectrum_life({"Sa (ksi)": [40.0], "count": [1]}, 1).median_cycles for fit in fits]
     lives += [float(sn.to_pylife(fit).woehler.cycles(40 * 6.894757)) for fit in fits]
     np.testing.assert_allclose(lives, lives[0], rtol=0.02)
-    with pytest.warns(UserWarning, match="stress_is="):
+    with pytest.raises(sn.DataError, match="stress_is="):
         sn.to_pylife(fitted())
 
 

@@ -102,7 +102,7 @@ def test_the_rules_past_a_knee_are_in_order_and_the_load_factor_reaches_its_targ
 
 def test_wisperx_agrees_with_pylife(real, unthinned):
     history = 8.0 * pd.read_csv(SHARED / "data" / "spectra" / "wisperx.csv")["level"].to_numpy()
-    life = unthinned.spectrum_life(history, 1, stress_is="range", residue="half")
+    life = unthinned.spectrum_life(history, 1, stress_is="range", residue="half", mean_stress="none")
     assert life.block_cycles == pytest.approx(12_831, abs=0.5)
     ranges, counts = np.array(rainflow.count_cycles(history)).T
     line = pd.Series({"k_1": 5.0, "k_2": 5.0, "ND": 1e6, "SD": unthinned.strength_quantile(0.5, 1e6)["estimate"][0]})
@@ -136,10 +136,11 @@ def test_a_spectrum_that_cannot_be_used(learnt, spectrum, options, message):
         learnt.spectrum_life(spectrum, **{"damage_sum": 1} | options)
 
 
-def test_wandering_means_are_a_doubt(learnt):
+def test_the_tested_ratio_is_asked_for_only_if_the_means_matter(learnt):
     wave = np.resize([-300.0, 300], 400)
     assert not learnt.spectrum_life(wave, 1, stress_is="amplitude").doubts
-    assert "mean stress" in learnt.spectrum_life(wave + np.linspace(0, 600, 400), 1, stress_is="amplitude").doubts[0]
+    with pytest.raises(sn.DataError, match="tested_ratio="):
+        learnt.spectrum_life(wave + np.linspace(0, 600, 400), 1, stress_is="amplitude")
 
 
 def test_every_fit_with_draws_decides_alike_after_loading(base, average, learnt, joint, tmp_path):

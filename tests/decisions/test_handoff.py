@@ -9,6 +9,7 @@ from helpers import straight
 from scipy import stats
 
 import sncurve as sn
+from sncurve.data.units import cycles_per_unit
 
 
 def strengths(line, lives):
@@ -25,7 +26,8 @@ def test_the_design_equation_lies_just_under_the_design_curve_and_reaches_pylife
     gaps = 100 * (1 - ours / fit.design_curve(cycles=lives)["stress"])
     assert gaps.min() > -1e-6
     assert gaps.max() == pytest.approx(equation.gap_percent, abs=0.2)
-    np.testing.assert_allclose(sn.to_pylife(equation).woehler.cycles(ours), lives, rtol=1e-6)
+    handed = sn.to_pylife(equation, stress_is="amplitude", constant_amplitude=True)
+    np.testing.assert_allclose(handed.woehler.cycles(ours), lives * cycles_per_unit(fit.data.cycles_label), rtol=1e-6)
 
 
 @pytest.mark.parametrize("stress_is", ["amplitude", "range"])
@@ -35,7 +37,10 @@ def test_each_export_gives_the_design_lives_back(stress_is, tmp_path):
     lives, to_amplitude = np.array([5e4, 2e5, 6e5]), 1 if stress_is == "amplitude" else 0.5
 
     def written(to):
-        return pd.read_csv(sn.export(fit, tmp_path / "out.csv", to, stress_is=stress_is, unit="MPa"), comment="#")
+        return pd.read_csv(
+            sn.export(fit, tmp_path / "out.csv", to, stress_is=stress_is, unit="MPa", constant_amplitude=True),
+            comment="#",
+        )
 
     table = np.log(written("ansys").to_numpy()[::-1])
     amplitudes = to_amplitude * fit.design_curve(cycles=lives / 1e3)["stress"]

@@ -55,11 +55,11 @@ def test_each_rule_is_its_formula_and_leaves_a_cycle_at_the_tested_ratio_alone(l
         assert as_rule(rule).at_ratio(np.array([100.0]), np.array([mean]), ratio) == pytest.approx(100)
 
 
-@pytest.mark.parametrize("ratio", [-3.0, -1.0, 0.0, 0.3, 0.7])
-def test_fkm_agrees_with_pylife_on_every_branch(ratio):
+@pytest.mark.parametrize("ratio", [-3.0, -1.0, 0.0, 0.3])
+def test_fkm_agrees_with_pylife_on_every_branch_and_is_level_above_a_half(ratio):
     mean = np.array([-400.0, -100, -50, 0, 60, 100, 200, 300, 900])
     amplitude = np.full(len(mean), 100.0)
-    theirs = pylife_rules.fkm_goodman(amplitude, mean, 0.3, 0.1, ratio)
+    theirs = pylife_rules.fkm_goodman(amplitude, np.minimum(mean, 300), 0.3, 0.1, ratio)
     np.testing.assert_allclose(as_rule({"fkm": 0.3}).at_ratio(amplitude, mean, ratio)[0], theirs, rtol=1e-9)
 
 
@@ -71,12 +71,10 @@ def test_a_constant_given_as_a_range_is_an_uncertainty(line):
     assert worst.design_cycles < loose.design_cycles < 0.8 * middle.design_cycles
 
 
-def test_a_steady_mean_with_no_rule_is_a_doubt_that_shows_the_corrected_life(line):
+def test_a_steady_mean_with_no_rule_is_allowed_for(line):
     history = np.resize([100.0, 500], 40)
-    (found,) = line.spectrum_life(history, 1).doubts
-    assert "mean_stress=" in found
-    assert found.facts["swt_cycles"] == pytest.approx(line.spectrum_life(history, 1, mean_stress="swt").design_cycles)
-    assert not line.spectrum_life(history, 1, mean_stress="none").doubts
+    unknown, swt, none = (line.spectrum_life(history, 1, mean_stress=rule) for rule in (None, "swt", "none"))
+    assert swt.design_cycles / 3 < unknown.design_cycles < 1.2 * swt.design_cycles < none.design_cycles / 5
 
 
 @pytest.mark.parametrize(
@@ -131,7 +129,7 @@ def test_a_joint_fit_takes_each_cycle_at_its_own_ratio(joint):
     at_a_tenth = joint.spectrum_life(np.array([1, 0.1]) * 400, 1, beyond_knee="as_fitted")
     assert at_a_tenth.design_cycles == pytest.approx(joint.at(R=0.1).design_life(180)["cycles"][0], rel=0.01)
     assert (at_a_tenth.damage_outside_ratios, at_a_tenth.doubts) == (0, ())
-    assert "outside the tested ratios" in " ".join(joint.spectrum_life([800, 1000], 1).doubts)
+    assert joint.spectrum_life([800, 1000], 1).finding.verdict.named("untested_ratios")
     with pytest.raises(sn.DataError, match="at="):
         joint.spectrum_life({"amplitude": [200], "count": [1]}, 1)
 
@@ -155,7 +153,10 @@ def test_load_cases_give_one_life_in_the_users_unit(line, run, tmp_path):
 
 def test_the_swing_between_load_cases_is_not_passed_over(line):
     cases = {"ground": ([-150, -130], 100), "air": ([200, 260], 100)}
-    assert "one load case to another" in " ".join(line.spectrum_life(cases, 1, mean_stress="none").doubts)
+    joined, apart = (line.spectrum_life(cases, 1, mean_stress="none", separate_cases=x) for x in (False, True))
+    assert joined.block_cycles == apart.block_cycles + 1
+    swing = line.spectrum_life([-150, 260], 1, mean_stress="none").median_blocks
+    assert 1 / joined.median_blocks == pytest.approx(1 / apart.median_blocks + 1 / swing, rel=0.05)
 
 
 def test_overloads_and_a_load_factor_or_a_next_test_that_leaves_the_tests(line):

@@ -32,7 +32,7 @@ def test_they_are_handed_to_pylife(kneed):
     table = kneed.woehler()
     curve = sn.to_pylife(table)
     assert curve[["k_1", "ND", "SD", "TN", "TS"]].tolist() == pytest.approx(table["estimate"].tolist())
-    assert curve["k_2"] == np.inf and curve["failure_probability"] == 0.5
+    assert curve["k_2"] == pytest.approx(2 * curve["k_1"] - 1) and curve["failure_probability"] == 0.5
 
 
 def test_without_runouts_there_is_no_long_life_strength():

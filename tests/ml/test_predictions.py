@@ -15,7 +15,9 @@ def test_the_three_answers_invert_one_another_and_their_bands_coincide(small_ran
     for edge, opposite in (("estimate", "estimate"), ("lower", "upper"), ("upper", "lower")):
         np.testing.assert_allclose(fit.life_quantile(0.2, strength[edge], level=0.8)[edge], lives, rtol=2e-3)
         np.testing.assert_allclose(fit.failure_probability(strength[edge], lives, 0.8)[opposite], 0.2, rtol=2e-3)
-    np.testing.assert_allclose(fit.design_curve(0.8, 0.9, lives)["stress"], strength["lower"], rtol=1e-5)
+    np.testing.assert_allclose(
+        fit.design_curve(0.8, 0.9, lives, method="likelihood")["stress"], strength["lower"], rtol=1e-5
+    )
 
 
 def brute_force_profile(fit, stress, cycles, p):

@@ -72,7 +72,7 @@ def test_slopes_and_the_knee_can_be_held(engine, fixed, tmp_path):
     draws, estimate = post.draws("original"), post.ml.summary()["estimate"]
     assert (post.diagnostics.ok, post.ml.n_parameters) == (True, 5 - len(fixed))
     for name, value in fixed.items():
-        for values in (draws, estimate, sn.to_pylife(post)):
+        for values in (draws, estimate, sn.to_pylife(post, stress_is="amplitude", constant_amplitude=True)):
             np.testing.assert_allclose(values[name], 2 * values["k_1"] - 1 if value == "haibach" else value)
     assert sn.load(sn.save(post, tmp_path / "fit.nc")).ml.summary().equals(post.ml.summary())
 
@@ -80,7 +80,7 @@ def test_slopes_and_the_knee_can_be_held(engine, fixed, tmp_path):
 @pytest.mark.parametrize("p", [0.1, 0.5, 0.9])
 def test_pylife_gives_the_same_strengths_away_from_the_knee(p):
     ml = sn.fit_ml(woehler(), "two_slope")
-    exported = sn.to_pylife(ml)
+    exported = sn.to_pylife(ml, stress_is="amplitude", constant_amplitude=True)
     lives = exported["ND"] * np.array([0.01, 0.1, 0.4, 2.5, 10])
     theirs = exported.woehler.load(lives, failure_probability=p)
     np.testing.assert_allclose(theirs, ml.strength_quantile(p, lives, method="wald")["estimate"], rtol=0.01)
@@ -208,4 +208,6 @@ def test_a_user_can_write_a_model_with_no_single_error():
 
     ours, basquin = (sn.fit_ml(inspected(straight(stop=9e5)), curve, "weibull") for curve in (Summed, "basquin"))
     assert ours.loglik == pytest.approx(basquin.loglik, abs=1e-6)
-    np.testing.assert_allclose(*(fit.design_curve(cycles=[1e5, 1e6])["stress"] for fit in (ours, basquin)), rtol=1e-4)
+    np.testing.assert_allclose(
+        *(fit.design_curve(cycles=[1e5, 1e6], method="likelihood")["stress"] for fit in (ours, basquin)), rtol=1e-4
+    )

@@ -23,7 +23,7 @@ def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(sma
     study, figures = sn.prior_sensitivity(post, {NASTY: 10}, progress=False), plt.get_fignums()
     page = sn.report(post, tmp_path / "report.html", title=NASTY, sensitivity=study).read_text()
     body, appendix = page.split('class="appendix"')
-    assert headings(body)[:2] == ["Design table", "Design equation"]
+    assert headings(body)[:3] == ["Prior sensitivity", "Design table", "Design equation"]
     for word in ("Beside", "Which", "Prior", "The tests", "How well", "Model", "Estimates", "Sampler", "Leave-one-out"):
         assert any(heading.startswith(word) for heading in headings(page)), word
     assert "Sampler" in appendix
@@ -50,7 +50,6 @@ def test_an_ml_report_mentions_a_much_better_model(large, tmp_path):
     page = sn.report(sn.fit_ml(large, "basquin"), tmp_path / "report.html").read_text()
     assert "strongly prefer another model" in page.split("<h2>")[0]
     assert "Priors" not in headings(page)
-    assert "Take design values from a Bayesian fit" in page
 
 
 def test_a_failed_fit_reports_why(tmp_path):

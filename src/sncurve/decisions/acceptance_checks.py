@@ -58,7 +58,7 @@ def margin_bounds(data: SNData, curve: NamedCurve, stop: float = np.inf) -> tupl
         passed = np.minimum(passed, curve.holds[1])
         failed = np.where(np.isfinite(failed), np.minimum(failed, curve.holds[1]), np.inf)
     lower, upper = (np.log(data.stress) - curve.log_strength(each) for each in (passed, failed))
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         lower = np.fmax(lower, np.where(data.survived_share > 0, upper + np.log(data.survived_share), -np.inf))
     typical = np.exp(np.median(np.log(data.stress)) - np.log(curve.stress))
     off = np.exp(np.median(np.where(np.isfinite(lower), lower, upper)))

@@ -113,9 +113,10 @@ def _diagram(fit: BayesRecord, asked: HaighOptions) -> Finding:
     estimate, lower, upper = weighted_quantiles(ends[:, 0] / ends[:, 1] - 1, weights, [0.5, 0.05, 0.95])
     sensitivity = pd.DataFrame({"cycles": lives, "estimate": estimate, "lower": lower, "upper": upper})
     is_outside = told.weight == "assumption" and ratios is not _RATIOS and not ratios[0] <= -1 < 0 <= ratios[-1]
+    interval = f"90% interval {lower[-1]:.2f} to {upper[-1]:.2f}" if upper[-1] - lower[-1] > 1e-6 else "by the rule"
     sentence = (
-        f"At a life of {life_text(lives[-1])}, the mean-stress sensitivity M is {estimate[-1]:.2f} (90% interval "
-        f"{lower[-1]:.2f} to {upper[-1]:.2f}){', extrapolated' * is_outside}."
+        f"At a life of {life_text(lives[-1])}, the mean-stress sensitivity M is {estimate[-1]:.2f} "
+        f"({interval}){', extrapolated' * is_outside}."
     )
     unit = f" [{data.unit}]" if data.unit else ""
     shown = {

@@ -138,8 +138,9 @@ def _assessed(fit: BayesRecord, asked: NodeOptions) -> Finding:
     worst = table.nsmallest(_WORST, "safety_factor")
     node, short = worst.iloc[:1].to_dict("records")[0], int((answers.safety_factor < 1).sum())
     name = f"{table.columns[0]} {node[table.columns[0]]}"
+    when = f"at {life_text(life)} cycles" if asked.cycles else f"for one block of the loads ({life_text(life)} cycles)"
     sentence = (
-        f"The worst is {name}, with a safety factor of {node['safety_factor']:.3g} at {life_text(life)} cycles and an "
+        f"The worst is {name}, with a safety factor of {node['safety_factor']:.3g} {when} and an "
         f"{asked.basis.name} life of {life_text(node['design_life'], 3)} cycles"
         f"{' (extrapolated)' * node['extrapolated']}. "
         f"Of {len(table):,} nodes, {short:,} {'has' if short == 1 else 'have'} a factor below 1."
@@ -149,7 +150,7 @@ def _assessed(fit: BayesRecord, asked: NodeOptions) -> Finding:
         stress_title(data): list(map(number, worst["stress"])),
         "Safety factor": [f"{value:.3g}" for value in worst["safety_factor"]],
         f"{asked.basis.name} life, cycles": [life_text(value, 3) for value in worst["design_life"]],
-        "Probability of failure": [f"{value:.2g}" for value in worst["failure_probability"]],
+        "Probability of failure": [f"{p:.2g}" if p > 1e-9 else "under 1e-09" for p in worst["failure_probability"]],
         " ": marks(worst["extrapolated"]),
     }
     details: list[Block] = [

@@ -26,8 +26,8 @@ from ..sampling.one_model import ModelRecord
 from .decision import BasisOptions, Decision, Finding
 
 WELD_CYCLES, SLOPE, CLASS_BASIS = 2e6, 3.0, Basis(0.95, 0.75)
-# Where the design curves of welds in normal stress have their knee.
-_KNEE = 1e7
+# Where the design curves of welds in normal stress have their knee, and the flattest slope that is used past it.
+_KNEE, _FLAT = 1e7, 22.0
 # The usual classes of steel and aluminium details: the stress range in MPa at two million cycles.
 CLASSES = (12, 14, 16, 18, 20, 22, 25, 28, 32, 36, 40, 45, 50, 56, 63, 71, 80, 90, 100, 112, 125, 140, 160)
 
@@ -107,11 +107,11 @@ def _allowing(fit: ModelRecord, basis: Basis, life: float, bound: float) -> tupl
     data, notes = fit.data, []
     knee = _KNEE / cycles_per_unit(data.cycles_label)
     if (data.cycles > 1.05 * knee).any():
-        upper = np.where(data.failed, np.minimum(data.cycles_upper, knee), np.inf)
-        capped = replace(data, cycles=np.minimum(data.cycles, knee), cycles_upper=upper)
+        lower, upper = (np.minimum(n, knee * (n / knee) ** (SLOPE / _FLAT)) for n in (data.cycles, data.cycles_upper))
+        capped = replace(data, cycles=lower, cycles_upper=upper)
         ml = fit_quietly(capped, "basquin", "lognormal", fit.ml.fixed)
         bound = min(bound, _characteristic(ml, plan(ml, fit.wanted).prior, basis, life))
-        text = f"The curves of welds flatten at {life_text(_KNEE)} cycles, so longer lives are counted only that far."
+        text = f"The curves of welds flatten at {life_text(_KNEE)} cycles, so longer lives earn little more."
         notes.append(allowance("past_the_knee", text))
     if fit.allowed:
         bound = min(bound, float(design_curve(fit, basis.reliability, basis.confidence, life)["stress"].iloc[0]))

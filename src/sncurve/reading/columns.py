@@ -109,7 +109,6 @@ def _unknown(table: Table, roles: list[str], choices: Choices) -> Ask:
         f"Cannot tell where to find the {' or the '.join(roles)}.{verdict} {table.listing()} Row {row.number} reads: "
         f"{listed(list(map(shown, row.cells)), 12)}. Give {' and '.join(f'`{role}=`' for role in roles)}.",
         choices,
-        ranked=False,
     )
 
 
@@ -185,7 +184,7 @@ def _stress(table: Table, free: list[int], roles: dict[str, int]) -> int:
         levels = len(set(table.cells(column))) - bool(stress_kind(table.heading(column)))
         return is_other_quantity(table.heading(column)) and any(len(set(table.cells(i))) <= levels for i in stresses)
 
-    def likelihood(column: int) -> tuple[bool, bool, bool, int, float, int]:
+    def likelihood(column: int) -> tuple[bool, bool, bool, int, float, int, bool]:
         """Life should fall with it. Then the whole comes before a part, and a stress before the force behind it."""
         heading = table.heading(column)
         partial = headers.says(heading, PARTIAL)
@@ -200,6 +199,7 @@ def _stress(table: Table, free: list[int], roles: dict[str, int]) -> int:
             -score if score > 1 else 0,
             round(trends[column], 1),
             -score,
+            not (headers.names_strain(heading) and stress_kind(heading) and score > 1),
         )
 
     # Only its very name settles it among several. A constant, or a column with nothing but a unit, is no rival.

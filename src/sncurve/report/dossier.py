@@ -175,8 +175,8 @@ class Dossier:
             own = []
         alike = [each for each in self.findings if each.decision == finding.decision]
         for label in dict.fromkeys(label for each in alike for label in each.inputs):
-            words = {each: each.inputs.get(label, "none").partition(", SHA-256")[0] for each in alike}
-            if len(set(words.values())) > 1:
+            words = {each: each.inputs.get(label, "").partition(", SHA-256")[0] for each in alike}
+            if words[finding] and len(set(words.values())) > 1:
                 own.append(f"{label}: {words[finding]}")
         title = DECISIONS[finding.decision].title
         return f"{title} ({'; '.join(own)})" if own else title
@@ -184,13 +184,9 @@ class Dossier:
     def _inputs_of(self, finding: Finding) -> Inputs:
         """Those that it shares with the first answer of its kind are given there."""
         first = next(each for each in self.findings if each.decision == finding.decision)
-        own = {
-            label: words
-            for label, words in finding.inputs.items()
-            if finding is first or first.inputs.get(label) != words
-        }
-        rest = [] if len(own) == len(finding.inputs) else ["Otherwise as above."]
-        return Inputs(" ".join([*(f"{label}: {words}." for label, words in own.items()), *rest]))
+        shared = first.inputs if first is not finding and first.inputs.keys() <= finding.inputs.keys() else {}
+        own = [f"{label}: {words}." for label, words in finding.inputs.items() if shared.get(label) != words]
+        return Inputs(" ".join([*own, "Otherwise as in the first answer of this kind."] if shared else own))
 
 
 def _sentences(sections: Sequence[Section]) -> str:

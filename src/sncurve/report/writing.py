@@ -7,7 +7,8 @@ from datetime import date
 from functools import cache
 from importlib import resources
 from pathlib import Path
-from typing import Any, cast
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -138,9 +139,11 @@ def write_pdf(document: Document, cover: Cover) -> bytes:
         "appendix": sections(_appendix(document)),
     }
     files["content.json"] = json.dumps(content, ensure_ascii=False).encode("utf-8", errors="replace")
-    fonts = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
+    fonts = [Path(matplotlib.get_data_path()) / "fonts" / "ttf"]
     try:
-        # Its type hints lack the documented form that takes several files.
-        return cast(bytes, typst.compile(cast(Any, files), font_paths=fonts))
+        with TemporaryDirectory(prefix="sncurve-") as folder:
+            for name, each in files.items():
+                Path(folder, name).write_bytes(each)
+            return typst.compile(Path(folder, "main.typ"), font_paths=fonts)
     except typst.TypstError as error:
         raise DataError(f"The PDF cannot be made: {error.message}. If it has a logo, save that as a PNG.") from None

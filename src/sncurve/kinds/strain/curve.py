@@ -107,6 +107,8 @@ def compatible(logs: Array) -> Array:
 # The logs of how much less the elastic line of a design set may be lowered than the plastic one.
 _TILTS = np.linspace(-2, 0.7, 109)
 
+_STEEPER = np.linspace(0, 0.15, 31)
+
 
 def least_squares(tests: StrainTests) -> dict[str, float]:
     """The customary straight lines through the logarithms of the failures. They need stresses."""
@@ -135,16 +137,22 @@ def strain_lines(constants: Mapping[str, float], modulus: float, reversals: Arra
 def design_set(
     fit: FitRecord, median: Mapping[str, float], modulus: float, basis: Basis, longest: float
 ) -> dict[str, float]:
-    """The median set with both coefficients lowered, so that its curve lies under the design curve to `longest`."""
-    lives = np.geomspace(tested_cycles(fit.data)[0], longest, 120)
+    """The median set with both coefficients lowered, so that its curve lies under the design curve to `longest`.
+
+    Past the tests the design curve falls faster, so for those lives the elastic line may be steeper too.
+    """
+    first, last = tested_cycles(fit.data)
+    lives = np.geomspace(first, longest, 120)
     bound = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
     elastic, plastic = strain_lines(median, modulus, 2 * lives)
-    gaps = np.log(bound / (np.exp(_TILTS)[:, None] * elastic + plastic))
-    best = np.argmin(gaps.mean(axis=1) - gaps.min(axis=1))
+    tilt, steeper = (each.reshape(-1, 1) for each in np.meshgrid(_TILTS, _STEEPER if longest > last else [0.0]))
+    gaps = np.log(bound / (np.exp(tilt) * (lives / first) ** -steeper * elastic + plastic))
+    best = np.argmin(gaps[:, lives <= 1.001 * last].mean(axis=1) - gaps.min(axis=1))
     # The slight extra covers the lives between those that were looked at.
     factor = 0.999 * float(np.exp(gaps[best].min()))
     return {
         **median,
-        "sigma_f": factor * float(np.exp(_TILTS[best])) * median["sigma_f"],
+        "sigma_f": factor * (np.exp(tilt[best]) * (2 * first) ** steeper[best]).item() * median["sigma_f"],
+        "b": median["b"] - steeper[best].item(),
         "epsilon_f": factor * median["epsilon_f"],
     }

@@ -1,0 +1,113 @@
+"""From the specimens to a part, against closed forms on a lognormal line and against pyLife."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import straight
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import sncurve as sn
+
+LOADS = {"Amplitude (MPa)": [300.0, 220, 150], "count": [5, 60, 900]}
+AMPLITUDE = "Stress amplitude (MPa)"
+
+
+@pytest.fixture(scope="module")
+def exact():
+    """So many tests that the curve is known: k = 5, 200 at a million cycles, and an SD of log strength of 0.08."""
+    data = straight(3000)
+    data = sn.SNData(data.stress, data.cycles, stress_label=AMPLITUDE, tested_ratio=-1)
+    return sn.fit_bayes(data, "basquin", "lognormal", seed=1, progress=False)
+
+
+def strength(fit, p, cycles=3e5):
+    return fit.strength_quantile(p, cycles)["estimate"][0]
+
+
+def scatter(fit):
+    return np.log(strength(fit, 0.5) / strength(fit, stats.norm.cdf(-1)))
+
+
+@settings(max_examples=10)
+@given(st.floats(1, 3), st.floats(0.5, 1.2))
+def test_known_factors_scale_every_strength(learnt, notch, surface):
+    part = learnt.for_part(notch=notch, factors={"surface": surface})
+    ours, theirs = (fit.design_curve(cycles=[1e5, 1e7])["stress"] for fit in (part, learnt))
+    np.testing.assert_allclose(ours, theirs * surface / notch, rtol=1e-6)
+
+
+def test_a_range_of_a_factor_gives_a_bound_near_its_lower_end(exact):
+    ours = exact.for_part(factors={"surface": (0.6, 0.9)}).design_curve(cycles=3e5)["stress"][0]
+    assert 0.6 < ours / strength(exact, 0.1) < 0.65
+
+
+@pytest.mark.parametrize("size", [0.2, 20])
+def test_a_part_is_the_weakest_of_its_links(exact, size):
+    part = exact.for_part(size_ratio=size)
+    assert strength(part, 0.1) == pytest.approx(strength(exact, 1 - 0.9 ** (1 / size)), rel=1e-6)
+    own = exact.failure_probability(220, 3e5)["estimate"][0]
+    assert part.failure_probability(220, 3e5)["estimate"][0] == pytest.approx(1 - (1 - own) ** size, rel=1e-3)
+
+
+def test_scattered_loads_add_their_variance(exact):
+    both = np.hypot(scatter(exact), 0.12)
+    ours = exact.failure_probability(200, 3e5, load_scatter=0.12)["estimate"][0]
+    assert ours == pytest.approx(stats.norm.cdf(np.log(200 / strength(exact, 0.5)) / both), rel=0.02)
+    one, fleet = (exact.spectrum_life(LOADS, 1, load_scatter=each).design_cycles for each in (None, 0.12))
+    assert fleet / one == pytest.approx(np.exp(5 * stats.norm.ppf(0.1) * (both - scatter(exact))), rel=0.03)
+
+
+def test_a_factor_is_not_applied_twice_and_a_part_is_saved_whole(learnt, tmp_path):
+    part = learnt.for_part(notch=1.5, factors={"surface": (0.8, 0.9)}, size_ratio=20)
+    for again in ({"notch": 1.5}, {"factors": {"surface": 0.9}}):
+        with pytest.raises(sn.DataError):
+            part.for_part(**again)
+    assert sn.load(sn.save(part, tmp_path / "part.nc")).design_table().equals(part.design_table())
+    assert "surface" in sn.export(part, tmp_path / "part.csv", "ansys").read_text("utf-8")
+
+
+def test_haighs_diagram_follows_the_rule_and_never_rises(exact):
+    table = exact.haigh(cycles=[1e5, 1e6], mean_stress={"fkm": 0.3})
+    np.testing.assert_allclose(table.sensitivity["estimate"], 0.3, rtol=1e-6)
+    for life, rows in table.groupby("cycles"):
+        middle = rows[rows["mean"].between(0, rows["design_amplitude"])]
+        design = exact.design_curve(cycles=life)["stress"][0]
+        np.testing.assert_allclose(middle["design_amplitude"], design - 0.3 * middle["mean"], rtol=1e-3)
+        assert (np.diff(rows["design_amplitude"][rows["mean"] >= 0]) <= 1e-9).all()
+
+
+def test_nodes_agree_with_the_direct_answers(learnt):
+    stress = np.append(0, np.geomspace(150, 600, 3000))
+    nodes = learnt.assess({"node": np.arange(3001) + 7, "x": stress / 9, AMPLITUDE: stress}, cycles=2e6)
+    assert (nodes["node"][0], nodes["design_life"][0], nodes["failure_probability"][0]) == (7, np.inf, 0)
+    assert nodes["x"].tolist() == (stress / 9).tolist() and nodes["extrapolated"].iloc[-1]
+    some = nodes.iloc[900::150]
+    np.testing.assert_allclose(learnt.design_curve(cycles=some["design_life"])["stress"], some["stress"], rtol=0.005)
+    direct = learnt.failure_probability(nodes["stress"][1500], 2e6)["estimate"][0]
+    assert nodes["failure_probability"][1500] == pytest.approx(direct, rel=0.02)
+
+
+def test_nodes_under_a_spectrum_agree_with_spectrum_life_and_with_pylife(exact):
+    pytest.importorskip("pylife.strength.fatigue")
+    unit = np.linspace(0.6, 1.4, 9)
+    nodes = exact.assess({"node": range(9), AMPLITUDE: unit}, loads=LOADS, damage_sum=0.5)
+    design = exact.design_curve(cycles=[1e5, 1e7])["stress"]
+    k = np.log(100) / np.log(design[0] / design[1])
+    curve, amplitudes = pd.Series({"k_1": k, "k_2": k, "ND": 1e7, "SD": design[1]}), np.array(LOADS["Amplitude (MPa)"])
+    for each, ours in zip(unit, nodes["design_life"], strict=True):
+        assert ours == pytest.approx(exact.spectrum_life(LOADS, 0.5, scale=each).design_cycles, rel=0.025)
+        loads = pd.DataFrame({"from": -each * amplitudes, "to": each * amplitudes, "cycles": LOADS["count"]})
+        assert ours == pytest.approx(0.5 * 965 / curve.fatigue.damage(loads.load_collective).sum(), rel=0.025)
+
+
+def test_six_components_give_the_principal_stress_and_a_bad_row_is_named(learnt, tmp_path):
+    components = np.random.default_rng(0).normal(0, 60, (20, 6))
+    table = pd.DataFrame(components, columns=["sxx", "syy", "szz", "sxy", "syz", "sxz"]).rename_axis("node")
+    table.to_csv(path := tmp_path / "nodes.csv")
+    principal = np.linalg.eigvalsh(components[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]])
+    np.testing.assert_allclose(learnt.assess(path, cycles=1e6)["stress"], np.abs(principal).max(axis=1), rtol=1e-6)
+    table.astype(object).assign(sxx=[*[1.0] * 10, "?", *[1.0] * 9]).to_csv(path)
+    with pytest.raises(sn.DataError, match="Row 12"):
+        learnt.assess(path, cycles=1e6)
