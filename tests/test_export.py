@@ -2,12 +2,14 @@ import csv
 
 import numpy as np
 import pandas as pd
-import pylife.materiallaws  # noqa: F401 (registers the .woehler accessor)
 import pytest
 from helpers import straight
 
 import sncurve as sn
 from sncurve.files.export import csv_bytes
+
+# pyLife has no wheel for macOS.
+pytest.importorskip("pylife.materiallaws")
 
 
 @pytest.mark.parametrize("p", [0.1, 0.5, 0.9])

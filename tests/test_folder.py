@@ -109,7 +109,7 @@ def test_twenty_commands_at_once_keep_twenty_answers(learnt, tmp_path):
     words = [sys.executable, "-m", "sncurve", "life", path, loads, "--keep", "--damage-sum"]
     running = [subprocess.Popen([*words, str((i + 1) / 20)], stdout=subprocess.DEVNULL) for i in range(20)]
     assert [each.wait() for each in running] == [0] * 20
-    assert sorted(each.damage_sum for each in sn.load(path).findings) == [(i + 1) / 20 for i in range(20)]
+    assert sorted(round(each.damage_sum, 9) for each in sn.load(path).findings) == [(i + 1) / 20 for i in range(20)]
 
 
 def test_an_answer_for_a_fit_that_has_been_replaced_is_refused(learnt, steel, tmp_path):

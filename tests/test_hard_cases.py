@@ -56,7 +56,7 @@ def test_a_step_test_is_one_specimen_that_lies_between_its_last_two_steps(tmp_pa
     data = sn.read(CASES / "step_blocks.csv")
     assert len(data) == 8
     fit = sn.fit(data, **QUIET)
-    broke = pd.read_csv(CASES / "step_blocks.csv").iloc[:, :2].groupby("Specimen").max().iloc[:, 0]
+    broke = pd.read_csv(CASES / "step_blocks.csv").groupby("specimen")["Stress amplitude (MPa)"].max()
     assert fit.design_curve(cycles=data.cycles_upper.max())["stress"][0] < broke.median()
     assert sn.load(sn.save(fit, tmp_path / "fit.nc")).data == data
 
@@ -69,7 +69,11 @@ def test_strains_keep_their_stresses(name):
 
 def test_strains_ten_times_too_large_are_asked_about():
     table = pd.read_csv(CASES / "strain_symbols.csv")
-    assert asked(sn.fit, {"Strain amplitude (mm/mm)": 10 * table["e_a"], "N": table["N_f"]}, modulus=200_000)
+    assert asked(
+        sn.fit,
+        table[["e_a", "N_f"]].assign(e_a=10 * table["e_a"]).rename(columns={"e_a": "Strain amplitude (mm/mm)"}),
+        modulus=200_000,
+    )
 
 
 @pytest.mark.parametrize(

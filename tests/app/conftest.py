@@ -11,7 +11,7 @@ def server(tmp_path_factory):
 @pytest.fixture
 def user(server, browser):
     context, faults = browser.new_context(viewport={"width": 1100, "height": 850}), []
-    context.set_default_timeout(45_000)
+    context.set_default_timeout(30_000)
     page, own = context.new_page(), (server.address.split("?")[0], "data:", "blob:")
     page.on("dialog", lambda dialog: faults.append(dialog.message))
     page.on("pageerror", lambda error: faults.append(error))

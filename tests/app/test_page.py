@@ -80,7 +80,7 @@ def test_questions_the_title_block_and_a_saved_fit(user, tmp_path):
     assert "failed in the grip" in report
     assert user.download("#get-workbook", tmp_path).read_bytes().startswith(b"PK")
     answer, saved = user.text("#answer"), user.download("#get-fit", tmp_path)
-    user.click("#source-own")
+    user.click("#basis summary"), user.click("#source-own")
     assert page.is_hidden("#result")
     user.open(saved)
     assert user.text("#answer") == answer
@@ -327,7 +327,7 @@ def test_cancel_and_a_crash_keep_the_choices_and_two_tabs_keep_apart(user, serve
     other.idle()
     other.open(STEEL)
     user.open(csv(straight(20_000)))
-    user.click("#source-own")
+    user.click("#basis summary"), user.click("#source-own")
     before = workers(server)
     user.click("#fit")
     user.page.wait_for_selector("#stage:has-text(' s')")

@@ -72,7 +72,7 @@ def test_a_cell_shows_its_unit_and_tab_then_enter_loses_nothing(user):
     page = user.page
     user.open("Stress (MPa),Life (kcycles)\n" + "\n".join(f"{s},{n / 1000:g}" for s, n in TESTS))
     page.click("#cell-9-0"), page.keyboard.type("330"), page.keyboard.press("Tab")
-    assert "kcycles" in page.evaluate("getComputedStyle(document.activeElement, '::after').content")
+    assert "1,000" in page.evaluate("getComputedStyle(document.activeElement, '::after').content")
     page.keyboard.type("315"), page.keyboard.press("Tab")
     assert page.evaluate("document.activeElement.id") == "cell-10-0"
     page.keyboard.press("Enter")
@@ -143,7 +143,7 @@ def test_undo_goes_one_step_at_a_time_and_a_reopened_fit_does_not_name_the_next(
 
 
 def test_a_reopened_fit_keeps_its_doubt_and_a_reopened_acceptance_its_outcome(user, tmp_path):
-    user.open("Stress (MPa),Cycles\n" + "\n".join(f"{s},{n}" for s, n in [*TESTS, (250, 10_000_000)]))
+    user.open("Stress (MPa),Cycles\n" + "\n".join(f"{s},{n + 123}" for s, n in [*TESTS, (250, 10_000_000)]))
     user.fit()
     verdict = user.text("#verdict")
     assert user.page.locator("#verdict li").count()
@@ -158,7 +158,7 @@ def test_a_part_its_nodes_and_a_question_that_takes_one_click(user, tmp_path):
     page = user.page
     user.open(STEEL), user.fit()
     user.click("#for-part summary")
-    page.fill("#part-factors", "surface = 0.8 to 0.9")
+    page.fill("#part-factor", "surface = 0.8 to 0.9")
     user.click("#part-go")
     user.click("#ask-assess > summary")
     user.open("node,x,y,z,Stress amplitude (MPa)\n1,0,0,0,0\n2,1,0,0,180\n3,2,0,0,260\n", "n.csv", "#assess-nodes")

@@ -1,12 +1,14 @@
 """What the tests say they are, and what is converted or refused on that account."""
 
 import numpy as np
-import pylife.materiallaws  # noqa: F401 (registers the .woehler accessor)
 import pytest
 from helpers import straight
 
 import sncurve as sn
 from sncurve.reading.numerals import typed_numbers
+
+# pyLife has no wheel for macOS.
+pytest.importorskip("pylife.materiallaws")
 
 HEADINGS = {
     "amplitude": ["Sa", "σa (MPa)", "S_a [ksi]", "Alternating stress", "Δσ/2", "Half range", "sigma_a", "Stress amp."],

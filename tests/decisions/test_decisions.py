@@ -2,8 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pylife.strength.fatigue
-import pylife.stress.collective  # noqa: F401
 import pytest
 import rainflow
 from helpers import straight
@@ -13,6 +11,10 @@ from scipy import stats
 from shared import SHARED
 
 import sncurve as sn
+
+# pyLife has no wheel for macOS.
+pytest.importorskip("pylife.strength.fatigue")
+pytest.importorskip("pylife.stress.collective")
 
 QUIET = {"seed": 1, "progress": False}
 BLOCK = {"stress": [400.0, 300, 200, 80], "count": [5, 60, 900, 20_000]}

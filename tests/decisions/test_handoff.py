@@ -3,13 +3,15 @@
 import numpy as np
 import openpyxl
 import pandas as pd
-import pylife.materiallaws  # noqa: F401 (registers the .woehler accessor)
 import pytest
 from helpers import straight
 from scipy import stats
 
 import sncurve as sn
 from sncurve.data.units import cycles_per_unit
+
+# pyLife has no wheel for macOS.
+pytest.importorskip("pylife.materiallaws")
 
 
 def strengths(line, lives):

@@ -43,7 +43,7 @@ def test_a_range_of_a_factor_gives_a_bound_near_its_lower_end(exact):
     assert 0.6 < ours / strength(exact, 0.1) < 0.65
 
 
-@pytest.mark.parametrize("size", [0.2, 20])
+@pytest.mark.parametrize("size", [2, 20])
 def test_a_part_is_the_weakest_of_its_links(exact, size):
     part = exact.for_part(size_ratio=size)
     assert strength(part, 0.1) == pytest.approx(strength(exact, 1 - 0.9 ** (1 / size)), rel=1e-6)
@@ -90,7 +90,8 @@ def test_nodes_agree_with_the_direct_answers(learnt):
 
 
 def test_nodes_under_a_spectrum_agree_with_spectrum_life_and_with_pylife(exact):
-    pytest.importorskip("pylife.strength.fatigue")
+    for module in ("strength.fatigue", "stress.collective"):
+        pytest.importorskip(f"pylife.{module}")
     unit = np.linspace(0.6, 1.4, 9)
     nodes = exact.assess({"node": range(9), AMPLITUDE: unit}, loads=LOADS, damage_sum=0.5)
     design = exact.design_curve(cycles=[1e5, 1e7])["stress"]

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pandas as pd
-import pylife.strength.meanstress as pylife_rules
 import pytest
 from helpers import straight
 from scipy import stats
 
 import sncurve as sn
 from sncurve.decisions.mean_stress import as_rule
+
+# pyLife has no wheel for macOS.
+pylife_rules = pytest.importorskip("pylife.strength.meanstress")
 
 QUIET = {"seed": 1, "progress": False}
 CYCLE = {"amplitude": [200.0], "mean": [150.0], "count": [1]}

@@ -1,7 +1,6 @@
 """The curve that bends either way, two slopes, and the random fatigue limit."""
 
 import numpy as np
-import pylife.materiallaws  # noqa: F401 (registers the .woehler accessor)
 import pytest
 from helpers import inspected, straight
 from scipy import optimize, stats
@@ -14,6 +13,9 @@ from sncurve.ml.fitting import fit_quietly
 from sncurve.models import convolution
 from sncurve.priors.defaults import plan
 from sncurve.results import record_of
+
+# pyLife has no wheel for macOS.
+pytest.importorskip("pylife.materiallaws")
 
 NEW = ["box_cox_strength", "two_slope", "random_fatigue_limit"]
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -38,7 +39,7 @@ MOST_ROWS = 1200
 MOST_COLUMNS = 60
 # What the text is called that is typed into an empty table, or pasted.
 TYPED, PASTED = "typed.txt", "pasted.txt"
-EMPTY_TABLE = Upload(TYPED, b"Specimen\tStress (MPa)\tCycles\tResult (failure or runout)\n")
+EMPTY_TABLE = Upload(TYPED, b"Stress (MPa)\tCycles\tResult (failure or runout)\tSpecimen\n")
 
 _FATES = {**ROLES, "specimens": "Specimen", "remarks": "Remark", "groups": "Series", "not used": "Not used"}
 
@@ -181,6 +182,12 @@ def retyped(upload: Upload, read_options: Mapping[str, Any], edits: Mapping[str,
     assert table is not None
     rows = {row.number: row.cells for row in edited(table, edits).rows}
     start = table.rows[0].number if upload.name != TYPED else 2
+    if upload.name == TYPED:
+        # A result that is left blank is filled in where the user sees it, so only the runouts need typing.
+        rows = {
+            number: [stress, life, result or "failure" * bool(re.fullmatch(r"[\d.,eE ]+", shown(life))), *rest]
+            for number, (stress, life, result, *rest) in rows.items()
+        }
     if table.headings:
         rows[max(start - 1, 1)] = list(table.headings)
     text = io.StringIO()

@@ -69,9 +69,9 @@ class Mixture:
 
 # The kind of curve that is unlike any library: its weight, and how far its log slopes and its log scatter lie above
 # the usual ones. benchmarks/odd_series.py measures what they cover and what they cost.
-_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.015, 0.7, 2.2
+_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.005, 0.7, 2.2
 # Small series cannot show their lower tail, so this much of the weight goes to the longest one, Weibull's.
-_LONG_TAIL = 0.7
+_LONG_TAIL = 0.8
 
 
 @dataclass(frozen=True, eq=False)

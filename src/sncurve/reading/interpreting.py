@@ -20,7 +20,7 @@ from .columns import assign
 from .layouts import choose_table, with_part_numbers
 from .options import Column, Options, TableOptions
 from .outcomes import outcomes
-from .pooling import pooled, with_ratios
+from .pooling import pooled, refuse_an_outcome, with_ratios
 from .questions import OF_A_FIT, Answers, Ask, T, combined, listed, resolve
 from .retests import joined_steps
 from .selecting import edited, require_filled, select, without_summaries, without_void
@@ -162,6 +162,7 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     aside = {*reserved, *implying, *of_modes, *(table.find("ignore", name) for name in several(options.ignore))}
     table = select(table, options)
     for column in reserved:
+        refuse_an_outcome(table, column)
         require_filled(table, column)
     own = {table.find("runout_column", name) for name in several(options.runout_column)}
     own |= {i for i in range(table.width) if _is_runout_stress(table, i)}

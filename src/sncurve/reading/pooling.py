@@ -8,15 +8,16 @@ import numpy as np
 
 from ..data.dataset import SNData
 from ..data.units import stress_kind, stress_unit
+from ..errors import DataError
 from ..notes import Note, Remedy, Verdict, doubt, note, option
 from . import headers
 from .cells import Cell
 from .evidence import curves_differ
 from .loads.headings import role_of
 from .questions import Ask, listed
-from .status import key
+from .status import key, meaning
 from .table import Table
-from .vocabulary import FAILURE_MODE, FREQUENCY, TEMPERATURE
+from .vocabulary import CRACK_SITE, FAILURE_MODE, FREQUENCY, MAY_BE_A_MODE, TEMPERATURE
 
 # Curves are clearly different at this p-value, if fitting them apart also cuts the scatter by this factor.
 _CLEAR, _MATERIAL = 0.002, 1.25
@@ -38,7 +39,7 @@ def pooled(table: Table, spare: list[int], data: SNData, joint: bool) -> list[No
         spelling = {cell: key(cell) for cell in set(cells)}
         levels = sorted(set(spelling.values()) - {""})
         # Tests are never split by their outcome, which would drop what each mode survived.
-        is_outcome = headers.says(heading, FAILURE_MODE) or _only_of_failures(cells, data)
+        is_outcome = _holds_modes(table, column) or _only_of_failures(cells, data)
         if is_outcome and 1 < len(levels) < 6 and not (joint or table.is_numeric(column)):
             text = f"If {heading!r} holds failure modes, each gets a curve of its own too with "
             doubts.append(note("advice", "modes", text, option("modes", table.name(column)), "."))
@@ -70,6 +71,25 @@ def pooled(table: Table, spare: list[int], data: SNData, joint: bool) -> list[No
             ranked=False,
         )
     return doubts
+
+
+def _holds_modes(table: Table, column: int) -> bool:
+    heading = table.heading(column)
+    if headers.says(heading, MAY_BE_A_MODE) and any(headers.says(str(x), CRACK_SITE) for x in set(table.cells(column))):
+        return True
+    return headers.says(heading, FAILURE_MODE)
+
+
+def refuse_an_outcome(table: Table, column: int) -> None:
+    """A series of only the specimens that ended in one way would lack what all the others survived."""
+    labels = {key(cell) for cell in set(table.cells(column))}
+    is_status = {meaning(label) if len(label) > 1 else None for label in labels} == {True, False}
+    if is_status or (_holds_modes(table, column) and len(labels) > 1):
+        remedy = "Leave it out" if is_status else f"For each mode's curve, use `modes={table.name(column)!r}`"
+        raise DataError(
+            f"{table.heading(column)!r} says how each test ended, and tests that are split by it give wrong curves. "
+            f"{remedy}."
+        )
 
 
 def _only_of_failures(cells: Sequence[Cell], data: SNData) -> bool:
@@ -104,7 +124,8 @@ def _question(table: Table, column: int, cause: str, joint: bool) -> Ask:
     choices = [("they are one programme, to be fitted together", _apart(table, column, together))]
     ways = f"Fit them together with `{together}={table.name(column)!r}`"
     if not joint and len(set(cells)) <= len(cells) / 2:
-        choices.append(("each is to have a fit of its own", _apart(table, column, "by")))
+        own = ("each is to have a fit of its own", _apart(table, column, "by"))
+        choices.insert(0 if together == "categories" else 1, own)
         ways += f", or each on its own with `by={table.name(column)!r}`"
     return Ask(
         f"{cause}, and one curve through them all would be too high for some. {ways}. Select some with `where=`, or "

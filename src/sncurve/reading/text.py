@@ -122,7 +122,8 @@ def _split(text: str, may_be_one_column: bool) -> tuple[list[Row], str]:
     ):
         separator = "\t"
     else:
-        separator = _find_separator([line for _, line in lines if _HAS_DIGIT.search(line) and not _comment(line)])
+        texts = [line for _, line in lines if not _comment(line)]
+        separator = _find_separator(list(filter(_HAS_DIGIT.search, texts)) or texts)
     return filled_rows(_parse(lines, separator)), separator
 
 

@@ -73,8 +73,11 @@ CONDITION = any_of(
 )
 
 TEMPERATURE = any_of(r"temp|temperatur[ea]?|pruftemperatur", "温度|溫度")
-FAILURE_MODE = any_of(
-    r"origin|initiation|(failure|fracture|crack) (mode|type|site|location)|^mode$|bruch(art|ort|lage)"
+FAILURE_MODE = any_of(r"initiation|(failure|fracture|crack) (mode|type|site|location|origin)|bruch(art|ort|lage)")
+# Alone, these may as well be where a material is from or how it was loaded, so the cells have to name a crack's site.
+MAY_BE_A_MODE = any_of("origin|mode")
+CRACK_SITE = any_of(
+    r"(sub)?surface|interior|internal|inclusion|pore|porosity|fish ?eye|toe|root|matrix|oberflache|innen"
 )
 
 SPECIMEN = re.compile(
