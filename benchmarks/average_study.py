@@ -25,6 +25,8 @@ from sncurve.answers.design import Basis
 from sncurve.answers.pool import Pool, Question
 from sncurve.data.scaling import scale
 from sncurve.kinds.average.fitting import weighed
+from sncurve.learnt.curve import LearntModel
+from sncurve.learnt.density import LearntLikelihood
 from sncurve.models.likelihood import Likelihood
 
 BASES = (Basis(0.9, 0.9), Basis(0.99, 0.95))
@@ -56,8 +58,13 @@ def log_score(pool: Pool, tests: sn.SNData) -> np.ndarray:
     terms = []
     for part in pool.parts:
         model = part.model
-        left = Likelihood(scale(tests, model.scaling), model.relationship, model.distribution, anchors=model.anchors)
-        terms.append((np.nan_to_num(left.pointwise(part.theta), nan=-np.inf) - left.data.offset)[:, left.data.position])
+        left = scale(tests, model.scaling)
+        if isinstance(model, LearntModel):
+            by_error = LearntLikelihood(left, model, np.ones(3)).terms(part.theta[:, :-1])
+            own = by_error[part.theta[:, -1].astype(int), np.arange(len(part.theta))]
+        else:
+            own = Likelihood(left, model.relationship, model.distribution, anchors=model.anchors).pointwise(part.theta)
+        terms.append((np.nan_to_num(own, nan=-np.inf) - left.offset)[:, left.position])
     return np.maximum(logsumexp(np.concatenate(terms), axis=0, b=pool.weights[:, None]), -15)
 
 

@@ -74,7 +74,7 @@ def real() -> pd.DataFrame:
         middle = time.perf_counter()
         sn.fit_bayes(joint.data, "nishijima", "lognormal", seed=1, progress=False)
         ratio = (middle - start) / (time.perf_counter() - middle)
-        rows[name] = {"model": joint.ml.relationship, "ok": joint.diagnostics.ok, "time": ratio}
+        rows[name] = {"ok": joint.diagnostics.ok, "time": ratio}
     return pd.DataFrame(rows).T
 
 
@@ -222,7 +222,7 @@ def _frame() -> Hierarchy:
         "lot_scatter": (2, 12),
         **dict.fromkeys(("condition_level_size", "condition_fall_size", "lot_fall_size", "lot_scatter_size"), (2, 15)),
     }
-    return hierarchy_under(own.data, own.conditions, own.ml, sn.Prior(ranges), True)[0]
+    return hierarchy_under(own.data, own.conditions, own.ml, sn.Prior(ranges), True, None)[0]
 
 
 def _ranks(replicate: int) -> dict[str, int]:

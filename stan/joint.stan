@@ -1,6 +1,7 @@
 // Several series in one fit. Each has USPs of its own, which are a linear map of the parameters: the common curve, the
 // effects of the conditions, and the departures. sncurve puts the relationship's name in the place of CURVE.
 functions {
+#include functions/departures.stan
 #include functions/likelihood.stan
 #include functions/priors.stan
 #include curves/CURVE.stan
@@ -29,14 +30,8 @@ data {
   vector<lower=0>[C] prior_scale;
   vector<lower=0>[C] prior_df;
 
-  // Each of up to six kinds of departure is normal, with an unknown size. The size is integrated out, since sampling
-  // it makes a funnel, and that leaves a multivariate Student-t.
-  matrix[6, P] spread_map;
-  vector[6] spread_power;
+#include functions/departure_data.stan
 
-  // A series' scatter departs on its own instead. The rows are the share, mean and SD of usual and of noisy series.
-  vector[P] may_be_noisy;
-  matrix[2, 3] noisy;
   // If the median strength at a life is stated, its prior stands in the place of the level's.
   real<lower=0, upper=1> level_is_stated;
   vector[1] stated_run;
@@ -58,10 +53,7 @@ model {
                                       segment(count, first, sum(sizes[j])), sizes[j], distribution);
     first += n;
   }
-  target += -dot_product(spread_power, log1p(spread_map * square(theta)));
-  vector[P] as_usual = log(noisy[1, 1] / noisy[1, 3]) - square((theta - noisy[1, 2]) / noisy[1, 3]) / 2;
-  vector[P] as_noisy = log(noisy[2, 1] / noisy[2, 3]) - square((theta - noisy[2, 2]) / noisy[2, 3]) / 2;
-  target += dot_product(may_be_noisy, as_noisy + log1p_exp(as_usual - as_noisy));
+  target += departures_log_density(theta, spread_map, spread_power, may_be_noisy, noisy);
   vector[2] at_stated = strength_curve(head(theta, K), stated_run, life_span);
   real level = theta[1] + level_is_stated * (at_stated[1] + error_median * exp(theta[K]) - theta[1]);
   target += log_jacobian + log_prior(append_row(level, segment(theta, 2, C - 1)), prior_family, prior_centre, prior_scale, prior_df);

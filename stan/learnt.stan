@@ -2,40 +2,14 @@
 // the slopes and the scatter is a mixture that was learnt from many series. The level is flat.
 functions {
 #include functions/likelihood.stan
+#include functions/library.stan
 #include functions/priors.stan
 #include functions/weak.stan
 }
 data {
-  // The observations and their points are laid out as in functions/data.stan.
-  array[4] int<lower=0> sizes;
-  vector<lower=0>[sum(sizes)] count;
-  int<lower=1> N;
-  vector[N] log_stress;
-  real log_jacobian;
+#include functions/learnt_data.stan
 
-  int<lower=1> S;                  // straight pieces
-  matrix[N, S] run;                // the log life that each piece covers, from the reference life to each point
-  vector<lower=0>[S] failures;     // how many exact failures lie on each piece
-
-  // The error is one of three distributions, each scaled to a median of 0 and an SD of 1.
-  array[3] int<lower=1, upper=4> distribution;
-  vector[3] error_log_weight;
-  vector[3] error_median;
-  vector<lower=0>[3] error_sd;
-
-  // The library is M Student-t distributions. Each whitens the log slopes and log sigma with its own block of rows.
-  int<lower=1> M;
-  real<lower=0> df;
-  matrix[M * (S + 1), S + 1] whiten;
-  vector[M * (S + 1)] white_centre;
-  matrix[M, M * (S + 1)] blocks;
-  vector[M] library_log_weight;
-  // Past this log slope and these values of log sigma the prior falls like a normal, which keeps the posterior proper.
-  real steepest;
-  vector[2] log_sigma_range;
-
-  // What the user stated of beta1, the mean slope of log life across the tests, and of log sigma.
-  vector[S] chord;
+  // What the user stated of beta1 and of log sigma.
   array[2] int<lower=0, upper=2> prior_family;
   vector[2] prior_centre;
   vector<lower=0>[2] prior_scale;
@@ -80,10 +54,7 @@ model {
   target += log_sum_exp(error_log_weight + by_error);
   target += dot_product(failures, log_slope) - sum(failures) * log_sigma + log_jacobian;
 
-  vector[M] distance = blocks * square(whiten * segment(theta, 2, S + 1) - white_centre);
-  target += log_sum_exp(library_log_weight - (df + S + 1) / 2 * log1p(distance / df));
-  vector[S + 2] beyond = append_row(log_slope - steepest,
-                                    [log_sigma_range[1] - log_sigma, log_sigma - log_sigma_range[2]]');
-  target += -0.08 * dot_self(log1p_exp(10 * beyond));
+  target += library_log_density(segment(theta, 2, S + 1), whiten, white_centre, blocks, library_log_weight, df,
+                                steepest, log_sigma_range);
   target += log_prior([-inv(dot_product(chord, slope)), log_sigma]', prior_family, prior_centre, prior_scale, prior_df);
 }

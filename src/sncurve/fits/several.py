@@ -41,12 +41,12 @@ class JointFit(Saveable[JointRecord]):
     @property
     def relationship(self) -> str:
         """The relationship's name."""
-        return self._record.hierarchy.ml.relationship
+        return self._record.hierarchy.model.relationship.name
 
     @property
     def distribution(self) -> str:
         """The distribution's name."""
-        return self._record.hierarchy.ml.distribution
+        return self._record.hierarchy.distribution
 
     @property
     def seed(self) -> int:
@@ -80,7 +80,7 @@ class JointFit(Saveable[JointRecord]):
 
     @property
     def effects(self) -> pd.DataFrame:
-        """`walker_gamma`, and each other effect as a percent change in strength, in the columns of `summary`.
+        """`walker_gamma`, the exponent of each `log(name)`, and each other effect as a percent change in strength.
 
         A number's effect is for one unit of it or, if its tested range is under 1, for the largest power of ten
         within that range. A category's is against its first value in sorted order. The scatter between lots is a
@@ -109,7 +109,8 @@ class JointFit(Saveable[JointRecord]):
             For headings that cannot be keywords.
         **named
             A value for each condition, by its column's heading. With no lot named, the answers are for a new lot,
-            and so a reliability is a share of all specimens of all lots.
+            and so a reliability is a share of all specimens of all lots. What was measured on each specimen can be left
+            out too, which answers for parts like those tested.
 
         Returns
         -------

@@ -361,8 +361,8 @@ def fit_joint(
     source : path or DataFrame
         As in `read`.
     relationship, distribution : optional
-        `basquin` or a built-in strength relationship. Whichever is left out is chosen by AIC from those that
-        `fit_average` uses.
+        By default the curve is the learnt one. Or name `basquin` or a built-in strength relationship, whose
+        distribution is then chosen by AIC unless it is named too.
     ratio : str or int, optional
         The column of stress ratios, which must be below 1. They act through Walker's equivalent stress.
         Measured values that scatter about a nominal one are taken as that one, here and in `covariates`.
@@ -370,6 +370,7 @@ def fit_joint(
         What the stress column holds. With `ratio` it must be given, unless the heading says.
     covariates : str, int or a list of them, optional
         Other conditions, which act on log strength: linearly if they are numbers, and else as categories.
+        Something that was measured on each specimen may have blanks, and `"log(name)"` makes it act by a power.
     categories : str, int or a list of them, optional
         Conditions to take as categories even though they are numbers.
     batch : str or int, optional

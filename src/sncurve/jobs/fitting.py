@@ -60,7 +60,7 @@ def fitted(request: FitRequest, progress: bool) -> Any:
     source, sampling, prior = request.opened(), request.sampling(progress), request.stated_prior(None)
     fit: BayesRecord | JointRecord
     if request.conditions:
-        model = request.relationship, request.distribution, request.departures
+        model = "learnt" if request.learnt else request.relationship, request.distribution, request.departures
         fit = examined(
             fit_programme(source, request.read_options, request.conditions, *model, request.fixed, prior, sampling)
         )

@@ -41,9 +41,8 @@ CONDITION_OPTIONS = ("ratio", "covariates", "categories", "batch")
 HOW_TO_RUN = ("jobs", "scheduler", "resume")
 # For each option, those that it cannot go with.
 _EXCLUDES = {
-    **dict.fromkeys(
-        ("learnt", "library"), ("average", "weld", "best", "relationship", "fixed", "prior_from", *CONDITION_OPTIONS)
-    ),
+    "learnt": ("average", "weld", "best", "relationship", "prior_from"),
+    "library": ("average", "weld", "best", "relationship", "fixed", "prior_from", *CONDITION_OPTIONS),
     "average": ("weld", "best", "fixed", *CONDITION_OPTIONS),
     **dict.fromkeys(
         ("strain_life", "modulus"),
@@ -266,6 +265,8 @@ class FitRequest(BasisOptions):
                 raise DataError(f"`{name}=` goes with {needed}. Add that, or leave it out.")
         if self.conditions and (self.design_stress or self.sensitivity) and not self.at:
             raise DataError("Design lives and a sensitivity study are for one set of conditions. Name it with `at=`.")
+        if self.learnt and self.fixed and not self.conditions:
+            raise DataError("`learnt=` does not go with `fixed=`. Drop one of the two.")
         if self.weld and set(self.fixed or {}) - {"beta1"}:
             raise DataError("`weld=` holds only the slope, as in `fixed={'beta1': -5}`.")
         whole("jobs", self.jobs, 1, MOST_JOBS)

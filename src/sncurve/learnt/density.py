@@ -65,6 +65,11 @@ class LearntLikelihood:
     def value(self, theta: Array) -> Array:
         return np.logaddexp.reduce(self.by_error(theta), axis=1)
 
+    def drawn_errors(self, theta: Array, rng: np.random.Generator) -> Array:
+        """For each row, one of the error distributions, drawn by its chance there."""
+        chances = softmax(np.nan_to_num(self.by_error(theta)), axis=1)
+        return (rng.random((len(chances), 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood, its gradient and its Hessian, all exact."""
         with np.errstate(all="ignore"):
@@ -135,6 +140,11 @@ class LearntPosterior:
         """Rows of parameters from the library alone. It says nothing of their level, which is left at zero."""
         return np.pad(self.library.shapes.draw(size, rng), ((0, 0), (1, 0)))
 
+    def possible_draws(self, size: int, rng: np.random.Generator) -> Array:
+        """The same, weighted by what is possible and by what was stated."""
+        theta = self.library_draws(20 * size, rng)
+        return theta[rng.choice(len(theta), size, p=softmax(log_possible(self.shapes(theta)) + self.log_stated(theta)))]
+
     def log_stated(self, theta: Array) -> Array:
         features = self.features(theta)
         return self.stated[0].log_density(features[..., 0]) + self.stated[1].log_density(features[..., 1])
@@ -154,13 +164,17 @@ class LearntPosterior:
 
     def with_errors(self, theta: Array, rng: np.random.Generator) -> Array:
         """The draws with a last column for the error distribution, which Stan sums out, drawn given each."""
-        chances = softmax(self.likelihood.by_error(theta.reshape(-1, self.size)), axis=1)
-        errors = (rng.random((len(chances), 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+        errors = self.likelihood.drawn_errors(theta.reshape(-1, self.size), rng)
         return np.concatenate([theta, errors.reshape(*theta.shape[:-1], 1)], axis=-1)
 
     def stan_data(self) -> dict[str, Any]:
-        likelihood, data, shapes = self.likelihood, self.likelihood.data, self.library.shapes
-        values = {
+        values = self.curve_data(self.likelihood) | marginal_data(self.stated) | NO_WEAK_PARTS
+        return {name: np.asarray(value).tolist() for name, value in values.items()}
+
+    def curve_data(self, likelihood: LearntLikelihood) -> dict[str, Any]:
+        """What `functions/learnt_data.stan` declares."""
+        data, shapes = likelihood.data, self.library.shapes
+        return {
             "sizes": data.sizes,
             "count": data.count,
             "N": len(data.point_life),
@@ -182,7 +196,4 @@ class LearntPosterior:
             "steepest": _STEEPEST,
             "log_sigma_range": _SIGMAS,
             "chord": self.model.relationship.chord,
-            **marginal_data(self.stated),
-            **NO_WEAK_PARTS,
         }
-        return {name: np.asarray(value).tolist() for name, value in values.items()}

@@ -18,6 +18,7 @@ from . import headers, values
 from .cells import shown
 from .columns import assign
 from .layouts import choose_table, with_part_numbers
+from .measurements import covariate_of, is_measured, telling_columns
 from .options import Column, Options, TableOptions
 from .outcomes import outcomes
 from .pooling import pooled, refuse_an_outcome, with_ratios
@@ -62,7 +63,7 @@ class Reading:
         if rows is not None:
             data = subset(data, rows)
             table = replace(table, rows=[table.rows[i] for i in rows])
-        notes = (*data.notes, *pooled(table, self.spare, data, joint))
+        notes = (*data.notes, *pooled(table, self.spare, data, joint), *telling_columns(table, self.spare, data))
         ratio = self._ratio(table)
         return replace(
             data, notes=notes, stated=data.stated if ratio is None else {**data.stated, "tested_ratio": ratio}
@@ -157,13 +158,14 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     table, implying = with_ratios(
         table, [table.find("ignore", name) for name in several(options.ignore) if name != "R"]
     )
-    reserved = [table.find(option, name) for option, name in wanted]
+    reserved = [covariate_of(table, name)[0] if own == "covariates" else table.find(own, name) for own, name in wanted]
     of_modes = [table.find("modes", name) for name in several(options.modes)]
     aside = {*reserved, *implying, *of_modes, *(table.find("ignore", name) for name in several(options.ignore))}
     table = select(table, options)
-    for column in reserved:
+    for (option, name), column in zip(wanted, reserved, strict=True):
         refuse_an_outcome(table, column)
-        require_filled(table, column)
+        if option != "covariates" or not (covariate_of(table, name)[1] or is_measured(table, column)):
+            require_filled(table, column)
     own = {table.find("runout_column", name) for name in several(options.runout_column)}
     own |= {i for i in range(table.width) if _is_runout_stress(table, i)}
     roles = assign(table, options, aside | own)

@@ -69,7 +69,7 @@ def diagnostic_page(analysis: Analysis) -> bytes:
         post: BayesRecord = record_of(fit.at(analysis.at)) if analysis.at else next(iter(tested_views(joint).values()))
         groups, data, draws, checks = joint.groups() | joint.simulated_groups(), joint.data, joint.draws, joint.checks
         names = [
-            *(name for name in joint.hierarchy.ml.model.names if not name.startswith("shift_")),
+            *(name for name in joint.hierarchy.common_names if not name.startswith("shift_")),
             *joint.effect_names,
         ]
     else:

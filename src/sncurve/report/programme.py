@@ -114,7 +114,8 @@ class Programme(Dossier):
 
     def specimens(self) -> pd.DataFrame:
         conditions = record_of(self.fit).conditions
-        settings = ({f.name: f.values[row] for f in conditions.with_lot} for row in range(conditions.rows))
+        factors = [f for f in conditions.with_lot if f.kind != "specimen"]
+        settings = ({f.name: f.values[row] for f in factors} for row in range(conditions.rows))
         return specimen_table(self.fit.data).assign(series=list(map(conditions.describe, settings)))
 
     def overview(self) -> list[Block]:
@@ -129,7 +130,7 @@ class Programme(Dossier):
     def document(self) -> Document:
         joint = record_of(self.fit)
         first = next(iter(self.tested.values()))
-        method = f"All series are in one Bayesian fit ({joint.hierarchy.ml.name}), so each borrows from the others."
+        method = f"All series are in one Bayesian fit ({joint.hierarchy.name}), so each borrows from the others."
         asked = self._asked_sections()
         return Document(
             subject=" ".join(introduce(joint.data)),
@@ -178,5 +179,7 @@ class Programme(Dossier):
             if len(self.tested) <= 12:
                 blocks.append(self._residuals(cell, each))
             yield name, blocks
-        columns = {f.name: list(map(label_of, f.measured or f.values)) for f in conditions.with_lot}
+        columns = {
+            f.name: ["" if x is None else label_of(x) for x in f.measured or f.values] for f in conditions.with_lot
+        }
         yield "The tests", data_blocks(joint.data, columns)

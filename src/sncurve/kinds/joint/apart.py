@@ -41,7 +41,7 @@ def _named(data: SNData) -> SNData:
 def _notes(joint: JointRecord, rows: Array, apart: EarlyFailures) -> list[Note]:
     """A doubt, for the condition of the first such specimen, and an allowance, which holds at every condition."""
     conditions, row = joint.conditions, rows[apart.rows[0]]
-    setting = {factor.name: factor.values[row] for factor in conditions.with_lot}
+    setting = {factor.name: factor.values[row] for factor in conditions.with_lot if factor.kind != "specimen"}
     # The specimens were judged at the average condition, and are named by their own stresses.
     own = joint.data.stress[row] / joint.hierarchy.ml.data.stress[row]
     scaling = apart.others.model.scaling

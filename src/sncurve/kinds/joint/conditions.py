@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...arrays import Array, finite, significant
+from ...arrays import Array, finite, positive, significant
 from ...data.units import STRESS_KINDS
 from ...display import label_of
 from ...errors import DataError
@@ -81,6 +81,8 @@ GAMMA = "walker_gamma"
 _NEAR = 0.02
 # A setting this share of the tested ranges outside their hull still counts as inside.
 _EDGE = 0.02
+# A few specimens show only a part of the range of what is measured on them, so this share beyond it is inside too.
+_PAST = 0.25
 Setting = Mapping[str, Any]
 
 
@@ -100,25 +102,38 @@ class Factor:
     """One column of the table, with a value for each row."""
 
     name: str
-    kind: Literal["ratio", "number", "category", "lot"]
+    # A "specimen" factor is measured on each specimen, as a defect's size is. It is None where it was not.
+    kind: Literal["ratio", "number", "specimen", "category", "lot"]
     values: Sequence[Any]
     # The values as they were recorded, if they were then grouped about nominal ones.
     measured: Sequence[float] | None = None
+    # Whether it acts by a power.
+    logged: bool = False
 
     @property
     def numeric(self) -> bool:
-        return self.kind in ("ratio", "number")
+        return self.kind in ("ratio", "number", "specimen")
 
     @property
     def key(self) -> str:
         """The name of a number's effect."""
         if self.kind == "ratio":
             return GAMMA
+        if self.logged:
+            return f"log({self.name})"
         return f"{GAMMA}_effect" if self.name == GAMMA else self.name
 
     def position(self, values: Sequence[float] | Array) -> Array:
         """Numbers on the scale on which they act."""
-        return -np.log((1 - np.array(values)) / 2) if self.kind == "ratio" else np.array(values, float)
+        numbers = np.array(values, float)
+        if self.kind == "ratio":
+            return -np.log((1 - numbers) / 2)
+        return np.log(numbers) if self.logged else numbers
+
+    @cached_property
+    def population(self) -> Array:
+        """The positions of the specimens on which it was measured."""
+        return self.position([value for value in self.values if value is not None])
 
     def grouping(self) -> str:
         """How measured values were grouped, for a factor that has them."""
@@ -129,7 +144,7 @@ class Factor:
 
     def nearest(self, value: Any) -> Any:
         """The tested level that a value is a measurement of, or else the value itself."""
-        if not self.numeric:
+        if not self.numeric or self.kind == "specimen":
             return value
         level = min(self.levels, key=lambda level: abs(level - value))
         scatter = 0.0 if self.measured is None else np.abs(np.subtract(self.measured, self.values)).max()
@@ -138,12 +153,12 @@ class Factor:
 
     @cached_property
     def levels(self) -> list[Any]:
-        return sorted(set(self.values))
+        return sorted(set(self.values) - {None})
 
     @property
     def continuous(self) -> bool:
         """Whether nearly every test has its own value, as in a sweep. It then defines no series."""
-        return self.numeric and is_continuous(self.values)
+        return self.kind == "specimen" or (self.numeric and is_continuous(self.values))
 
     @property
     def step(self) -> float:
@@ -156,12 +171,15 @@ class Factor:
                 f"{self.name}[{label_of(level)}]": np.array([v == level for v in values], float)
                 for level in self.levels[1:]
             }
-        return {self.key: self.position(values)}
+        # A value that is not known stands at the mean, and adds its scatter elsewhere.
+        return {self.key: np.nan_to_num(self.position(values), nan=self.population.mean())}
 
     def checked(self, value: Any) -> Any:
         """A value that a user asks about, as the column holds it."""
         number = rough(value) if isinstance(value, str) and numeral(value) else value
-        if self.kind in ("ratio", "number"):
+        if self.numeric:
+            if self.logged:
+                positive(self.name, number)
             if finite(self.name, number) >= 1 and self.kind == "ratio":
                 raise DataError(f"{self.name} is {number:g}, but Walker's equivalent stress needs a ratio below 1.")
             return next((level for level in self.levels if tidy(level) == tidy(number)), float(number))
@@ -208,7 +226,33 @@ class Conditions:
     @property
     def steps(self) -> dict[str, float]:
         """For each number, the change that its effect is quoted for."""
-        return {factor.key: min(factor.step, 1.0) for factor in self.factors if factor.kind == "number"}
+        return {
+            factor.key: min(factor.step, 1.0)
+            for factor in self.factors
+            if factor.kind in ("number", "specimen") and not factor.logged
+        }
+
+    @property
+    def exponents(self) -> list[str]:
+        """The effects that are exponents. The others are changes of strength in percent."""
+        return [factor.key for factor in self.factors if factor.kind == "ratio" or factor.logged]
+
+    @property
+    def of_specimens(self) -> list[Factor]:
+        return [factor for factor in self.factors if factor.kind == "specimen"]
+
+    def unstated(self, setting: Setting) -> list[Factor]:
+        """The measured factors that a setting leaves to vary as they do among the tests."""
+        return [factor for factor in self.of_specimens if factor.name not in setting]
+
+    @cached_property
+    def unknown_variances(self) -> Array:
+        """For each row and each effect, the variance of its place in the design, where it was not measured."""
+        variances = np.zeros((self.rows, len(self.effects)))
+        for factor in self.of_specimens:
+            own = factor.population.var(ddof=1) * self.effects[factor.key][1] ** 2
+            variances[[value is None for value in factor.values], list(self.effects).index(factor.key)] = own
+        return variances
 
     @property
     def _level_gamma(self) -> float:
@@ -233,7 +277,9 @@ class Conditions:
         return self.encode(self._raw, self.rows)
 
     def design_at(self, setting: Setting) -> tuple[Array, float]:
-        design, known = self.encode({n: c for f in self.factors for n, c in f.columns([setting[f.name]]).items()}, 1)
+        design, known = self.encode(
+            {n: c for f in self.factors for n, c in f.columns([setting.get(f.name)]).items()}, 1
+        )
         return design[0], float(known[0])
 
     @cached_property
@@ -254,15 +300,16 @@ class Conditions:
         return np.searchsorted(self.lot.levels, self.lot.values) if self.lot else np.zeros(self.rows, int)
 
     def cell_setting(self, cell: int) -> dict[str, Any]:
-        """A tested cell's conditions, with any continuous one at its median there."""
+        """A tested cell's conditions, with any continuous one at its median there, for parts like those tested."""
         rows = np.flatnonzero(self.cell_of == cell)
         return {
             f.name: float(np.median(np.array(f.values)[rows])) if f.continuous else f.values[rows[0]]
             for f in self.factors
+            if f.kind != "specimen"
         }
 
     def setting(self, given: Setting) -> dict[str, Any]:
-        """What a user asks about, checked. Every condition must be given, and the lot may be."""
+        """What a user asks about, checked. Every condition must be given; the lot and what was measured may be."""
         factors = {factor.name: factor for factor in self.with_lot}
         aliases = {"R": self.ratio, "ratio": self.ratio, "lot": self.lot, "batch": self.lot}
         found = {}
@@ -271,20 +318,25 @@ class Conditions:
                 raise DataError(f"{name!r} is not a condition of this fit. Its conditions are: {', '.join(factors)}.")
             if value is not None:
                 found[factor.name] = factor.checked(value)
-        if missing := [f for f in self.factors if f.name not in found and len(f.levels) > 1]:
+        needed = [f for f in self.factors if f.kind != "specimen"]
+        if missing := [f for f in needed if f.name not in found and len(f.levels) > 1]:
             raise DataError(
                 f"Say at which {missing[0].name!r}. It was tested at: {listed(list(map(label_of, missing[0].levels)))}."
             )
-        return {f.name: f.levels[0] for f in self.factors} | found
+        return {f.name: f.levels[0] for f in needed} | found
 
     def outside(self, setting: Setting) -> bool:
         """Whether a setting lies outside the region that the tested conditions span together: their convex hull."""
         from scipy.optimize import nnls
 
-        if not self.factors:
+        for factor in self.of_specimens:
+            ends, own = factor.position([factor.levels[0], factor.levels[-1]]), setting.get(factor.name)
+            if own is not None and abs(factor.position([own])[0] - ends.mean()) > (0.5 + _PAST) * np.ptp(ends):
+                return True
+        if not (factors := [f for f in self.factors if f.kind != "specimen"]):
             return False
-        tested = np.unique(np.column_stack(list(self._raw.values())), axis=0)
-        asked = np.concatenate([c for f in self.factors for c in f.columns([f.nearest(setting[f.name])]).values()])
+        tested = np.unique(np.column_stack([c for f in factors for c in f.columns(f.values).values()]), axis=0)
+        asked = np.concatenate([c for f in factors for c in f.columns([f.nearest(setting[f.name])]).values()])
         span = np.ptp(tested, axis=0)
         offsets = (tested - asked) / np.where(span > 0, span, 1.0)
         # The heavy last row makes the weights of the tested points sum to 1.
@@ -312,6 +364,7 @@ class Conditions:
 
     def describe(self, setting: Setting) -> str:
         told = [f"{name} = {label_of(value)}" for name, value in setting.items()]
+        told += [f"{factor.name} as among the tests" for factor in self.unstated(setting)]
         if self.lot and self.lot.name not in setting:
             told.append("a new lot")
         return ", ".join(told)
@@ -330,6 +383,12 @@ class Conditions:
                 f"`ratio=`; or keep the others, with `where='{self.ratio.name} < 1'`."
             )
         for factor in self.with_lot:
+            if factor.kind == "specimen" and len(factor.population) < 4:
+                raise DataError(f"{factor.name!r} is measured on too few specimens to show its effect. Leave it out.")
+            if factor.logged and factor.levels[0] <= 0:
+                raise DataError(
+                    f"{factor.name!r} reaches {factor.levels[0]:g}, which has no logarithm. Drop the log()."
+                )
             if len(factor.levels) == 1 and not (factor.kind == "ratio" and self.gamma is not None):
                 hold = f", or hold the exponent with `fixed={{'{GAMMA}': 0.5}}`" if factor.kind == "ratio" else ""
                 raise DataError(

@@ -24,7 +24,7 @@ _WAVES = 128
 
 def with_bands(conditions: Conditions) -> Conditions:
     """The conditions with any continuous factor cut into as many bands as there are tests for."""
-    if not any(factor.continuous for factor in conditions.factors):
+    if not any(factor.continuous and factor.kind != "specimen" for factor in conditions.factors):
         return conditions
     most_sites = min(conditions.rows / _TESTS_A_BAND, 30)
     for bands in range(_MOST_BANDS, 1, -1):
@@ -42,7 +42,9 @@ class Sites:
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
-        self.factors = [f for f in conditions.factors if not f.continuous or conditions.bands > 1]
+        self.factors = [
+            f for f in conditions.factors if not f.continuous or (conditions.bands > 1 and f.kind != "specimen")
+        ]
         self._levels = [_banded(f, conditions.bands) if f.continuous else list(f.values) for f in self.factors]
         keys = [tuple(levels[i] for levels in self._levels) for i in range(conditions.rows)]
         self.keys = sorted(set(keys))
@@ -93,7 +95,7 @@ class Sites:
             if factor in self.factors:
                 columns |= factor.columns([setting[factor.name]])
             else:
-                columns[factor.key] = factor.position(factor.values).mean(keepdims=True)
+                columns[factor.key] = factor.population.mean(keepdims=True)
         return np.append(1.0, np.round(self.conditions.encode(columns, 1)[0][0], 12))
 
     @cached_property
@@ -147,9 +149,15 @@ BELIEFS: dict[tuple[str, Way], tuple[float, float]] = {
     ("lot", "fall"): (0.04, 3.0),
     ("lot", "scatter"): (0.08, 3.0),
 }
-# Most series scatter alike, but now and then one is much noisier. Rows: the share, mean and SD of the
-# departure of log sigma.
-NOISY = np.array([[0.62, 0.0, 0.2], [0.38, 0.85, 0.5]])
+# Most series scatter alike, but now and then one is much noisier. Rows: the mean and SD of the departure of log sigma.
+_USUAL_AND_NOISY = np.array([[0.0, 0.2], [0.85, 0.5]])
+# The share of noisy ones. The library allows for much of that already, so the learnt curve takes fewer.
+NOISY_SHARE, NOISY_SHARE_OF_LEARNT = 0.38, 0.05
+
+
+def noisy_mixture(share: float) -> Array:
+    """Rows for the usual and the noisy series: their share, mean and SD."""
+    return np.column_stack([[1 - share, share], _USUAL_AND_NOISY])
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +167,7 @@ class Departure:
     The basis leaves out whatever the common curve and the effects can already do, so that no parameter is redundant.
     Given their size, the coefficients are independent and normal; its square is scaled inverse chi-square.
 
-    With a `worth` of 0 there is no shared size. Each site then has a coefficient of its own, drawn from `NOISY`.
+    With a `worth` of 0 there is no shared size. Each site then has a coefficient of its own, from `noisy_mixture`.
     """
 
     over: str
@@ -170,6 +178,7 @@ class Departure:
     first: int
     # The default is that of every fit in format 2.
     worth: float = 3.0
+    noisy_share: float = NOISY_SHARE
 
     @property
     def name(self) -> str:
@@ -191,25 +200,27 @@ class Departure:
         normal = rng.normal(size=(size, self.basis.shape[1]))
         if self.worth:
             return self.scale * np.sqrt(self.worth / np.maximum(rng.chisquare(self.worth, (size, 1)), 1e-12)) * normal
-        _, mean, sd = np.moveaxis(NOISY[rng.choice(len(NOISY), normal.shape, p=NOISY[:, 0])], -1, 0)
+        mean, sd = np.moveaxis(_USUAL_AND_NOISY[(rng.random(normal.shape) < self.noisy_share).astype(int)], -1, 0)
         return mean + sd * normal
 
     @property
     def size_range(self) -> tuple[float, float]:
         """The 0.005 and 0.995 quantiles of its size before the tests. With no shared size, those of the two kinds."""
         if not self.worth:
-            return float(NOISY[0, 2]), float(np.hypot(*NOISY[1, 1:]))
+            return float(_USUAL_AND_NOISY[0, 1]), float(np.hypot(*_USUAL_AND_NOISY[1]))
         lower, upper = self.scale * np.sqrt(self.worth / chdtri(self.worth, [0.005, 0.995]))
         return float(lower), float(upper)
 
 
 def plan_departures(
-    conditions: Conditions, ml: MLRecord, everything: bool, stated: Mapping[str, Range]
+    conditions: Conditions, ml: MLRecord, first: int, everything: bool, stated: Mapping[str, Range]
 ) -> tuple[Departure, ...]:
-    """The kinds in this fit. Without `everything`, only the lots' levels. `stated` has ranges of sizes, in percent."""
+    """The kinds in this fit, after the `first` parameters. Without `everything`, only the lots' levels.
+
+    `stated` has ranges of sizes, in percent.
+    """
     sites = Sites(conditions)
     found = []
-    first = len(ml.theta)
     for (over, way), (size, worth) in BELIEFS.items():
         present = conditions.factors if over == "condition" else conditions.lot
         if not present or not (everything or (over, way) == ("lot", "level")):

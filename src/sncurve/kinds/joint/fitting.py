@@ -10,12 +10,14 @@ import pandas as pd
 from ...arrays import Array, finite
 from ...data.dataset import SNData, subset, verdict_on
 from ...errors import DataError
+from ...learnt.library import shipped
 from ...models import RelationshipLike
 from ...models.hold import Fixed
 from ...notes import Note, Verdict, as_note, choice
 from ...priors.mode import normal_approximation
 from ...priors.ranges import Prior, PriorLike, as_prior
 from ...reading.interpreting import Reading, answered, call_of, interpreter
+from ...reading.measurements import covariate_of, is_blank, is_measured
 from ...reading.options import Column, Options, as_options
 from ...reading.pooling import pooled
 from ...reading.reader import condition_values, warned
@@ -23,12 +25,11 @@ from ...reading.sources import Input
 from ...sampling.chains import sample_vector
 from ...sampling.diagnostics import data_problems
 from ...sampling.draws import SamplerOptions
-from ...sampling.program import source_with_curve
 from .conditions import GAMMA, Conditions, Factor, nominal_values, tidy
 from .departures import with_bands
-from .hierarchy import Hierarchy
+from .hierarchy import Hierarchy, LearntCurve
 from .plain_shift import fit_plain_shift, shift_rejected
-from .priors import hierarchy_under, prior_conflicts
+from .priors import NOT_FOR_LEARNT, hierarchy_under, prior_conflicts, suits_learnt
 from .record import JointRecord
 
 Columns = Column | Sequence[Column] | None
@@ -108,13 +109,16 @@ def _conditions(
     as_categories = {
         column for (option, _), column in zip(wanted, reading.reserved, strict=True) if option == "categories"
     }
-    for (option, _), column in zip(wanted, reading.reserved, strict=True):
+    for (option, given), column in zip(wanted, reading.reserved, strict=True):
         name = table.heading(column)
-        values = condition_values(table, column, reading.options.decimal, option in ("batch", "categories"))
         if option == "covariates" and column in as_categories:
             continue
         if name in factors:
             raise DataError(f"{name!r} is given twice among the conditions. Give it one role.")
+        if option == "covariates" and (own := _of_specimens(reading, column, covariate_of(table, given)[1])):
+            factors[name] = own
+            continue
+        values = condition_values(table, column, reading.options.decimal, option in ("batch", "categories"))
         numeric = not isinstance(values[0], str)
         if option == "ratio" and not numeric:
             raise DataError(
@@ -141,6 +145,19 @@ def _conditions(
     return with_bands(conditions)
 
 
+def _of_specimens(reading: Reading, column: int, logged: bool) -> Factor | None:
+    """The column as something that was measured on each specimen, unless it is a test condition."""
+    table = reading.table
+    if not (logged or is_measured(table, column)):
+        return None
+    filled = replace(table, rows=[row for row in table.rows if not is_blank(row.cells[column])])
+    values = condition_values(filled, column, reading.options.decimal, labels=False)
+    if any(isinstance(value, str) for value in values):
+        raise DataError(f"{table.heading(column)!r} must hold numbers or blanks, but not all its cells do.")
+    by_row = dict(zip((row.number for row in filled.rows), map(float, values), strict=True))
+    return Factor(table.heading(column), "specimen", [by_row.get(row.number) for row in table.rows], logged=logged)
+
+
 def _measured(name: str, kind: Literal["ratio", "number"], values: Sequence[float]) -> Factor:
     nominal = nominal_values(values, kind == "ratio")
     recorded = [tidy(value) for value in values]
@@ -157,9 +174,13 @@ def sample_joint(
     wanted: Prior | None = None,
 ) -> JointRecord:
     """The joint fit, with its verdict but no warning."""
-    ml = fit_plain_shift(data, conditions, relationship, distribution)
     wanted = wanted or Prior()
-    hierarchy, start = hierarchy_under(data, conditions, ml, wanted, departures)
+    if relationship == "learnt" and not suits_learnt(wanted, conditions):
+        raise DataError(NOT_FOR_LEARNT)
+    is_learnt = relationship == "learnt" or (relationship is None and suits_learnt(wanted, conditions))
+    learnt = LearntCurve(shipped(), distribution) if is_learnt else None
+    ml = fit_plain_shift(data, conditions, "basquin" if learnt else relationship, distribution)
+    hierarchy, start = hierarchy_under(data, conditions, ml, wanted, departures, learnt)
     doubts = [
         *prior_conflicts(hierarchy, wanted, departures),
         *([] if departures else shift_rejected(data, conditions, ml)),
@@ -170,14 +191,12 @@ def sample_joint(
 def refit_without(joint: JointRecord, rows: Array) -> JointRecord:
     """The same model, without the specimens in these rows."""
     kept = np.setdiff1d(np.arange(len(joint.data)), rows)
-    ml = joint.hierarchy.ml
     conditions = joint.conditions.of_rows(kept)
     conditions.check()
     return sample_joint(
         subset(joint.data, kept),
         conditions,
-        ml.relationship,
-        ml.distribution,
+        *joint.hierarchy.named_as,
         joint.departing,
         joint.draws.options,
         joint.wanted,
@@ -189,15 +208,14 @@ def run_joint(
 ) -> JointRecord:
     """Sample from vertices of the box about the mode that is nearest to `start`."""
     ml = hierarchy.ml
-    source = source_with_curve("joint.stan", ml.relationship)
     centre, covariance = normal_approximation(hierarchy, start[None])
-    draws, of_sampler = sample_vector(source, hierarchy.stan_data(), hierarchy, centre, covariance, sampling)
+    draws, of_sampler = sample_vector(hierarchy.source, hierarchy.stan_data(), hierarchy, centre, covariance, sampling)
     loglik = draws.statistics["lp"] - hierarchy.log_prior(draws.theta)
     if hierarchy.departures:  # a draw may then well fit better than the plain shift's maximum
         loglik = np.minimum(loglik, ml.loglik_scaled)
     # A stated range is meant to move the draws, and has a doubt of its own if the tests disagree.
     is_stated = any(marginal.source == "user" for marginal in hierarchy.prior)
-    of_data = [] if is_stated else data_problems(ml, draws.theta[..., : hierarchy.common], loglik)
+    of_data = [] if is_stated or hierarchy.learnt else data_problems(ml, draws.theta[..., : hierarchy.common], loglik)
     problems = (*ml.problems, *of_data, *of_sampler)
     return JointRecord(hierarchy, Verdict((*problems, *doubts)), draws)
 

@@ -1,22 +1,36 @@
 """The joint posterior: in Python, and as data for `stan/joint.stan`."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...data.dataset import SNData
+from ...learnt.library import LibraryRecord
 from ...ml.estimate import MLRecord
+from ...models.model import Model
 from ...models.newton import stencil
+from ...models.shifted import ShiftedLikelihood
 from ...priors.model_prior import ModelPrior
+from ...sampling.program import source_with_curve
 from .conditions import Conditions
-from .departures import BELIEFS, NOISY, Departure, Sites, directions
+from .departures import BELIEFS, NOISY_SHARE, Departure, Sites, Way, directions, noisy_mixture
 from .plain_shift import shifted_likelihood
 
 
+class LearntCurve(NamedTuple):
+    """The library that a programme's curve borrows from, and its kind of scatter if that is stated."""
+
+    library: LibraryRecord
+    distribution: str | None
+
+
 class Hierarchy:
-    """The parameters are the plain shift's, followed by the departures' coefficients."""
+    """The parameters are the common curve's and the effects, followed by the departures' coefficients."""
+
+    learnt: LearntCurve | None = None
 
     def __init__(
         self,
@@ -30,11 +44,12 @@ class Hierarchy:
         self.data, self.conditions, self.ml, self.prior, self.departures = data, conditions, ml, prior, departures
         # The log life at which the median strength has the first of the priors, if that is not the level itself.
         self.stated_life = stated_life
-        self.common = len(ml.theta)
+        self.common = len(prior)
         self.size = self.common + sum(each.basis.shape[1] for each in departures)
         self.free = np.ones(self.size, dtype=bool)
-        self.wall = np.append(ml.likelihood.wall, np.full(self.size - self.common, np.inf))
-        self.directions = directions(ml)
+        self.wall = np.full(self.size, np.inf)
+        if not self.learnt:
+            self.wall[: self.common] = ml.likelihood.wall
         # Tests that no departure tells apart are one series.
         overs = {each.over for each in departures}
         self.sites = Sites(conditions)
@@ -43,14 +58,11 @@ class Hierarchy:
         pairs, self.series_of = np.unique(keys, axis=0, return_inverse=True)
         self.rows = [np.flatnonzero(self.series_of.ravel() == j) for j in range(len(pairs))]
         self.maps = [self.map(site, lot) for site, lot in pairs]
-        self.likelihoods = [
-            shifted_likelihood(data, conditions, ml.relationship, ml.distribution, rows, ml.scaling, ml.model.anchors)
-            for rows in self.rows
-        ]
         self.spread_map = np.zeros((len(BELIEFS), self.size))
         self.spread_power = np.zeros(len(BELIEFS))
         # Which parameters follow the mixture of usual and noisy series.
         self.may_be_noisy = np.zeros(self.size)
+        self.noisy = noisy_mixture(departures[0].noisy_share if departures else NOISY_SHARE)
         for i, each in enumerate(departures):
             if each.worth:
                 self.spread_map[i, each.columns] = 1 / (each.worth * each.scale**2)
@@ -59,8 +71,50 @@ class Hierarchy:
                 self.may_be_noisy[each.columns] = 1.0
 
     @property
+    def model(self) -> Model:
+        """The common curve, with the effects after its own parameters."""
+        return self.ml.model
+
+    @property
+    def distribution(self) -> str:
+        return self.ml.distribution
+
+    @property
+    def named_as(self) -> tuple[str, str | None]:
+        """The relationship and the distribution that ask for this model."""
+        return self.model.relationship.name, self.learnt.distribution if self.learnt else self.distribution
+
+    @property
+    def name(self) -> str:
+        return self.ml.name
+
+    @property
+    def source(self) -> str:
+        return source_with_curve("joint.stan", self.ml.relationship)
+
+    @cached_property
+    def directions(self) -> dict[Way, Array]:
+        return directions(self.ml)
+
+    @cached_property
+    def likelihoods(self) -> list[ShiftedLikelihood]:
+        return list(map(self._likelihood_of, self.rows))
+
+    def _likelihood_of(self, rows: Array) -> ShiftedLikelihood:
+        ml = self.ml
+        frame = ml.relationship, ml.distribution, rows, ml.scaling, ml.model.anchors
+        return shifted_likelihood(self.data, self.conditions, *frame)
+
+    def with_departures(self, departures: Sequence[Departure]) -> "Hierarchy":
+        return Hierarchy(self.data, self.conditions, self.ml, self.prior, departures, self.stated_life)
+
+    @property
+    def common_names(self) -> tuple[str, ...]:
+        return self.ml.model.names
+
+    @property
     def names(self) -> list[str]:
-        return [*self.ml.model.names, *(f"{d.name}_{i + 1}" for d in self.departures for i in range(d.basis.shape[1]))]
+        return [*self.common_names, *(f"{d.name}_{i + 1}" for d in self.departures for i in range(d.basis.shape[1]))]
 
     def map(self, site: int | None, lot: int | None) -> Array:
         """From the parameters to one series' USPs and effects. With no site or no lot, there is no departure for it."""
@@ -90,13 +144,13 @@ class Hierarchy:
 
     def log_priors(self, theta: Array) -> dict[str, Array]:
         """The terms of the log prior density, by name."""
-        terms = self.prior.log_densities(self.as_stated(theta), self.ml.model.names)
+        terms = self.prior.log_densities(self.as_stated(theta), self.common_names)
         for i, each in enumerate(self.departures):
             if each.worth:
                 terms[each.name] = -np.log1p(theta**2 @ self.spread_map[i]) * self.spread_power[i]
             else:
                 own = theta[..., each.columns]
-                usual, noisy = (np.log(share / sd) - ((own - mean) / sd) ** 2 / 2 for share, mean, sd in NOISY)
+                usual, noisy = (np.log(share / sd) - ((own - mean) / sd) ** 2 / 2 for share, mean, sd in self.noisy)
                 terms[each.name] = np.logaddexp(usual, noisy).sum(axis=-1)
         return terms
 
@@ -109,20 +163,26 @@ class Hierarchy:
             common[:, 0] -= self.as_stated(common)[:, 0] - common[:, 0]
         return np.hstack([common, *(each.prior_draws(size, rng) for each in self.departures)])
 
+    def errors(self, theta: Array) -> Array:
+        """What `model` takes after a curve's sampled parameters. A named one takes nothing more."""
+        return theta[..., :0]
+
+    def series_curves(self, theta: Array) -> list[Array]:
+        """Each series' parameters, as `model` takes them."""
+        return [theta @ each.T for each in self.maps]
+
     def lives(self, theta: Array, rows: Array, p: Array) -> Array:
         """For each draw and each of these rows, the life by which a fraction `p` of its like has failed."""
-        model = self.ml.model
+        model = self.model
         design, known = (each[rows] for each in self.conditions.design)
         effects = theta[:, self.common - design.shape[1] : self.common]
         stress = np.log(self.data.stress[rows] / model.scaling.stress) - effects @ design.T - known
         series = self.series_of.ravel()[rows]
-        lives = np.empty(p.shape)
+        lives, curves = np.empty(p.shape), self.series_curves(theta)
         with np.errstate(all="ignore"):
             for j in np.unique(series):
                 own = series == j
-                lives[:, own] = model.life(
-                    (theta @ self.maps[j].T)[:, None], model.distribution.quantile(p[:, own]), stress[:, own]
-                )
+                lives[:, own] = model.life(curves[j][:, None], model.distribution.quantile(p[:, own]), stress[:, own])
             return model.scaling.cycles * np.exp(lives)
 
     def value(self, theta: Array) -> Array:
@@ -148,18 +208,14 @@ class Hierarchy:
         series = self.series_of.ravel()[rows]
         terms = np.empty((len(theta), len(rows)))
         for j in np.unique(series):
-            part = shifted_likelihood(
-                self.data,
-                self.conditions,
-                ml.relationship,
-                ml.distribution,
-                rows[series == j],
-                ml.scaling,
-                ml.model.anchors,
-            )
+            part = self._likelihood_of(rows[series == j])
             own = part.pointwise(theta @ self.maps[j].T) - part.data.is_density * np.log(ml.scaling.cycles)
             terms[:, series == j] = own[:, part.data.position]
         return terms
+
+    @property
+    def departure_data(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in ("spread_map", "spread_power", "may_be_noisy", "noisy")}
 
     def stan_data(self) -> dict[str, Any]:
         parts, anchors = self.likelihoods, self.ml.model.anchors
@@ -176,10 +232,7 @@ class Hierarchy:
             "log_jacobian": sum(part.data.offset @ part.data.count for part in parts),
             "series_map": np.concatenate([map_[:usps] for map_ in self.maps]),
             "shift_map": np.column_stack([np.zeros((len(design), usps)), design]),
-            "spread_map": self.spread_map,
-            "spread_power": self.spread_power,
-            "may_be_noisy": self.may_be_noisy,
-            "noisy": NOISY,
+            **self.departure_data,
             "level_is_stated": float(self.stated_life is not None),
             "stated_run": [
                 0.5 if self.stated_life is None else (self.stated_life - anchors.life_low) / anchors.life_span

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...data.scaling import Scaling
-from ...errors import warn
+from ...errors import DataError, warn
+from ...learnt.library import restore_library
 from ...models.marginals import Marginal
 from ...models.relationship import Anchors
 from ...notes import doubt
@@ -31,9 +33,10 @@ from ..variants import Alternatives, Variant, as_refitted, is_reliable
 from .conditions import Conditions, Factor, nominal_values
 from .departures import Departure
 from .fitting import run_joint
-from .hierarchy import Hierarchy
+from .hierarchy import Hierarchy, LearntCurve
+from .learnt import LearntHierarchy
 from .plain_shift import at_average, shifted_likelihood
-from .priors import hierarchy_under, size_names
+from .priors import NOT_FOR_LEARNT, hierarchy_under, size_names, suits_learnt
 from .record import JointRecord
 from .views import ConditionRecord
 
@@ -48,7 +51,8 @@ def joint_alternatives(view: ConditionRecord, given: Mapping[str, PriorLike] | N
         others = {label: partial(_under, joint, as_prior(prior, ())) for label, prior in given.items()}
     else:
         own = joint.wanted
-        priors = {f"curve and effects, {width} SE": replace(own, width=width) for width in (10, 40)}
+        noun = "effects" if joint.hierarchy.learnt else "curve and effects"
+        priors = {f"{noun}, {width} SE": replace(own, width=width) for width in (10, 40)}
         for name in own.ranges:
             priors[f"{name} not stated"] = replace(
                 own, ranges={key: each for key, each in own.ranges.items() if key != name}
@@ -64,14 +68,17 @@ def joint_alternatives(view: ConditionRecord, given: Mapping[str, PriorLike] | N
 
 def _under(joint: JointRecord, prior: Prior) -> JointRecord:
     """The same draws, as if they were under another prior."""
-    hierarchy = hierarchy_under(joint.data, joint.conditions, joint.hierarchy.ml, prior, joint.departing)[0]
+    old = joint.hierarchy
+    if old.learnt and not suits_learnt(Prior(prior.ranges), joint.conditions):
+        raise DataError(NOT_FOR_LEARNT)
+    hierarchy = hierarchy_under(joint.data, joint.conditions, old.ml, prior, joint.departing, old.learnt)[0]
     return replace(joint, hierarchy=hierarchy, wanted=prior)
 
 
 def _resized(joint: JointRecord, kind: str, factor: float) -> JointRecord:
     old = joint.hierarchy
     departures = [replace(each, scale=factor * each.scale) if each.name == kind else each for each in old.departures]
-    return replace(joint, hierarchy=Hierarchy(old.data, old.conditions, old.ml, old.prior, departures, old.stated_life))
+    return replace(joint, hierarchy=old.with_departures(departures))
 
 
 def joint_variant(view: ConditionRecord, changed: Callable[[], JointRecord], seed: int, refit: bool = False) -> Variant:
@@ -94,13 +101,16 @@ def joint_variant(view: ConditionRecord, changed: Callable[[], JointRecord], see
 
 def _store(joint: JointRecord) -> FileContents:
     stored = stored_tests(joint.data, joint.hierarchy.ml)
-    own = {
+    own: dict[str, Any] = {
         "conditions": asdict(joint.conditions),
         "departures": [asdict(each) for each in joint.hierarchy.departures],
         "prior": [marginal._asdict() for marginal in joint.hierarchy.prior],
         "stated_life": joint.hierarchy.stated_life,
         "wanted_prior": asdict(joint.wanted),
     }
+    if isinstance(hierarchy := joint.hierarchy, LearntHierarchy):
+        stated = [marginal._asdict() for marginal in hierarchy.alone.stated]
+        own["learnt"] = [hierarchy.learnt.library.to_json(), hierarchy.learnt.distribution, stated]
     stored.entries["joint"] = describe_verdict(joint.verdict) | describe_draws(joint.draws) | own
     stored.arrays["joint_draws"] = (("joint_chain", "joint_draw", "joint_parameter"), joint.draws.theta)
     return stored._replace(groups=joint.groups())
@@ -116,14 +126,13 @@ def _open(opened: FileEntries) -> JointRecord:
     likelihood = shifted_likelihood(data, conditions, entries["relationship"], entries["distribution"], None, *frame)
     ml = at_average(restore_ml(entries, data, likelihood, arrays["ml_peaks"], arrays["ml_covariance"]), conditions)
     departures = [Departure(**each | {"basis": np.array(each["basis"], dtype=float)}) for each in entry["departures"]]
-    hierarchy = Hierarchy(
-        data,
-        conditions,
-        ml,
-        ModelPrior(Marginal(**each) for each in entry["prior"]),
-        departures,
-        entry.get("stated_life"),
-    )
+    common = data, conditions, ml, ModelPrior(Marginal(**each) for each in entry["prior"]), departures
+    if "learnt" in entry:
+        library, distribution, stated = entry["learnt"]
+        learnt = LearntCurve(restore_library(library), distribution)
+        hierarchy: Hierarchy = LearntHierarchy(*common, learnt, [Marginal(**each) for each in stated])
+    else:
+        hierarchy = Hierarchy(*common, entry.get("stated_life"))
     verdict = restore_verdict(entry)
     if "bands" not in given:
         verdict += [doubt("outdated", _outdated(conditions))]

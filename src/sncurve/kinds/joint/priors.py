@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...data.dataset import SNData
 from ...errors import DataError
 from ...ml.estimate import MLRecord
-from ...models.marginals import Marginal, ranged
+from ...models.marginals import FLAT, Marginal, ranged
 from ...notes import Note
 from ...priors.defaults import plan
 from ...priors.mode import normal_approximation, prior_conflict
@@ -19,12 +19,23 @@ from ...priors.model_prior import ModelPrior
 from ...priors.quantities import lives_named, refusal, stated_marginal
 from ...priors.ranges import Prior, Range, RangeLike
 from ...priors.stated import ENDLESS
+from ..learnt.record import marginals_of
 from .conditions import GAMMA, Conditions
-from .departures import BELIEFS, plan_departures
-from .hierarchy import Hierarchy
+from .departures import BELIEFS, NOISY_SHARE_OF_LEARNT, plan_departures
+from .hierarchy import Hierarchy, LearntCurve
+from .learnt import LearntHierarchy
 from .plain_shift import CURVES
 
 _CURVE = "scatter, beta1, and strength_at_1e6 (or any life) or fatigue_limit, all at the average condition"
+
+_OF_THE_CURVE = ("beta1", "scatter")
+
+NOT_FOR_LEARNT = (
+    "The learnt curve takes ranges for the effects, the sizes, beta1 and the scatter. Or name a relationship."
+)
+
+# The 99% range of Walker's exponent before the tests. Its heavy tails give way to tests that say otherwise.
+_METALS = (0.0, 1.15)
 
 
 def size_names(conditions: Conditions, everything: bool) -> dict[str, str]:
@@ -40,7 +51,7 @@ def size_names(conditions: Conditions, everything: bool) -> dict[str, str]:
 def _coefficient(conditions: Conditions, name: str, value: float) -> float:
     """An effect as `effects` shows it, as its coefficient in the standardised design."""
     offset, factor = conditions.effects[name]
-    if name == GAMMA:
+    if name in conditions.exponents:
         return (value - offset) / factor
     if value <= -100:
         raise DataError(f"The effect of {name!r} is a change of strength in percent, so it cannot be {value:g}.")
@@ -50,7 +61,11 @@ def _coefficient(conditions: Conditions, name: str, value: float) -> float:
 def _effect(conditions: Conditions, name: str, coefficient: float) -> float:
     offset, factor = conditions.effects[name]
     value = offset + factor * coefficient
-    return value if name == GAMMA else float(100 * np.expm1(min(value * conditions.steps.get(name, 1.0), 50)))
+    return (
+        value
+        if name in conditions.exponents
+        else float(100 * np.expm1(min(value * conditions.steps.get(name, 1.0), 50)))
+    )
 
 
 def _column_of(name: str, conditions: Conditions, ml: MLRecord) -> int | None:
@@ -76,9 +91,9 @@ def _marginal(name: str, given: Range, conditions: Conditions, ml: MLRecord) -> 
 
 
 def hierarchy_under(
-    data: SNData, conditions: Conditions, ml: MLRecord, wanted: Prior, everything: bool
+    data: SNData, conditions: Conditions, ml: MLRecord, wanted: Prior, everything: bool, learnt: LearntCurve | None
 ) -> tuple[Hierarchy, Array]:
-    """The joint posterior under these priors, and a point to seek its mode from."""
+    """The joint posterior under these priors, and a point to seek its mode from. The curve may be `learnt`."""
     sizes = size_names(conditions, everything)
     aliases = {"lot_scatter": "lot_level"} if conditions.lot else {}
     of_sizes: dict[str, Range] = {}
@@ -109,8 +124,28 @@ def hierarchy_under(
     if twice := [ml.model.names[i] for i in stated if setup.prior[i].source == "user"]:
         raise DataError(f"The prior gives {twice[0]}, and a quantity that takes its place. Drop one of the two.")
     prior = ModelPrior(stated.get(i, marginal) for i, marginal in enumerate(setup.prior))
-    hierarchy = Hierarchy(data, conditions, ml, prior, plan_departures(conditions, ml, everything, of_sizes), life)
+    if learnt:
+        effects = dict(zip(conditions.effects, prior[len(prior) - len(conditions.effects) :], strict=True))
+        if GAMMA in effects and GAMMA not in wanted.ranges:
+            ends = (_coefficient(conditions, GAMMA, end) for end in _METALS)
+            effects[GAMMA] = ranged(next(ends), next(ends), 5, note="What materials usually have.")
+        prior = ModelPrior([*[FLAT] * (1 + learnt.library.shapes.size), *effects.values()])
+        departures = tuple(
+            replace(each, noisy_share=NOISY_SHARE_OF_LEARNT)
+            for each in plan_departures(conditions, ml, len(prior), everything, of_sizes)
+        )
+        of_curve = marginals_of(Prior({name: each for name, each in wanted.ranges.items() if name in _OF_THE_CURVE}))
+        own = LearntHierarchy(data, conditions, ml, prior, departures, learnt, of_curve)
+        return own, own.start()
+    departures = plan_departures(conditions, ml, len(prior), everything, of_sizes)
+    hierarchy = Hierarchy(data, conditions, ml, prior, departures, life)
     return hierarchy, np.append(setup.centre, np.zeros(hierarchy.size - hierarchy.common))
+
+
+def suits_learnt(wanted: Prior, conditions: Conditions) -> bool:
+    """Whether a prior says nothing that only a named relationship could take, such as a strength."""
+    known = {*_OF_THE_CURVE, *conditions.effects, *size_names(conditions, True), "lot_scatter"}
+    return wanted == Prior(wanted.ranges) and wanted.ranges.keys() <= known
 
 
 def _stated_life(name: str, ml: MLRecord) -> float:
@@ -127,7 +162,10 @@ def prior_conflicts(hierarchy: Hierarchy, wanted: Prior, everything: bool) -> li
     if not stated:
         return []
     conditions, ml = hierarchy.conditions, hierarchy.ml
-    plain, start = hierarchy_under(hierarchy.data, conditions, ml, Prior(), everything)
+    if hierarchy.learnt:
+        # The tests are asked on their own, along the plain shift's line.
+        hierarchy = hierarchy_under(hierarchy.data, conditions, ml, wanted, everything, None)[0]
+    plain, start = hierarchy_under(hierarchy.data, conditions, ml, Prior(), everything, None)
     rng = np.random.default_rng(0)
     theta = rng.multivariate_normal(*normal_approximation(plain, start[None]), 2000, check_valid="ignore")
     sizes = size_names(conditions, everything) | {"lot_scatter": "lot_level"}
@@ -156,17 +194,18 @@ def joint_prior_table(hierarchy: Hierarchy, wanted: Prior, everything: bool) -> 
     for name, choice in wanted.ranges.items():
         if isinstance(choice, Range) and (column := _column_of(name, conditions, ml)) is not None:
             rows[name] = (
-                hierarchy.prior[column].family,
+                "normal" if choice.df is None else "student_t",
                 choice.lower,
                 choice.upper,
-                f"Given, in the place of {ml.model.names[column]}.",
+                "Given." if hierarchy.learnt else f"Given, in the place of {ml.model.names[column]}.",
             )
     for name, marginal in zip(
-        conditions.effects, hierarchy.prior[len(ml.theta) - len(conditions.effects) :], strict=True
+        conditions.effects, hierarchy.prior[hierarchy.common - len(conditions.effects) :], strict=True
     ):
         lower, upper = (_effect(conditions, name, end) for end in (marginal.lower, marginal.upper))
         rows.setdefault(
-            name, (marginal.family, lower, upper, marginal.note + ("" if name == GAMMA else " In percent."))
+            name,
+            (marginal.family, lower, upper, marginal.note + ("" if name in conditions.exponents else " In percent.")),
         )
     kinds = {each.name: each for each in hierarchy.departures}
     for name, kind in size_names(conditions, everything).items():
@@ -179,4 +218,7 @@ def joint_prior_table(hierarchy: Hierarchy, wanted: Prior, everything: bool) -> 
         family = "scaled inverse chi" if kinds[kind].worth else "usual or noisy"
         rows[name] = (family, lower, upper, f"{origin} A standard deviation, in percent.")
     own = pd.DataFrame.from_dict(rows, orient="index", columns=["family", "lower", "upper", "note"])
-    return pd.concat([hierarchy.prior.table(ml.model.names), own]).rename_axis("parameter")
+    sampled = hierarchy.prior.table(hierarchy.common_names)
+    if hierarchy.learnt:
+        sampled.iloc[1 : 1 + hierarchy.learnt.library.shapes.size] = ["library", -np.inf, np.inf, "From the library."]
+    return pd.concat([sampled, own]).rename_axis("parameter")

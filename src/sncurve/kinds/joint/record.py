@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from ...arrays import Array
 from ...data.dataset import SNData, specimen_rows, verdict_on
 from ...display import Block, chance_text, label_of
 from ...notes import Note, Verdict, assumption, doubt
+from ...priors.model_prior import ModelPrior
 from ...priors.ranges import Prior, stated_ranges
 from ...sampling.datasets import (
     PRIOR_DRAWS,
@@ -26,8 +28,8 @@ from ...sampling.datasets import (
 from ...sampling.diagnostics import Checks
 from ...sampling.draws import Draws, summarise
 from ...sampling.records import Simulator
-from .conditions import GAMMA, Conditions, Setting, own_name
-from .departures import Departure
+from .conditions import GAMMA, Conditions, Factor, Setting, own_name
+from .departures import Departure, Way
 from .hierarchy import Hierarchy
 from .priors import joint_prior_table
 
@@ -51,7 +53,7 @@ class JointRecord:
 
     @property
     def name(self) -> str:
-        return f"joint {self.hierarchy.ml.name}"
+        return f"joint {self.hierarchy.name}"
 
     @property
     def noun(self) -> str:
@@ -65,6 +67,13 @@ class JointRecord:
             told.append(f"The stress is the {conditions.stress_is}.")
         if conditions.gamma is not None:
             told.append(f"Walker's exponent is held at {conditions.gamma:g}.")
+        told += [
+            f"Where {each.name} is blank or not stated, it is taken to vary as in the {len(each.population)} specimens "
+            "that have it."
+            for each in conditions.of_specimens
+        ]
+        if self.hierarchy.learnt:
+            told.append(f"The common curve borrows from {self.hierarchy.learnt.library.title}.")
         if not self.departing:
             told.append("All series are taken to follow one shifted curve.")
         stated = stated_ranges(self.wanted)
@@ -79,6 +88,10 @@ class JointRecord:
 
     def rng(self, purpose: object) -> np.random.Generator:
         return np.random.default_rng([self.draws.seed, zlib.crc32(repr(purpose).encode())])
+
+    @cached_property
+    def errors(self) -> Array:
+        return self.hierarchy.errors(self.draws.theta)
 
     @cached_property
     def sizes(self) -> dict[str, Array]:
@@ -125,6 +138,10 @@ class JointRecord:
             else:
                 continue
             usps = usps + departure[..., None] * hierarchy.directions[each.way]
+        for factor in self.conditions.unstated(setting):
+            # The mean of the measured specimens is not quite that of all parts.
+            error = self.rng((factor.name, "mean")).normal(size=usps.shape[:2]) / np.sqrt(len(factor.population))
+            usps[..., 0] += error * factor.population.std(ddof=1) * self._coefficient(factor)
         return self.shifted(usps, setting)
 
     def _departure_at(self, kind: Departure, setting: Setting) -> Array:
@@ -135,15 +152,33 @@ class JointRecord:
         unknown = self.rng((kind.name, "between")).standard_normal((*known.shape, len(loadings)), dtype=np.float32)
         return known + self.sizes[kind.name] * (unknown @ loadings)
 
+    def spread_at(self, setting: Setting) -> dict[Way, Array]:
+        """Draws of the SD by which parts differ at a setting that leaves out their lot, or a measurement."""
+        conditions, theta = self.conditions, self.draws.theta
+        is_any_lot = conditions.lot and conditions.lot.name not in setting
+        none = np.zeros(theta.shape[:2])
+        spread = {way: self.sizes.get(f"lot_{way}", none) if is_any_lot else none for way in get_args(Way)}
+        for factor in conditions.unstated(setting):
+            df = len(factor.population) - 1
+            sd = factor.population.std(ddof=1) * np.sqrt(df / self.rng((factor.name, "sd")).chisquare(df, none.shape))
+            spread["level"] = np.hypot(spread["level"], sd * self._coefficient(factor))
+        return spread
+
+    def _coefficient(self, factor: Factor) -> Array:
+        """Draws of the change in log strength for one unit of a number's position."""
+        effects = self.conditions.effects
+        column = self.hierarchy.common - len(effects) + list(effects).index(factor.key)
+        return self.draws.theta[..., column] * effects[factor.key][1]
+
     def shifted(self, theta: Array, setting: Setting) -> Array:
-        """The plain shift's parameters as the USPs of one curve."""
+        """A curve's USPs and the effects, as the USPs at one setting."""
         design, known = self.conditions.design_at(setting)
-        usps, effects = np.split(theta[..., : self.hierarchy.common], [self.hierarchy.common - len(design)], axis=-1)
+        usps, effects = np.split(theta, [theta.shape[-1] - len(design)], axis=-1)
         return usps + (effects @ design + known)[..., None] * np.eye(usps.shape[-1])[0]
 
     @cached_property
     def effect_draws(self) -> dict[str, Array]:
-        """Walker's exponent, and the other effects and the scatter between lots as percentages of strength."""
+        """The exponents, and the other effects and the scatter between lots as percentages of strength."""
         conditions, hierarchy = self.conditions, self.hierarchy
         coefficients = self.draws.theta[..., hierarchy.common - len(conditions.effects) : hierarchy.common]
         for each in hierarchy.departures:
@@ -157,7 +192,9 @@ class JointRecord:
         draws = {} if conditions.gamma is None else {GAMMA: np.full(self.draws.theta.shape[:2], conditions.gamma)}
         for i, (name, (offset, factor)) in enumerate(conditions.effects.items()):
             value = offset + factor * coefficients[..., i]
-            draws[name] = value if name == GAMMA else 100 * np.expm1(value * conditions.steps.get(name, 1.0))
+            draws[name] = (
+                value if name in conditions.exponents else 100 * np.expm1(value * conditions.steps.get(name, 1.0))
+            )
         if conditions.lot:
             draws[f"{conditions.lot.name}_scatter"] = 100 * self.sizes["lot_level"]
         return draws
@@ -191,7 +228,9 @@ class JointRecord:
                 sentences.append(
                     f"Walker's exponent is {value}, with the stress taken as the {self.conditions.stress_is}."
                 )
-            elif factor.kind == "number":
+            elif factor.logged:
+                sentences.append(f"Strength goes as {factor.name} to the power {told(factor.key, unit='')}.")
+            elif factor.numeric:
                 change = told(factor.key, times=max(factor.step, 1.0))
                 sentences.append(f"A rise of {factor.step:g} in {factor.name} changes strength by {change}.")
             else:
@@ -214,7 +253,10 @@ class JointRecord:
 
     @property
     def prior_anchor(self) -> str:
-        return self.hierarchy.prior.anchor(self.hierarchy.ml.model.names)
+        hierarchy = self.hierarchy
+        if hierarchy.learnt:
+            return ModelPrior(hierarchy.prior[:1]).anchor(hierarchy.common_names[:1])
+        return hierarchy.prior.anchor(hierarchy.common_names)
 
     def simulator(self, rows: Array) -> Simulator:
         """For some rows of the tests, each on the curve of its own condition and lot."""
@@ -223,7 +265,8 @@ class JointRecord:
     def _parameters(self) -> dict[str, Array]:
         hierarchy = self.hierarchy
         own = {name: self.draws.theta[..., i] for i, name in enumerate(hierarchy.names)}
-        common = hierarchy.ml.model.parameters(self.draws.theta[..., : hierarchy.common], "original")
+        curve = self.draws.theta[..., : len(hierarchy.model.names) - self.errors.shape[-1]]
+        common = hierarchy.model.parameters(np.concatenate([curve, self.errors], axis=-1), "original")
         with np.errstate(over="ignore"):
             effects = {
                 own_name(name) if name in self.conditions.effects else name: draws
@@ -239,7 +282,7 @@ class JointRecord:
         pointwise = Pointwise(
             (theta.shape[0], theta.shape[1], len(rows)), lambda some: hierarchy.pointwise(self.draws.flat, rows[some])
         )
-        model = {"relationship": hierarchy.ml.relationship, "distribution": hierarchy.ml.distribution}
+        model = {"relationship": hierarchy.model.relationship.name, "distribution": hierarchy.distribution}
         return {
             "posterior": parameter_group(self._parameters(), model),
             "sample_stats": ArvizGroup(SAMPLE, self.draws.statistics),
@@ -279,17 +322,15 @@ class JointRecord:
     @property
     def call(self) -> Call:
         """The call that repeats it on its table."""
-        conditions, ml = self.conditions, self.hierarchy.ml
-        columns = {
-            kind: [f.name for f in conditions.factors if f.kind == kind] or None for kind in ("number", "category")
-        }
+        conditions, (relationship, distribution) = self.conditions, self.hierarchy.named_as
+        numbers = [f.key if f.logged else f.name for f in conditions.factors if f.kind in ("number", "specimen")]
         arguments = {
-            "relationship": ml.relationship,
-            "distribution": ml.distribution,
+            "relationship": relationship,
+            "distribution": distribution,
             "ratio": conditions.ratio and conditions.ratio.name,
             "stress_is": conditions.stress_is,
-            "covariates": columns["number"],
-            "categories": columns["category"],
+            "covariates": numbers or None,
+            "categories": [f.name for f in conditions.factors if f.kind == "category"] or None,
             "batch": conditions.lot and conditions.lot.name,
             "departures": None if self.departing else False,
             "prior": None if self.wanted == Prior() else self.wanted,

@@ -47,7 +47,9 @@ class ConditionRecord(ChainsRecord):
 
     def __post_init__(self) -> None:
         whole = self.joint.draws
-        draws = replace(whole, theta=frozen(self._presented(self._usps)), inits=frozen(self._plain(whole.inits)))
+        starts = self.joint.shifted(whole.inits[:, : self.joint.hierarchy.common], self.setting)
+        theta, inits = self._shown(self._usps, self.joint.errors), self._shown(starts, starts[:, :0])
+        draws = replace(whole, theta=frozen(theta), inits=frozen(inits))
         vars(self).update(
             draws=draws,
             notes=(),
@@ -58,23 +60,43 @@ class ConditionRecord(ChainsRecord):
 
     @cached_property
     def model(self) -> Model:
+        return self.joint.hierarchy.model if self.joint.hierarchy.learnt else self._plain_model
+
+    @cached_property
+    def _plain_model(self) -> Model:
         common = self.joint.hierarchy.ml.model
         return replace(common, relationship=RELATIONSHIPS[common.relationship.name])
 
+    @property
+    def distribution(self) -> str:
+        return self.joint.hierarchy.distribution
+
+    @property
+    def name(self) -> str:
+        return self.joint.hierarchy.name
+
+    @property
+    def free(self) -> Array:
+        return np.array([name != "error" for name in self.model.names])
+
     @cached_property
     def own_pool(self) -> Pool:
-        common = self.joint.hierarchy.ml.model
-        usps = self._usps.reshape(len(self.flat), -1)
-        curve = replace(common, relationship=CURVES[self.relationship])
-        if not self.is_for_all_lots:
-            return Pool((Part(curve, usps),))
-        sizes = {
-            way: self.joint.sizes.get(f"lot_{way}", np.zeros(len(usps))).ravel() for way in ("level", "fall", "scatter")
-        }
+        hierarchy, usps = self.joint.hierarchy, self._usps.reshape(len(self.flat), -1)
+        sizes = {way: draws.ravel() for way, draws in self.joint.spread_at(self.setting).items()}
         # The lots' sigmas differ a little too, so this is their root mean square.
-        theta = np.column_stack([usps[:, :-1], usps[:, -1] + sizes["scatter"] ** 2, sizes["level"], sizes["fall"]])
-        middle = middle_life(self.joint.hierarchy.ml)
-        population = Population(curve.relationship, curve.distribution, curve.anchors, curve.scaling, middle)
+        log_sigma = usps[:, -1] + sizes["scatter"] ** 2
+        if hierarchy.learnt:
+            # What differs between parts takes the specimens' kind of scatter, whose tail is no shorter than a normal's.
+            lever = np.log(hierarchy.ml.data.stress).std()
+            variance = np.exp(2 * log_sigma) + sizes["level"] ** 2 + (lever * sizes["fall"]) ** 2
+            return Pool((Part(self.model, np.column_stack([usps[:, :-1], np.log(variance) / 2, self.flat[:, -1]])),))
+        curve = replace(hierarchy.ml.model, relationship=CURVES[self.relationship])
+        if not sizes["level"].any():
+            return Pool((Part(curve, usps),))
+        theta = np.column_stack([usps[:, :-1], log_sigma, sizes["level"], sizes["fall"]])
+        population = Population(
+            curve.relationship, curve.distribution, curve.anchors, curve.scaling, middle_life(hierarchy.ml)
+        )
         return Pool((Part(population, theta),))
 
     @property
@@ -145,7 +167,8 @@ class ConditionRecord(ChainsRecord):
 
     def prior_draws(self, size: int) -> Array:
         with np.errstate(all="ignore"):
-            return self._presented(self.joint.before_the_tests.usps_at(self.setting))[0]
+            prior = self.joint.before_the_tests
+            return self._shown(prior.usps_at(self.setting), prior.errors)[0]
 
     @property
     def prior_anchor(self) -> str:
@@ -157,17 +180,19 @@ class ConditionRecord(ChainsRecord):
     def maximum_likelihood(self) -> MLRecord:
         return self._plain_shift
 
-    def typical(self) -> tuple[Model, Array, str]:
+    def typical(self) -> tuple[Model, Array, str] | None:
+        if self.joint.hierarchy.learnt:
+            return None
         part = self.pool.parts[0]
         usps = self._usps.reshape(len(self.flat), -1).copy()
-        if self.is_for_all_lots:
+        if isinstance(part.model, Population):
             between = part.theta[:, -2] / self.model.distribution.sd
             usps[:, -1] = np.log(np.hypot(np.exp(part.theta[:, -3]), between))
             usps[:, 0] += self.model.anchors.error_median * (np.exp(part.theta[:, -3]) - np.exp(usps[:, -1]))
         theta, miss = central_curve(Part(self.model, self._presented(usps)), lambda theta: theta)
         remark = f"It follows the posterior median within {max(100 * miss, 0.1):.1f}% across the failures."
-        if self.is_for_all_lots:
-            remark += " Its scatter includes that between lots."
+        if isinstance(part.model, Population):
+            remark += " Its scatter includes that between lots, and of whatever was measured on the specimens."
         return self.model, theta, remark
 
     def blocks(self) -> Sequence[Block]:
@@ -195,7 +220,7 @@ class ConditionRecord(ChainsRecord):
     def _shown_tests(self) -> SNData:
         """Those tests, converted to the condition unless they were run at it."""
         conditions = self.joint.conditions
-        steady = not any(factor.continuous for factor in conditions.factors)
+        steady = not any(factor.continuous and factor.name in self.setting for factor in conditions.factors)
         if steady and np.array_equal(self._rows, conditions.rows_at(self.setting)):
             return self.tests
         return subset(converted(self.joint, self.setting), self._rows)
@@ -221,9 +246,12 @@ class ConditionRecord(ChainsRecord):
             problems.append(problem("untested_condition", text))
         return Verdict((*problems, *self.joint.own_doubts, *whole.of("advice", "allowance")))
 
+    def _shown(self, usps: Array, errors: Array) -> Array:
+        return np.concatenate([usps, errors], axis=-1) if self.joint.hierarchy.learnt else self._presented(usps)
+
     def _presented(self, usps: Array) -> Array:
         """The USPs of the relationship as users know it. Only the straight line's differ."""
-        curve = CURVES[self.relationship]
+        curve = CURVES[self._plain_model.relationship.name]
         if not isinstance(curve, StrengthLine):
             return usps
         named: Mapping[str, Array] = dict(zip(curve.usps, np.moveaxis(usps, -1, 0), strict=True))
@@ -235,7 +263,7 @@ class ConditionRecord(ChainsRecord):
     @cached_property
     def _plain_shift(self) -> MLRecord:
         """The plain shift's maximum, moved to this condition. Its covariance is carried along."""
-        ml, model = self.joint.hierarchy.ml, self.model
+        ml, model = self.joint.hierarchy.ml, self._plain_model
         likelihood = Likelihood(
             scale(self.data, model.scaling), model.relationship, model.distribution, anchors=model.anchors
         )
@@ -281,6 +309,11 @@ def converted(joint: JointRecord, setting: Setting) -> SNData:
     """All the tests, with each stress moved to the condition by the plain shift."""
     ml = joint.hierarchy.ml
     by = ml.theta[0] - joint.shifted(ml.theta, setting)[0] + np.log(joint.data.stress / ml.data.stress)
+    conditions = joint.conditions
+    for factor in conditions.unstated(setting):
+        # Each test keeps what was measured on it, as the parts will.
+        column = list(conditions.effects).index(factor.key)
+        by = by - conditions.design[0][:, column] * ml.theta[column - len(conditions.effects)]
     return moved_to(joint.data, by, joint.conditions.describe(setting))
 
 

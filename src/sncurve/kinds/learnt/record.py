@@ -16,7 +16,7 @@ from ...data.scaling import scale
 from ...display import Block
 from ...errors import DataError, NoSuchPart
 from ...learnt.curve import ERRORS, LearntModel, learnt_model
-from ...learnt.density import LearntPosterior, log_possible
+from ...learnt.density import LearntPosterior
 from ...learnt.library import LibraryRecord, giving_way, scattering_as
 from ...learnt.weak import WeakModel, WeakPosterior
 from ...ml.estimate import MLRecord
@@ -194,11 +194,9 @@ class LearntRecord(ChainsRecord):
     def prior_draws(self, size: int) -> Array:
         """The same, weighted by what is possible and by what was stated, and each with its kind of scatter."""
         rng = np.random.default_rng([self.draws.seed, 5])
-        theta = self.prior_curves(20 * size)
-        weights = softmax(log_possible(self.posterior.shapes(theta)) + self.posterior.log_stated(theta[:, :-1]))
-        theta = theta[rng.choice(len(theta), size, p=weights)]
-        theta[:, -1] = rng.choice(len(ERRORS), size, p=softmax(self.posterior.likelihood.log_weights))
-        return theta
+        theta = self.posterior.possible_draws(size, rng)
+        theta[:, 0] = rng.choice(self.flat[:, 0], size)
+        return np.column_stack([theta, rng.choice(len(ERRORS), size, p=softmax(self.posterior.likelihood.log_weights))])
 
     @property
     def prior_anchor(self) -> str:
