@@ -10,13 +10,13 @@ OUT ?= results
 .PHONY: fit app demo test lint notebooks
 
 fit: $(VENV)/.package
-	$(BIN)/sncurve fit "$(FILE)" --learnt --out "$(OUT)" $(OPTIONS)
+	$(BIN)/sncurve fit "$(FILE)" --out "$(OUT)" $(OPTIONS)
 
 app: $(VENV)/.package
 	$(BIN)/sncurve app $(OPTIONS)
 
 demo: $(VENV)/.package
-	$(BIN)/sncurve fit src/sncurve/data/examples/steel_like.csv --out demo
+	$(BIN)/sncurve fit src/sncurve/data/examples/steel_like.csv --average --out demo
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal

@@ -27,7 +27,7 @@ FIRST = "import sys, sncurve as sn; sn.fit_bayes(sn.read(sys.argv[1]), 'basquin'
 def in_r(prefix: str, table: Path, fit_ml: Callable[[], object]) -> dict[str, float]:
     """R's figures, and the ratio of `survreg`'s time to that of `fit_ml`, which takes turns with it."""
     # rstan needs this to compile against the TBB that conda-forge has.
-    (flags := table.with_name("Makevars")).write_text("CPPFLAGS += -DTBB_INTERFACE_NEW\n")
+    (flags := table.with_name("Makevars")).write_text("CPPFLAGS += -DTBB_INTERFACE_NEW\n", encoding="utf-8")
     command = ["micromamba", "run", "--prefix", prefix, "Rscript", Path(__file__).with_suffix(".R"), table]
     environment = os.environ | {"R_MAKEVARS_USER": str(flags)}
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as r:

@@ -74,5 +74,5 @@ if __name__ == "__main__" and shared.have_real_data():
     with ProcessPoolExecutor() as pool:
         built = build(shared.published_series(), pool)
     lines = [f" {json.dumps(name)}: {json.dumps(value)}" for name, value in built.to_json().items()]
-    TARGET.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    TARGET.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
     print(built.table().round(3).to_string())

@@ -106,7 +106,7 @@ def speed() -> pd.Series:
     order = np.argsort(~data.failed, kind="stable")
     logged = scaled.index.str.startswith("sigma")
     program = build(
-        Path(__file__).with_name("latent_fatigue_limit.stan").read_text(),
+        Path(__file__).with_name("latent_fatigue_limit.stan").read_text(encoding="utf-8"),
         {
             "failures": data.n_failures,
             "runouts": data.n_runouts,

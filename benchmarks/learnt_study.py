@@ -279,7 +279,30 @@ def sbc(replicates: int = 400) -> pd.DataFrame:
     return uniformity(pd.DataFrame([kept(f"sbc/learnt {name} {r}", partial(_ranks, r)) for r in range(replicates)]))
 
 
-STUDIES = {study.__name__: study for study in (held_out, few, coverage, corpus, agreement, large, staircases, sbc)}
+def _default(series: Series, test: str) -> pd.DataFrame:
+    tests, left = cut(series, test)
+    fits = {"learnt": sn.fit(tests, "learnt", seed=1, progress=False), "default": sn.fit(tests, seed=1, progress=False)}
+    return pd.concat(
+        scores_of(
+            left,
+            [fit.design_curve(b.reliability, b.confidence, left.cycles)["stress"].to_numpy() for b in BASES],
+            np.nan,
+        ).assign(curve=name, average=100.0 * isinstance(fit, sn.AverageFit))
+        for name, fit in fits.items()
+    )
+
+
+def default() -> pd.DataFrame:
+    """`fit` against the learnt curve, on the series that are large enough for the average to answer."""
+    cases = [(series, test) for series in scored() for test in TESTS[:2] if cut(series, test)[0].n_failures >= 30]
+    table = pd.concat(kept(f"default/{series.name} {test}", partial(_default, series, test)) for series, test in cases)
+    groups = table.drop(columns="log score").groupby("curve")
+    return groups.mean().assign(specimens=groups.size())
+
+
+STUDIES = {
+    study.__name__: study for study in (held_out, default, few, coverage, corpus, agreement, large, staircases, sbc)
+}
 
 if __name__ == "__main__" and have_real_data():
     warnings.simplefilter("ignore", sn.SNCurveWarning)

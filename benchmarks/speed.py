@@ -69,7 +69,7 @@ def sampling(data: sn.SNData) -> None:
     )
     order = np.argsort(~data.failed, kind="stable")
     textbook = build(
-        Path(__file__).with_name("textbook_nishijima.stan").read_text(),
+        Path(__file__).with_name("textbook_nishijima.stan").read_text(encoding="utf-8"),
         {
             "failures": data.n_failures,
             "runouts": data.n_runouts,

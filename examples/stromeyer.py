@@ -68,14 +68,14 @@ class Stromeyer(sn.Relationship):
 
 def check_with_a_slip(data: sn.SNData) -> sn.RelationshipCheck:
     """Check the same class against a Stan program in which one sign is wrong."""
-    program = Path(__file__).with_suffix(".stan").read_text()
+    program = Path(__file__).with_suffix(".stan").read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
 
         class Mistyped(Stromeyer):
             stan_file = str(Path(folder) / "wrong.stan")
 
         Path(Mistyped.stan_file).write_text(
-            program.replace("lowest * inv_logit(usp[3])", "lowest * inv_logit(-usp[3])")
+            program.replace("lowest * inv_logit(usp[3])", "lowest * inv_logit(-usp[3])"), encoding="utf-8"
         )
         return sn.check_relationship(Mistyped, data, simulations=1)
 

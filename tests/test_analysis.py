@@ -115,7 +115,7 @@ def test_each_output_names_its_series_and_a_saved_analysis_gives_the_same_number
         [decided(name, subject, other) for name in INPUTS if (kind, name) != ("strain-life", "haigh")] if pick else []
     )
     logo = tmp_path / "logo.svg"
-    logo.write_text("<svg xmlns='http://www.w3.org/2000/svg'/>")
+    logo.write_text("<svg xmlns='http://www.w3.org/2000/svg'/>", encoding="utf-8")
     cover = {"title": "Bracket 7", "about": {"Customer": "=ACME"}, "logo": logo}
     path = sn.save(whole, tmp_path / "fit.nc", findings=results, **cover)
     loaded = sn.load(path)
@@ -134,7 +134,7 @@ def test_each_output_names_its_series_and_a_saved_analysis_gives_the_same_number
         assert "amplitude" in text, file
         if not file.endswith(".csv"):
             assert all(words in text for words in ("Bracket 7", "=ACME", *(each.sentence for each in results))), file
-    exported = sn.export(subject, tmp_path / "solver.csv", "ansys").read_text()
+    exported = sn.export(subject, tmp_path / "solver.csv", "ansys").read_text(encoding="utf-8")
     assert subject.data.series in exported
     assert kind in ("groups", "strain-life") or f"R = {subject.data.tested_ratio:g}" in exported
 

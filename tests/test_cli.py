@@ -50,8 +50,8 @@ def test_the_question_reaches_the_tables_the_files_and_predict(run, tmp_path):
     assert (status, table in out, "to the prior" in out or "borderline" in out) == (0, True, True)
     assert [line.split()[0] for line in table.splitlines()[1:]] == ["Kilocycles", "100,000", "200,000"]
     value = table.splitlines()[2].split()[2]
-    assert f"<td>{value}</td>" in (tmp_path / "report.html").read_text()
-    assert "R95C75 design curve" in (tmp_path / "sn_curve.svg").read_text()
+    assert f"<td>{value}</td>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "R95C75 design curve" in (tmp_path / "sn_curve.svg").read_text(encoding="utf-8")
 
     fit, curve = sn.load(tmp_path / "fit.nc"), pd.read_csv(tmp_path / "design_curve.csv")
     assert (tmp_path / "design_curve.csv").read_bytes().startswith(b"\xef\xbb\xbf")
@@ -70,7 +70,7 @@ def test_the_question_reaches_the_tables_the_files_and_predict(run, tmp_path):
 
 def test_cycles_still_names_a_column(run, tmp_path):
     (tmp_path / "t.csv").write_text(
-        straight().to_frame().set_axis(list("abcd"), axis=1).iloc[:, :2].to_csv(index=False)
+        straight().to_frame().set_axis(list("abcd"), axis=1).iloc[:, :2].to_csv(index=False), encoding="utf-8"
     )
     line = ("--relationship", "basquin", "--distribution", "lognormal", "--json")
     for column in ("b", "1"):
@@ -94,7 +94,7 @@ def test_a_gap_inside_the_tested_lives_is_never_called_trusted(run, tmp_path):
     assert sn.load(tmp_path / "fit.nc").diagnostics.ok
     assert (status, "undefined at a life" in out) == (3, True)
     assert not pd.read_csv(tmp_path / "design_curve.csv")["trusted"].any()
-    assert "do not trust" in (tmp_path / "report.html").read_text().split("<h2>")[0]
+    assert "do not trust" in (tmp_path / "report.html").read_text(encoding="utf-8").split("<h2>")[0]
 
 
 def test_example_writes_a_file_and_overwrites_none(run, tmp_path):
@@ -142,7 +142,7 @@ def test_an_untrusted_fit_exits_3(run, untrusted, tmp_path):
 
 
 def test_bad_input_exits_2_and_names_the_flag(run, tmp_path):
-    (tmp_path / "tests.csv").write_text("S,N\n300,1e4\n300,2e4\n250,3e5\n200,1e7\n200,1e7\n")
+    (tmp_path / "tests.csv").write_text("S,N\n300,1e4\n300,2e4\n250,3e5\n200,1e7\n200,1e7\n", encoding="utf-8")
     status, _, err = run("rank", tmp_path / "tests.csv")
     assert (status, "--runout-at" in err) == (2, True)
     assert run("rank", tmp_path / "tests.csv", "--runout-at", "1e7", "--json")[1]["data"]["runouts"] == 2
@@ -179,7 +179,7 @@ def test_groups_with_awkward_names(run, tmp_path):
         "2__cmd_",
         *("design_curve.csv", "fit.nc", "groups.csv", "groups.png", "report.html", "results.xlsx"),
     ]
-    assert "'=cmd()" in (tmp_path / "out" / "groups.csv").read_text()
+    assert "'=cmd()" in (tmp_path / "out" / "groups.csv").read_text(encoding="utf-8")
 
 
 def test_import_and_help_load_nothing_heavy():

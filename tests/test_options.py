@@ -17,7 +17,8 @@ pytestmark = pytest.mark.slow
 
 MODES = {
     "one model": ("--relationship", "basquin", "--distribution", "lognormal", "--where", "R == 0.1"),
-    "average": ("--where", "R == 0.1"),
+    "default": ("--where", "R == 0.1"),
+    "average": ("--average", "--where", "R == 0.1"),
     "learnt": ("--learnt", "--where", "R == 0.1"),
     "groups": ("--learnt", "--by", "R"),
     "joint": ("--relationship", "basquin", "--distribution", "lognormal", "--covariates", "R"),
@@ -32,6 +33,8 @@ FLAGS = {
     "--confidence": "0.8",
     "--sensitivity": None,
     "--learnt": None,
+    "--average": None,
+    "--chains": "5",
     "--library": "LIBRARY",
     "--weld": None,
     "--best": None,
@@ -65,6 +68,7 @@ ELSEWHERE = {
     "--json",
     "--verbose",
     "--out",
+    "--paper",
     "--jobs",
     "--resume",
     "--scheduler",
@@ -82,7 +86,7 @@ def table():
 def files(table, tmp_path_factory):
     folder = tmp_path_factory.mktemp("options")
     table.to_csv(folder / "tests.csv", index=False)
-    (folder / "logo.svg").write_text("<svg xmlns='http://www.w3.org/2000/svg'/>")
+    (folder / "logo.svg").write_text("<svg xmlns='http://www.w3.org/2000/svg'/>", encoding="utf-8")
     earlier = sn.fit_bayes(straight(seed=9), "basquin", seed=1, progress=False)
     return {
         "TESTS": folder / "tests.csv",
@@ -111,7 +115,11 @@ def test_each_flag_takes_effect_or_is_refused(mode, files, run, monkeypatch):
     plain = outcome()
     assert plain[0] != 2, plain
     # Naming a model is asking for a single one, so --best adds nothing to it.
-    said = {"--learnt": "--learnt" in MODES[mode], "--best": mode == "one model"}
+    said = {
+        "--learnt": mode in ("default", "learnt", "groups"),
+        "--average": mode == "average",
+        "--best": mode == "one model",
+    }
     for flag, value in FLAGS.items():
         if not said.get(flag):
             assert outcome(flag, *([files.get(value, value)] if value else [])) != plain, flag
@@ -122,7 +130,6 @@ CALLS = {
     "average": (sn.fit_average, {}),
     "learnt": (sn.fit_learnt, {}),
     "groups": (sn.fit_groups, {"by": "R", "relationship": "basquin", "distribution": "lognormal"}),
-    "groups by likelihood": (sn.fit_groups, {"by": "R", "relationship": "basquin", "bayes": False}),
     "learnt groups": (sn.fit_groups, {"by": "R", "learnt": True}),
     "joint": (sn.fit_joint, {"covariates": "R", "relationship": "basquin", "distribution": "lognormal"}),
 }
@@ -139,7 +146,6 @@ KEYWORDS = {
     "draws": 601,
     "seed": 5,
     "engine": "cmdstan",
-    "bayes": False,
     "average": True,
     "learnt": True,
     "cycles": 123456,
@@ -158,6 +164,7 @@ KEYWORDS = {
 @pytest.mark.parametrize("mode", CALLS)
 def test_each_keyword_takes_effect_or_is_refused(mode, table, files, monkeypatch):
     function, given = CALLS[mode]
+    given = given | {"ignore": [name for name in ["R"] if name not in given.values()]}
     values = KEYWORDS | {"library": sn.load(files["LIBRARY"])}
 
     def outcome(**options):

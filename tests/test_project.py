@@ -6,6 +6,7 @@ import inspect
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import matplotlib.pyplot as plt
 import pytest
 
 import sncurve as sn
@@ -51,18 +53,17 @@ OWNERS = {
 def test_each_layer_imports_only_those_above_it():
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
                 assert "/".join(parts).startswith(OWNERS.get(top, "")), path
                 if getattr(node, "level", 0) == len(parts) and top in LAYERS and parts[0] in LAYERS:
-                    is_for_types = (top, path.name) == ("ml", "record.py")
-                    assert LAYERS.index(top) <= LAYERS.index(parts[0]) or is_for_types, path
+                    assert LAYERS.index(top) <= LAYERS.index(parts[0]), path
 
 
 def test_an_underscore_means_this_module_only():
     for path in PACKAGE.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text())))
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
         private = {node.attr for node in nodes if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr)}
         private |= {alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names}
         own = {getattr(node, "name", None) for node in nodes if isinstance(node, ast.FunctionDef)}
@@ -74,7 +75,7 @@ def test_an_underscore_means_this_module_only():
 
 
 @pytest.mark.parametrize("name", [name for name in sn.__all__ if name != "__version__"])
-def test_every_public_name_is_documented_and_its_examples_run(name):
+def test_every_public_name_is_documented(name):
     thing = getattr(sn, name)
     members = [
         m
@@ -82,11 +83,24 @@ def test_every_public_name_is_documented_and_its_examples_run(name):
         if not n.startswith("_") and (inspect.isfunction(m) or isinstance(m, property))
     ]
     assert all(inspect.getdoc(item) for item in [thing, *members])
-    assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text()
+    assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     if inspect.isfunction(thing):
         assert all(re.search(rf"\b{arg}\b", thing.__doc__) for arg in inspect.signature(thing).parameters)
-    test = doctest.DocTestParser().get_doctest(thing.__doc__, dict(vars(sn)), name, None, None)
+        assert ">>>" in thing.__doc__
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in sn.__all__ if ">>>" in getattr(sn, name).__doc__])
+def test_the_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    test = doctest.DocTestParser().get_doctest(getattr(sn, name).__doc__, dict(vars(sn)), name, None, None)
     assert doctest.DocTestRunner().run(test).failed == 0
+    plt.close("all")
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    assert script["text"]() == script["PAGE"].read_text(encoding="utf-8")
 
 
 def test_a_new_format_or_library_has_a_new_version():
@@ -95,21 +109,23 @@ def test_a_new_format_or_library_has_a_new_version():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_in_the_docs_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], file
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda page: page.name
+    "page", [page for page in PAGES if "```python" in page.read_text(encoding="utf-8")], ids=lambda page: page.name
 )
 def test_the_code_in_the_docs_runs(page, tmp_path):
     script = tmp_path / "page.py"
-    script.write_text("\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)))
+    script.write_text(
+        "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)), encoding="utf-8"
+    )
     env = os.environ | {"PYTHONPATH": str(ROOT / "examples")}
     done = subprocess.run([sys.executable, script], cwd=tmp_path, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

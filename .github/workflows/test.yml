@@ -1,4 +1,5 @@
-# The README's commands on three platforms. This workflow has not yet been run.
+# The README's commands on three platforms, with `python` for `py`, which may pick another version.
+# This workflow has not yet been run.
 name: test
 on: [push, pull_request]
 permissions:
@@ -20,7 +21,7 @@ jobs:
         run: make fit test
       - if: runner.os == 'Windows'
         shell: cmd
-        run: py -m venv .venv && .venv\Scripts\pip install . && .venv\Scripts\sncurve fit src\sncurve\data\examples\steel_like.csv --learnt --out results
+        run: python -m venv .venv && .venv\Scripts\pip install . && .venv\Scripts\sncurve fit src\sncurve\data\examples\steel_like.csv --out results
       - if: runner.os == 'Windows'
         shell: cmd
-        run: py -m venv .venv && .venv\Scripts\pip install -e ".[test]" && .venv\Scripts\python -m pytest -n auto
+        run: python -m venv .venv && .venv\Scripts\pip install -e ".[test]" && .venv\Scripts\python -m pytest -n auto

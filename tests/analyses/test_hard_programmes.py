@@ -162,7 +162,7 @@ def test_each_value_has_one_flag_and_the_equation_agrees_with_the_advice(run, tm
     _, record, _ = run("fit", sn.example("steel_like"), "--cycles", "1e7", "--json", "--out", tmp_path)
     row = pd.read_csv(tmp_path / "design_curve.csv").query("cycles == 1e7").iloc[0]
     assert record["design"][0]["R90C90_extrapolated"] == row["extrapolated"]
-    page = (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "assume that strength keeps falling" in page
     assert "the tests do not show that" in page
 
@@ -176,4 +176,7 @@ def test_a_fit_that_is_not_ok_prints_no_design_value(real, run):
 
 def test_the_textbook_line_holds_a_held_slope(tmp_path):
     held = sn.fit_bayes(straight(12, slope=-3.0), "basquin", "lognormal", fixed={"beta1": -3}, **QUIET)
-    assert "slope held" in sn.report(held, tmp_path / "report.html").read_text().split("Beside")[1].split("<h2>")[0]
+    assert (
+        "slope held"
+        in sn.report(held, tmp_path / "report.html").read_text(encoding="utf-8").split("Beside")[1].split("<h2>")[0]
+    )

@@ -1,6 +1,7 @@
 """One fit for a whole programme."""
 
 import json
+import warnings
 
 import arviz as az
 import joint_study
@@ -106,8 +107,8 @@ def test_it_is_saved_reported_plotted_and_handed_to_arviz(joint, tmp_path):
     assert loaded.effects.equals(joint.effects)
     view = sn.load(sn.save(loaded.at(R=-0.3), tmp_path / "view.nc"))
     assert view.design_table().equals(joint.at(R=-0.3).design_table())
-    assert "R = -0.3, a new lot" in sn.report(view, tmp_path / "view.html").read_text()
-    assert "Constant-life diagram" in sn.report(loaded, tmp_path / "report.html").read_text()
+    assert "R = -0.3, a new lot" in sn.report(view, tmp_path / "view.html").read_text(encoding="utf-8")
+    assert "Constant-life diagram" in sn.report(loaded, tmp_path / "report.html").read_text(encoding="utf-8")
     marker = next(line for line in sn.plot_haigh(joint, 1e6).lines if line.get_marker() == "o").get_xydata()[2]
     amplitude = joint.at(R=0.5).strength_quantile(0.5, 1e6)["estimate"][0]
     # The two medians differ by at most the gap between neighbouring draws.
@@ -173,3 +174,40 @@ def test_bad_conditions_are_named(table, change, options, message):
 def test_bad_questions_are_named(joint, at, message):
     with pytest.raises(sn.DataError, match=message):
         joint.at(**at)
+
+
+def porous_table(size=40):
+    """Strength goes as the size to the -1/6, and every fourth size is not known."""
+    rng = np.random.default_rng(0)
+    defect, stress = 60 * np.exp(0.6 * rng.normal(size=size)), np.resize([420.0, 360, 310, 265, 480], size)
+    life = 1e6 * (300 * (defect / 60) ** (-1 / 6) * np.exp(0.04 * rng.normal(size=size)) / stress) ** 8
+    return pd.DataFrame({"stress": stress, "cycles": life.round(), "size": np.where(np.arange(size) % 4, defect, None)})
+
+
+def test_a_defect_that_was_measured_on_each_specimen(engine, tmp_path):
+    table = porous_table()
+    (advice,) = (note for note in sn.read(table).notes if note.kind == "covariate")
+    assert "log(size)" in advice
+    porous = sn.fit(table, covariates=["log(size)"], seed=1, engine=engine, progress=False)
+    assert (porous.ok, porous.relationship) == (True, "learnt")
+    known = np.log(table.dropna().astype(float))
+    _, by_stress, by_size = np.linalg.lstsq(np.c_[np.ones(len(known)), known[["stress", "size"]]], known["cycles"])[0]
+    effect = porous.effects.loc["log(size)"]
+    assert effect["upper"] < 0 and effect["estimate"] == pytest.approx(-by_size / by_stress, abs=effect["sd"])
+    small, large, any_size = (porous.at(size=each).design_curve(cycles=3e5)["stress"][0] for each in (30, 150, None))
+    true = 300 * 0.3 ** (-1 / 8) * np.exp(-1.2816 * np.hypot(0.04, 0.1))
+    assert large < small and 0.9 * true < any_size < true
+    again = sn.load(sn.save(porous, tmp_path / "fit.nc"))
+    assert again.at().design_table().equals(porous.at().design_table())
+    assert "size" in sn.report(again, tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_learnt_joint_density_has_the_gradient_of_its_differences():
+    table = porous_table(24).assign(lot=["A", "B", "C"] * 8)
+    table["failed"] = table["cycles"] < table["cycles"].max()
+    with warnings.catch_warnings(action="ignore"):
+        joint = record_of(sn.fit(table, covariates="size", batch="lot", draws=50, seed=1, progress=False))
+    likelihood, theta = joint.hierarchy.likelihood, joint.draws.flat[:1]
+    steps = 1e-5 * np.eye(theta.shape[1])
+    differences = (likelihood.value(theta + steps) - likelihood.value(theta - steps)) / 2e-5
+    np.testing.assert_allclose(likelihood.gradient(theta)[0], differences, rtol=1e-4, atol=1e-5)

@@ -161,7 +161,9 @@ def test_a_stated_slope_narrows_the_library():
 
 
 def test_the_average_offers_the_learnt_curve_only_where_it_helps(run, tmp_path):
-    (tmp_path / "level.csv").write_text("stress,cycles\n300,110000\n300,190000\n300,240000\n300,330000\n")
+    (tmp_path / "level.csv").write_text(
+        "stress,cycles\n300,110000\n300,190000\n300,240000\n300,330000\n", encoding="utf-8"
+    )
     assert "--learnt" in run("fit", tmp_path / "level.csv", "--average")[2]
     assert run("fit", tmp_path / "level.csv", "--learnt")[0] == 0
     with pytest.raises(sn.DataError) as refusal:
@@ -184,7 +186,7 @@ def test_the_reference_staircases(real, series, mean, sd):
 def test_a_pass_or_fail_file_asks_for_its_stop_count(run, tmp_path):
     steps = zip([300, 290, 280, 290, 280, 270, 280, 290, 300, 290, 280, 290], "FFRFFRRRFFRF", strict=True)
     rows = [f"{stress},{'failure' if mark == 'F' else 'runout'}" for stress, mark in steps]
-    (tmp_path / "s.csv").write_text("\n".join(["Stress (MPa),Result", *rows]))
+    (tmp_path / "s.csv").write_text("\n".join(["Stress (MPa),Result", *rows]), encoding="utf-8")
     assert "--runout-at" in run("fit", tmp_path / "s.csv", "--learnt")[2]
     status, out, _ = run("fit", tmp_path / "s.csv", "--learnt", "--runout-at", "1e7", "--out", tmp_path / "out")
     # The five runouts average 280, and half a step is added.

@@ -87,7 +87,7 @@ def test_weak_parts_reach_the_saved_file_the_report_and_the_studies(porous, tmp_
     pd.testing.assert_frame_equal(again.design_table(), porous.design_table())
     (allowed,) = record_of(again).allowed
     assert allowed.kind == "weak_parts"
-    assert allowed in html.unescape(sn.report(again, tmp_path / "report.html").read_text())
+    assert allowed in html.unescape(sn.report(again, tmp_path / "report.html").read_text(encoding="utf-8"))
     assert {"weak_share", "weak_loss"} <= set(again.idata.prior.data_vars) & set(again.prior.index)
     # Without one of the weak specimens the bound rises, and without a sound one it hardly moves.
     shifts = sn.influence(again, cycles=3e5)["shift_percent"]

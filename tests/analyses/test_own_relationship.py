@@ -32,7 +32,7 @@ def test_it_gets_everything(large, engine, tmp_path):
         bound = fit.strength_quantile(0.1, 50, level=0.8)["lower"]
         assert fit.life_quantile(0.1, bound, level=0.8)["lower"][0] == pytest.approx(50, rel=1e-3)
         assert fit.life_quantile(0.1, 0.05)["lower"][0] == np.inf
-    assert "stromeyer" in sn.report(post, tmp_path / "report.html").read_text()
+    assert "stromeyer" in sn.report(post, tmp_path / "report.html").read_text(encoding="utf-8")
     sn.save(post, tmp_path / "fit.nc")
     with pytest.raises(sn.DataError, match="relationship="):
         sn.load(tmp_path / "fit.nc")

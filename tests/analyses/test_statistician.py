@@ -143,7 +143,7 @@ def test_influence_on_a_joint_fit_by_specimen_and_by_lot(joint):
 @pytest.mark.parametrize("name", ["held", "average", "learnt", "joint"])
 def test_the_diagnostic_report_has_every_check(name, request, run, tmp_path):
     run("report", sn.save(request.getfixturevalue(name), tmp_path / "fit.nc"), "--diagnostics")
-    page = html.unescape((tmp_path / "diagnostics.html").read_text())
+    page = html.unescape((tmp_path / "diagnostics.html").read_text(encoding="utf-8"))
     for heading in (
         "Ranks",
         "Energy",

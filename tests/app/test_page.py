@@ -30,11 +30,11 @@ def test_a_dropped_file_takes_two_clicks_to_the_command_lines_report(user, run, 
     user.picture("1_empty")
     drop = """text => { const dataTransfer = new DataTransfer(); dataTransfer.items.add(new File([text], "steel.csv"));
         document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})); }"""
-    user.page.evaluate(drop, STEEL.read_text())
+    user.page.evaluate(drop, STEEL.read_text(encoding="utf-8"))
     user.idle()
     assert user.text("#yields") == "12 failures, 2 runouts"
     user.fit()
-    assert "passed its checks" in user.download("#get-report", tmp_path).read_text()
+    assert "passed its checks" in user.download("#get-report", tmp_path).read_text(encoding="utf-8")
     user.picture("2_result")
     monkeypatch.chdir(tmp_path)
     user.click("#repeating summary")
@@ -70,12 +70,12 @@ def test_questions_the_title_block_and_a_saved_fit(user, tmp_path):
     user.click("#get-export")
     assert "The tests' stress is" in user.text("main .trouble")
     user.choose("export-stress_is", "amplitude")
-    assert "Alternating Stress [MPa]" in user.download("#get-export", tmp_path).read_text()
+    assert "Alternating Stress [MPa]" in user.download("#get-export", tmp_path).read_text(encoding="utf-8")
     user.picture("3_questions")
     page.reload()
     user.idle()
     assert (page.input_value("#Job"), "design life is" in user.text()) == ("J-1042", True)
-    report = user.download("#get-report", tmp_path).read_text()
+    report = user.download("#get-report", tmp_path).read_text(encoding="utf-8")
     assert "J-1042" in report
     assert "failed in the grip" in report
     assert user.download("#get-workbook", tmp_path).read_bytes().startswith(b"PK")
@@ -107,7 +107,7 @@ def test_cells_are_edited_and_a_newer_copy_keeps_the_choices(user, run, tmp_path
     user.click("#undo")
     assert user.text("#cell-12-1") == "777777"
     user.fit()
-    assert "777777" in user.download("#get-report", tmp_path).read_text()
+    assert "777777" in user.download("#get-report", tmp_path).read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     user.click("#repeating summary")
     user.download("#get-tests", tmp_path)
@@ -170,7 +170,7 @@ def test_a_plan_with_no_file_an_acceptance_and_strain_life(user, tmp_path):
     page.fill("#accept-required", "FAT 90")
     user.click("#accept-go")
     user.picture("12_acceptance")
-    report = user.download("#get-report", tmp_path).read_text()
+    report = user.download("#get-report", tmp_path).read_text(encoding="utf-8")
     assert "Meets FAT 90" in user.text("#ask-accept") and "Meets FAT 90" in report and "Test plan" in report
     user.open("Strain,Reversals\n1.2,900\n0.8,2600\n0.5,11000\n0.3,70000\n0.2,900000\n", "lcf.csv")
     user.click("#kind-strain")
@@ -180,7 +180,7 @@ def test_a_plan_with_no_file_an_acceptance_and_strain_life(user, tmp_path):
     user.picture("13_strain_life")
     assert "The elastic, plastic and total strain." in user.text("#answer")
     assert f"{sn.load(user.download('#get-fit', tmp_path)).constants.loc['c', 'estimate']:.4g}" in user.text("#answer")
-    assert "Pareto" in user.download("#get-diagnostics", tmp_path).read_text()
+    assert "Pareto" in user.download("#get-diagnostics", tmp_path).read_text(encoding="utf-8")
 
 
 def test_work_outlives_the_server_for_its_owner_alone_until_it_is_deleted(browser, tmp_path):
@@ -314,7 +314,7 @@ def test_hostile_text_stays_text(user, tmp_path):
     user.page.fill("#title", NASTY)
     assert user.text().count(NASTY) > 10
     assert user.page.locator("img[src=x]").count() == 0
-    assert "<img src=x" not in user.download("#get-report", tmp_path).read_text()
+    assert "<img src=x" not in user.download("#get-report", tmp_path).read_text(encoding="utf-8")
 
 
 def workers(server):

@@ -59,5 +59,5 @@ def test_bundled_examples_are_what_the_script_makes():
     from make_examples import examples
 
     for name, text in examples().items():
-        assert sn.example(name).read_text() == text
+        assert sn.example(name).read_text(encoding="utf-8") == text
         assert text.startswith("# SIMULATED")

@@ -310,7 +310,9 @@ def test_other_frames_json_and_standard_input(monkeypatch, capsys):
         io.StringIO(lines),
     ):
         assert sn.read(source) == TESTS
-    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO((FILES / "french.csv").read_bytes())))
+    monkeypatch.setattr(
+        "sys.stdin", io.TextIOWrapper(io.BytesIO((FILES / "french.csv").read_bytes()), encoding="utf-8")
+    )
     assert main(["inspect", "-"]) == 0
     assert "11 failures and 3 runouts" in capsys.readouterr().out
 

@@ -211,6 +211,8 @@ def test_a_first_row_with_a_gap_is_not_the_head_of_a_matrix():
 @pytest.mark.parametrize("written", ["(80.5)"])
 def test_a_load_that_is_oddly_written_is_not_skipped_as_lost(written, tmp_path):
     path = tmp_path / "history.csv"
-    path.write_text("\n".join(["Stress (MPa)", *["120.5", "-30.5", "95.5", written, "60.5", "-10.5"] * 5]))
+    path.write_text(
+        "\n".join(["Stress (MPa)", *["120.5", "-30.5", "95.5", written, "60.5", "-10.5"] * 5]), encoding="utf-8"
+    )
     with pytest.raises(sn.DataError, match="not a number"):
         sn.read_loads(path, dropouts="skip")

@@ -67,7 +67,7 @@ def test_an_export_guesses_nothing(learnt, line, untrusted, tmp_path):
         sn.export(untrusted, path, "ansys", stress_is="range", unit="MPa")
     assert not path.exists()
     sn.export(untrusted, path, "ansys", stress_is="range", unit="MPa", insist=True)
-    assert path.read_text().startswith("# DO NOT TRUST")
+    assert path.read_text(encoding="utf-8").startswith("# DO NOT TRUST")
 
 
 def weld(run, tmp_path, data, heading="Stress range (MPa)", *flags):

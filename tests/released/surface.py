@@ -61,7 +61,7 @@ def command_surface(folder):
     saved, line = folder / "one" / "fit.nc", ("--relationship", "basquin")
     joint = (sn.example("alloy_like_programme"), "--ratio", "R", "--stress-is", "amplitude", "--batch", "lot", *line)
     steel, learnt, block = sn.example("steel_like"), folder / "learnt" / "fit.nc", folder / "block.csv"
-    block.write_text("stress,count\n450,10\n350,300\n")
+    block.write_text("stress,count\n450,10\n350,300\n", encoding="utf-8")
     commands = {
         "fit": ("fit", tests, "--seed", 1, "--out", saved.parent),
         "fit named": ("fit", tests, "--seed", 1, *line),

@@ -10,7 +10,8 @@ from surface import command_surface, python_surface
 import sncurve as sn
 
 RELEASES = {
-    path.stem[8:]: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("surface_*.json"))
+    path.stem[8:]: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(Path(__file__).parent.glob("surface_*.json"))
 }
 
 # The arguments that are gone, or whose default is now None. The changelog has their upgrade steps.

@@ -33,7 +33,7 @@ def inputs(tmp_path, monkeypatch):
         return pd.DataFrame({heading: factor * data.stress, "Cycles": data.cycles.round()})
 
     monkeypatch.chdir(tmp_path)
-    Path("logo.svg").write_text(LOGO)
+    Path("logo.svg").write_text(LOGO, encoding="utf-8")
     table(straight(12, slope=-3.0), 0.7).to_csv("weld.csv", index=False)
     named = {"as machined": table(straight(10)), "peened": table(straight(10, seed=1), 1.2)}
     pd.concat(named, names=["Treatment"]).droplevel(1).to_csv("groups.csv")

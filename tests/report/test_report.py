@@ -21,7 +21,7 @@ def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(sma
     data = sn.SNData(small.stress, small.cycles, small.failed, stress_label=NASTY, cycles_label=NASTY, notes=[NASTY])
     post = sn.fit_bayes(data, "basquin", "weibull", seed=77, progress=False)
     study, figures = sn.prior_sensitivity(post, {NASTY: 10}, progress=False), plt.get_fignums()
-    page = sn.report(post, tmp_path / "report.html", title=NASTY, sensitivity=study).read_text()
+    page = sn.report(post, tmp_path / "report.html", title=NASTY, sensitivity=study).read_text(encoding="utf-8")
     body, appendix = page.split('class="appendix"')
     assert headings(body)[:3] == ["Prior sensitivity", "Design table", "Design equation"]
     for word in ("Beside", "Which", "Prior", "The tests", "How well", "Model", "Estimates", "Sampler", "Leave-one-out"):
@@ -41,13 +41,13 @@ def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(sma
 
 
 def test_an_untrustworthy_fit_says_so_at_the_top(untrusted, tmp_path):
-    top = sn.report(untrusted, tmp_path / "report.html").read_text().split("<h2>")[0]
+    top = sn.report(untrusted, tmp_path / "report.html").read_text(encoding="utf-8").split("<h2>")[0]
     assert "do not trust this fit" in top
     assert "too few effective draws" in top
 
 
 def test_an_ml_report_mentions_a_much_better_model(large, tmp_path):
-    page = sn.report(sn.fit_ml(large, "basquin"), tmp_path / "report.html").read_text()
+    page = sn.report(sn.fit_ml(large, "basquin"), tmp_path / "report.html").read_text(encoding="utf-8")
     assert "strongly prefer another model" in page.split("<h2>")[0]
     assert "Priors" not in headings(page)
 
@@ -56,7 +56,7 @@ def test_a_failed_fit_reports_why(tmp_path):
     data = straight()
     with pytest.warns(sn.SNCurveWarning):
         fit = sn.fit_ml(sn.SNData(data.stress[data.stress > 300], data.cycles[data.stress > 300]), "box_cox")
-    page = sn.report(fit, tmp_path / "report.html").read_text()
+    page = sn.report(fit, tmp_path / "report.html").read_text(encoding="utf-8")
     assert "do not identify lambda" in page.split("<h2>")[0]
     assert "Design table" not in headings(page)
 
@@ -64,7 +64,7 @@ def test_a_failed_fit_reports_why(tmp_path):
 def test_the_textbook_line_is_that_of_astm_e739s_first_example(tmp_path):
     strain = [0.01636, 0.01609, 0.00675, 0.00682, 0.00179, 0.00160, 0.00165, 0.00053, 0.00054]
     data = sn.SNData(strain, [168, 200, 1000, 1180, 4730, 8035, 5254, 28617, 32650])
-    page = sn.report(sn.fit_ml(data, "basquin"), tmp_path / "report.html").read_text()
+    page = sn.report(sn.fit_ml(data, "basquin"), tmp_path / "report.html").read_text(encoding="utf-8")
     assert "log10 N = -0.24474 - 1.45144 log10 S, with s = 0.1058" in page
 
 

@@ -70,7 +70,9 @@ def test_a_runout_long_before_the_first_failure(small, relationship, shape, dist
 
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_shared_functions_directly(name):
-    source = f"functions {{ {(STAN_FOLDER / 'functions' / 'distributions.stan').read_text()} }} model {{}}"
+    source = (
+        f"functions {{ {(STAN_FOLDER / 'functions' / 'distributions.stan').read_text(encoding='utf-8')} }} model {{}}"
+    )
     error, z = DISTRIBUTIONS[name], np.array([-60.0, -36, -9, 0, 5, 12, 34.9, 35.1, 60])
     for function, ours in (("above", error.log_sf), ("below", error.log_cdf)):
         stan = stanli.Function(f"error_log_{function}", stan_code=source)(z=z, distribution=error.code)
@@ -80,7 +82,7 @@ def test_shared_functions_directly(name):
 @pytest.mark.cmdstan
 @pytest.mark.parametrize("name", RELATIONSHIPS)
 def test_cmdstans_compiler_gives_no_warning(name, tmp_path):
-    (tmp_path / "model.stan").write_text(stan_source(RELATIONSHIPS[name]))
+    (tmp_path / "model.stan").write_text(stan_source(RELATIONSHIPS[name]), encoding="utf-8")
     done = subprocess.run(
         [Path(os.environ["CMDSTAN"]) / "bin" / "stanc", "model.stan"], cwd=tmp_path, capture_output=True
     )

@@ -50,6 +50,11 @@ def plot_decision(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> steel = fit(example("steel_like"), seed=1, progress=False)
+    >>> ax = plot_decision(steel.woehler())
     """
     if not isinstance(result, DecisionResult):
         raise DataError(f"Expected the result of a decision, such as contrast or accept, not {type(result).__name__}.")

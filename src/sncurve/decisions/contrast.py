@@ -165,6 +165,13 @@ def contrast(
     ------
     DataError
         If two are in different units, or share specimens.
+
+    Examples
+    --------
+    >>> steel = fit(example("steel_like"), seed=1, progress=False)
+    >>> earlier = fit(example("steel_like_earlier"), seed=1, progress=False)
+    >>> contrast(steel, earlier, cycles=1e6).ok
+    True
     """
     if isinstance(fit, Mapping):
         return as_table(

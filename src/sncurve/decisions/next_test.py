@@ -107,6 +107,12 @@ def next_test(
         A row for each candidate `stress`, the best first, with its `runout_probability`, `expected_cycles`,
         expected `gain_percent` in the design value, the number of `specimens` to test there, and `extrapolated`. The
         table also has `sentence`, `ok`, `problems` and `doubts`, and `plot_decision` draws it.
+
+    Examples
+    --------
+    >>> steel = fit(example("steel_like"), seed=1, progress=False)
+    >>> next_test(steel, cycles=2e6, seed=1).ok
+    True
     """
     limits = min_stress, max_stress, specimen_cost
     asked = NextTestOptions(

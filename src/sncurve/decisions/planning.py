@@ -144,6 +144,11 @@ def plan_tests(
         the median `design_value` that they would show; the `chance_to_pass`, and the same if the guess is 20% too high
         (`chance_if_weaker`) or too low (`chance_if_stronger`); and the `success_run_stress`, which all must survive to
         the required life if none is to fail.
+
+    Examples
+    --------
+    >>> len(plan_tests("FAT 112", scatter=0.08, required="FAT 90", specimens=[3], seed=1).sheet(3))
+    3
     """
     given = {name: value for name, value in locals().items() if name != "seed"}
     return cast(TestPlan, PLAN.result(PLAN.decide(None, PlanOptions(**given, seed=resolve_seed(seed)))))

@@ -113,6 +113,12 @@ def export(
     -------
     pathlib.Path
         The file.
+
+    Examples
+    --------
+    >>> steel = fit(example("steel_like"), seed=1, progress=False)
+    >>> export(steel, "steel.csv", to="ansys", tested_ratio=-1).name
+    'steel.csv'
     """
     basis = asdict(checked_basis(reliability, confidence))
     options = ExportOptions(to, stress_is, unit, tested_ratio, constant_amplitude, insist, **basis)
@@ -295,6 +301,12 @@ def to_pylife(
     ------
     FitError
         For any other model, which pyLife cannot represent exactly, or a fit that is not to be trusted.
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> float(to_pylife(line)["failure_probability"])
+    0.5
     """
     if isinstance(fit, DecisionResult) and fit.finding.decision == WOEHLER.name:
         return _of_summary(fit.finding, stress_is, k_2)

@@ -61,6 +61,12 @@ def save(
     -------
     pathlib.Path
         The file.
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> save(line, "fit.nc", title="Bracket 7").name
+    'fit.nc'
     """
     if not isinstance(fit, Library):
         return write_atomically(path, saved(analysis_of(fit, findings, title, about, logo)))
@@ -88,6 +94,12 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[Re
     ------
     DataError
         If the file is damaged, is not a saved fit, or is from a newer sncurve.
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> load(save(line, "fit.nc")).relationship
+    'basquin'
     """
     own = [get_relationship(each) for each in several(relationship)]
     return with_findings(_opened(netcdf.read_saved(path), path, own))

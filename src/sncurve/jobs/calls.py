@@ -398,6 +398,12 @@ def fit_joint(
     ------
     DataError
         If a condition has one value, a blank cell or a ratio of 1 or more, or is confounded with another.
+
+    Examples
+    --------
+    >>> joint = fit_joint(example("alloy_like_programme"), ratio="R", batch="lot", seed=1, progress=False)
+    >>> joint.at(R=0.3).ok
+    True
     """
     if not any(map(several, (ratio, covariates, categories, batch))):
         raise DataError(
@@ -441,6 +447,12 @@ def fit_strain_life(
     -------
     StrainLifeFit
         It answers like any fit, and has `constants`.
+
+    Examples
+    --------
+    >>> lcf = fit_strain_life(example("steel_like_strain"), 208_000, seed=1, progress=False)
+    >>> list(lcf.constants.index)
+    ['sigma_f', 'b', 'epsilon_f', 'c', 'K', 'n']
     """
     return fitted(_request(**_arguments(locals()), strain_life=True), progress)
 
@@ -498,6 +510,11 @@ def fit_groups(
     -------
     GroupFits
         A group that cannot be read or fitted stays as a row with the reason, and there is one warning.
+
+    Examples
+    --------
+    >>> len(fit_groups(example("alloy_like_programme"), "R", ignore="lot", learnt=True, progress=False))
+    3
     """
     request = _request(**_arguments(locals()), best=not (average or learnt or library))
     return fit_each_group(request, executor, progress)[0]

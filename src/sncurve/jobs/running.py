@@ -24,7 +24,7 @@ from ..reading.sources import Upload
 from ..report.analysis import Analysis, finding_of
 from ..report.groups import MOST_SHOWN
 from ..report.headline import Headline
-from ..report.page import dossier_of
+from ..report.series import SeriesDossier
 from ..results import record_of
 from ..studies.sensitivity import prior_sensitivity
 from .fitting import fitted
@@ -130,5 +130,5 @@ class Runner:
 
 def group_files(analysis: Analysis, number: int, label: str) -> dict[str, bytes]:
     """By their places in the folder of results."""
-    made = files_of(dossier_of(analysis)).items()
+    made = files_of(SeriesDossier(analysis, is_brief=True)).items()
     return {f"{subfolder(number, label)}/{name}": b"".join(pieces_of(make())) for name, make in made}

@@ -64,6 +64,11 @@ def plot_curves(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> ax = plot_curves(line, design=True)
     """
     fits = fits.series if isinstance(fits, JointFit) else fits
     named = {label: record_of(fit) for label, fit in labelled(fits).items()}

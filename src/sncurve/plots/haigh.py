@@ -52,6 +52,11 @@ def plot_haigh(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> joint = fit_joint(example("alloy_like_programme"), ratio="R", batch="lot", seed=1, progress=False)
+    >>> ax = plot_haigh(joint, cycles=1e6)
     """
     if not isinstance(joint, JointFit) or (ratio := record_of(joint).conditions.ratio) is None:
         raise DataError("A Haigh diagram needs the result of fit_joint with `ratio=`.")

@@ -44,6 +44,11 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> ax = plot_predictive(line)
     """
     fit = require_posterior(post, "plot_predictive")
     ax = single(ax, (7.0, 4.4))
@@ -100,6 +105,11 @@ def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> ax = plot_sensitivity(prior_sensitivity(line, progress=False))
     """
     if not isinstance(study, Sensitivity):
         raise DataError(f"Expected the result of prior_sensitivity, not {type(study).__name__}.")

@@ -46,6 +46,11 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigur
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> figure = plot_prior_posterior(line)
     """
     fit = require_own(post, "plot_prior_posterior").lead
     if fit.features:
@@ -129,6 +134,11 @@ def plot_prior_predictive(post: BayesFit, *, curves: int = 60, ax: Axes | None =
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> steel = fit(example("steel_like"), seed=1, progress=False)
+    >>> ax = plot_prior_predictive(steel)
     """
     fit = require_own(post, "plot_prior_predictive")
     curves = whole("curves", curves, 1)

@@ -35,6 +35,11 @@ def plot_profile(fit: MLFit | BayesFit, name: str, other: str | None = None, *, 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> ax = plot_profile(line, "log_sigma")
     """
     require_fit(fit)
     ml = fit.ml if isinstance(fit, BayesFit) else fit

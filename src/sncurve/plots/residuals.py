@@ -37,6 +37,11 @@ def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None)
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> ax = plot_residuals(line, "stress")
     """
     source = require_fit(fit)
     if against not in ("stress", "life"):
@@ -111,6 +116,11 @@ def plot_probability(fit: Fit, *, by_stress: bool = False, ax: Axes | None = Non
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> ax = plot_probability(line)
     """
     error = require_fit(fit).model.distribution
     ax = single(ax)

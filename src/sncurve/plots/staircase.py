@@ -36,6 +36,10 @@ def plot_staircase(fit: Fit, reliability: float = 0.9, confidence: float = 0.9, 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = plot_staircase(fit("staircase.csv", runout_at=1e7))  # doctest: +SKIP
     """
     source = require_fit(fit)
     basis = checked_basis(reliability, confidence)

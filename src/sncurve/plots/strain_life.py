@@ -35,6 +35,11 @@ def plot_strain_life(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> lcf = fit_strain_life(example("steel_like_strain"), 208_000, seed=1, progress=False)
+    >>> ax = plot_strain_life(lcf)
     """
     if not isinstance(fit, StrainLifeFit):
         raise DataError(f"plot_strain_life needs the result of fit_strain_life, not {type(fit).__name__}.")

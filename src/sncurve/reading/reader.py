@@ -168,6 +168,11 @@ def example(name: str) -> Path:
     -------
     pathlib.Path
         A CSV file for `read`.
+
+    Examples
+    --------
+    >>> example("steel_like").name
+    'steel_like.csv'
     """
     if name not in EXAMPLES:
         raise DataError(f"There is no example {name!r}. Choose one of: {', '.join(sorted(EXAMPLES))}.")

@@ -57,6 +57,12 @@ def diagnostic_report(fit: Any, path: str | PathLike[str], *, at: Mapping[str, A
     -------
     pathlib.Path
         The file.
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> diagnostic_report(line, "diagnostics.html").name
+    'diagnostics.html'
     """
     analysis = analysis_of(fit)
     return write_atomically(path, diagnostic_page(replace(analysis, at=at or analysis.at)))

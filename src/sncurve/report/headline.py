@@ -73,7 +73,13 @@ class Headline:
 
     @property
     def weld_sentences(self) -> list[str]:
-        return [self.weld.sentence, *map(str, self.weld.details)] if self.weld else []
+        if self.weld is None:
+            return []
+        beside = (
+            f"The class is from a range in MPa. The design table gives {stress_title(self.record.data)} from random "
+            f"draws along the held slope, so its {self.basis.name} can differ; the class's value is the one to quote."
+        )
+        return [self.weld.sentence, *map(str, self.weld.details), beside]
 
     @cached_property
     def own_sections(self) -> Sequence[tuple[str, Sequence[Block]]]:

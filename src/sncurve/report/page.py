@@ -73,6 +73,12 @@ def report(
     -------
     pathlib.Path
         The file.
+
+    Examples
+    --------
+    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+    >>> report(line, "report.pdf", title="Bracket 7", paper="letter").name
+    'report.pdf'
     """
     analysis = analysis_of(fit, findings, title, about, logo)
     claim = {"reliability": reliability, "confidence": confidence}

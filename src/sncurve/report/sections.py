@@ -35,6 +35,11 @@ _INFLUENTIAL = 3.0
 MOST_LEFT_OUT = 500
 _LISTED_ROWS = 1000
 
+_SLOPES = (
+    "This k is the median curve's slope in finite life. The design equation has those of a lower bound, the textbook "
+    "line that of the failures alone, and the appendix the mean slope across all failures. So they differ."
+)
+
 
 def own_plots(answer: Headline) -> Iterator[Section]:
     """The plots that this kind of test is usually shown in."""
@@ -64,7 +69,7 @@ def body(answer: Headline) -> Iterator[Section]:
         with suppress(FitError):
             summary = WOEHLER.decide(fit, WoehlerOptions())
             drawn = picture(partial(draw_finding, summary), "The lines of the Wöhler summary.", (7.0, 4.0))
-            yield WOEHLER.title, [summary.sentence, *summary.details, drawn]
+            yield WOEHLER.title, [summary.sentence, *summary.details, _SLOPES, drawn]
 
 
 def _textbook(answer: Headline) -> Iterator[Section]:

@@ -22,13 +22,18 @@ from ..version import software
 from .appendix import appendix
 from .dossier import Dossier
 from .headline import NO_VALUES, Headline
-from .sections import body, own_plots
+from .sections import body, data_blocks, own_plots
 from .writing import Document, Section
+
+_IN_FULL = "For the residuals, the models and the sampler's figures, run sncurve report on this group's fit.nc."
 
 
 @dataclass(frozen=True, eq=False)
 class SeriesDossier(Dossier):
     """The answer for one series, and the ranking that its model is checked against."""
+
+    # Whether its report stops at the tests, as that of one group among many does.
+    is_brief: bool = False
 
     @property
     def fit(self) -> Fit:
@@ -81,8 +86,8 @@ class SeriesDossier(Dossier):
             assumptions=[fit.rests_on, *answer.verdict.assumptions],
             origin=fit.data.origin,
             made_by=made_by,
-            body=body(of_tests),
-            appendix=appendix(of_tests, self.ranking),
+            body=[("The tests", [*data_blocks(fit.data), _IN_FULL])] if self.is_brief else body(of_tests),
+            appendix=[] if self.is_brief else appendix(of_tests, self.ranking),
         )
 
 

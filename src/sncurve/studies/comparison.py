@@ -77,6 +77,13 @@ def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
     ------
     DataError
         If the fits are of different specimens, or in different units.
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> curved = fit_bayes(line.data, "nishijima", "lognormal", seed=1, progress=False)
+    >>> len(compare([line, curved]).table)
+    2
     """
     named = labelled(fits)
     posts = {label: require_own(fit, "compare") for label, fit in named.items()}

@@ -36,6 +36,11 @@ def prior_from(earlier: Fit, data: SNData, *, allowance: float) -> Prior:
     -------
     Prior
         With a range for the geometric mean of the two strengths, for their ratio, and for the scatter.
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> prior = prior_from(line, read(example("steel_like_earlier")), allowance=0.1)
     """
     fit = require_fit(earlier)
     reach = np.log1p(fraction("allowance", allowance))

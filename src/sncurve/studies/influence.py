@@ -59,6 +59,12 @@ def influence(
         The rows of the data. `shift_percent` is the largest change at any of the lives, and `at_cycles` is that life.
         A lot, or a row whose `pareto_k` is above 0.7, is `refitted`, for up to ten rows. If it is not, its true shift
         may well be larger. `specimen` and `remark` are there if the data have them.
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> len(influence(line, cycles=1e6))
+    14
     """
     fit = at_conditions(post, at, "influence")
     basis = checked_basis(reliability, confidence)

@@ -255,6 +255,11 @@ def prior_sensitivity(
     -------
     Sensitivity
         With `.table`, `.verdict` and `.sensitive`; `plot_sensitivity` draws it.
+
+    Examples
+    --------
+    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+    >>> study = prior_sensitivity(line, cycles=1e6, progress=False)
     """
     base = at_conditions(post, at, "prior_sensitivity")
     basis = checked_basis(reliability, confidence)

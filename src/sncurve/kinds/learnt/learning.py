@@ -150,6 +150,10 @@ def learn_library(
     -------
     Library
         `save` and `load` take it. A series that cannot be used is named in its `notes`, and there is one warning.
+
+    Examples
+    --------
+    >>> ours = learn_library("archive.csv", by="series", study="report")  # doctest: +SKIP
     """
     columns = [*several(by), *(name for name in several(study) if name not in several(by))]
     groups = read_groups(source, columns, **read_options)[1]
