@@ -1,4 +1,5 @@
 import errno
+import html
 from pathlib import Path
 
 import arviz as az
@@ -109,6 +110,26 @@ def test_version_4_files():
     group = sn.load(FIXTURES / "v4_groups.nc")[0.1]
     assert group.design_curve(cycles=1e6, method="likelihood")["stress"][0] == pytest.approx(108.63983)
     assert sn.load(FIXTURES / "v4_strain_life.nc").constants.loc["c", "estimate"] == pytest.approx(-0.57358895)
+
+
+def test_every_kind_of_finding_that_version_4_saved(tmp_path):
+    """It was written by release 0.4.0. Never regenerate it."""
+    fit = sn.load(FIXTURES / "v4_findings.nc")
+    life, summary, *_, check = fit.findings
+    assert [each.finding.decision for each in fit.findings] == ["life", "woehler", "next", "contrast", "plan", "accept"]
+    assert [life.design_cycles, summary["estimate"].iloc[0], check.shown] == pytest.approx(
+        [254054.86, 9.227514, 256.69036]
+    )
+    report = html.unescape(sn.report(fit, tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert all(each.sentence in report for each in fit.findings)
+
+
+def test_version_5_files():
+    """They were written by format version 5, and gave these answers then. Never regenerate them."""
+    part, joint = sn.load(FIXTURES / "v5_part.nc"), sn.load(FIXTURES / "v5_joint.nc")
+    assert part.design_curve(cycles=1e6)["stress"][0] == pytest.approx(100.717289)
+    assert (part.data.survived_share.any(), len(part.findings[0])) == (True, 2)
+    assert joint.at().design_curve(cycles=3e5)["stress"][0] == pytest.approx(289.201872)
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])

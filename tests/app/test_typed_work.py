@@ -77,7 +77,7 @@ def test_a_cell_shows_its_unit_and_tab_then_enter_loses_nothing(user):
     assert page.evaluate("document.activeElement.id") == "cell-10-0"
     page.keyboard.press("Enter")
     user.idle()
-    assert user.text("#yields") == "8 failures, 0 runouts" and "315,000" in user.text("#rows")
+    assert user.text("#yields") == "8 failures, 0 runouts" and user.text("#cell-9-1") == "315"
 
 
 def test_a_sheets_edits_return_after_a_sheet_with_no_table(user):
