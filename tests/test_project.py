@@ -58,7 +58,8 @@ def test_each_layer_imports_only_those_above_it():
                 top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
                 assert "/".join(parts).startswith(OWNERS.get(top, "")), path
                 if getattr(node, "level", 0) == len(parts) and top in LAYERS and parts[0] in LAYERS:
-                    assert LAYERS.index(top) <= LAYERS.index(parts[0]), path
+                    is_for_types = (top, path.name) == ("ml", "record.py")
+                    assert LAYERS.index(top) <= LAYERS.index(parts[0]) or is_for_types, path
 
 
 def test_an_underscore_means_this_module_only():

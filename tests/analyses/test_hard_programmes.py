@@ -46,7 +46,9 @@ def test_measured_ratios_act_as_nominal_ones():
 
 def test_answers_vary_smoothly_with_a_condition(weak):
     near = [strength(weak.at(R=ratio)) for ratio in (0.1, 1 - 0.9, 0.101, 0.105)]
-    np.testing.assert_allclose(near, 0.88 * median(0.1, 1e6), rtol=0.02)
+    np.testing.assert_allclose(near, near[0], rtol=0.005)
+    band = weak.at(R=0.1).strength_quantile(0.5, 3e5, level=0.99).iloc[0]
+    assert band["lower"] < 0.88 * median(0.1, 3e5) < band["upper"] < 0.95 * median(0.1, 3e5)
     assert np.abs(np.diff(np.log([strength(weak.at(R=ratio)) for ratio in np.arange(0.1, 0.31, 0.02)]))).max() < 0.03
 
 
@@ -66,11 +68,16 @@ def test_a_noisy_series_keeps_its_own_scatter():
 
 def test_reliability_counts_the_specimens_of_all_lots():
     table, levels = simulate(Case(lots=8, between=0.06), np.random.default_rng(3))
-    view, spread = fit(table, seed=1).at(), np.hypot(levels.std(ddof=1), SIGMA)
+    view, spread = (
+        fit(table, relationship="nishijima", distribution="lognormal", seed=1).at(),
+        np.hypot(levels.std(ddof=1), SIGMA),
+    )
     centre = median(0.1, 1e6) * np.exp(levels.mean())
     assert 0.025 < view.failure_probability(centre * np.exp(spread * ndtri(0.05)), 1e6)["estimate"][0] < 0.1
     # The exact one-sided tolerance factor for eight values is 4.354.
     assert np.log(centre / design(view, 0.99, 0.95)) / spread == pytest.approx(4.354, rel=0.15)
+    # The learnt curve allows for a longer lower tail.
+    assert 0.9 < design(fit(table, seed=1).at(), 0.99, 0.95) / design(view, 0.99, 0.95) < 1
 
 
 def test_conditions_that_were_not_tested_together_are_not_to_be_trusted(weak):

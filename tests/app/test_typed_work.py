@@ -173,5 +173,5 @@ def test_a_part_its_nodes_and_a_question_that_takes_one_click(user, tmp_path):
     page.fill("#life-damage_sum", "0.5")
     user.click("#life-go")
     user.picture("15_part")
-    user.click("#ask-life .trouble button >> nth=0")
+    user.click("#offer-0")
     assert "design life is" in user.text("#ask-life")

@@ -28,7 +28,7 @@ def test_the_specimens_alone_give_the_noncentral_t_bound(size, scatter, reliabil
     logs = np.log(130) + scatter * np.random.default_rng(size).normal(size=size)
     factor = stats.nct.ppf(confidence, size - 1, stats.norm.ppf(reliability) * np.sqrt(size)) / np.sqrt(size)
     bound = np.exp(logs.mean() - factor * logs.std(ddof=1))
-    check = sn.accept(specimens(np.exp(logs)), REQUIRED, reliability, confidence, scatter="specimens")
+    check = sn.accept(specimens(np.exp(logs), stress=400.0), REQUIRED, reliability, confidence, scatter="specimens")
     assert check.textbook == pytest.approx(bound, rel=1e-6)
     assert check.shown == pytest.approx(bound, rel=0.002)
 
@@ -92,14 +92,14 @@ def kinds(notes):
     return {note.kind for note in notes}
 
 
-def test_long_lives_below_the_required_stress_are_doubted():
+def test_long_lives_below_the_required_stress_show_nothing():
     """Parts with a fatigue limit of 80 would survive these tests, and fail at 90."""
     low = sn.accept(sn.SNData([70] * 5, [3e7] * 5, [False] * 5), REQUIRED)
-    assert low.outcome == "meets" and kinds(low.doubts) == {"levelling_off"}
+    assert (low.outcome, low.shown < 80) == ("not shown", True)
     assert not sn.accept(sn.SNData([130] * 5, [1e7] * 5, [False] * 5), REQUIRED).doubts
 
 
-def test_a_class_that_is_met_only_at_a_lower_reliability_is_doubted():
+def test_a_class_that_is_met_only_at_a_lower_reliability_is_not_shown():
     """With a known scatter of 20%, R90C90 of 100 specimens is 0.754 of the median, and R95C75 is 0.710."""
 
     def judged(median):
@@ -107,8 +107,7 @@ def test_a_class_that_is_met_only_at_a_lower_reliability_is_doubted():
         data = sn.SNData([150] * 100, 2e6 * (strengths / 150) ** 3, stress_label="Stress range (MPa)")
         return sn.accept(data, "FAT 90", scatter=0.2)
 
-    assert judged(123).outcome == "meets" and "class_basis" in kinds(judged(123).doubts)
-    assert "class_basis" not in kinds(judged(130).doubts)
+    assert (judged(123).outcome, judged(132).outcome) == ("not shown", "meets")
 
 
 @pytest.mark.parametrize(("stress", "outcome"), [(40, "falls short"), (120, "not shown"), (250, "meets")])

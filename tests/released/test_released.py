@@ -15,7 +15,11 @@ RELEASES = {
 }
 
 # The arguments that are gone, or whose default is now None. The changelog has their upgrade steps.
-UPGRADED = {("fit_groups", "bayes"), *(("report", name) for name in ("ranking", "title", "reliability", "confidence"))}
+UPGRADED = {
+    ("fit_groups", "bayes"),
+    ("accept", "seed"),
+    *(("report", name) for name in ("ranking", "title", "reliability", "confidence")),
+}
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -213,11 +213,11 @@ class Departure:
 
 
 def plan_departures(
-    conditions: Conditions, ml: MLRecord, first: int, everything: bool, stated: Mapping[str, Range]
+    conditions: Conditions, sigma: float, first: int, everything: bool, stated: Mapping[str, Range]
 ) -> tuple[Departure, ...]:
     """The kinds in this fit, after the `first` parameters. Without `everything`, only the lots' levels.
 
-    `stated` has ranges of sizes, in percent.
+    `sigma` is the scatter about the plain shift, and `stated` has ranges of sizes, in percent.
     """
     sites = Sites(conditions)
     found = []
@@ -225,8 +225,7 @@ def plan_departures(
         present = conditions.factors if over == "condition" else conditions.lot
         if not present or not (everything or (over, way) == ("lot", "level")):
             continue
-        sigma = np.exp(ml.model.named(ml.theta)["log_sigma"]) if way == "level" else 1.0
-        scale = float(size * sigma)
+        scale = float(size * sigma) if way == "level" else size
         if given := stated.get(f"{over}_{way}"):
             scale, worth = _belief(given)
         correlation = np.eye(len(conditions.lot.levels)) if over == "lot" and conditions.lot else sites.correlation

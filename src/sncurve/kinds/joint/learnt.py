@@ -146,7 +146,7 @@ class LearntHierarchy(Hierarchy):
         """The curve of all the tests as one series, with the plain shift's effects."""
         curve = approximate(self.alone, 1000, np.random.default_rng(0)).moments()[0]
         effects = self.ml.theta[len(self.ml.theta) - len(self.conditions.effects) :]
-        return np.concatenate([curve, effects, np.zeros(self.size - self.common)])
+        return np.append(curve, effects)
 
     def errors(self, theta: Array) -> Array:
         """Each draw's error distribution, which Stan sums out, in a last column."""
