@@ -78,7 +78,9 @@ def alloys(replicates: int = 60) -> pd.DataFrame:
 def printed() -> pd.DataFrame:
     """Printed metals without their lowest strains. A life that reaches the stop count is taken as a runout."""
     table, below = pd.read_csv(SHARED / "data" / "strain_life" / "printed_metals.csv"), []
-    for _, rows in table.groupby("series"):
+    is_possible = table["strain_amplitude"].between(1e-4, 0.1).groupby(table["series"]).transform("all")
+    print(f"{table['series'][~is_possible].nunique()} series with impossible strains are left out.")
+    for _, rows in table[is_possible].groupby("series"):
         data = sn.SNData(rows["strain_amplitude"], rows["cycles"], ~(rows["cycles"] >= rows["stop_count"]))
         tests = StrainTests(data, np.full(len(data), np.nan), 1000 * rows["modulus_GPa"].fillna(110).iloc[0])
         low = data.stress <= np.quantile(data.stress, 0.25)

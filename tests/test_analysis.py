@@ -65,7 +65,7 @@ FITS = {
     "condition": (lambda: sn.fit_joint(two("R", -1, 0.1), *LINE, ratio="R", **QUIET).at(R=0.1), lambda fit: fit),
     "part": (lambda: sn.fit(series("Bracket"), **QUIET).for_part(factors={"surface": (0.8, 0.9)}), lambda fit: fit),
     "groups": (
-        lambda: sn.fit_groups(two("Finish", "plain", "peened"), "Finish", learnt=True, **QUIET),
+        lambda: sn.fit_groups(two("Finish", "plain", "peened"), "Finish", learnt=True, tested_ratio=-1, **QUIET),
         lambda fit: fit["peened"],
     ),
 }

@@ -164,7 +164,7 @@ KEYWORDS = {
 @pytest.mark.parametrize("mode", CALLS)
 def test_each_keyword_takes_effect_or_is_refused(mode, table, files, monkeypatch):
     function, given = CALLS[mode]
-    given = given | {"ignore": [name for name in ["R"] if name not in given.values()]}
+    table = table if "R" in given.values() else table.drop(columns="R")
     values = KEYWORDS | {"library": sn.load(files["LIBRARY"])}
 
     def outcome(**options):

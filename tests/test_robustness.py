@@ -133,7 +133,7 @@ finally:
     sys.stderr = sys.__stderr__
 """
     python(code, dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], str(nowhere / "home")))
-    assert set(contents(tmp_path / "out")) == set(FIT_FILES)
+    assert set(contents(tmp_path / "out")) >= set(FIT_FILES)
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")

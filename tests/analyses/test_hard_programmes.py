@@ -166,7 +166,7 @@ def test_the_worst_weighty_member_decides_on_a_refit(steel, run, tmp_path):
 
 @pytest.mark.slow
 def test_each_value_has_one_flag_and_the_equation_agrees_with_the_advice(run, tmp_path):
-    _, record, _ = run("fit", sn.example("steel_like"), "--cycles", "1e7", "--json", "--out", tmp_path)
+    _, record, _ = run("fit", sn.example("steel_like"), "--average", "--cycles", "1e7", "--json", "--out", tmp_path)
     row = pd.read_csv(tmp_path / "design_curve.csv").query("cycles == 1e7").iloc[0]
     assert record["design"][0]["R90C90_extrapolated"] == row["extrapolated"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

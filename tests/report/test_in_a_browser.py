@@ -23,7 +23,7 @@ KINDS = {
     "weld": ("weld.csv", "--weld"),
     "groups": ("groups.csv", "--learnt", "--by", "Treatment"),
     "joint": (sn.example("alloy_like_programme"), "--ratio", "R", "--stress-is", "amplitude", "--batch", "lot"),
-    "untrusted": ("flat.csv",),
+    "untrusted": ("flat.csv", "--average"),
 }
 
 

@@ -29,7 +29,8 @@ def python_of(analysis: Analysis) -> list[str]:
     fit = analysis.fit
     if fit is not None and isinstance(part := record_of(fit), PartRecord):
         lines = python_of(replace(analysis, fit=public(part.specimens)))
-        factors = {"notch": part.notch, "factors": dict(part.factors) or None, "size_ratio": part.size_ratio}
+        named = {name: tuple(ends) for name, ends in part.factors.items()}
+        factors = {"notch": part.notch and tuple(part.notch), "factors": named or None, "size_ratio": part.size_ratio}
         return lines and [*lines[:-1], f"fit = fit.for_part({', '.join(Call('', factors).written)})", lines[-1]]
     if isinstance(fit, GroupFits):
         source = _source(next(iter(fit.values())).data) if fit else "table"
