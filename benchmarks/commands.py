@@ -53,12 +53,12 @@ def command() -> None:
     file = fifteen_specimens()
     imports, learnt, average = seconds(
         lambda _: process(sys.executable, "-c", "import pandas, scipy.special, matplotlib.pyplot"),
-        lambda _: process(*SNCURVE, "fit", file, "--learnt", "--out", "out"),
         lambda _: process(*SNCURVE, "fit", file, "--out", "out"),
+        lambda _: process(*SNCURVE, "fit", file, "--average", "--out", "out"),
         rounds=9,
     )
-    show("`fit --learnt --out` over the imports", learnt / imports, f"{learnt:.2f} s, {imports:.2f} s")
-    show("`fit --out` over the imports", average / imports, f"{average:.2f} s")
+    show("`fit --out` over the imports", learnt / imports, f"{learnt:.2f} s, {imports:.2f} s")
+    show("`fit --average --out` over the imports", average / imports, f"{average:.2f} s")
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from timeit import timeit
 
 import numpy as np
 import pandas as pd
-import pylife.stress.collective  # noqa: F401 (these register pyLife's accessors)
+import pylife.materiallaws  # noqa: F401 (registers the .woehler accessor)
 from coverage_study import STRESSES
 from shared import kept, machine
 from truths import TRUTHS, tested

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from ..answers.allowances import LimitScatter
+from ..answers.design import middle_scatter
 from ..answers.pool import Pool, even_shares, weighted_quantiles
 from ..arrays import Array, fraction
 from ..data.dataset import SNData, tested_cycles
@@ -77,7 +78,8 @@ def _finite_life_scatter(fit: BayesRecord, pool: Pool, whole: Array) -> Array:
     """TN from the failures alone. `whole` is that of the fit, which a wide limit inflates, and is worth one."""
     data = fit.data
     exact = data.cycles == data.cycles_upper
-    above = exact & (data.stress > data.stress[~data.failed].max())
+    # Just above the runouts, some lives are already on the flat part of the curve.
+    above = exact & (data.stress > data.stress[~data.failed].max() * np.exp(2 * middle_scatter(fit)))
     rows = np.repeat(np.flatnonzero(above), data.count[above])
     stress, life = np.log(data.stress[rows]), np.log(data.cycles[rows])
     design = np.vander(stress - np.log(data.stress.max()), min(len(set(stress)), 3))

@@ -152,7 +152,7 @@ BELIEFS: dict[tuple[str, Way], tuple[float, float]] = {
 # Most series scatter alike, but now and then one is much noisier. Rows: the mean and SD of the departure of log sigma.
 _USUAL_AND_NOISY = np.array([[0.0, 0.2], [0.85, 0.5]])
 # The share of noisy ones. The library allows for much of that already, so the learnt curve takes fewer.
-NOISY_SHARE, NOISY_SHARE_OF_LEARNT = 0.38, 0.05
+NOISY_SHARE, NOISY_SHARE_OF_LEARNT = 0.38, 0.2
 
 
 def noisy_mixture(share: float) -> Array:
