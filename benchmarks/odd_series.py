@@ -150,7 +150,7 @@ def _bearings(rng: np.random.Generator) -> tuple[sn.SNData, float, float]:
     return on_a_line(3, scatter.rvs(10, rng), (1e5, 1e6)), 3e5, line(3, 3e5) * np.exp(scatter.ppf(0.1))
 
 
-def _sharp_limit(rng: np.random.Generator, spread: float = 0.1) -> tuple[sn.SNData, float, float]:
+def sharp_limit(rng: np.random.Generator, spread: float = 0.1) -> tuple[sn.SNData, float, float]:
     """Twenty specimens on a line that scatters by 4%, down to a limit that scatters by `spread`."""
     stress = np.resize([480, 390, 320, 290, 270, 250, 230], 20)
     life = 1e4 * (stress * np.exp(-0.04 * rng.normal(size=20)) / 500) ** (-1 / 0.14)
@@ -173,8 +173,8 @@ def _tight_library() -> sn.Library:
 UNLIKE = {
     "bearings": (_bearings, lambda: {}),
     "bearings, stated to be Weibull": (_bearings, lambda: {"distribution": "weibull"}),
-    "sharp limit, 8%": (partial(_sharp_limit, spread=0.08), lambda: {}),
-    "sharp limit, 10%": (_sharp_limit, lambda: {}),
+    "sharp limit, 8%": (partial(sharp_limit, spread=0.08), lambda: {}),
+    "sharp limit, 10%": (sharp_limit, lambda: {}),
     "tight library": (_noisier, lambda: {"library": kept("odd/tight library", _tight_library)}),
 }
 

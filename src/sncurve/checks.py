@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from .answers.allowances import LIMIT_SCATTER
+from .answers.allowances import SCATTERS, for_a_limit
 from .answers.checking import check, checked
 from .answers.design import middle_scatter
 from .answers.record import FitRecord
@@ -21,7 +21,7 @@ from .data.scaling import scale
 from .data.terms import looks_scaled
 from .display import life_text
 from .errors import SNCurveError
-from .kinds.average.members import FEW, SCATTERS
+from .kinds.average.members import FEW
 from .kinds.average.record import AverageRecord
 from .kinds.joint.apart import apart_in_programme
 from .kinds.joint.record import JointRecord
@@ -32,7 +32,7 @@ from .learnt.apart import apart_doubt, find_early_failures, weak_parts, without_
 from .learnt.approximation import approximate
 from .learnt.density import LearntPosterior
 from .ml.ranking import rank
-from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt
+from .notes import AVERAGE, LEARNT, Message, Note, doubt
 from .priors.mode import prior_conflict
 from .sampling.records import BayesRecord
 
@@ -92,17 +92,9 @@ def unlike_the_library(fit: Any) -> Iterator[Note]:
 
 
 @check(LearntRecord | AverageRecord, "allowed for")
-def limit_scatters(fit: BayesRecord) -> Iterator[Note]:
+def limit_scatters(fit: BayesRecord) -> list[Note]:
     """Where tests outlast every failure the curve levels off, and a limit may scatter more than finite lives do."""
-    data = fit.data
-    last = data.cycles_upper[data.failed].max()
-    # A stated scatter is that of the limit too.
-    if (data.cycles > last).any() and not is_pass_or_fail(data) and not fit.wanted.ranges.keys() & set(SCATTERS):
-        text = (
-            f"Beyond the longest failure, at {life_text(last, 3)}, the design values allow for a fatigue limit that "
-            "scatters more than the finite lives do. More tests near the limit would narrow that."
-        )
-        yield allowance(LIMIT_SCATTER, text, scatter=middle_scatter(fit))
+    return for_a_limit(fit.data, fit.wanted.ranges, middle_scatter(fit)) if fit.data.n_runouts else []
 
 
 @check(LearntRecord, "mere doubt")

@@ -8,6 +8,7 @@ import joint_study
 import numpy as np
 import pandas as pd
 import pytest
+from odd_series import sharp_limit
 from shared import SHARED
 
 import sncurve as sn
@@ -211,3 +212,12 @@ def test_the_learnt_joint_density_has_the_gradient_of_its_differences():
     steps = 1e-5 * np.eye(theta.shape[1])
     differences = (likelihood.value(theta + steps) - likelihood.value(theta - steps)) / 2e-5
     np.testing.assert_allclose(likelihood.gradient(theta)[0], differences, rtol=1e-4, atol=1e-5)
+
+
+def test_a_series_with_a_sharp_limit_gets_its_allowance_in_a_programme():
+    rng = np.random.default_rng(0)
+    table = pd.concat(sharp_limit(rng)[0].to_frame().assign(kind=name) for name in "AB")
+    view = record_of(sn.fit(table, categories="kind", draws=500, seed=1, progress=False).at(kind="A"))
+    question = view.ask("stress", p=0.1, cycles=1e7)[1]
+    assert [each.kind for each in view.allowed] == ["limit_scatter"]
+    assert view.pool.quantiles(question, [0.1]) < view.own_pool.quantiles(question, [0.1])

@@ -5,7 +5,7 @@ fit, and reaches every answer that is made from the draws. No allowance moves th
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,15 +13,19 @@ import numpy as np
 from scipy.special import betaincinv, log_ndtr, ndtr, ndtri, softmax
 
 from ..arrays import Array
-from ..data.dataset import SNData
+from ..data.dataset import SNData, is_pass_or_fail
 from ..data.scaling import Scaling
+from ..display import life_text
 from ..models.roots import root_between
-from ..notes import Verdict
+from ..notes import Note, Verdict, allowance
 from .pool import Pool, Question, even_shares
 
 WEAK_PARTS, LIMIT_SCATTER = "weak_parts", "limit_scatter"
 # Defects differ in size, so the strength that a weak part lacks scatters by this share of its mean.
 LOSS_SCATTER = 0.25
+
+SCATTERS = ("scatter", "sigma", "log_sigma")
+
 # The centre and the SD of the log of a fatigue limit's scatter over that of finite life, before the tests.
 _LIMIT_RATIO = (0.4, 0.7)
 
@@ -138,6 +142,18 @@ class LimitScatter(Ceiling):
         if question.unknown == "z":
             return ndtr(np.minimum((question.stress - line) / self.scatter, (question.stress - median) / sd))
         return np.maximum(line + ndtri(question.p) * self.scatter, median + ndtri(question.p) * sd)
+
+
+def for_a_limit(data: SNData, stated: Collection[str], scatter: float) -> list[Note]:
+    """The allowance, if tests outlast every failure. A scatter that is among the `stated` ranges is the limit's too."""
+    last = data.cycles_upper[data.failed].max()
+    if not (data.cycles > last).any() or is_pass_or_fail(data) or set(SCATTERS) & set(stated):
+        return []
+    text = (
+        f"Beyond the longest failure, at {life_text(last, 3)}, the design values allow for a fatigue limit that "
+        "scatters more than the finite lives do. More tests near the limit would narrow that."
+    )
+    return [allowance(LIMIT_SCATTER, text, scatter=scatter)]
 
 
 def allowances(verdict: Verdict, data: SNData, scaling: Scaling) -> list[Ceiling]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...answers.allowances import SCATTERS
 from ...data.dataset import tested_cycles
 from ...errors import FitError
 from ...ml.estimate import MLRecord
@@ -28,7 +29,6 @@ FEW = 5
 _TIMES, _LEAST, _REACH = 2.0, 0.4, 7.85
 # A bound has collapsed if it lies this many times below its estimate.
 _COLLAPSED = 2.0
-SCATTERS = ("scatter", "sigma", "log_sigma")
 
 
 def too_flexible(ml: MLRecord) -> str:

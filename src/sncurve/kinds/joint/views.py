@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from ...answers.allowances import for_a_limit
 from ...answers.design import round_lives
 from ...answers.equation import central_curve
 from ...answers.pool import Part, Pool
@@ -50,13 +51,10 @@ class ConditionRecord(ChainsRecord):
         starts = self.joint.shifted(whole.inits[:, : self.joint.hierarchy.common], self.setting)
         theta, inits = self._shown(self._usps, self.joint.errors), self._shown(starts, starts[:, :0])
         draws = replace(whole, theta=frozen(theta), inits=frozen(inits))
-        vars(self).update(
-            draws=draws,
-            notes=(),
-            wanted=self.joint.wanted,
-            verdict=self._verdict(),
-            data=self._named(self._shown_tests()),
-        )
+        data, verdict = self._named(self._shown_tests()), self._verdict()
+        if self.joint.hierarchy.learnt:
+            verdict += for_a_limit(data, self.joint.wanted.ranges, float(np.exp(np.median(self._usps[..., -1]))))
+        vars(self).update(draws=draws, notes=(), wanted=self.joint.wanted, verdict=verdict, data=data)
 
     @cached_property
     def model(self) -> Model:
