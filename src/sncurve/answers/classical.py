@@ -66,7 +66,7 @@ def textbook_line(data: SNData, held_slope: float | None = None) -> TextbookLine
 
 def tolerance_factor(basis: Basis, size: ArrayLike, df: int) -> Any:
     """How many standard deviations a one-sided tolerance bound lies below a mean that is worth `size` specimens."""
-    root = np.sqrt(size)
+    root = np.sqrt(np.asarray(size))
     return nctdtrit(df, ndtri(basis.reliability) * root, basis.confidence) / root
 
 

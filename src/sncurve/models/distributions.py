@@ -114,7 +114,7 @@ class SmallestExtremeValue(Distribution):
         return self.log_sf(lower) + self.log_cdf(upper + _log1m_exp(lower - upper))
 
     def quantile(self, p: ArrayLike) -> Array:
-        return np.log(-np.log1p(np.negative(p)))
+        return np.log(-np.log1p(-np.asarray(p)))
 
     def from_tails(self, log_below: Array, log_above: Array) -> Array:
         hazard = np.where(log_below < log_above, -np.log1p(-np.exp(np.minimum(log_below, -0.5))), -log_above)
@@ -170,7 +170,7 @@ class LargestExtremeValue(Distribution):
         return self.mirror.log_between(-upper, -lower)
 
     def quantile(self, p: ArrayLike) -> Array:
-        return -np.log(-np.log(p))
+        return -np.log(-np.log(np.asarray(p)))
 
     def from_tails(self, log_below: Array, log_above: Array) -> Array:
         return -self.mirror.from_tails(log_above, log_below)

@@ -303,7 +303,7 @@ class Conditions:
         """A tested cell's conditions, with any continuous one at its median there, for parts like those tested."""
         rows = np.flatnonzero(self.cell_of == cell)
         return {
-            f.name: float(np.median(np.array(f.values)[rows])) if f.continuous else f.values[rows[0]]
+            f.name: float(np.median(np.array(f.values)[rows])) if f.continuous else f.values[int(rows[0])]
             for f in self.factors
             if f.kind != "specimen"
         }
