@@ -63,7 +63,7 @@ def command_surface(folder):
     steel, learnt, block = sn.example("steel_like"), folder / "learnt" / "fit.nc", folder / "block.csv"
     block.write_text("stress,count\n450,10\n350,300\n", encoding="utf-8")
     commands = {
-        "fit": ("fit", tests, "--seed", 1, "--out", saved.parent),
+        "fit": ("fit", tests, "--average", "--seed", 1, "--out", saved.parent),
         "fit named": ("fit", tests, "--seed", 1, *line),
         "fit by": ("fit", both, "--by", "lot", "--seed", 1, *line, "--out", folder / "many"),
         "rank": ("rank", tests),

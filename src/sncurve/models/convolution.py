@@ -91,7 +91,7 @@ def _window(part: Probability, narrow: Addend, wide: Addend, error: Distribution
     """The narrower term's error and `y` at the centre, the nodes' ends from there in asinh, and their number."""
     z, log_share = _equal_errors(narrow, wide)
     centre = _node(log_share, narrow, wide)
-    sharpness = 1.0
+    sharpness: Array | float = 1.0
     # A small probability is spread far along the curve. One near 1 is not, however far out z is.
     tail = z
     if part != "density":
