@@ -135,7 +135,7 @@ def test_each_output_names_its_series_and_a_saved_analysis_gives_the_same_number
         if not file.endswith(".csv"):
             assert all(words in text for words in ("Bracket 7", "=ACME", *(each.sentence for each in results))), file
     exported = sn.export(subject, tmp_path / "solver.csv", "ansys").read_text(encoding="utf-8")
-    assert subject.data.series in exported
+    assert subject.data.series.replace(",", "") in exported
     assert kind in ("groups", "strain-life") or f"R = {subject.data.tested_ratio:g}" in exported
 
 
