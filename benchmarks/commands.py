@@ -1,6 +1,6 @@
 """How long users wait, as ratios within one run. Run it on an idle machine.
 
-Run `python benchmarks/commands.py [fits] [command] [page] [edit] [report] [workbook] [archive]`.
+Run `python benchmarks/commands.py [fits] [files] [command] [page] [edit] [report] [workbook] [archive]`.
 """
 
 import compileall
@@ -13,7 +13,9 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import chdir, closing, contextmanager, suppress
+from functools import partial
 from http.client import HTTPConnection
+from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
@@ -40,24 +42,43 @@ def fifteen_specimens() -> str:
 
 
 def fits() -> None:
-    """The learnt curve against the average, on 60 corpus series."""
-    ratios = []
-    for series in sample_series()[:61]:
+    """The default against the average, on 40 real series that keep their runouts."""
+    times = []
+    for series in [each for each in sample_series() if each.data.n_runouts][:41]:
         with suppress(sn.SNCurveError):
-            ours = timed(lambda _, data=series.data: sn.fit_learnt(data, **QUIET), 0)[0]
-            ratios.append(ours / timed(lambda _, data=series.data: sn.fit_average(data, **QUIET), 0)[0])
-    show("`fit_learnt` over `fit_average`, median", np.median(ratios[1:]), f"{len(ratios) - 1} series")
+            calls = (partial(sn.fit, series.data, model, **QUIET) for model in (None, "average"))
+            times.append([timed(lambda _, call=call: call(), 0)[0] for call in calls])
+    ours, theirs = np.transpose(times[1:])
+    show("`fit` over the average, median", np.median(ours / theirs), f"{ours.sum() / theirs.sum():.2f} in all")
+
+
+def files() -> None:
+    """Twenty real series of 8 to 20 specimens."""
+    chosen = [each.name for each in sample_series() if 8 <= len(each.data) <= 20 and each.material != "additive"][:20]
+    published().set_index("series").loc[chosen, ["stress", "cycles", "status"]].to_csv("archive.csv")
+    words = [*SNCURVE, "fit", "archive.csv", "--by", "series"]
+    without, written, alone = seconds(
+        lambda _: subprocess.run(words, capture_output=True),
+        lambda i: subprocess.run([*words, "--out", f"out{i}"], capture_output=True),
+        lambda i: subprocess.run([*words, "--out", f"alone{i}", "--jobs", "1"], capture_output=True),
+        rounds=2,
+    )
+    size = sum(path.stat().st_size for path in Path("out1").rglob("*") if path.is_file()) / len(chosen) / 1e6
+    show("An archive with its files over one without", written / without, f"{written:.1f} s; {size:.2f} MB a series")
+    show("The same in one process", alone / without, f"{alone:.1f} s")
 
 
 def command() -> None:
     file = fifteen_specimens()
-    imports, learnt, average = seconds(
+    imports, learnt, pdf, average = seconds(
         lambda _: process(sys.executable, "-c", "import pandas, scipy.special, matplotlib.pyplot"),
-        lambda _: process(*SNCURVE, "fit", file, "--out", "out"),
-        lambda _: process(*SNCURVE, "fit", file, "--average", "--out", "out"),
+        lambda i: process(*SNCURVE, "fit", file, "--out", f"out{i}"),
+        lambda i: process(*SNCURVE, "fit", file, "--out", f"out{i}.pdf"),
+        lambda i: process(*SNCURVE, "fit", file, "--average", "--out", f"average{i}"),
         rounds=9,
     )
     show("`fit --out` over the imports", learnt / imports, f"{learnt:.2f} s, {imports:.2f} s")
+    show("The same for a PDF", pdf / imports, f"{pdf:.2f} s")
     show("`fit --average --out` over the imports", average / imports, f"{average:.2f} s")
 
 
@@ -103,7 +124,7 @@ def edit() -> None:
     with serving("tests.csv") as fetch:
 
         def change(i: int) -> None:
-            assert "123456" in fetch("POST", "/act/edit", which=f"{i + 2}:1", text="123456")
+            assert "123456" in fetch("POST", "/act/edit", text=json.dumps({f"{i + 2}:1": "123456"}))
 
         edited, read = seconds(change, lambda _: fetch("POST", "/act/read"))
     show("An edit of 1,000 rows over the page's reading them", edited / read, f"{edited:.2f} s, {read:.2f} s")
@@ -172,7 +193,7 @@ def archive() -> None:
     show("Killed half-way and resumed, over a whole run", together / elapsed, detail)
 
 
-STUDIES = {study.__name__: study for study in (fits, command, page, edit, report, workbook, archive)}
+STUDIES = {study.__name__: study for study in (fits, files, command, page, edit, report, workbook, archive)}
 
 if __name__ == "__main__" and have_real_data():
     warnings.simplefilter("ignore", sn.SNCurveWarning)

@@ -50,7 +50,7 @@ def scored(welds: int | None = None) -> list[Series]:
 
 
 def cut(series: Series, test: str) -> tuple[sn.SNData, sn.SNData]:
-    if test in TESTS[:2]:
+    if test not in TESTS[2:]:
         return split(series.name, series.data, test)
     return keep_few(series.name, series.data, 6 if test == TESTS[2] else 4, failures_only=test == TESTS[3])
 

@@ -6,6 +6,7 @@ in `average_study.py`.
 
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import product
@@ -77,11 +78,11 @@ def _with_and_without(series: Series, test: str) -> pd.DataFrame:
     )
 
 
-def cost() -> pd.DataFrame:
+def cost(left_out: Sequence[str] = (*TESTS[:2], "the highest stresses")) -> pd.DataFrame:
     """What the allowances and the library's wide kind do to left-out real specimens."""
     table = pd.concat(
         kept(f"odd/cost {series.name} {test}", partial(_with_and_without, series, test)).assign(left_out=test)
-        for series, test in product(scored(), TESTS[:2])
+        for series, test in product(scored(), left_out)
         if cut(series, test)[0].n_failures
     )
     groups = table.drop(columns="log score").groupby(["left_out", "curve"])

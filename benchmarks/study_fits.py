@@ -46,6 +46,8 @@ def split(name: str, data: sn.SNData, how: str, repeat: int = 0) -> tuple[sn.SND
     """The specimens to fit, and those left out. Four repeats leave out each random quarter in turn."""
     if how == SPLITS[0]:
         out = np.random.default_rng(zlib.crc32(name.encode())).permutation(len(data)) % 4 == repeat
+    elif how == "the highest stresses":
+        out = data.stress >= np.percentile(data.stress, 78) / 1.02
     else:
         out = data.stress <= 1.02 * np.percentile(data.stress, 22)
     if out.all():

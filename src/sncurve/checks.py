@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
-from .answers.allowances import SCATTERS, for_a_limit
+from .answers.allowances import SCATTERS, WIDER_SCATTER, for_a_limit
 from .answers.checking import check, checked
 from .answers.design import middle_scatter
+from .answers.pool import Question
 from .answers.record import FitRecord
 from .arrays import Array
 from .data.dataset import is_pass_or_fail, tested_cycles
-from .data.scaling import scale
+from .data.scaling import ScaledData, scale
 from .data.terms import looks_scaled
 from .display import life_text
 from .errors import SNCurveError
@@ -32,7 +33,8 @@ from .learnt.apart import apart_doubt, find_early_failures, weak_parts, without_
 from .learnt.approximation import approximate
 from .learnt.density import LearntPosterior
 from .ml.ranking import rank
-from .notes import AVERAGE, LEARNT, Message, Note, doubt
+from .models.likelihood import Censoring
+from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt, problem
 from .priors.mode import prior_conflict
 from .sampling.records import BayesRecord
 
@@ -42,7 +44,7 @@ _FOREIGN = 0.002
 _MISFIT = 0.002
 # With so many failures the library should not move the median by this much.
 _MANY, _NOTICEABLE = 100, 0.025
-_MOST_BANDS, _LEAST_IN_A_BAND = 8, 3
+_MOST_BANDS, _LEAST_IN_A_BAND, _DRAWS_JUDGED = 8, 3, 40
 _OWN_TESTS = Message("compare it with ", AVERAGE, ", which rests on your tests alone.")
 
 # About one published series in a hundred has a scatter of strength under this.
@@ -50,6 +52,8 @@ _RARE_SCATTER = 0.01
 
 # No metal's elastic line starts outside these strains.
 _PHYSICAL = (0.0007, 0.04)
+# Or its plastic line above this one.
+_MOST_DUCTILE = 10.0
 
 
 # Nor is its plastic strain still the larger after so many reversals.
@@ -113,15 +117,10 @@ def stated_ranges_hold(fit: LearntRecord) -> Iterator[Note]:
             yield prior_conflict(name)
 
 
-@check(LearntRecord, "mere doubt")
-def curve_follows_tests(fit: LearntRecord) -> Iterator[Note]:
-    """A doubt if the residuals in some bands of stress are off centre, or are not scattered like the others.
-
-    At a posterior draw, the residuals of a right model are standard normal (Johnson 2007). A censored one is drawn
-    from the range that it is known to lie in.
-    """
-    posterior, theta, rng = fit.posterior, fit.flat, np.random.default_rng([fit.draws.seed, 7])
-    data = posterior.likelihood.data
+@check(LearntRecord | AverageRecord | StrainRecord, "allowed for")
+def curve_follows_tests(fit: BayesRecord) -> Iterator[Note]:
+    """Whether the residuals in some bands of stress are off centre, or are not scattered like the others."""
+    data = scale(fit.data, fit.scaling)
     rows = np.repeat(np.arange(len(data.count)), data.count.astype(int))
     size = min(len(rows) // _LEAST_IN_A_BAND, _MOST_BANDS)
     cuts = np.quantile(data.log_stress[rows], np.linspace(0, 1, size + 1)[1:-1], method="lower")
@@ -130,23 +129,23 @@ def curve_follows_tests(fit: LearntRecord) -> Iterator[Note]:
         return
     member = (band[:, None] == np.arange(band.max() + 1)).astype(float)
     counts = member.sum(axis=0)
-    scores = _residuals(posterior, theta[:: max(len(theta) // 40, 1)], rows, rng)
-    off_centre = chdtrc(len(counts), ((scores @ member) ** 2 / counts).sum(axis=1))
-    spreads = ndtri(np.clip(chdtrc(counts, scores**2 @ member), 1e-12, 1 - 1e-12))
-    uneven = chdtrc(len(counts), (spreads**2).sum(axis=1))
-    if np.median(off_centre) < _MISFIT:
+    scores = _residuals(fit, data, rows)
+    means, squares = scores @ member / counts, scores**2 @ member / counts
+    spreads = ndtri(np.clip(chdtrc(counts, counts * squares), 1e-12, 1 - 1e-12))
+    advice = Message("See the residuals, and ", _OWN_TESTS) if fit.borrows_from else "See the residuals."
+    if np.median(chdtrc(len(counts), means**2 @ counts)) < _MISFIT:
         yield doubt(
-            "misfit",
-            "The curve cannot follow the tests: at some stresses they lie to one side of it. See the residuals, and ",
-            _OWN_TESTS,
+            "misfit", "The curve cannot follow the tests: at some stresses they lie to one side of it. ", advice
         )
-    elif np.median(uneven) < _MISFIT:
-        yield doubt(
-            "uneven_scatter",
-            "The scatter of strength changes along the curve, and the learnt curve has only one. So its bounds are too "
-            "narrow where the scatter is widest. See the residuals, and ",
-            _OWN_TESTS,
-        )
+    elif np.median(chdtrc(len(counts), (spreads**2).sum(axis=1))) < _MISFIT:
+        yield doubt("uneven_scatter", "The scatter of strength changes along the curve. ", advice)
+    else:
+        return
+    # How far below the median each band's weakest tenth begins, over how far it should.
+    reach = np.sqrt(np.maximum(squares - means**2, 0)) + means / ndtri(0.1)
+    if (factor := float(np.median(reach, axis=0).max())) > 1:
+        text = f"The design values allow for {factor:.2g} times the fitted scatter, as where the tests fit worst."
+        yield allowance(WIDER_SCATTER, text, factor=factor)
 
 
 @check(LearntRecord, "mere doubt")
@@ -174,33 +173,42 @@ def large_series(fit: FitRecord) -> Iterator[Note]:
         )
 
 
-def _residuals(posterior: LearntPosterior, theta: Array, rows: Array, rng: np.random.Generator) -> Array:
-    """A normal score for each draw and specimen."""
-    data, kinds = posterior.likelihood.data, posterior.likelihood.kinds[0]
-    with np.errstate(all="ignore"):
-        share = ndtr(posterior.model.z(theta[:, None, :], data.point_stress, data.point_life))
-    low = share[:, : len(data.count)].copy()
-    high = share[:, : len(data.count)].copy()
+def _residuals(fit: BayesRecord, data: ScaledData, rows: Array) -> Array:
+    """A normal score for some draws and each specimen. Those of a right model are standard normal (Johnson 2007).
+
+    A censored one is drawn from the range that it is known to lie in.
+    """
+    pool, kinds = fit.own_pool.thinned(_DRAWS_JUDGED), Censoring(data, fit.model.distribution)
+    z = pool.draws(Question("z", data.point_life, data.point_stress, data.point_life))[pool.evenly(_DRAWS_JUDGED)]
+    share = np.nan_to_num(pool.distribution.cdf(z))
+    low, high = share[:, : len(data.count)].copy(), share[:, : len(data.count)].copy()
     high[:, kinds.runout] = 1.0
     low[:, kinds.left] = 0.0
     high[:, kinds.start] = share[:, kinds.end]
-    return ndtri(np.clip(rng.uniform(low[:, rows], np.maximum(low, high)[:, rows]), 1e-12, 1 - 1e-12))
+    drawn = np.random.default_rng([fit.sampling.seed, 7]).uniform(low[:, rows], np.maximum(low, high)[:, rows])
+    return ndtri(np.clip(drawn, 1e-12, 1 - 1e-12))
+
+
+@check(StrainRecord, "refused")
+def strains_are_possible(fit: StrainRecord) -> Iterator[Note]:
+    elastic, plastic = fit.median_set["sigma_f"] / fit.strains.modulus, fit.median_set["epsilon_f"]
+    if elastic > _PHYSICAL[1] or plastic > _MOST_DUCTILE:
+        yield problem(
+            "unphysical",
+            f"sigma_f / E is {elastic:.2g} and epsilon_f is {plastic:.2g}, more than any metal bears. Check the unit "
+            "of the strains, which `unit=` states, and the modulus.",
+        )
 
 
 @check(StrainRecord, "mere doubt")
 def like_a_metal(fit: StrainRecord) -> Iterator[Note]:
-    """Constants that no metal has, or a scatter that two lines do not explain."""
+    """Constants that are too low for a metal, or a scatter that two lines do not explain and the bounds take in."""
     data, median = fit.data, fit.median_set
     check = "Check the columns and the units, and that these tests are one series."
     if data.stress.max() < 1.1 * data.stress.min():
         yield doubt("weak_trend", f"The tests are at about one strain, so the exponents are the prior's. {check}")
-    elastic = median["sigma_f"] / fit.strains.modulus
-    if not _PHYSICAL[0] < elastic < _PHYSICAL[1] or median["epsilon_f"] > 5:
-        text = (
-            f"sigma_f / E is {elastic:.2g} and epsilon_f is {median['epsilon_f']:.2g}, unlike any metal. Percent may "
-            f"have been taken for a fraction. {check}"
-        )
-        yield doubt("unphysical", text)
+    if (elastic := median["sigma_f"] / fit.strains.modulus) < _PHYSICAL[0]:
+        yield doubt("unphysical", f"sigma_f / E is only {elastic:.2g}, unlike any metal. {check}")
     elif fit.strains.on_elastic_line.any() and fit.transition[0] > _LATEST_TRANSITION:
         text = (
             "By these stresses the strain is mostly plastic even at the longest lives, unlike any metal. Check that "

@@ -20,7 +20,7 @@ from ..models.roots import root_between
 from ..notes import Note, Verdict, allowance
 from .pool import Pool, Question, even_shares
 
-WEAK_PARTS, LIMIT_SCATTER = "weak_parts", "limit_scatter"
+WEAK_PARTS, LIMIT_SCATTER, WIDER_SCATTER = "weak_parts", "limit_scatter", "wider_scatter"
 # Defects differ in size, so the strength that a weak part lacks scatters by this share of its mean.
 LOSS_SCATTER = 0.25
 
@@ -144,6 +144,18 @@ class LimitScatter(Ceiling):
         return np.maximum(line + ndtri(question.p) * self.scatter, median + ndtri(question.p) * sd)
 
 
+@dataclass(frozen=True, eq=False)
+class WiderScatter(Ceiling):
+    """Every normal score lies `factor` times as far from the median, as the tests do where they fit worst."""
+
+    factor: float
+
+    def answers(self, question: Question, pool: Pool) -> Array:
+        if question.unknown == "z":
+            return ndtr(ndtri(pool.distribution.cdf(pool.draws(question))) / self.factor)
+        return pool.draws(replace(question, p=ndtr(np.maximum(self.factor * ndtri(question.p), -30))))
+
+
 def for_a_limit(data: SNData, stated: Collection[str], scatter: float) -> list[Note]:
     """The allowance, if tests outlast every failure. A scatter that is among the `stated` ranges is the limit's too."""
     last = data.cycles_upper[data.failed].max()
@@ -164,4 +176,7 @@ def allowances(verdict: Verdict, data: SNData, scaling: Scaling) -> list[Ceiling
             found.append(LimitScatter(data, scaling, each.facts["scatter"]))
         elif each.kind == WEAK_PARTS:
             found.append(WeakParts(**each.facts))
+        elif each.kind == WIDER_SCATTER:
+            # It stretches the fit's own scatter, and not that of the other allowances.
+            found.insert(0, WiderScatter(**each.facts))
     return found

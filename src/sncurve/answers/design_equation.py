@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +111,7 @@ def design_formula(fit: FitRecord, basis: Basis) -> DesignFormula:
         return tables.design_curve(fit, basis.reliability, basis.confidence, cycles)["stress"].to_numpy()
 
     lives, strengths = _traced(fit, curve)
-    lines = _closest(lives, strengths)
+    lines = _closest(tuple(lives), tuple(strengths))
     # Where the lines come nearest to the curve, it is traced more finely.
     nearest = lives[np.argsort(strengths / lines.strength(lives))[:4]]
     finer = np.outer(nearest, (lives[1] / lives[0]) ** (np.array([-2, -1, 1, 2]) / 3))
@@ -142,7 +143,7 @@ def curve_formula(fit: FitRecord, p: float = 0.5) -> Formula:
         return fit.in_user_units(question, fit.answer(question, [])[0])
 
     lives, strengths = _traced(fit, curve)
-    lines = _closest(lives, strengths)
+    lines = _closest(tuple(lives), tuple(strengths))
     miss = 100 * np.abs(lines.strength(lives) / strengths - 1).max()
     note = (
         f"Straight pieces within {max(miss, 0.1):.1f}% of the {which_curve(p)} over the tested lives; it is not a "
@@ -162,7 +163,8 @@ def _traced(fit: FitRecord, curve: Callable[[Array], Array]) -> tuple[Array, Arr
     return lives, strengths
 
 
-def _closest(lives: Array, strengths: Array) -> Lines:
+@lru_cache
+def _closest(lives: tuple[float, ...], strengths: tuple[float, ...]) -> Lines:
     """The one or two pieces whose gaps to the curve have the smallest range, with rounded numbers."""
     x, y = np.log(lives), np.log(strengths)
     knees = np.log([significant(life, 3) for life in np.geomspace(lives[0], lives[-1], _KNEES + 2)[1:-1]])

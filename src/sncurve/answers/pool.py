@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..models.distributions import Distribution
 from ..models.model import Model
 
 _STRIDE = 23
+_MOST_KNOWN = 100
 
 
 def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
@@ -21,7 +22,8 @@ def quantiles(draws: Array, probabilities: Sequence[float]) -> Array:
     An undefined draw could be anything, so it counts against a bound: as lowest for a lower one and highest
     for an upper one. The median is that of the others, provided that they are the majority.
     """
-    ordered = np.sort(draws.T, axis=1)
+    ordered = draws.T.copy()
+    ordered.sort()
     size = len(draws)
     points = np.arange(draws.shape[1])
     unknown = np.isnan(ordered).sum(axis=1)
@@ -182,6 +184,7 @@ class Pool:
 
     parts: tuple[Part, ...]
     adjustments: tuple[Adjustment, ...] = ()
+    _known: dict[tuple[Any, ...], Array] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def weights(self) -> Array:
@@ -217,8 +220,14 @@ class Pool:
 
     def quantiles(self, question: Question, probabilities: Sequence[float]) -> Array:
         """A row of answers for each probability."""
-        found = [self._of(self.draws(question[rows]), probabilities) for rows in batches(len(question))]
-        return np.concatenate(found, axis=1)
+        # A report asks for the same few values many times.
+        key = question.unknown, np.array([question.p, question.stress, question.life]).tobytes(), *probabilities
+        if (known := self._known.get(key)) is None:
+            found = [self._of(self.draws(question[rows]), probabilities) for rows in batches(len(question))]
+            known = np.concatenate(found, axis=1)
+        if len(self._known) < _MOST_KNOWN and len(question) < _MOST_KNOWN:
+            self._known[key] = known
+        return known.copy()
 
     def error(self, question: Question, probability: float) -> Array:
         """The Monte Carlo standard error of a quantile, from how much stretches of the chains disagree."""

@@ -86,7 +86,7 @@ def run_learn(args: Namespace, output: Output) -> None:
         raise DataError("Name the column that tells the series apart, with --by.")
     refuse_overwriting([args.file], [args.out])
     check_writable([Path(args.out)])
-    with worker_pool(args.jobs, args.scheduler) as pool:
+    with worker_pool(1 if args.jobs is None else args.jobs, args.scheduler) as pool:
         settings = {"study": args.study, "seed": args.seed, "executor": pool, "progress": not args.json}
         library = learn_library(args.upload.open(), args.by, **settings, **read_options(args))
     folder.write_one(Path(args.out), library_file(library))

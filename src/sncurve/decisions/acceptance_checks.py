@@ -27,6 +27,8 @@ _ABSURD = 6.0
 TRUSTED_LIFE = 2.5
 # Strengths that scatter less than this are closer than a test machine holds its load.
 _LEAST_SCATTER = 0.01
+# Far from the required life, a part's curve may fall this many times as steeply as the required one.
+_STEEPER = 1.5
 
 
 class JudgedTests(NamedTuple):
@@ -82,9 +84,13 @@ def _far_from_life(trial: JudgedTests) -> Iterator[Note]:
     if not curve.holds[0] <= typical <= 1.05 * curve.holds[1] or not 1 / 30 < typical / curve.life < 30:
         text = (
             f"The tests lasted about {life_text(typical, 2)} cycles, far from the required {life_text(curve.life)}, so "
-            "the answer rests on the required slope more than on them. Check the unit of life, or test nearer to it."
+            "the answer rests on the required slope more than on them, and allows for a steeper one before that life. "
+            "Check the unit of life, or test nearer to it."
         )
-        yield doubt("far_from_life", text, life=typical)
+        # Back from where tests can speak for the required life, the parts' own curve may fall more steeply.
+        nearest = max(curve.holds[0], curve.life / 30)
+        fall = max(float(curve.log_strength(typical) - curve.log_strength(nearest)), 0)
+        yield doubt("far_from_life", text, life=typical, least=trial.found.least - (_STEEPER - 1) * fall)
 
 
 def _levelling_off(trial: JudgedTests) -> Iterator[Note]:

@@ -118,34 +118,29 @@ def by_rule(miner: Miner, rule: Rule, ratio: float, to_amplitude: float) -> Expo
 
 
 def by_own_ratios(miner: Miner, view: ConditionRecord, beyond_knee: str, typical: Cycles) -> Expose:
-    """Each cycle on a joint fit's curve for its own ratio. One that is wholly in compression does no damage."""
+    """Each cycle on a joint fit's curve for its own ratio. One below the tested ratios gets no credit for that."""
     joint = view.joint
     factor = joint.conditions.ratio
     assert factor
     gamma = float(np.median(joint.effect_draws[GAMMA]))
-    in_tension = typical.amplitude + typical.mean > 0
-    if not in_tension.any():
-        raise DataError(
-            "Every cycle is wholly in compression, of which this fit knows nothing. State a rule, with `mean_stress=`."
-        )
-    places = np.log1p(typical.mean[in_tension] / typical.amplitude[in_tension])
-    equivalent = typical.amplitude[in_tension] * np.exp((1 - gamma) * places)
-    damage = typical.count[in_tension] * (equivalent / equivalent.max()) ** miner.slope
     tested = factor.position(factor.levels)
-    inside = np.clip(places, tested[0], tested[-1])
+    places = np.log(np.maximum(1 + typical.mean / typical.amplitude, np.exp(tested[0])))
+    equivalent = typical.amplitude * np.exp((1 - gamma) * places)
+    damage = typical.count * (equivalent / equivalent.max()) ** miner.slope
+    inside = np.minimum(places, tested[-1])
     nodes = np.unique(np.clip(_nodes(inside, damage, tested), tested[0], tested[-1]))
     miners = [Miner(miner.fit.at_ratio(float(1 - 2 * np.exp(-node))), beyond_knee) for node in nodes]
     nearest = np.abs(places[:, None] - nodes).argmin(axis=1)
     # The amplitude at the nearest ratio that does the same damage, over the cycle's own.
-    # Beyond the tested ratios the exponent is the least favourable of any metal.
-    beyond = np.max([(1 - each) * (places - inside) for each in (gamma, *ANY_METAL.ends)], axis=0)
+    # Above the tested ratios the exponent is the least favourable of any metal.
+    beyond = (1 - min(gamma, *ANY_METAL.ends)) * (places - inside)
     carried = np.exp((1 - gamma) * (inside - nodes[nearest]) + beyond)
 
     def expose(cycles: Cycles) -> Exposure:
         placed = []
         for i, each in enumerate(miners):
-            rows = np.flatnonzero(in_tension)[nearest == i]
-            stress = cycles.amplitude[rows] * carried[nearest == i] / amplitude_factor(each.fit.data, "")
+            rows = np.flatnonzero(nearest == i)
+            stress = cycles.amplitude[rows] * carried[rows] / amplitude_factor(each.fit.data, "")
             placed.append(CyclesOnCurve(each, rows, stress[None]))
         return Exposure(cycles, placed, miners[0])
 
@@ -267,20 +262,16 @@ def _review_joint(view: ConditionRecord, exposure: Exposure, *_: object) -> tupl
     factor = view.joint.conditions.ratio
     assert factor
     low, high = factor.position([factor.levels[0], factor.levels[-1]])
-    with np.errstate(all="ignore"):
-        places = np.log1p(cycles.mean / cycles.amplitude)
+    places = np.log(np.maximum(1 + cycles.mean / cycles.amplitude, 1e-9))
     share = float(exposure.shares[(places < low - _EDGE) | (places > high + _EDGE)].sum())
     told = (
         f"{share:.0%} of the damage is done outside the tested ratios, {factor.levels[0]:g} to {factor.levels[-1]:g}."
     )
     notes = [assumption("mean_stress", f"Each cycle is taken at its own stress ratio, by the joint fit. {told}")]
     if share > 0.25:
-        notes.append(
-            allowance(
-                "untested_ratios", "Outside them the life allows for the least favourable Walker exponent.", share=share
-            )
-        )
-    return [*notes, *_compressed(cycles)], share
+        text = "Above them the life allows for the least favourable Walker exponent, and below them it gets no credit."
+        notes.append(allowance("untested_ratios", text, share=share))
+    return notes, share
 
 
 def _review_unknown(

@@ -26,6 +26,7 @@ _SEAL = b"\nsncurve sha256 "
 _SEAL_LENGTH = len(_SEAL) + 64
 # Arrays that claim to be this many times the size of their file are not real, however well they are compressed.
 _MOST_PACKED = 200
+_PACKING = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 # Reads all of a file on standard input, as `decode` is about to.
 _TRIAL = """
 import io, sys, h5py
@@ -48,7 +49,11 @@ class Contents(NamedTuple):
 
 
 def encode(
-    attrs: Mapping[str, Any], root: Variables, groups: Mapping[str, ArvizGroup], appended: Iterable[bytes | Path] = ()
+    attrs: Mapping[str, Any],
+    root: Variables,
+    groups: Mapping[str, ArvizGroup],
+    appended: Iterable[bytes | Path] = (),
+    is_packed: bool = False,
 ) -> Iterator[bytes]:
     """A netCDF-4 file, as xarray and ArviZ read it, then any appended files, and the digest of it all."""
 
@@ -56,15 +61,15 @@ def encode(
         import h5netcdf
 
         buffer = io.BytesIO()
-        with h5netcdf.File(buffer, "w") as file:
-            _fill(file, root, attrs)
+        # The layout of HDF5 1.10 needs no index for an array that is compressed in one piece.
+        with h5netcdf.File(buffer, "w", libver=("v110", "v110") if is_packed else None) as file:
+            _fill(file, root, attrs, is_packed)
             for name, group in groups.items():
                 arrays = {key: v.whole() if isinstance(v, Pointwise) else v for key, v in group.variables.items()}
                 sizes = zip(group.dims, next(iter(arrays.values())).shape, strict=True)
                 coordinates = {dim: ((dim,), np.arange(size)) for dim, size in sizes}
-                _fill(
-                    file.create_group(name), coordinates | {k: (group.dims, v) for k, v in arrays.items()}, group.attrs
-                )
+                variables = coordinates | {key: (group.dims, values) for key, values in arrays.items()}
+                _fill(file.create_group(name), variables, group.attrs, is_packed)
         return buffer.getvalue()
 
     digest = hashlib.sha256()
@@ -147,12 +152,15 @@ def _aside(work: Callable[[], T]) -> T:
         return pool.submit(work).result()
 
 
-def _fill(node: Any, variables: Variables, attrs: Mapping[str, Any]) -> None:
+def _fill(node: Any, variables: Variables, attrs: Mapping[str, Any], is_packed: bool) -> None:
     node.attrs.update(attrs)
     node.dimensions = {d: n for dims, values in variables.values() for d, n in zip(dims, values.shape, strict=True)}
     for name, (dims, values) in variables.items():
         flags = values.dtype == bool
-        variable = node.create_variable(name, dims, data=np.ascontiguousarray(values, np.int8 if flags else None))
+        packing = {**_PACKING, "chunks": values.shape} if is_packed and values.size > 500 else {}
+        variable = node.create_variable(
+            name, dims, data=np.ascontiguousarray(values, np.int8 if flags else None), **packing
+        )
         if flags:
             variable.attrs["dtype"] = "bool"
 

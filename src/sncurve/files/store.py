@@ -2,10 +2,10 @@
 
 import json
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
 from ..report.analysis import Analysis, Cover, Subject, analysis_of
 from ..results import Kept, keep_with, record_of
-from ..sampling.datasets import CONSTANT, ArvizGroup
+from ..sampling.datasets import CONSTANT, SAMPLE, ArvizGroup
 from ..version import __version__, software
 from . import netcdf
 
@@ -106,11 +106,11 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[Re
 
 
 def library_file(library: Library) -> Iterator[bytes]:
-    return _encoded({"library": record_of(library).to_json()}, {}, {})
+    return netcdf.encode(_attributes({"library": record_of(library).to_json()}), {}, {})
 
 
-def saved(analysis: Analysis) -> Iterator[bytes]:
-    """The file's bytes, in pieces, so that the files of many groups are never all in memory."""
+def saved(analysis: Analysis, is_group: bool = False) -> Iterator[bytes]:
+    """The file's bytes, in pieces, so that the files of many groups are never all in memory. Each of those is small."""
     fit = analysis.fit
     members: list[bytes | Path] = []
     if isinstance(fit, GroupFits):
@@ -120,8 +120,11 @@ def saved(analysis: Analysis) -> Iterator[bytes]:
     else:
         stored = FileContents({}, {}, {}) if fit is None else kind_of(record_of(fit)).store(record_of(fit))
     entries, arrays, groups = stored
-    if groups and np.prod(groups["log_likelihood"].variables["cycles"].shape) > MOST_POINTWISE:
+    if groups and (is_group or np.prod(groups["log_likelihood"].variables["cycles"].shape) > MOST_POINTWISE):
         del groups["log_likelihood"]
+    if groups and is_group:
+        sampled = record_of(cast(Fit, fit)).model.names
+        groups |= {name: _to_six_digits(each, sampled) for name, each in groups.items() if each.dims == SAMPLE}
     if groups:
         attributes = groups["posterior"].attrs.items()
         entries["constants"] = {
@@ -130,12 +133,23 @@ def saved(analysis: Analysis) -> Iterator[bytes]:
     asked = asdict(analysis.basis) | {name: getattr(analysis, name) for name in ("cycles", "stress", "at")}
     findings = [each.as_entry() for each in analysis.findings]
     whole = to_plain({"asked": asked, "cover": vars(analysis.cover), "options": analysis.options, "findings": findings})
-    return _encoded(whole | entries, arrays, groups, members)
+    return netcdf.encode(_attributes(whole | entries), arrays, groups, members, is_packed=is_group)
+
+
+def _to_six_digits(group: ArvizGroup, sampled: Sequence[str]) -> ArvizGroup:
+    """It then compresses to half. Every answer comes from the `sampled` parameters, so those stay as they are."""
+    rounded = {
+        name: (np.array(values).view(np.int64) >> 32 << 32).view(float)
+        for name, values in group.variables.items()
+        if name not in sampled and np.asarray(values).dtype == float
+    }
+    return replace(group, variables={**group.variables, **rounded})
 
 
 def _group_files(analysis: Analysis, groups: Groups) -> Mapping[Hashable, bytes | Path]:
     return groups.saved or {
-        name: b"".join(saved(analysis.of_group(label_of(name), fit))) for name, fit in groups.fits.items()
+        name: b"".join(saved(analysis.of_group(label_of(name), fit), is_group=True))
+        for name, fit in groups.fits.items()
     }
 
 
@@ -145,11 +159,8 @@ def _groups_entry(groups: Groups, files: Mapping[Hashable, bytes | Path]) -> Any
     return to_plain(plain | {"sizes": sizes})
 
 
-def _encoded(
-    record: Entry, arrays: netcdf.Variables, groups: Mapping[str, ArvizGroup], members: Sequence[bytes | Path] = ()
-) -> Iterator[bytes]:
-    text = json.dumps({"versions": software(), **record}, default=_plain)
-    return netcdf.encode({"sncurve_format": FORMAT_VERSION, "sncurve": text}, arrays, groups, members)
+def _attributes(record: Entry) -> dict[str, Any]:
+    return {"sncurve_format": FORMAT_VERSION, "sncurve": json.dumps({"versions": software(), **record}, default=_plain)}
 
 
 def opened(path: str | PathLike[str], content: bytes | None = None) -> Analysis:

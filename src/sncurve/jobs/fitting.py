@@ -38,6 +38,7 @@ from ..results import record_of
 from ..sampling.draws import DRAWS, SamplerOptions
 from ..sampling.engines import get_engine
 from ..sampling.one_model import sample
+from ..sampling.program import own_source
 from ..sampling.records import BayesRecord
 from .request import FitRequest
 
@@ -76,6 +77,8 @@ def fitted(request: FitRequest, progress: bool) -> Any:
             )
         fit = series_fit(request, source, progress)
     else:
+        if request.method in ("automatic", "learnt"):
+            get_engine(request.engine).prepare(own_source("learnt.stan"))
         fit = series_fit(request, read(source, **request.read_options), progress)
     warn_of(fit)
     return public(fit)

@@ -86,8 +86,12 @@ def fit_each_group(
     then: Then | None = None,
     most_kept: float = np.inf,
     keeper: Keeper | None = None,
+    fewest_shared: int = 0,
 ) -> tuple[GroupFits, dict[Hashable, Any]]:
-    """The groups, and what `then` made of each fit. Only the first `most_kept` fits stay in memory."""
+    """The groups, and what `then` made of each fit. Only the first `most_kept` fits stay in memory.
+
+    The executor is used if at least `fewest_shared` groups are waiting.
+    """
     request.check()
     check_method(request)
     basis = checked_basis(**asdict(request.basis))
@@ -114,6 +118,7 @@ def fit_each_group(
     # Each task may travel to another process, and need not take the whole file with it.
     light = replace(request, source=None, draws=request.draws or DRAWS)
     tasks = [partial(_analyse, light, then, group) for group in waiting]
+    executor = executor if len(tasks) >= fewest_shared else None
     with closing(as_they_finish(tasks, executor, "Groups" if progress else None)) as finished:
         for position, result in finished:
             group = waiting[position]

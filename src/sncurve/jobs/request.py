@@ -32,7 +32,6 @@ from ..report.analysis import PAPERS, Cover
 from ..sampling.draws import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
 from ..sampling.engines import ENGINES
 from ..studies.earlier import prior_from
-from .workers import MOST_JOBS
 
 Method = Literal["automatic", "learnt", "average", "one model", "maximum likelihood"]
 
@@ -171,7 +170,13 @@ class FitRequest(BasisOptions):
     seed: int = seed_option(_MODEL)
 
     by: Columns = _several("Compare groups by", "analyse each group on its own", shape="repeated", default=())
-    jobs: int = declare("Processes", "work on N groups at once", typed_whole, metavar="N", default=1, group=_SEVERAL)
+    jobs: int | None = declare(
+        "Processes",
+        "work on N groups at once (default: 1, or up to 4 when many groups are written)",
+        typed_whole,
+        metavar="N",
+        group=_SEVERAL,
+    )
 
     scheduler: str | None = declare(
         "Scheduler", "work on the Dask cluster at this address", metavar="ADDRESS", group=_SEVERAL
@@ -269,7 +274,6 @@ class FitRequest(BasisOptions):
             raise DataError("`learnt=` does not go with `fixed=`. Drop one of the two.")
         if self.weld and set(self.fixed or {}) - {"beta1"}:
             raise DataError("`weld=` holds only the slope, as in `fixed={'beta1': -5}`.")
-        whole("jobs", self.jobs, 1, MOST_JOBS)
         whole("seed", self.seed, 0)
         whole("chains", self.chains, 1)
         if self.draws is not None:

@@ -14,6 +14,7 @@ from ..decisions.modes import MODES
 from ..decisions.weld import WELD
 from ..display import Block
 from ..files.outputs import files_of
+from ..files.store import saved
 from ..fits.fit import Fit
 from ..fits.series import BayesFit
 from ..fits.several import GroupFits
@@ -27,12 +28,16 @@ from ..report.headline import Headline
 from ..report.series import SeriesDossier
 from ..results import record_of
 from ..studies.sensitivity import prior_sensitivity
+from ..tasks import THREADS
 from .fitting import fitted
 from .folder import subfolder
 from .groups import fit_each_group
 from .ledger import GroupOutcome, Ledger
 from .request import HOW_TO_RUN, FitRequest, command_of
 from .workers import worker_pool
+
+# Fewer groups than this are done before more processes would have paid for their start.
+_WORTH_PROCESSES = 10
 
 
 class Outcome(NamedTuple):
@@ -104,12 +109,17 @@ class Runner:
             "library": request.library_record.fingerprint,
         }
         ledger = Ledger(self.out, asked, request.resume) if self.out else None
-        with worker_pool(request.jobs, request.scheduler) as pool:
+        # The chains of a fit use every core, but its files are written on one.
+        is_our_choice = request.jobs is None and request.scheduler is None
+        jobs = (THREADS if self.out else 1) if request.jobs is None else request.jobs
+        with worker_pool(jobs, request.scheduler) as pool:
             then = partial(light.group_outcome, wording.get(), blank)
-            groups, each = fit_each_group(request, pool, self.progress, then, self.most_kept, ledger)
-        saved = {name: path for name, group in each.items() for key, path in group.files.items() if key.endswith(".nc")}
+            groups, each = fit_each_group(
+                request, pool, self.progress, then, self.most_kept, ledger, _WORTH_PROCESSES * is_our_choice
+            )
+        paths = {name: path for name, group in each.items() for key, path in group.files.items() if key.endswith(".nc")}
         findings = tuple(finding for group in each.values() for finding in group.findings)
-        analysis = replace(blank, fit=GroupFits(replace(record_of(groups), saved=saved)), findings=findings)
+        analysis = replace(blank, fit=GroupFits(replace(record_of(groups), saved=paths)), findings=findings)
         return Outcome(analysis, list(each.values()))
 
     def group_outcome(self, front: Wording | None, blank: Analysis, fit: Fit, number: int, label: str) -> GroupOutcome:
@@ -130,5 +140,5 @@ class Runner:
 
 def group_files(analysis: Analysis, number: int, label: str) -> dict[str, bytes]:
     """By their places in the folder of results."""
-    made = files_of(SeriesDossier(analysis, is_brief=True)).items()
-    return {f"{subfolder(number, label)}/{name}": b"".join(pieces_of(make())) for name, make in made}
+    made = files_of(SeriesDossier(analysis, is_brief=True)) | {"fit.nc": partial(saved, analysis, is_group=True)}
+    return {f"{subfolder(number, label)}/{name}": b"".join(pieces_of(make())) for name, make in made.items()}

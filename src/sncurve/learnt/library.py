@@ -69,7 +69,9 @@ class Mixture:
 
 # The kind of curve that is unlike any library: its weight, and how far its log slopes and its log scatter lie above
 # the usual ones. benchmarks/odd_series.py measures what they cover and what they cost.
-_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.005, 0.7, 2.2
+_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.03, 0.7, 1.6
+# Its spread, as a share of that of all the shipped kinds together, and the SD by which its slopes move as one.
+_ANY_SPREAD, _ANY_TILT = 0.6, 0.3
 # Small series cannot show their lower tail, so this much of the weight goes to the longest one, Weibull's.
 _LONG_TAIL = 0.8
 
@@ -181,7 +183,8 @@ def giving_way(library: LibraryRecord) -> LibraryRecord:
     own, usual = library.shapes, shipped().shapes
     centre = usual.weights @ usual.centres
     scale = np.tensordot(usual.weights, usual.scales, 1) + np.cov(usual.centres.T, aweights=usual.weights)
-    scale[:-1, :-1] += _ANY_SLOPE**2 / 2
+    scale *= _ANY_SPREAD**2
+    scale[:-1, :-1] += _ANY_TILT**2
     centre[:-1] += _ANY_SLOPE
     # Too much scatter is the unsafe way for tests to be unlike the library.
     centre[-1] += _ANY_SCATTER

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import expit, logit
 
 from ..answers.allowances import LOSS_SCATTER
@@ -107,4 +106,6 @@ class WeakPosterior(LearntPosterior):
 
 def with_weak_start(centre: Array, covariance: Array, share: float, loss: float) -> tuple[Array, Array]:
     """The moments of the sound curve, and rough ones for the weak parts, from those that stand apart."""
-    return np.append(centre, [logit(share / _MOST_SHARE), np.log(loss)]), block_diag(covariance, _START_VARIANCES)
+    covariance = np.pad(covariance, (0, 2))
+    covariance[-2:, -2:] = _START_VARIANCES
+    return np.append(centre, [logit(share / _MOST_SHARE), np.log(loss)]), covariance

@@ -17,11 +17,8 @@ from ..fits.several import public
 from ..ml.estimate import MLRecord
 from ..ml.ranking import RankingRecord
 from ..plots.priors import plot_prior_posterior, plot_prior_predictive
-from ..results import record_of
 from ..sampling.records import BayesRecord
-from ..studies.comparison import compare
 from .headline import Headline
-from .sections import MOST_LEFT_OUT
 from .writing import Code, Section
 
 
@@ -48,10 +45,6 @@ def appendix(answer: Headline, ranking: RankingRecord | None) -> Iterator[Sectio
         return
     yield "Priors", _priors(fit)
     yield "Sampler diagnostics", _sampler(fit)
-    if len(fit.data) <= MOST_LEFT_OUT:
-        loo = record_of(compare([BayesFit(fit.lead)]))
-        intro = "How well the model predicts each specimen from the others. A higher elpd is better."
-        yield "Leave-one-out cross-validation (LOO)", [intro, loo.table[["elpd", "se", "p_loo", "high_k"]]]
 
 
 def _equation(answer: Headline) -> Iterator[Section]:
@@ -89,11 +82,8 @@ def identified(ml: MLRecord) -> list[Block]:
 def _priors(fit: BayesRecord) -> list[Block | Picture]:
     lead = fit.lead
     blocks: list[Block | Picture] = [lead.prior_sentence, lead.prior_table()]
-    draw = partial(plot_prior_posterior, BayesFit(lead))
-    if lead.features:
-        blocks.append(picture(draw, "The library and the posterior, scaled to a peak of 1.", (8.5, 2.4), 2))
     if lead.given_priors:
-        panels = int(lead.free.sum())
+        draw, panels = partial(plot_prior_posterior, BayesFit(lead)), int(lead.free.sum())
         caption = "Priors and posteriors, scaled to a peak of 1. A level prior has no say."
         blocks.append(picture(draw, caption, (8.5, 2.2 * math.ceil(panels / 3)), panels))
     if lead.states_curves:
@@ -109,5 +99,5 @@ def _sampler(post: BayesRecord) -> list[Block]:
         "are enough draws if both effective sample sizes (ESS) exceed 400, and no curve was out of reach if there "
         "are no divergences and E-BFMI exceeds 0.3.",
         pd.concat(rows).rename_axis("model"),
-        "The diagnostic report has plots of the chains.",
+        "The diagnostic report has plots of the chains, the prior and simulated tests, and a cross-validation.",
     ]

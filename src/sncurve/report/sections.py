@@ -10,15 +10,14 @@ import pandas as pd
 from ..answers.classical import is_staircase, textbook_line
 from ..data.dataset import SNData, introduce, is_pass_or_fail, specimen_names
 from ..data.terms import stress_title
-from ..decisions.catalogue import draw_finding
 from ..decisions.woehler import WOEHLER, WoehlerOptions
 from ..display import Block, counted, life_text, number, strength_text
 from ..drawing.figures import Picture, picture
 from ..errors import FitError
-from ..fits.series import BayesFit, StrainLifeFit
+from ..fits.fit import Fit
+from ..fits.series import StrainLifeFit
 from ..models.relationships.basquin import Basquin
 from ..notes import Verdict
-from ..plots.posterior import plot_predictive
 from ..plots.residuals import plot_probability, plot_residuals
 from ..plots.staircase import plot_staircase
 from ..plots.strain_life import plot_strain_life
@@ -32,7 +31,7 @@ _HALF = (4.9, 3.5)
 # A specimen is named if leaving it out moves a design value by more than this many percent.
 _INFLUENTIAL = 3.0
 # Among more rows than this no single one matters much, and leaving each out would take long.
-MOST_LEFT_OUT = 500
+_MOST_LEFT_OUT = 500
 _LISTED_ROWS = 1000
 
 _SLOPES = (
@@ -59,17 +58,16 @@ def body(answer: Headline) -> Iterator[Section]:
         return
     yield from own_plots(answer)
     if not is_pass_or_fail(fit.data):
-        yield "How well the curve fits", _residuals(answer)
+        yield "How well the curve fits", _residuals(answer.fit)
     if answer.problems:
         return
-    if isinstance(fit, BayesRecord) and not fit.from_programme and len(fit.data) <= MOST_LEFT_OUT:
+    if isinstance(fit, BayesRecord) and not fit.from_programme and len(fit.data) <= _MOST_LEFT_OUT:
         yield "Which tests drive the answer", _influence(answer, fit)
     yield from _textbook(answer)
     if isinstance(fit, BayesRecord) and not (answer.weld or answer.own_sections):
         with suppress(FitError):
             summary = WOEHLER.decide(fit, WoehlerOptions())
-            drawn = picture(partial(draw_finding, summary), "The lines of the Wöhler summary.", (7.0, 4.0))
-            yield WOEHLER.title, [summary.sentence, *summary.details, _SLOPES, drawn]
+            yield WOEHLER.title, [summary.sentence, *summary.details, _SLOPES]
 
 
 def _textbook(answer: Headline) -> Iterator[Section]:
@@ -170,14 +168,14 @@ def data_blocks(data: SNData, conditions: Mapping[str, Sequence[str]] | None = N
     return [*notes, table, *cut]
 
 
-def _residuals(answer: Headline) -> list[Block | Picture]:
-    fit = answer.fit
+def _residuals(fit: Fit) -> list[Block | Picture]:
     blocks: list[Block | Picture] = [
         "A residual is a specimen's distance from the median curve, in units of the scatter.",
         picture(partial(plot_residuals, fit, "stress"), "Against stress. There should be no trend.", _HALF),
-        picture(partial(plot_probability, fit), "Probability plot. The points should lie in the band.", _HALF),
     ]
-    if isinstance(fit, BayesFit):
-        caption = "The tests against simulated repeats of them. The lines should lie in the bands."
-        blocks.append(picture(partial(plot_predictive, fit), caption, (7.5, 3.6)))
+    # A curve that weighs several kinds of scatter has no one probability paper.
+    if fit.distribution != "mixture":
+        blocks.append(
+            picture(partial(plot_probability, fit), "Probability plot. The points should lie in the band.", _HALF)
+        )
     return blocks

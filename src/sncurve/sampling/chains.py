@@ -228,7 +228,13 @@ def _more_draws(attempt: Attempt, draws: int) -> int:
 
 
 def sample_vector(
-    source: str, data: Mapping[str, Any], density: Density, centre: Array, covariance: Array, sampling: SamplerOptions
+    source: str,
+    data: Mapping[str, Any],
+    density: Density,
+    centre: Array,
+    covariance: Array,
+    sampling: SamplerOptions,
+    nearly_normal: bool = False,
 ) -> tuple[Draws, tuple[Note, ...]]:
     """Start each chain at a vertex of the box about `centre`, and give the draws with their problems."""
     chains = whole("chains", sampling.chains, 1)
@@ -239,7 +245,7 @@ def sample_vector(
     names = tuple(f"theta[{i + 1}]" for i in range(len(centre)))
     program = BoundProgram(source, data, names, inits, (covariance + covariance.T) / 2, int(rng.integers(1, 2**31)))
     tries = MAX_ATTEMPTS if chains > 1 else 1
-    run, attempts = escalate(engine, program, density, draws, False, tries, sampling.progress)
+    run, attempts = escalate(engine, program, density, draws, nearly_normal, tries, sampling.progress)
     python = density.value(run.theta.reshape(-1, len(centre))).reshape(run.theta.shape[:2])
     problems = (*program_problems(run.statistics["lp"], python), *sampler_problems(attempts[-1]))
     versions = software() | engine.versions()

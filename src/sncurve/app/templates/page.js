@@ -25,6 +25,8 @@ let editing = null;
 const typed = new Map();
 const unsent = new Set();
 let showing = false;
+// A click is lost if its button is replaced between the press and the release.
+let released = Promise.resolve();
 
 function say(words) {
   offline.textContent = words;
@@ -73,6 +75,7 @@ async function post(action, extra, done) {
     if (byId("changed")) byId("changed").hidden = !stale;
   } else {
     const html = await response.text();
+    await released;
     done();
     show(html, action, body);
   }
@@ -91,21 +94,26 @@ function show(html, action, sent) {
   const scrolled = byId("table")?.scrollTop;
   const top = editing?.cell.getBoundingClientRect().top;
   const [was, begun] = [editing?.was, editing && editing.cell.textContent !== editing.was];
-  const pasted = byId("pasted")?.value;
+  // The server knows nothing of these fields until their button is pressed.
+  const drafts = [...steps.querySelectorAll("textarea:not([name]), input:not([name], [data-act])")].filter((field) => field.value);
   showing = true;
   steps.innerHTML = html;
   showing = false;
   editing = null;
-  // Text that was refused stays, to be corrected.
-  if (pasted) byId("pasted").value = pasted;
-  if (pasted && action === "open" && (!byId("yields") || steps.querySelector(".trouble"))) byId("pasting").open = true;
+  const trouble = steps.querySelector(".trouble");
+  const isNewFile = ["open", "example", "type"].includes(action);
+  for (const { id, value } of drafts) {
+    const isUsed = !trouble && (isNewFile || [sent.get("text"), sent.get("which")].includes(value));
+    // Text that was refused stays, to be corrected.
+    if (byId(id) && (id === "pasted" || !isUsed)) byId(id).value = value;
+  }
+  if (action === "open" && byId("pasted")?.value && (!byId("yields") || trouble)) byId("pasting").open = true;
   if (focused.startsWith("cell-")) cellAt(...placeOf(focused));
   for (const [id, text] of typed) if (cellAt(...placeOf(id))) byId(id).textContent = text;
   if (scrolled && byId("table")) byId("table").scrollTop = scrolled;
-  if (!["open", "example", "type"].includes(action)) for (const id of unfolded) if (byId(id)) byId(id).open = true;
+  if (!isNewFile) for (const id of unfolded) if (byId(id)) byId(id).open = true;
   // Whatever was typed while the server worked is put back.
   for (const { id, value, checked } of changed) if (byId(id)) Object.assign(byId(id), { value, checked });
-  const trouble = steps.querySelector(".trouble");
   const next = (action === "type" && steps.querySelector("#new-row td")) || byId(NEXT[action]) || (action === "done" ? byId("fit") : null);
   const target = (trouble ? byId(focused) : null) || next || byId(focused) || byId(focused ? "step-2" : "");
   if (target) target.focus({ preventScroll: true });
@@ -141,6 +149,13 @@ function upload(action, file, step, which) {
 }
 
 const stepOf = (control) => control.closest("[data-step]")?.dataset.step;
+
+steps.addEventListener("pointerdown", ({ target, button }) => {
+  if (button || !target.closest("button, summary, td, input")) return;
+  released = new Promise((resolve) => {
+    for (const end of ["pointerup", "pointercancel", "blur"]) addEventListener(end, () => setTimeout(resolve), { once: true });
+  });
+});
 
 steps.addEventListener("click", (event) => {
   const { leave } = event.target.dataset;

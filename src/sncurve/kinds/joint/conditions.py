@@ -8,6 +8,7 @@ from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...arrays import Array, finite, positive, significant
 from ...data.units import STRESS_KINDS
@@ -134,6 +135,13 @@ class Factor:
     def population(self) -> Array:
         """The positions of the specimens on which it was measured."""
         return self.position([value for value in self.values if value is not None])
+
+    def spreads(self) -> tuple[float, float]:
+        """Their SD towards low and towards high values. A long tail on one side, as sizes have, widens that side."""
+        values = self.population
+        furthest = ndtri((len(values) - 0.375) / (len(values) + 0.25))
+        low, high = np.maximum(np.abs([values.min(), values.max()] - values.mean()) / furthest, values.std(ddof=1))
+        return low, high
 
     def grouping(self) -> str:
         """How measured values were grouped, for a factor that has them."""

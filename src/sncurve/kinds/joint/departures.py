@@ -16,6 +16,8 @@ from .conditions import Conditions, Factor, Setting
 
 # Levels that are the usual gap apart are this many correlation lengths apart, which leaves them nearly independent.
 _GAP = 2.0
+# A tested series has quirks of its own. Between tested ratios only the effect of the mean changes, and that is smooth.
+BETWEEN_RATIOS = 0.5
 # Different categories are so far apart that they share nothing.
 _APART = 20.0
 _MOST_BANDS, _TESTS_A_BAND = 4, 8
@@ -40,8 +42,8 @@ class Sites:
     The departures are a Gaussian process over the conditions, with a Matérn 3/2 kernel. So they change smoothly.
     """
 
-    def __init__(self, conditions: Conditions) -> None:
-        self.conditions = conditions
+    def __init__(self, conditions: Conditions, ratio_gap: float = _GAP) -> None:
+        self.conditions, self.ratio_gap = conditions, ratio_gap
         self.factors = [
             f for f in conditions.factors if not f.continuous or (conditions.bands > 1 and f.kind != "specimen")
         ]
@@ -103,19 +105,19 @@ class Sites:
         return np.array([self._place(key) for key in self.keys])
 
     @cached_property
-    def _gaps(self) -> list[float]:
-        """For each number, the usual gap between its levels."""
-        gaps: list[Any] = [
-            np.diff(f.position(sorted(set(own)))) if f.numeric else []
-            for f, own in zip(self.factors, self._levels, strict=True)
-        ]
-        return [float(np.median(own)) if len(own) else 1.0 for own in gaps]
+    def _lengths(self) -> list[float]:
+        """For each number, its correlation length, from the usual gap between its levels."""
+        lengths = []
+        for factor, own in zip(self.factors, self._levels, strict=True):
+            gaps = np.diff(factor.position(sorted(set(own)))) if factor.numeric and len(set(own)) > 1 else 1.0
+            lengths.append(float(np.median(gaps)) / (self.ratio_gap if factor.kind == "ratio" else _GAP))
+        return lengths
 
     def _place(self, key: tuple) -> Array:
         """Coordinates in correlation lengths."""
         parts = [
-            _GAP * f.position([value]) / gap if f.numeric else _APART * np.array([level == value for level in f.levels])
-            for f, value, gap in zip(self.factors, key, self._gaps, strict=True)
+            f.position([value]) / length if f.numeric else _APART * np.array([level == value for level in f.levels])
+            for f, value, length in zip(self.factors, key, self._lengths, strict=True)
         ]
         return np.concatenate([[0.0], *parts])
 

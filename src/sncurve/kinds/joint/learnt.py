@@ -22,7 +22,7 @@ from ...models.shifted import per_observation
 from ...priors.model_prior import ModelPrior
 from ...sampling.program import own_source
 from .conditions import Conditions
-from .departures import Departure, Way
+from .departures import BETWEEN_RATIOS, Departure, Sites, Way
 from .hierarchy import Hierarchy, LearntCurve
 
 _STEP = 1e-6
@@ -55,12 +55,15 @@ class _Likelihood(LearntLikelihood):
         return stretch, fall, np.exp(2 * theta @ self.scatter.T) + theta**2 @ self.unknown.T
 
     def standardised(self, theta: Array) -> tuple[Array, Array]:
-        stretch, fall, variance = self._parts(theta)
+        return self._errors(theta, *self._parts(theta))
+
+    def _errors(self, theta: Array, stretch: Array, fall: Array, variance: Array) -> tuple[Array, Array]:
         log_rate = theta[:, 1 + self.pieces] + np.log(stretch / np.sqrt(variance))[:, : len(self.pieces)]
         return (self.stress - theta @ self.level.T + fall) / np.sqrt(variance), log_rate
 
     def gradient(self, theta: Array) -> Array:
-        (stretch, fall, variance), (z, log_rate) = self._parts(theta), self.standardised(theta)
+        stretch, fall, variance = self._parts(theta)
+        z, log_rate = self._errors(theta, stretch, fall, variance)
         terms = self.terms_at(z, log_rate)
         shares = softmax(self.log_weights[:, None] + terms @ self.data.count, axis=0)[:, :, None]
         by_z = sum(
@@ -70,9 +73,8 @@ class _Likelihood(LearntLikelihood):
         exact = self.data.point_count * (np.arange(z.shape[1]) < len(self.pieces))
         by_height, by_variance = by_z / np.sqrt(variance), -(by_z * z + exact) / variance
         gradient = (by_height * fall + exact) @ self.stretch - by_height @ self.level
-        gradient += (
-            by_variance * np.exp(2 * theta @ self.scatter.T)
-        ) @ self.scatter + by_variance @ self.unknown * theta
+        gradient += (by_variance * np.exp(2 * theta @ self.scatter.T)) @ self.scatter
+        gradient += by_variance @ self.unknown * theta
         gradient[:, self.slopes] += (by_height * stretch) @ self.runs * np.exp(theta[:, self.slopes]) + self.failures
         return gradient
 
@@ -107,6 +109,7 @@ class LearntHierarchy(Hierarchy):
         # The tests as one series, at the average condition.
         self.alone = LearntPosterior(moved, model, scattering_as(giving_way(library), stated_distribution), stated)
         super().__init__(data, conditions, ml, prior, departures)
+        self.sites = Sites(conditions, BETWEEN_RATIOS)
 
     @property
     def model(self) -> LearntModel:

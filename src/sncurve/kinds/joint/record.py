@@ -160,8 +160,10 @@ class JointRecord:
         spread = {way: self.sizes.get(f"lot_{way}", none) if is_any_lot else none for way in get_args(Way)}
         for factor in conditions.unstated(setting):
             df = len(factor.population) - 1
-            sd = factor.population.std(ddof=1) * np.sqrt(df / self.rng((factor.name, "sd")).chisquare(df, none.shape))
-            spread["level"] = np.hypot(spread["level"], sd * self._coefficient(factor))
+            effect = self._coefficient(factor)
+            weakening = np.where(effect > 0, *factor.spreads())
+            sd = weakening * np.sqrt(df / self.rng((factor.name, "sd")).chisquare(df, none.shape))
+            spread["level"] = np.hypot(spread["level"], sd * effect)
         return spread
 
     def _coefficient(self, factor: Factor) -> Array:

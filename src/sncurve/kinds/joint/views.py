@@ -85,7 +85,8 @@ class ConditionRecord(ChainsRecord):
         log_sigma = usps[:, -1] + sizes["scatter"] ** 2
         if hierarchy.learnt:
             # What differs between parts takes the specimens' kind of scatter, whose tail is no shorter than a normal's.
-            lever = np.log(hierarchy.ml.data.stress).std()
+            # Lots fan out from the middle life, and are taken to lie as far apart as at the ends of the tests.
+            lever = np.ptp(np.log(hierarchy.ml.data.stress)) / 2
             variance = np.exp(2 * log_sigma) + sizes["level"] ** 2 + (lever * sizes["fall"]) ** 2
             return Pool((Part(self.model, np.column_stack([usps[:, :-1], np.log(variance) / 2, self.flat[:, -1]])),))
         curve = replace(hierarchy.ml.model, relationship=CURVES[self.relationship])

@@ -77,8 +77,9 @@ def learnt(
         share = min(data.count[apart.rows].sum() / data.count.sum(), 1 / 3)
         centre, covariance = with_weak_start(centre, covariance, share, float(np.median(losses_of(apart, data))))
     source = own_source("learnt.stan")
-    draws, of_sampler = sample_vector(source, posterior.stan_data(), posterior, centre, covariance, sampling)
-    draws = replace(draws, theta=frozen(posterior.with_errors(draws.theta, rng)))
+    draws, of_sampler = sample_vector(source, posterior.stan_data(), posterior, centre, covariance, sampling, not apart)
+    # Seven digits are far more than the draws can tell, and they compress to half the size.
+    draws = replace(draws, theta=frozen(posterior.with_errors(draws.theta.astype(np.float32).astype(float), rng)))
     return LearntRecord(data, library, wanted, unit, Verdict(of_sampler), draws, distribution, bool(apart))
 
 

@@ -62,6 +62,9 @@ class Run:
 class Engine(Protocol):
     def versions(self) -> dict[str, str]: ...
 
+    def prepare(self, source: str) -> None:
+        """Start on a program that is about to be wanted, if that can be done while the tests are read."""
+
     def sample(self, program: BoundProgram, settings: Settings, advance: Callable[[int], object] | None) -> Run:
         """Run NUTS with a dense metric. `advance` may be told the iterations finished, over all chains."""
 

@@ -175,6 +175,10 @@ def _windows(settings: Settings) -> dict[str, Any]:
     return {"adapt_init_phase": 0, "adapt_metric_window": 0, "adapt_step_size": settings.warmup}
 
 
+def prepare(source: str) -> None:
+    """A build takes too long to start it for tests that may yet be refused."""
+
+
 def sample(program: BoundProgram, settings: Settings, advance: Callable[[int], object] | None) -> Run:
     with _quiet(), tempfile.TemporaryDirectory(prefix="sncurve-") as name:
         executable, folder = _executable(program.source), Path(name)

@@ -22,10 +22,16 @@ def versions() -> dict[str, str]:
     return {"stanli": stanli.__version__}
 
 
-@lru_cache(maxsize=32)
+_to_mir = lru_cache(maxsize=32)(stanli.stan_to_mir)
+
+
 def _compile(source: str) -> str:
     with _COMPILER:
-        return str(stanli.stan_to_mir(source))
+        return str(_to_mir(source))
+
+
+def prepare(source: str) -> None:
+    threading.Thread(target=_compile, args=(source,)).start()
 
 
 def build(source: str, data: Mapping[str, Any]) -> stanli.Model:
