@@ -9,6 +9,7 @@ import time
 import zipfile
 from functools import partial
 
+import arviz
 import numpy as np
 import pandas as pd
 import psutil
@@ -201,3 +202,15 @@ def test_a_small_workbook_that_repeats_itself_into_a_huge_one_is_refused(tmp_pat
 
 def test_each_compared_group_has_a_colour_of_its_own():
     assert len(set(map(colour, range(24)))) == 24
+
+
+@pytest.mark.slow
+def test_many_groups_are_written_small_and_open_with_the_same_answers(tmp_path):
+    file = archive(tmp_path / "a.csv", 10)
+    assert main(["fit", file, "--by", "series", "--seed", "1", "--out", str(tmp_path / "out")]) == 0
+    assert sum(path.stat().st_size for path in (tmp_path / "out").rglob("*.*")) < 10 * 1e6
+    (path,) = tmp_path.glob("out/1_*/fit.nc")
+    opened, fitted = sn.load(path), sn.fit(file, by="series", where="series = 0", seed=1, progress=False)[0]
+    assert opened.design_table().equals(fitted.design_table())
+    assert opened.idata["log_likelihood"].equals(fitted.idata["log_likelihood"])
+    np.testing.assert_allclose(arviz.from_netcdf(path)["posterior"]["k"].values.ravel(), fitted.draws()["k"], rtol=1e-6)

@@ -185,3 +185,9 @@ def test_the_one_call_chooses_the_learnt_curve_unless_a_large_series_departs_fro
     assert isinstance(sn.fit(steel, **QUIET), sn.LearntFit)
     assert isinstance(sn.fit(steel, "average", **QUIET), sn.AverageFit)
     assert sn.fit(steel, "nishijima", **QUIET).relationship == "nishijima"
+
+
+@pytest.mark.parametrize("line", ["{s} {n}", "{s} MPa {n} cycles", "{s}, {n}", "{n}\t{s}", "{s} {grouped}"])
+def test_rows_that_are_typed_with_no_headings_are_read(line):
+    rows = [line.format(s=s, n=n, grouped=f"{n:,}".replace(",", " ")) for s, n in TESTS]
+    assert sn.read(io.StringIO("\n".join(rows))) == sn.SNData(*zip(*TESTS, strict=True))

@@ -161,8 +161,8 @@ def large_series(fit: FitRecord) -> Iterator[Note]:
     failures = np.repeat(data.cycles_upper[data.failed], data.count[data.failed])
     shortest, longest = np.quantile(failures, [0.1, 0.9])
     lives = np.geomspace(shortest, longest, 25)
-    ours, theirs = (each.answer(each.ask("stress", p=0.5, cycles=lives)[1], [])[0] for each in (fit, own))
-    gaps = np.nan_to_num(np.abs(np.expm1(ours - theirs)))
+    ours, theirs = (each.estimate("stress", p=0.5, cycles=lives) for each in (fit, own))
+    gaps = np.nan_to_num(np.abs(ours / theirs - 1))
     if gaps.max() > _NOTICEABLE and not own.problems:
         yield doubt(
             "library_moves_median",

@@ -1,5 +1,6 @@
 """One description of a result, shown as text in a terminal and as HTML in a notebook."""
 
+import hashlib
 import math
 import re
 import textwrap
@@ -162,3 +163,13 @@ def literal(value: object) -> str:
     if isinstance(value, float):
         return 'float("inf")' if value == math.inf else f"{value:.15g}"
     return repr(value)
+
+
+def origin_of(name: str, content: bytes) -> str:
+    """A file's name and checksum, as every output gives them."""
+    return f"{name}, SHA-256 {hashlib.sha256(content).hexdigest()}"
+
+
+def name_in(origin: str) -> str:
+    """The same without the checksum."""
+    return origin.partition(", SHA-256")[0]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from odd_series import sharp_limit
+from scipy import stats
 from shared import SHARED
 
 import sncurve as sn
@@ -201,6 +202,20 @@ def test_a_defect_that_was_measured_on_each_specimen(engine, tmp_path):
     again = sn.load(sn.save(porous, tmp_path / "fit.nc"))
     assert again.at().design_table().equals(porous.at().design_table())
     assert "size" in sn.report(again, tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_sizes_with_a_long_tail_are_covered_though_no_logarithm_is_asked_for():
+    rng = np.random.default_rng(1)
+    size, stress = (
+        rng.permutation(60 * np.exp(stats.norm.ppf((np.arange(30) + 0.5) / 30))),
+        np.resize([400, 330, 270], 30),
+    )
+    life = 1e6 * (300 * np.exp(-size / 1500 + 0.02 * rng.normal(size=30)) / stress) ** 8
+    fit = sn.fit(
+        pd.DataFrame({"stress": stress, "cycles": life, "size": size}), covariates="size", seed=1, progress=False
+    )
+    true = 300 * np.exp(-60 * np.exp(stats.norm.ppf(0.99)) / 1500)
+    assert fit.at().design_curve(0.99, 0.9, 1e6)["stress"][0] < true
 
 
 def test_the_learnt_joint_density_has_the_gradient_of_its_differences():

@@ -143,13 +143,27 @@ def test_a_large_series_is_set_beside_its_own_best_curve(real):
         assert fit(real("inconel718")).diagnostics.ok
 
 
-def test_tests_that_contradict_the_library_or_the_curve_are_told():
+def test_tests_that_contradict_the_library_are_told():
     data = straight(15)
     with pytest.warns(sn.SNCurveWarning, match="does not fall"):
         assert not fit(sn.SNData(600 - data.stress, data.cycles)).diagnostics.ok
-    many = straight(60, sigma=0.15)
-    with pytest.warns(sn.SNCurveWarning, match="cannot follow|scatter of strength changes"):
-        fit(sn.SNData(many.stress, many.cycles * np.where(many.stress == 340, 25, 1)))
+
+
+@pytest.mark.filterwarnings("ignore::sncurve.SNCurveWarning")
+@pytest.mark.parametrize("model", ["learnt", "average"])
+def test_a_level_that_scatters_more_than_the_rest_is_covered(model, tmp_path):
+    stress = np.repeat([400.0, 340, 290, 240, 200], 20)
+    scores = np.resize(stats.norm.ppf((np.arange(20) + 0.5) / 20), 100)
+    sigma = np.where(stress == 290, 0.6, 0.2)
+    found = sn.fit(
+        sn.SNData(stress, 1e6 * (stress / 200) ** -5 * np.exp(sigma * scores)), model, seed=1, progress=False
+    )
+    assert "uneven_scatter" in {each.kind for each in found.doubts}
+    true = 1e6 * (290 / 200) ** -5 * np.exp(0.6 * stats.norm.ppf(0.1))
+    life = sn.load(sn.save(found, tmp_path / "fit.nc")).design_life(290)["cycles"][0]
+    assert 0.7 * true < life < true
+    assert found.design_curve(cycles=life)["stress"][0] == pytest.approx(290, rel=0.005)
+    assert found.failure_probability(290, life, level=0.8)["upper"][0] == pytest.approx(0.1, rel=0.05)
 
 
 def test_a_stated_slope_narrows_the_library():

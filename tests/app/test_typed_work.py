@@ -91,6 +91,24 @@ def test_a_sheets_edits_return_after_a_sheet_with_no_table(user):
     assert (user.text("#cell-2-1"), user.text("#yields")) == ("54321", "6 failures, 0 runouts, 1 row left out")
 
 
+def test_a_click_and_typing_outlast_an_answer_that_arrives_in_their_midst(user):
+    page, held = user.page, []
+    user.open("Stress,Cycles\n" + "\n".join(f"{s},{n}" for s, n in TESTS))
+    page.route("**/act/edit*", lambda route: held.append(route))
+    page.click("#cell-2-1"), page.keyboard.type("54321\n")
+    page.click("#rows button[data-leave='5']"), page.keyboard.type("po")
+    page.wait_for_timeout(200), held.pop().continue_(), user.idle()
+    page.keyboard.type("re\n"), user.idle()
+    assert (user.text("#cell-2-1"), page.locator("#back-5").count()) == ("54321", 1) and "pore" in user.text(".chips")
+
+    page.click("#cell-3-1"), page.keyboard.type("65432")
+    page.hover("#back-5"), page.mouse.down()
+    with page.expect_response("**/act/edit*"):
+        page.wait_for_timeout(200), held.pop().continue_()
+    page.wait_for_timeout(200), page.mouse.up(), user.idle()
+    assert (user.text("#cell-3-1"), page.locator("#back-5").count()) == ("65432", 0)
+
+
 def test_two_files_of_one_tab_are_both_offered_after_a_restart(browser, tmp_path):
     user = User(browser.new_page())
     with serving(tmp_path) as first:

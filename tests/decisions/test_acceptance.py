@@ -184,6 +184,16 @@ def test_a_plan_s_success_run_just_meets_the_requirement():
     assert sn.accept(runouts(stress, 5), REQUIRED).shown == pytest.approx(90)
 
 
+def test_tests_far_short_of_the_required_life_allow_for_a_steeper_curve():
+    def shown(life):
+        stress = 130 * (2e6 / life) ** (1 / 3)
+        return sn.accept(sn.SNData([stress] * 4, life * np.array([0.8, 0.9, 1.1, 1.25])), REQUIRED).shown
+
+    assert shown(2e5) == pytest.approx(shown(2e6))
+    # From 1,000 cycles to the 100,000 at which tests can speak for it, the curve may fall half as much again.
+    assert shown(1e3) == pytest.approx(shown(2e6) * 100 ** (-0.5 / 3), rel=0.01)
+
+
 def test_a_plan_that_stops_far_too_early_is_doubted():
     plan = sn.plan_tests(REQUIRED | {"stress": 140}, 0.08, REQUIRED, 3, stop_at=1000, seed=1)
     assert kinds(plan.doubts) == {"far_from_life"}

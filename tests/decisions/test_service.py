@@ -132,6 +132,8 @@ def test_a_joint_fit_takes_each_cycle_at_its_own_ratio(joint):
     assert at_a_tenth.design_cycles == pytest.approx(joint.at(R=0.1).design_life(180)["cycles"][0], rel=0.01)
     assert (at_a_tenth.damage_outside_ratios, at_a_tenth.doubts) == (0, ())
     assert joint.spectrum_life([800, 1000], 1).finding.verdict.named("untested_ratios")
+    # A weld cracks under cycles that are wholly in compression, so those get no credit.
+    assert median(joint, [-100, -600]) == pytest.approx(median(joint, [250, -250]))
     with pytest.raises(sn.DataError, match="at="):
         joint.spectrum_life({"amplitude": [200], "count": [1]}, 1)
 

@@ -44,8 +44,10 @@ def lives(fit, count):
 def test_page_one_has_every_answer_every_input_and_the_lines_to_sign(kind, tmp_path):
     fit = FITS[kind]()
     (logo := tmp_path / "logo.svg").write_text(LOGO, "utf-8")
-    for count, paper in ((0, "letter"), (9, "letter"), (2, "a4"))[: 3 if kind == "learnt" else 2]:
-        found = lives(fit, count)
+    answers = lives(fit, 9)
+    # Letter is the shorter page, and A4 the narrower.
+    for count, paper in ((0, "letter"), (9, "letter"), (9, "a4")):
+        found = answers[:count]
         cover = {"title": NASTY, "about": {NASTY: "J-7"}, "logo": logo}
         text = first_page(fit, tmp_path / "report.pdf", paper, findings=found, **cover)
         assert text.count(packed(NASTY)) == 2

@@ -91,7 +91,7 @@ def design_table(fit: FitRecord, basis: Basis = CUSTOMARY[0], cycles: ArrayLike 
     """The median strength, the design values and their Monte Carlo errors, by default at a few round lives."""
     lives = round_lives(fit.data) if cycles is None else numbers("cycles", cycles).ravel()
     inputs, median = fit.ask("stress", p=0.5, cycles=lives)
-    values = {"median": fit.in_user_units(median, fit.answer(median, [])[0])}
+    values = {"median": fit.estimate("stress", p=0.5, cycles=lives)}
     errors = {"median": fit.error(median, 0.5)}
     for each in dict.fromkeys([basis, *CUSTOMARY]):
         values[each.name] = design_curve(fit, each.reliability, each.confidence, lives)["stress"].to_numpy()
@@ -108,7 +108,7 @@ def life_table(fit: FitRecord, basis: Basis, stress: ArrayLike) -> pd.DataFrame:
     """The median life and the design life at each stress."""
     table = design_life(fit, stress, basis.reliability, basis.confidence).rename(columns={"cycles": basis.name})
     median, bound = (fit.ask("life", p=p, stress=stress)[1] for p in (0.5, 1 - basis.reliability))
-    table.insert(1, "median", fit.in_user_units(median, fit.answer(median, [])[0]))
+    table.insert(1, "median", fit.estimate("life", p=0.5, stress=stress))
     errors = {"median": fit.error(median, 0.5), basis.name: fit.error(bound, 1 - basis.confidence)}
     return table.assign(**{error_column(name): 100 * error for name, error in errors.items()})
 

@@ -138,11 +138,7 @@ def curve_formula(fit: FitRecord, p: float = 0.5) -> Formula:
     if typical := fit.typical():
         return model_formula(fit, typical, p)
 
-    def curve(cycles: Array) -> Array:
-        question = fit.ask("stress", p=fraction("p", p), cycles=cycles)[1]
-        return fit.in_user_units(question, fit.answer(question, [])[0])
-
-    lives, strengths = _traced(fit, curve)
+    lives, strengths = _traced(fit, lambda cycles: fit.estimate("stress", p=fraction("p", p), cycles=cycles))
     lines = _closest(tuple(lives), tuple(strengths))
     miss = 100 * np.abs(lines.strength(lives) / strengths - 1).max()
     note = (
@@ -155,7 +151,7 @@ def curve_formula(fit: FitRecord, p: float = 0.5) -> Formula:
 def _traced(fit: FitRecord, curve: Callable[[Array], Array]) -> tuple[Array, Array]:
     shortest, longest = tested_cycles(fit.data)
     if longest < 1.5 * shortest:
-        raise FitError("These tests are all at about one life, so they give no equation. Use design_table.")
+        raise FitError("These tests are all at about one life, so they give no equation. Use the design table.")
     lives = np.geomspace(shortest, longest, fit.traced_points)
     strengths = curve(lives)
     if not ((strengths > 1e-200) & (strengths < 1e200)).all():

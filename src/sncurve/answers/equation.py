@@ -123,7 +123,7 @@ def model_formula(fit: FitRecord, typical: tuple[Model, Array, str], p: float) -
             break
     else:
         if curve.exact_equation:
-            raise FitError(f"This {curve.name} curve is too extreme to write down. Use the table from design_curve.")
+            raise FitError(f"This {curve.name} curve is too extreme to write down. Use the design table.")
         expression = parsed(written, 6)
         miss = np.abs(_evaluate(expression, inputs) / expected - 1).max()
         remark = f"The model has no closed form, and this is within {max(100 * miss, 0.1):.1f}% of it. {remark}"

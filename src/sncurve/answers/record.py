@@ -81,9 +81,9 @@ class FitRecord(ABC):
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         """A model and its parameters to simulate from."""
 
-    @abstractmethod
     def typical(self) -> tuple[Model, Array, str] | None:
         """One curve that stands for the fit, if there is one: a model, its parameters, and a sentence on it."""
+        return None
 
     @abstractmethod
     def blocks(self) -> Sequence[Block]:
@@ -225,6 +225,11 @@ class FitRecord(ABC):
             np.log(inputs.get("stress", np.ones(size)) / self.scaling.stress),
             np.log(inputs.get("cycles", np.full(size, np.inf)) / self.scaling.cycles),
         )
+
+    def estimate(self, unknown: Unknown, **given: ArrayLike) -> Array:
+        """The same, answered in the user's units with no bounds."""
+        question = self.ask(unknown, **given)[1]
+        return self.in_user_units(question, self.answer(question, [])[0])
 
     def outside(self, inputs: dict[str, Array]) -> Array:
         """Which points lie outside the tested stresses or lives."""

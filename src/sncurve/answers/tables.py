@@ -103,8 +103,7 @@ def standardised(fit: FitRecord, tests: SNData | None = None) -> pd.DataFrame:
 def residuals(fit: FitRecord) -> pd.DataFrame:
     """The same with each row's fitted median life."""
     table = standardised(fit)
-    median = fit.ask("life", p=0.5, stress=fit.data.stress)[1]
-    table.insert(len(table.columns) - 3, "fitted_life", fit.in_user_units(median, fit.answer(median, [])[0]))
+    table.insert(len(table.columns) - 3, "fitted_life", fit.estimate("life", p=0.5, stress=fit.data.stress))
     return table
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite, frozen, significant
-from ..display import blocks_html, blocks_text, counted, life_text, number
+from ..display import blocks_html, blocks_text, counted, life_text, name_in, number
 from ..errors import DataError
 from ..notes import Note, Verdict, as_note
 from .units import (
@@ -215,7 +215,7 @@ class SNData:
     @property
     def series(self) -> str:
         """What these tests are called: by default, as their file is."""
-        return self.stated.get("series") or file_name(self) or "unnamed"
+        return self.stated.get("series") or name_in(self.origin) or "unnamed"
 
     @property
     def n_failures(self) -> int:
@@ -387,11 +387,6 @@ def _require(good: Array, values: Array, name: str, remedy: str) -> None:
     if not good.all():
         position = int(np.argmin(good))
         raise RowError(position, f"{name} is {values[position]:g}; {remedy}.")
-
-
-def file_name(data: SNData) -> str:
-    """The name of the file that the tests were read from, if they were."""
-    return data.origin.rpartition(", SHA-256")[0]
 
 
 def terms_of(data: SNData) -> str:

@@ -5,10 +5,14 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ..display import unit_of
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..display import life_text, unit_of
 from ..errors import DataError
 from ..notes import Message, option
-from .dataset import SNData, tested_cycles
+from .dataset import SNData, specimen_names, tested_cycles
 from .units import MEGAPASCALS, cycles_per_unit, named_ratio, named_unit, stress_kind
 
 # The kind of note that says in which unit the user gave the lives.
@@ -111,3 +115,15 @@ def stress_factor(source: SNData, target: SNData, what: str) -> float:
 def fingerprint(data: SNData) -> str:
     """A short text that tells these specimens from any others."""
     return hashlib.sha256(data.stress.tobytes() + data.cycles.tobytes() + data.failed.tobytes()).hexdigest()[:16]
+
+
+def specimens_in_words(data: SNData, rows: Array) -> pd.DataFrame:
+    """These rows as a report lists them: in full, so that a reviewer can check them against the test records."""
+    lives = np.where(data.cycles > 0, data.cycles, data.cycles_upper)
+    columns = {
+        "Specimen": np.array(specimen_names(data))[rows],
+        stress_title(data): [f"{stress:.12g}" for stress in data.stress[rows]],
+        data.cycles_label: [life_text(life, 12) for life in lives[rows]],
+        "Status": np.where(data.failed[rows], "failure", "runout"),
+    }
+    return pd.DataFrame(columns, rows)

@@ -10,11 +10,11 @@ from scipy.special import ndtri
 from ..answers.classical import tolerance_factor
 from ..answers.design import Basis
 from ..answers.record import is_fit
-from ..arrays import finite, fraction
-from ..data.dataset import SNData, identities, specimen_names, terms_of, tested_cycles, verdict_on
-from ..data.terms import restated, stress_title
+from ..arrays import Array, finite, fraction
+from ..data.dataset import SNData, identities, terms_of, tested_cycles, verdict_on
+from ..data.terms import restated, specimens_in_words, stress_title
 from ..data.units import MEGAPASCALS, STRESS_KINDS, cycles_per_unit, is_other_quantity
-from ..display import Block, counted, life_text, number, strength_text
+from ..display import Block, counted, life_text, strength_text
 from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
 from ..drawing.specimens import SNAxes
 from ..errors import DataError
@@ -35,23 +35,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def specimens_shown(table: pd.DataFrame, data: SNData) -> pd.DataFrame:
-    kinds = np.select(
-        [~data.failed, data.cycles == 0, data.cycles < data.cycles_upper], ["at least ", "at most ", "at least "], ""
-    )
-    return pd.DataFrame(
-        {
-            "Specimen": specimen_names(data),
-            stress_title(data): list(map(number, data.stress)),
-            data.cycles_label: [
-                life_text(life, 12) for life in np.where(data.cycles > 0, data.cycles, data.cycles_upper)
-            ],
-            "Status": np.where(data.failed, "failure", "runout"),
-            "Strength over the requirement": [
-                f"{kind}{value:+.0f}%" for kind, value in zip(kinds, table["margin_percent"], strict=True)
-            ],
-        }
-    ).head(60)
+def _shown(data: SNData, margins: Array) -> pd.DataFrame:
+    kinds = np.select([data.cycles == 0, data.cycles < data.cycles_upper], ["at most ", "at least "], "")
+    over = [f"{kind}{margin:+.0f}%" for kind, margin in zip(kinds, margins, strict=True)]
+    return specimens_in_words(data, np.arange(len(data))).assign(**{"Strength over the requirement": over}).head(60)
 
 
 def acceptance_drawing(data: SNData, curve: NamedCurve, found: Judgement, basis: Basis) -> dict[str, Any]:
@@ -219,18 +206,8 @@ def accept(
     >>> accept(SNData([150] * 5, [2e6] * 5, [False] * 5), {"stress": 90, "cycles": 2e6, "slope": 3}).outcome
     'meets'
     """
-    given: dict[str, Any] = {
-        "scatter": scatter,
-        "library": library,
-        "margin": margin,
-        "at_cycles": at_cycles,
-        "stress_is": stress_is,
-    }
-    return Acceptance(
-        ACCEPT.decide(
-            as_data(data), AcceptanceOptions(required=required, reliability=reliability, confidence=confidence, **given)
-        )
-    )
+    given = {name: value for name, value in locals().items() if name != "data"}
+    return Acceptance(ACCEPT.decide(as_data(data), AcceptanceOptions(**given)))
 
 
 def scatter_prior(scatter: object, library: object) -> tuple[Scatter, str]:
@@ -297,7 +274,7 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
         details.append(f"From these specimens alone, the textbook's tolerance bound is {_strength(textbook, data)}.")
     if not data.n_failures:
         details.append("No specimen failed, so the confidence is that of a success run.")
-    details.append(specimens_shown(table, data))
+    details.append(_shown(data, margin))
     notes += [
         assumption("scatter_source", of_scatter),
         assumption(

@@ -11,9 +11,9 @@ import pandas as pd
 from ..answers.design import Basis, checked_basis
 from ..answers.record import FitRecord
 from ..arrays import whole
-from ..data.dataset import SNData, file_name, renamed, terms_of
+from ..data.dataset import SNData, renamed, terms_of
 from ..data.terms import fingerprint
-from ..display import Block, blocks_html, blocks_text, life_text
+from ..display import Block, blocks_html, blocks_text, life_text, name_in
 from ..drawing.canvas import Entries
 from ..errors import DataError
 from ..notes import Verdict
@@ -91,7 +91,7 @@ class Finding:
     def question(self) -> tuple[Any, ...]:
         """What tells it from the answer to any other question."""
         # A file counts by its name, so the answer for a corrected file replaces the one that it corrects.
-        inputs = {label: words.partition(", SHA-256")[0] for label, words in self.inputs.items()}
+        inputs = {label: name_in(words) for label, words in self.inputs.items()}
         return (self.decision, *self.series, *inputs.items())
 
 
@@ -159,8 +159,8 @@ def require_draws(fit: object, task: str) -> BayesRecord:
     if isinstance(fit, Result) and isinstance(record := record_of(fit), BayesRecord):
         return record
     raise DataError(
-        f"{task} needs a fit with draws, not {type(fit).__name__}. Give the result of fit_learnt, fit_average or "
-        "fit_bayes, or one condition of a joint fit, from its at(...)."
+        f"{task} needs a fit with draws, not {type(fit).__name__}. Give the result of fit or fit_bayes, or one "
+        "condition of a joint fit."
     )
 
 
@@ -286,7 +286,7 @@ class Decision:
             return ""
         source, options = [], given_in(inputs)
         if self.takes == "tests":
-            source = [file_name(subject) or "FILE"]
+            source = [name_in(subject.origin) or "FILE"]
             options = dict(subject.read_options or {}) | options
         elif self.takes == "fit":
             source = ["fit.nc"]

@@ -18,7 +18,7 @@ from ..data.dataset import SNData
 from ..data.loads import Loads, gated, scaled
 from ..data.terms import amplitude_factor, stress_title, unit_factor
 from ..data.units import MEGAPASCALS, is_other_quantity
-from ..display import counted
+from ..display import counted, name_in
 from ..errors import DataError
 from ..kinds.part import load_scatter_option
 from ..notes import Note, allowance, as_note, assumption, choice
@@ -225,13 +225,11 @@ def _is_a_case(value: object) -> bool:
 
 
 def _name(source: object) -> str:
-    if isinstance(source, Loads):
-        return source.origin.rpartition(", SHA-256")[0]
-    return (
-        Path(source).name
-        if isinstance(source, str | PathLike)
-        else str(getattr(source, "name", "") if isinstance(source, io.IOBase) else "")
-    )
+    if isinstance(source, str | PathLike):
+        return Path(source).name
+    if isinstance(source, io.IOBase):
+        return str(getattr(source, "name", ""))
+    return name_in(source.origin) if isinstance(source, Loads) else ""
 
 
 def _in_terms_of(data: SNData, loads: Loads, service: LifeOptions, to_amplitude: float) -> Loads:

@@ -7,9 +7,8 @@ from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
-from ..answers.design import Basis, lives_inside
+from ..answers.design import Basis, lives_inside, middle_scatter
 from ..answers.design_equation import DesignEquation, DesignFormula
 from ..answers.record import is_fit
 from ..answers.tables import design_curve
@@ -93,8 +92,7 @@ def named_curve(given: object, name: str, basis: Basis, life: float | None) -> N
     strengths = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
     which = "median" if basis == Basis(0.5, 0.5) else basis.name
     curve = _traced(f"the {which} curve of {fit.data.series}", fit.data, fit.problems, lives, strengths, life)
-    question = fit.ask("stress", p=ndtr([-1, 1]), cycles=lives[len(lives) // 2])[1]
-    return replace(curve, scatter=float(np.diff(fit.answer(question, [])[0])[0] / 2))
+    return replace(curve, scatter=middle_scatter(fit))
 
 
 def _traced(

@@ -199,7 +199,7 @@ def _table(
     if options.constant_amplitude:
         curve = design_curve(fit, basis.reliability, basis.confidence)
         if len(curve) < 2 or curve["stress"].isna().any():
-            raise FitError("These tests give no design curve over a range of lives. Use design_table.")
+            raise FitError("These tests give no design curve over a range of lives. Use the design table.")
         lives, strengths = cycles_per_unit(fit.data.cycles_label) * curve["cycles"].to_numpy(), curve["stress"]
     else:
         # Ansys gives no damage below the last row, so the table goes on far beyond any part's life.

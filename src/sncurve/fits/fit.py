@@ -456,9 +456,7 @@ def _warn_if_undefined(strengths: pd.DataFrame) -> pd.DataFrame:
 def require_fit(fit: object) -> FitRecord:
     """The record of a fit. Anything else is refused."""
     if not isinstance(fit, Fit):
-        raise DataError(
-            f"Expected the result of fit_learnt, fit_average, fit_ml or fit_bayes, not {type(fit).__name__}."
-        )
+        raise DataError(f"Expected the fit of one series, not {type(fit).__name__}.")
     return record_of(fit)
 
 

@@ -38,31 +38,19 @@ Method = Literal["automatic", "learnt", "average", "one model", "maximum likelih
 CONDITION_OPTIONS = ("ratio", "covariates", "categories", "batch")
 # The options that change no result.
 HOW_TO_RUN = ("jobs", "scheduler", "resume")
+_OTHER_CURVES = ("average", "weld", "best", "relationship", "prior_from")
 # For each option, those that it cannot go with.
 _EXCLUDES = {
-    "learnt": ("average", "weld", "best", "relationship", "prior_from"),
-    "library": ("average", "weld", "best", "relationship", "fixed", "prior_from", *CONDITION_OPTIONS),
+    "learnt": _OTHER_CURVES,
+    "library": (*_OTHER_CURVES, "fixed", *CONDITION_OPTIONS),
     "average": ("weld", "best", "fixed", *CONDITION_OPTIONS),
-    **dict.fromkeys(
-        ("strain_life", "modulus"),
-        (
-            "learnt",
-            "library",
-            "average",
-            "weld",
-            "best",
-            "relationship",
-            "distribution",
-            "prior_from",
-            "by",
-            *CONDITION_OPTIONS,
-        ),
-    ),
+    "strain_life": ("learnt", "library", *_OTHER_CURVES, "distribution", "by", *CONDITION_OPTIONS),
     "weld": ("best", "relationship", "distribution", *CONDITION_OPTIONS),
     "by": ("prior_from",),
     "scheduler": ("jobs",),
     **dict.fromkeys(CONDITION_OPTIONS, ("by", "best", "prior_from")),
 }
+_EXCLUDES["modulus"] = _EXCLUDES["strain_life"]
 # For each option, those of which it needs one.
 _NEEDS = {
     **dict.fromkeys(HOW_TO_RUN, ("by",)),

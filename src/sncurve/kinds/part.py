@@ -11,15 +11,14 @@ from scipy.special import ndtr, ndtri, softmax
 
 from ..answers.pool import Pool, Question, even_shares
 from ..arrays import Array, fraction, positive, several
-from ..data.dataset import SNData, renamed
+from ..data.dataset import renamed
 from ..display import Block
 from ..errors import DataError
 from ..models.model import Model
 from ..notes import Note, assumption
 from ..options import declare, given_in
 from ..reading.numerals import typed_number, typed_pair, typed_range
-from ..sampling.draws import SamplerOptions
-from ..sampling.records import BayesRecord, ChainsRecord
+from ..sampling.records import BayesRecord
 
 _LOAD_SCORES = np.linspace(-6.4, 6.4, 129)
 _ANGLES = np.linspace(0, np.pi / 2, 10)
@@ -131,6 +130,11 @@ class _Factors:
             return pool.distribution.from_tails(np.log(-np.expm1(log_survival)), log_survival)
 
 
+def _of_specimens(name: str) -> Any:
+    """A member that a part shares with the fit of its specimens."""
+    return property(lambda part: getattr(part.specimens, name))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PartRecord(BayesRecord):
     """A fit of specimens, carried over to a part. Its `data` are the tests at the part's typical strength."""
@@ -140,6 +144,15 @@ class PartRecord(BayesRecord):
     factors: Mapping[str, Sequence[float]] = field(default_factory=dict)
     size_ratio: float | None = None
     load_scatter: float = 0.0
+
+    members = _of_specimens("members")
+    sampling = _of_specimens("sampling")
+    own_doubts = _of_specimens("own_doubts")
+    name = _of_specimens("name")
+    all_tests = _of_specimens("all_tests")
+    by_strength = _of_specimens("by_strength")
+    has_fatigue_limit = _of_specimens("has_fatigue_limit")
+    tested_ratios = _of_specimens("tested_ratios")
 
     def __post_init__(self) -> None:
         own = self.specimens
@@ -194,22 +207,6 @@ class PartRecord(BayesRecord):
         return self.specimens
 
     @property
-    def members(self) -> Sequence[tuple[ChainsRecord, float]]:
-        return self.specimens.members
-
-    @property
-    def sampling(self) -> SamplerOptions:
-        return self.specimens.sampling
-
-    @property
-    def own_doubts(self) -> tuple[Note, ...]:
-        return self.specimens.own_doubts
-
-    @property
-    def name(self) -> str:
-        return self.specimens.name
-
-    @property
     def noun(self) -> str:
         return f"{self.specimens.noun} for a part"
 
@@ -217,30 +214,11 @@ class PartRecord(BayesRecord):
     def rests_on(self) -> str:
         return f"{self.specimens.rests_on} The tests are drawn at the part's strength."
 
-    @property
-    def all_tests(self) -> SNData:
-        return self.specimens.all_tests
-
-    @property
-    def by_strength(self) -> bool:
-        return self.specimens.by_strength
-
-    @property
-    def has_fatigue_limit(self) -> bool:
-        return self.specimens.has_fatigue_limit
-
-    @property
-    def tested_ratios(self) -> Sequence[float]:
-        return self.specimens.tested_ratios
-
     def at_ratio(self, ratio: float) -> BayesRecord:
         return replace(self, specimens=self.specimens.at_ratio(ratio))
 
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         raise DataError("A part has no tests of its own. Simulate from the fit of the specimens.")
-
-    def typical(self) -> None:
-        return None
 
     def blocks(self) -> Sequence[Block]:
         return [*(each for each in self.assumptions if each.kind == "part"), *self.specimens.blocks()]

@@ -14,6 +14,7 @@ from ..notes import Message, message_of
 from ..priors.defaults import plan
 from ..priors.ranges import Prior, PriorLike, as_prior
 from ..sampling.diagnostics import sampler_problems, spike_share
+from ..sampling.draws import SamplerOptions
 from ..sampling.one_model import ModelRecord, sample
 from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K, smoothed
@@ -95,3 +96,22 @@ def _standard_priors(post: BayesRecord) -> dict[str, PriorLike]:
     if any(member.guarded for member, _ in post.members):
         priors |= {label: replace(base, guard=base.guard * factor) for label, factor in _GUARDS.items()}
     return priors
+
+
+def wider_priors(
+    post: BayesRecord,
+    given: Mapping[str, PriorLike] | None,
+    checked: Callable[[PriorLike], Prior],
+    refit: Callable[[Prior, float, SamplerOptions], BayesRecord],
+    noun: str,
+) -> dict[str, Callable[[int], Variant]]:
+    """For a fit whose prior is that of other materials: the user's priors, or else that one made wider."""
+
+    def variant(prior: Prior, wider: float, seed: int) -> Variant:
+        other = refit(prior, wider, post.sampling._replace(seed=seed))
+        return as_refitted(other, " ".join(other.problems))
+
+    if given is not None:
+        return {label: partial(variant, checked(prior), 1.0) for label, prior in given.items()}
+    variants = {f"{noun} {wider:g} times as wide": partial(variant, post.wanted, wider) for wider in (1.25, 1.5)}
+    return {**variants, **({f"{noun} alone": partial(variant, Prior(), 1.0)} if post.wanted.ranges else {})}

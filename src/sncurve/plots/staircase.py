@@ -51,7 +51,7 @@ def plot_staircase(fit: Fit, reliability: float = 0.9, confidence: float = 0.9, 
     if is_staircase(data):
         ax.plot(np.arange(1, len(data) + 1), data.stress, color="0.7", lw=0.8)
     entries = draw_outcomes(data, ax)
-    median = tables.interval(source, "stress", 0.9, None, p=0.5, cycles=life)["estimate"].iloc[0]
+    median = source.estimate("stress", p=0.5, cycles=life)[0]
     design = tables.design_curve(source, reliability, confidence, life)["stress"].iloc[0]
     for ink, name, value in zip(COLOURS, ("Median", basis.name), (median, design), strict=False):
         entries.append((ax.axhline(value, color=ink, lw=1.8), f"{name}: {number(value)}"))

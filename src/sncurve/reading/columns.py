@@ -29,6 +29,8 @@ def assign(table: Table, options: Options, reserved: Collection[int]) -> dict[st
         return [i for i in range(table.width) if i not in roles.values() and i not in reserved]
 
     roles = _surpyval(table, [*roles.values(), *reserved]) | roles
+    if table.headings is None and not roles.keys() & {"stress", "cycles"}:
+        roles |= _plain_pair(table, free())
     if "cycles" not in roles and (outcome := _outcomes_alone(table, free(), roles)) is not None:
         roles["status"] = outcome
         if "stress" not in roles:
@@ -54,6 +56,16 @@ def _surpyval(table: Table, taken: Collection[int]) -> dict[str, int]:
         return {}
     others = {role: at[name] for role, name in (("cycles_upper", "xr"), ("count", "n")) if name in at}
     return {"cycles": lives, "status": at["c"], **others}
+
+
+def _plain_pair(table: Table, free: list[int]) -> dict[str, int]:
+    """The roles of just two columns of numbers, if the one falls with the other and varies as only lives do."""
+    numeric = [i for i in free if table.is_numeric(i)]
+    for stress, life in _pairs(table, numeric, numeric) if len(numeric) == 2 and len(table.rows) > 4 else ():
+        stresses, lives = table.values(stress), table.values(life)
+        if np.nanmax(lives) >= 1e4 and spread(lives) > 2 * spread(stresses):
+            return {"stress": stress, "cycles": life}
+    return {}
 
 
 def _outcomes_alone(table: Table, free: list[int], roles: dict[str, int]) -> int | None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..arrays import Array, several
 from ..data.dataset import RowError, SNData, identities, is_pass_or_fail, last_cycles, subset
-from ..display import counted, life_text, literal
+from ..display import counted, life_text, literal, name_in
 from ..errors import DataError
 from ..notes import STRAIN_LIFE, doubt, note
 from ..options import given_in
@@ -235,7 +235,7 @@ def _series_name(origin: str, options: Options) -> str | None:
             if isinstance(condition, Mapping)
             else [condition]
         )
-    return ", ".join(filter(None, [origin.rpartition(", SHA-256")[0], *parts])) if parts else None
+    return ", ".join(filter(None, [name_in(origin), *parts])) if parts else None
 
 
 def _require_possible(table: Table, columns: Mapping[str, Array]) -> None:

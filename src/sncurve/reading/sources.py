@@ -1,6 +1,5 @@
 """From whatever a user hands over to the tables in it."""
 
-import hashlib
 import io
 import sys
 from collections.abc import Sequence
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from ..data.dataset import check_size
+from ..display import origin_of
 from ..errors import DataError
 from .cells import MAX_BYTES, check_bytes, clean, filled_rows
 from .locating import Locate, find_tables, start_of_tests
@@ -77,7 +77,7 @@ class File:
 
     @cached_property
     def origin(self) -> str:
-        return f"{self.name}, SHA-256 {hashlib.sha256(self.content).hexdigest()}"
+        return origin_of(self.name, self.content)
 
     @cached_property
     def workbook(self) -> Workbook:

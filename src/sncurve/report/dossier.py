@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from ..answers.record import Call
-from ..data.dataset import SNData, file_name, identities
+from ..data.dataset import SNData, identities
 from ..decisions.catalogue import DECISIONS, draw_finding
 from ..decisions.decision import TESTS, Finding
-from ..display import Block
+from ..display import Block, name_in
 from ..drawing.figures import Picture, laid_out, render
 from ..fits.several import GroupFits, public
 from ..kinds.part import PartRecord
@@ -52,7 +52,7 @@ def python_of(analysis: Analysis) -> list[str]:
 
 
 def _source(data: SNData) -> str:
-    return repr(file_name(data)) if file_name(data) else "table"
+    return repr(name_in(data.origin)) if name_in(data.origin) else "table"
 
 
 def _call(start: str, first: str, arguments: Sequence[str]) -> str:
@@ -164,7 +164,7 @@ class Dossier:
         )
         cover = self.analysis.cover
         steps = [cover.command] if cover.command else python_of(self.analysis)
-        if cover.command and self.analysis.at and " --at " not in cover.command:
+        if cover.command and self.analysis.at and not self.analysis.options.get("at"):
             steps[0] += command_line(flag_words({"at": self.analysis.at}, {})).removeprefix("sncurve")
         steps += [each.command for each in self.findings if each.command]
         return whole, replace(cover, command="; ".join(steps))
@@ -176,7 +176,7 @@ class Dossier:
             own = []
         alike = [each for each in self.findings if each.decision == finding.decision]
         for label in dict.fromkeys(label for each in alike for label in each.inputs):
-            words = {each: each.inputs.get(label, "").partition(", SHA-256")[0] for each in alike}
+            words = {each: name_in(each.inputs.get(label, "")) for each in alike}
             if words[finding] and len(set(words.values())) > 1:
                 own.append(f"{label}: {words[finding]}")
         title = DECISIONS[finding.decision].title

@@ -110,8 +110,7 @@ class Headline:
 
     def curve_at(self, lives: Array) -> pd.DataFrame:
         curve = tables.design_curve(self.record, self.basis.reliability, self.basis.confidence, lives)
-        median = self.record.ask("stress", p=0.5, cycles=lives)[1]
-        return curve.assign(median=self.record.in_user_units(median, self.record.answer(median, [])[0]))
+        return curve.assign(median=self.record.estimate("stress", p=0.5, cycles=lives))
 
     @cached_property
     def limit(self) -> pd.DataFrame | None:
@@ -120,11 +119,9 @@ class Headline:
         if not (self.record.has_fatigue_limit and self.record.all_tests.n_runouts):
             return None
         table = tables.fatigue_limit(self.record)
-        longest = tables.interval(
-            self.record, "stress", 0.9, None, p=0.5, cycles=tested_cycles(self.record.all_tests)[1]
-        )
+        longest = self.record.estimate("stress", p=0.5, cycles=tested_cycles(self.record.all_tests)[1])
         # A limit far below the strength at the longest test is where the curve would end, not where the tests do.
-        is_reached = table["estimate"][0] > _NEAR_THE_LIMIT * longest["estimate"][0]
+        is_reached = table["estimate"][0] > _NEAR_THE_LIMIT * longest[0]
         return table if is_reached and table["lower"][0] > table["estimate"][0] / 2 else None
 
     @cached_property
@@ -208,8 +205,7 @@ class Headline:
         """For a staircase, the usual estimate beside ours."""
         if (usual := classical(self.record.data)) is None:
             return []
-        question = self.record.ask("stress", p=ndtr([-1, 0, 1]), cycles=usual.cycles)[1]
-        low, median, high = self.record.in_user_units(question, self.record.answer(question, [])[0])
+        low, median, high = self.record.estimate("stress", p=ndtr([-1, 0, 1]), cycles=usual.cycles)
         bounds = tables.interval(self.record, "stress", 0.9, None, p=0.5, cycles=usual.cycles).iloc[0]
         return [
             f"At {life_text(usual.cycles)}, our median strength is {number(median)} (90% interval "

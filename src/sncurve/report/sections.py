@@ -4,14 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from ..answers.classical import is_staircase, textbook_line
-from ..data.dataset import SNData, introduce, is_pass_or_fail, specimen_names
-from ..data.terms import stress_title
+from ..data.dataset import SNData, introduce, is_pass_or_fail
+from ..data.terms import specimens_in_words
 from ..decisions.woehler import WOEHLER, WoehlerOptions
-from ..display import Block, counted, life_text, number, strength_text
+from ..display import Block, counted, life_text, strength_text
 from ..drawing.figures import Picture, picture
 from ..errors import FitError
 from ..fits.fit import Fit
@@ -117,13 +116,6 @@ def _influence(answer: Headline, post: BayesRecord) -> list[Block]:
     if strong.empty:
         return [f"Leaving out any one specimen moves the {answer.basis.name} strength by less than {_INFLUENTIAL:g}%."]
     shown = {
-        "Specimen": np.array(specimen_names(data))[strong.index],
-        stress_title(data): list(map(number, strong["stress"])),
-        data.cycles_label: [
-            life_text(life, 12)
-            for life in strong["cycles"].where(strong["cycles"] > 0, data.cycles_upper[strong.index])
-        ],
-        "Status": strong["failed"].map({True: "failure", False: "runout"}),
         f"{answer.basis.name} without it": [
             f"{shift:+.0f}% or more" if k > HIGH_K else f"{shift:+.0f}%"
             for shift, k in zip(strong["shift_percent"], strong["pareto_k"], strict=True)
@@ -136,20 +128,15 @@ def _influence(answer: Headline, post: BayesRecord) -> list[Block]:
         f"Leaving out any one of these specimens would move the {answer.basis.name} strength by more than "
         f"{_INFLUENTIAL:g}%. That is usual in a small series, and no reason to drop one, but check their records."
     )
-    return [intro, pd.DataFrame(shown)]
+    return [intro, specimens_in_words(data, strong.index.to_numpy()).assign(**shown)]
 
 
 def data_blocks(data: SNData, conditions: Mapping[str, Sequence[str]] | None = None) -> list[Block]:
     rows = data.to_frame().head(_LISTED_ROWS)
-    # In full, so that a reviewer can check them against the test records.
-    shown = {
-        "Specimen": specimen_names(data)[:_LISTED_ROWS],
-        stress_title(data): [f"{value:.12g}" for value in rows["stress"]],
-        data.cycles_label: [life_text(value, 12) for value in rows["cycles"]],
-        "Status": rows["failed"].map({True: "failure", False: "runout"}),
-    }
+    shown = dict(specimens_in_words(data, rows.index.to_numpy()))
     if "cycles_upper" in rows:
-        shown[f"Failed by: {data.cycles_label}"] = [life_text(value, 12) for value in rows["cycles_upper"]]
+        for name, column in ((data.cycles_label, "cycles"), (f"Failed by: {data.cycles_label}", "cycles_upper")):
+            shown[name] = [life_text(value, 12) for value in rows[column]]
     if (rows["count"] > 1).any():
         shown["Count"] = rows["count"]
     shown |= {

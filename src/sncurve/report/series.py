@@ -25,7 +25,7 @@ from .headline import NO_VALUES, Headline
 from .sections import body, data_blocks, own_plots
 from .writing import Document, Section
 
-_IN_FULL = "For the residuals, the models and the sampler's figures, run sncurve report on this group's fit.nc."
+_IN_FULL = "For the residuals, the models and the sampler's figures, make the report of this group's fit.nc."
 
 
 @dataclass(frozen=True, eq=False)

@@ -169,55 +169,35 @@ def measure(run: Run, free: Array, settings: Settings) -> Attempt:
 
 def sampler_problems(attempt: Attempt) -> list[Note]:
     """What another run with more careful settings might cure. A check that cannot be computed has failed."""
-    simpler = "fit a simpler relationship, or give the shape parameters an informative prior"
-    problems = []
+    simpler = "Fit a simpler relationship, or give the shape parameters an informative prior."
+    disagree = (
+        f"The chains disagree (R-hat {attempt.r_hat:.3f}; it must be below {MAX_R_HAT}). Use four chains or more with "
+        f"more draws, {simpler.lower()}"
+    )
     if np.isnan(attempt.r_hat):
-        problems.append(
-            problem(
-                "r_hat", "R-hat cannot be computed, which takes two or more chains that move. Use the default chains=4."
-            )
-        )
-    elif attempt.r_hat >= MAX_R_HAT:
-        problems.append(
-            problem(
-                "r_hat",
-                f"The chains disagree (R-hat {attempt.r_hat:.3f}; it must be below {MAX_R_HAT}). Use four chains or "
-                f"more with more draws, {simpler}.",
-            )
-        )
-    if not (attempt.ess_bulk > MIN_ESS and attempt.ess_tail > MIN_ESS):
-        problems.append(
-            problem(
-                "effective_draws",
-                f"There are too few effective draws (bulk ESS {attempt.ess_bulk:.0f}, tail ESS {attempt.ess_tail:.0f}; "
-                f"both must exceed {MIN_ESS}). Raise `draws=`.",
-            )
-        )
-    if attempt.divergences:
-        problems.append(
-            problem(
-                "divergences",
-                f"{attempt.divergences} transitions diverged, so part of the posterior may be missing. "
-                f"{simpler.capitalize()}.",
-            )
-        )
-    if not attempt.bfmi > MIN_BFMI:
-        problems.append(
-            problem(
-                "energy",
-                f"The tails were poorly explored (E-BFMI {attempt.bfmi:.2f}; it must exceed {MIN_BFMI}). "
-                f"{simpler.capitalize()}.",
-            )
-        )
-    if not attempt.saturated <= MAX_SATURATED:
-        problems.append(
-            problem(
-                "tree_depth",
-                f"{attempt.saturated:.0%} of the transitions hit the maximum tree depth, a sign of a ridge or a "
-                f"plateau. {simpler.capitalize()}.",
-            )
-        )
-    return problems
+        disagree = "R-hat cannot be computed, which takes two or more chains that move. Use the default chains=4."
+    checks = {
+        "r_hat": (attempt.r_hat < MAX_R_HAT, disagree),
+        "effective_draws": (
+            attempt.ess_bulk > MIN_ESS and attempt.ess_tail > MIN_ESS,
+            f"There are too few effective draws (bulk ESS {attempt.ess_bulk:.0f}, tail ESS {attempt.ess_tail:.0f}; "
+            f"both must exceed {MIN_ESS}). Raise `draws=`.",
+        ),
+        "divergences": (
+            not attempt.divergences,
+            f"{attempt.divergences} transitions diverged, so part of the posterior may be missing. {simpler}",
+        ),
+        "energy": (
+            attempt.bfmi > MIN_BFMI,
+            f"The tails were poorly explored (E-BFMI {attempt.bfmi:.2f}; it must exceed {MIN_BFMI}). {simpler}",
+        ),
+        "tree_depth": (
+            attempt.saturated <= MAX_SATURATED,
+            f"{attempt.saturated:.0%} of the transitions hit the maximum tree depth, a sign of a ridge or a plateau. "
+            f"{simpler}",
+        ),
+    }
+    return [problem(kind, text) for kind, (passes, text) in checks.items() if not passes]
 
 
 def spike_share(ml: MLRecord, theta: Array) -> float:
@@ -264,17 +244,9 @@ def program_problems(stan: Array, python: Array, integrates: bool = False) -> li
     if np.allclose(stan, python, rtol=1e-7, atol=1e-5):
         return []
     gap = f"The Stan program's log density differs from Python's by up to {np.abs(stan - python).max():.3g}"
+    remedy = "so they are not the same model. Run sncurve.check_relationship, and correct one of them."
     if integrates:
-        return [
-            problem(
-                "program_differs",
-                f"{gap}, even with the finest numerical integration. Use the default average. If the relationship is "
-                "your own, run sncurve.check_relationship.",
-            )
-        ]
-    return [
-        problem(
-            "program_differs",
-            f"{gap}, so they are not the same model. Run sncurve.check_relationship, and correct one of them.",
+        remedy = (
+            "even with the finest integration. Use another relationship, or check your own with check_relationship."
         )
-    ]
+    return [problem("program_differs", f"{gap}, {remedy}")]

@@ -108,6 +108,8 @@ class AverageRecord(BayesRecord):
     wanted: Prior
     options: SamplerOptions
 
+    by_strength = has_fatigue_limit = True
+
     @property
     def data(self) -> SNData:  # type: ignore[override]
         return self.candidates[0].ml.data
@@ -131,14 +133,6 @@ class AverageRecord(BayesRecord):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         return (*self.lead.conflicts, *self.remarks)
-
-    @property
-    def by_strength(self) -> bool:
-        return True
-
-    @property
-    def has_fatigue_limit(self) -> bool:
-        return True
 
     def shares_after(self, evidence: Array) -> Array:
         shares = np.array([weight for _, weight in self.members])

@@ -1,23 +1,27 @@
 """The joint posterior: in Python, and as data for `stan/joint.stan`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...answers.pool import Part
 from ...arrays import Array
 from ...data.dataset import SNData
 from ...learnt.library import LibraryRecord
 from ...ml.estimate import MLRecord
+from ...models import RELATIONSHIPS
 from ...models.model import Model
 from ...models.newton import stencil
-from ...models.shifted import ShiftedLikelihood
+from ...models.shifted import ShiftedLikelihood, StrengthLine
 from ...priors.model_prior import ModelPrior
 from ...sampling.program import source_with_curve
 from .conditions import Conditions
-from .departures import BELIEFS, NOISY_SHARE, Departure, Sites, Way, directions, noisy_mixture
-from .plain_shift import shifted_likelihood
+from .departures import BELIEFS, NOISY_SHARE, Departure, Sites, Way, directions, middle_life, noisy_mixture
+from .plain_shift import CURVES, shifted_likelihood
+from .population import Population
 
 
 class LearntCurve(NamedTuple):
@@ -170,6 +174,37 @@ class Hierarchy:
     def series_curves(self, theta: Array) -> list[Array]:
         """Each series' parameters, as `model` takes them."""
         return [theta @ each.T for each in self.maps]
+
+    @cached_property
+    def plain_model(self) -> Model:
+        """The plain shift's curve at one condition, as users know its relationship."""
+        return replace(self.ml.model, relationship=RELATIONSHIPS[self.ml.relationship])
+
+    def as_plain(self, usps: Array) -> Array:
+        """The USPs of `plain_model`. Only the straight line's differ from those that are sampled."""
+        curve = CURVES[self.ml.relationship]
+        if not isinstance(curve, StrengthLine):
+            return usps
+        named = dict(zip(curve.usps, np.moveaxis(usps, -1, 0), strict=True))
+        return np.stack(list(curve.as_life_model(named, self.ml.model.anchors).values()), axis=-1)
+
+    def one_curve(self, usps: Array, errors: Array) -> tuple[Model, Array]:
+        """The model and the parameters of a condition's curve."""
+        return self.plain_model, self.as_plain(usps)
+
+    def of_all_parts(self, usps: Array, errors: Array, spread: Mapping[Way, Array]) -> Part:
+        """The same for parts whose level and fall have this further spread, with a row for each draw."""
+        curve = replace(self.ml.model, relationship=CURVES[self.ml.relationship])
+        if not spread["level"].any():
+            return Part(curve, usps)
+        population = Population(
+            curve.relationship, curve.distribution, curve.anchors, curve.scaling, middle_life(self.ml)
+        )
+        return Part(population, np.column_stack([usps, spread["level"], spread["fall"]]))
+
+    @property
+    def prior_anchor(self) -> str:
+        return self.prior.anchor(self.common_names)
 
     def lives(self, theta: Array, rows: Array, p: Array) -> Array:
         """For each draw and each of these rows, the life by which a fraction `p` of its like has failed."""

@@ -1,12 +1,13 @@
 """The joint posterior on the learnt curve: in Python, and as data for `stan/joint_learnt.stan`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
+from ...answers.pool import Part
 from ...arrays import Array
 from ...data.dataset import SNData
 from ...data.scaling import scale
@@ -17,6 +18,7 @@ from ...learnt.density import LearntLikelihood, LearntPosterior
 from ...learnt.library import giving_way, scattering_as
 from ...ml.estimate import MLRecord
 from ...models.marginals import Marginal, marginal_data
+from ...models.model import Model
 from ...models.newton import stencil
 from ...models.shifted import per_observation
 from ...priors.model_prior import ModelPrior
@@ -159,6 +161,20 @@ class LearntHierarchy(Hierarchy):
     def series_curves(self, theta: Array) -> list[Array]:
         errors = self.errors(theta)
         return [np.hstack([theta @ each[: self.alone.size].T, errors]) for each in self.maps]
+
+    def one_curve(self, usps: Array, errors: Array) -> tuple[Model, Array]:
+        return self.model, np.concatenate([usps, errors], axis=-1)
+
+    def of_all_parts(self, usps: Array, errors: Array, spread: Mapping[Way, Array]) -> Part:
+        """What differs between parts takes the specimens' kind of scatter, whose tail is no shorter than a normal's."""
+        # Lots fan out from the middle life, and are taken to lie as far apart as at the ends of the tests.
+        lever = np.ptp(np.log(self.ml.data.stress)) / 2
+        variance = np.exp(2 * usps[:, -1]) + spread["level"] ** 2 + (lever * spread["fall"]) ** 2
+        return Part(self.model, np.column_stack([usps[:, :-1], np.log(variance) / 2, errors]))
+
+    @property
+    def prior_anchor(self) -> str:
+        return ModelPrior(self.prior[:1]).anchor(self.common_names[:1])
 
     def loglik(self, theta: Array) -> Array:
         return self.likelihood.value(theta.reshape(-1, self.size)).reshape(theta.shape[:-1])

@@ -14,7 +14,6 @@ from ...arrays import Array
 from ...data.dataset import SNData, specimen_rows, verdict_on
 from ...display import Block, chance_text, label_of
 from ...notes import Note, Verdict, assumption, doubt
-from ...priors.model_prior import ModelPrior
 from ...priors.ranges import Prior, stated_ranges
 from ...sampling.datasets import (
     PRIOR_DRAWS,
@@ -253,13 +252,6 @@ class JointRecord:
         theta = self.hierarchy.prior_draws(PRIOR_DRAWS, self.draws.flat, self.rng("prior"))
         return replace(self, draws=replace(self.draws, theta=theta[None]))
 
-    @property
-    def prior_anchor(self) -> str:
-        hierarchy = self.hierarchy
-        if hierarchy.learnt:
-            return ModelPrior(hierarchy.prior[:1]).anchor(hierarchy.common_names[:1])
-        return hierarchy.prior.anchor(hierarchy.common_names)
-
     def simulator(self, rows: Array) -> Simulator:
         """For some rows of the tests, each on the curve of its own condition and lot."""
         return lambda some, p: self.hierarchy.lives(self.draws.flat, rows[some], p)
@@ -297,9 +289,9 @@ class JointRecord:
         return _for_netcdf(self.hierarchy.log_priors(self.draws.theta))
 
     def simulated_groups(self) -> dict[str, ArvizGroup]:
-        prior, rows = self.before_the_tests, np.arange(len(self.data))
+        prior, rows, anchor = self.before_the_tests, np.arange(len(self.data)), self.hierarchy.prior_anchor
         return {
-            "prior": parameter_group(prior._parameters(), {"anchor": self.prior_anchor} if self.prior_anchor else {}),
+            "prior": parameter_group(prior._parameters(), {"anchor": anchor} if anchor else {}),
             "posterior_predictive": predictive_group(
                 self.data, self.draws.theta, self.simulator(rows), (self.draws.seed, 1)
             ),

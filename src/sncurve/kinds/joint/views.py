@@ -1,6 +1,6 @@
 """A joint fit at one set of conditions. It answers straight from the joint draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -19,17 +19,14 @@ from ...data.scaling import scale
 from ...display import Block
 from ...ml.bounds import jacobian
 from ...ml.estimate import MLRecord
-from ...models import RELATIONSHIPS
 from ...models.likelihood import Likelihood
 from ...models.model import Model
 from ...models.relationship import Values
-from ...models.shifted import StrengthLine
 from ...notes import Note, Verdict, assumption, problem
 from ...sampling.datasets import SAMPLE, ArvizGroup, design_group, with_specimen_names
 from ...sampling.records import BayesRecord, ChainsRecord, Simulator
 from .conditions import Setting
-from .departures import middle_life
-from .plain_shift import CURVES, moved_to
+from .plain_shift import moved_to
 from .population import Population
 from .record import JointRecord
 
@@ -46,10 +43,13 @@ class ConditionRecord(ChainsRecord):
     # Whether the ratio of the setting is a mere placeholder, for loads that bring their own.
     any_ratio: bool = False
 
+    by_strength = from_programme = True
+
     def __post_init__(self) -> None:
         whole = self.joint.draws
         starts = self.joint.shifted(whole.inits[:, : self.joint.hierarchy.common], self.setting)
-        theta, inits = self._shown(self._usps, self.joint.errors), self._shown(starts, starts[:, :0])
+        curve = self.joint.hierarchy.one_curve
+        theta, inits = curve(self._usps, self.joint.errors)[1], curve(starts, starts[:, :0])[1]
         draws = replace(whole, theta=frozen(theta), inits=frozen(inits))
         data, verdict = self._named(self._shown_tests()), self._verdict()
         if self.joint.hierarchy.learnt:
@@ -58,12 +58,7 @@ class ConditionRecord(ChainsRecord):
 
     @cached_property
     def model(self) -> Model:
-        return self.joint.hierarchy.model if self.joint.hierarchy.learnt else self._plain_model
-
-    @cached_property
-    def _plain_model(self) -> Model:
-        common = self.joint.hierarchy.ml.model
-        return replace(common, relationship=RELATIONSHIPS[common.relationship.name])
+        return self.joint.hierarchy.one_curve(self._usps, self.joint.errors)[0]
 
     @property
     def distribution(self) -> str:
@@ -79,37 +74,16 @@ class ConditionRecord(ChainsRecord):
 
     @cached_property
     def own_pool(self) -> Pool:
-        hierarchy, usps = self.joint.hierarchy, self._usps.reshape(len(self.flat), -1)
-        sizes = {way: draws.ravel() for way, draws in self.joint.spread_at(self.setting).items()}
+        usps = self._usps.reshape(len(self.flat), -1).copy()
+        spread = {way: draws.ravel() for way, draws in self.joint.spread_at(self.setting).items()}
         # The lots' sigmas differ a little too, so this is their root mean square.
-        log_sigma = usps[:, -1] + sizes["scatter"] ** 2
-        if hierarchy.learnt:
-            # What differs between parts takes the specimens' kind of scatter, whose tail is no shorter than a normal's.
-            # Lots fan out from the middle life, and are taken to lie as far apart as at the ends of the tests.
-            lever = np.ptp(np.log(hierarchy.ml.data.stress)) / 2
-            variance = np.exp(2 * log_sigma) + sizes["level"] ** 2 + (lever * sizes["fall"]) ** 2
-            return Pool((Part(self.model, np.column_stack([usps[:, :-1], np.log(variance) / 2, self.flat[:, -1]])),))
-        curve = replace(hierarchy.ml.model, relationship=CURVES[self.relationship])
-        if not sizes["level"].any():
-            return Pool((Part(curve, usps),))
-        theta = np.column_stack([usps[:, :-1], log_sigma, sizes["level"], sizes["fall"]])
-        population = Population(
-            curve.relationship, curve.distribution, curve.anchors, curve.scaling, middle_life(hierarchy.ml)
-        )
-        return Pool((Part(population, theta),))
+        usps[:, -1] += spread["scatter"] ** 2
+        return Pool((self.joint.hierarchy.of_all_parts(usps, self.flat[:, -1], spread),))
 
     @property
     def is_for_all_lots(self) -> bool:
         lot = self.joint.conditions.lot
         return lot is not None and lot.name not in self.setting
-
-    @property
-    def by_strength(self) -> bool:
-        return True
-
-    @property
-    def from_programme(self) -> bool:
-        return True
 
     @property
     def condition(self) -> Setting | None:
@@ -167,11 +141,11 @@ class ConditionRecord(ChainsRecord):
     def prior_draws(self, size: int) -> Array:
         with np.errstate(all="ignore"):
             prior = self.joint.before_the_tests
-            return self._shown(prior.usps_at(self.setting), prior.errors)[0]
+            return self.joint.hierarchy.one_curve(prior.usps_at(self.setting), prior.errors)[1][0]
 
     @property
     def prior_anchor(self) -> str:
-        return self.joint.prior_anchor
+        return self.joint.hierarchy.prior_anchor
 
     def simulator(self, prior_draws: Array | None) -> Simulator:
         return (self.joint if prior_draws is None else self.joint.before_the_tests).simulator(self._rows)
@@ -188,7 +162,7 @@ class ConditionRecord(ChainsRecord):
             between = part.theta[:, -2] / self.model.distribution.sd
             usps[:, -1] = np.log(np.hypot(np.exp(part.theta[:, -3]), between))
             usps[:, 0] += self.model.anchors.error_median * (np.exp(part.theta[:, -3]) - np.exp(usps[:, -1]))
-        theta, miss = central_curve(Part(self.model, self._presented(usps)), lambda theta: theta)
+        theta, miss = central_curve(Part(self.model, self.joint.hierarchy.as_plain(usps)), lambda theta: theta)
         remark = f"It follows the posterior median within {max(100 * miss, 0.1):.1f}% across the failures."
         if isinstance(part.model, Population):
             remark += " Its scatter includes that between lots, and of whatever was measured on the specimens."
@@ -245,24 +219,13 @@ class ConditionRecord(ChainsRecord):
             problems.append(problem("untested_condition", text))
         return Verdict((*problems, *self.joint.own_doubts, *whole.of("advice", "allowance")))
 
-    def _shown(self, usps: Array, errors: Array) -> Array:
-        return np.concatenate([usps, errors], axis=-1) if self.joint.hierarchy.learnt else self._presented(usps)
-
-    def _presented(self, usps: Array) -> Array:
-        """The USPs of the relationship as users know it. Only the straight line's differ."""
-        curve = CURVES[self._plain_model.relationship.name]
-        if not isinstance(curve, StrengthLine):
-            return usps
-        named: Mapping[str, Array] = dict(zip(curve.usps, np.moveaxis(usps, -1, 0), strict=True))
-        return np.stack(list(curve.as_life_model(named, self.model.anchors).values()), axis=-1)
-
     def _plain(self, theta: Array) -> Array:
-        return self._presented(self.joint.shifted(theta, self.setting))
+        return self.joint.hierarchy.as_plain(self.joint.shifted(theta, self.setting))
 
     @cached_property
     def _plain_shift(self) -> MLRecord:
         """The plain shift's maximum, moved to this condition. Its covariance is carried along."""
-        ml, model = self.joint.hierarchy.ml, self._plain_model
+        ml, model = self.joint.hierarchy.ml, self.joint.hierarchy.plain_model
         likelihood = Likelihood(
             scale(self.data, model.scaling), model.relationship, model.distribution, anchors=model.anchors
         )

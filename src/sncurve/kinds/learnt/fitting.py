@@ -36,7 +36,7 @@ from ..saving import (
     restore_wanted,
     stored_tests,
 )
-from ..variants import Alternatives, Variant, as_refitted
+from ..variants import Alternatives, Variant, as_refitted, wider_priors
 from .record import LearntRecord, learnt_prior, posterior_of
 
 _PROPOSED = 2000
@@ -115,14 +115,6 @@ def _open(opened: FileEntries) -> LearntRecord:
     return LearntRecord(data, library, wanted, unit, restore_verdict(entry), draws, *model)
 
 
-def _variant(post: LearntRecord, prior: Prior, wider: float, seed: int) -> Variant:
-    """The learnt curve under another stated prior, or with the library widened."""
-    other = learnt(
-        post.data, post.library.widened(wider), prior, post.sampling._replace(seed=seed), post.stated_distribution
-    )
-    return as_refitted(other, " ".join(other.problems))
-
-
 def _tests_alone(post: LearntRecord, seed: int) -> Variant:
     """The average of models, which borrows nothing."""
     try:
@@ -135,13 +127,12 @@ def _tests_alone(post: LearntRecord, seed: int) -> Variant:
 
 
 def _alternatives(post: LearntRecord, priors: Mapping[str, PriorLike] | None) -> Alternatives:
+    def refit(prior: Prior, wider: float, sampling: SamplerOptions) -> LearntRecord:
+        return learnt(post.data, post.library.widened(wider), prior, sampling, post.stated_distribution)
+
+    variants = wider_priors(post, priors, learnt_prior, refit, "library")
     if priors is not None:
-        return Alternatives({label: partial(_variant, post, learnt_prior(p), 1.0) for label, p in priors.items()})
-    variants = {
-        f"library {factor:g} times as wide": partial(_variant, post, post.wanted, factor) for factor in (1.25, 1.5)
-    }
-    if post.wanted.ranges:
-        variants["library alone"] = partial(_variant, post, Prior(), 1.0)
+        return Alternatives(variants)
     return Alternatives(variants | {_ALONE: partial(_tests_alone, post)}, beside=_ALONE)
 
 

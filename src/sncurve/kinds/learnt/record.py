@@ -21,7 +21,6 @@ from ...learnt.library import LibraryRecord, giving_way, scattering_as
 from ...learnt.weak import WeakModel, WeakPosterior
 from ...ml.estimate import MLRecord
 from ...models.marginals import FLAT, Marginal
-from ...models.model import Model
 from ...models.relationship import Values
 from ...notes import Note, Verdict, assumption
 from ...priors.quantities import stated_marginal
@@ -81,6 +80,11 @@ class LearntRecord(ChainsRecord):
     # Whether the prior has a kind of curve for any material. Up to format 4 it had none.
     gives_way: bool = True
 
+    name = noun = "learnt curve"
+    notes = ()
+    rests_on = "The curve is a Bayesian fit to these tests, guided by other test series."
+    prior_anchor = "The prior is flat in the level, log_s_ref, so its draws are taken from the posterior."
+
     @cached_property
     def posterior(self) -> LearntPosterior:
         library = scattering_as(giving_way(self.library) if self.gives_way else self.library, self.stated_distribution)
@@ -104,14 +108,6 @@ class LearntRecord(ChainsRecord):
     @property
     def distribution(self) -> str:
         return self.stated_distribution or "mixture"
-
-    @property
-    def name(self) -> str:
-        return "learnt curve"
-
-    @property
-    def noun(self) -> str:
-        return self.name
 
     @property
     def free(self) -> Array:
@@ -162,13 +158,6 @@ class LearntRecord(ChainsRecord):
             )
         return tuple(told)
 
-    @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ()
-
-    def typical(self) -> tuple[Model, Array, str] | None:
-        return None
-
     def maximum_likelihood(self) -> MLRecord:
         raise NoSuchPart(
             "The learnt curve has more parameters than tests alone could fix, so it has no maximum-likelihood fit. "
@@ -197,10 +186,6 @@ class LearntRecord(ChainsRecord):
         theta = self.posterior.possible_draws(size, rng)
         theta[:, 0] = rng.choice(self.flat[:, 0], size)
         return np.column_stack([theta, rng.choice(len(ERRORS), size, p=softmax(self.posterior.likelihood.log_weights))])
-
-    @property
-    def prior_anchor(self) -> str:
-        return "The prior is flat in the level, log_s_ref, so its draws are taken from the posterior."
 
     def prior_table(self) -> pd.DataFrame:
         rows = {"S_ref": ("flat", 0.0, np.inf, "Uniform in its logarithm, so the unit of stress cannot matter.")}
@@ -239,10 +224,6 @@ class LearntRecord(ChainsRecord):
 
     def blocks(self) -> Sequence[Block]:
         return [*self.estimate_blocks(), *self.assumptions, *self.checks.blocks()]
-
-    @property
-    def rests_on(self) -> str:
-        return "The curve is a Bayesian fit to these tests, guided by other test series."
 
     @property
     def prior_sentence(self) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from functools import partial
 
 import numpy as np
 
@@ -28,7 +27,7 @@ from ..saving import (
     restore_wanted,
     stored_tests,
 )
-from ..variants import Alternatives, Variant, as_refitted
+from ..variants import Alternatives, wider_priors
 from .curve import TwoLines
 from .density import DEFAULTS, StrainPosterior, held_logs, strain_marginals, strain_prior
 from .record import StrainRecord
@@ -81,20 +80,11 @@ def _open(opened: FileEntries) -> StrainRecord:
     return StrainRecord(tests, wanted, entry["fixed"], restore_verdict(entry), draws, defaults)
 
 
-def _variant(fit: StrainRecord, prior: Prior, wider: float, seed: int) -> Variant:
-    other = strain_life(fit.strains, prior, fit.fixed, fit.sampling._replace(seed=seed), wider)
-    return as_refitted(other, " ".join(other.problems))
-
-
 def _alternatives(fit: StrainRecord, priors: Mapping[str, PriorLike] | None) -> Alternatives:
-    if priors is not None:
-        return Alternatives({label: partial(_variant, fit, strain_prior(each), 1.0) for label, each in priors.items()})
-    variants = {
-        f"defaults {factor:g} times as wide": partial(_variant, fit, fit.wanted, factor) for factor in (1.25, 1.5)
-    }
-    if fit.wanted.ranges:
-        variants["defaults alone"] = partial(_variant, fit, Prior(), 1.0)
-    return Alternatives(variants)
+    def refit(prior: Prior, wider: float, sampling: SamplerOptions) -> StrainRecord:
+        return strain_life(fit.strains, prior, fit.fixed, sampling, wider)
+
+    return Alternatives(wider_priors(fit, priors, strain_prior, refit, "defaults"))
 
 
 STRAIN_LIFE_CURVE = Kind("strain_life", StrainRecord, _store, _open, refit_strain_life, _alternatives)

@@ -40,6 +40,11 @@ class StrainRecord(ChainsRecord):
     draws: Draws
     defaults: Defaults = field(default_factory=lambda: DEFAULTS)
 
+    name = noun = "strain-life curve"
+    notes = ()
+    rests_on = "The curve is a Bayesian fit of an elastic and a plastic line, which may bend outside the tests."
+    prior_sentence = "Before the tests, each quantity was taken to lie in its range below with 99% probability."
+
     @property
     def data(self) -> SNData:  # type: ignore[override]
         return self.strains.data
@@ -55,20 +60,8 @@ class StrainRecord(ChainsRecord):
         return self.posterior.model
 
     @property
-    def name(self) -> str:
-        return "strain-life curve"
-
-    @property
-    def noun(self) -> str:
-        return self.name
-
-    @property
     def free(self) -> Array:
         return np.append(~self.posterior.idle, False)
-
-    @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ()
 
     @cached_property
     def logs(self) -> Array:
@@ -175,9 +168,6 @@ class StrainRecord(ChainsRecord):
         told += [assumption("held", f"{name} is held at {value:g}.") for name, value in self.fixed.items()]
         return (*told, *stated_ranges(self.wanted))
 
-    def typical(self) -> tuple[Model, Array, str] | None:
-        return None
-
     def maximum_likelihood(self) -> MLRecord:
         raise NoSuchPart(
             "A strain-life fit has no maximum-likelihood fit. Its `constants` have the least-squares values."
@@ -211,10 +201,6 @@ class StrainRecord(ChainsRecord):
             "parameter"
         )
 
-    @property
-    def prior_sentence(self) -> str:
-        return "Before the tests, each quantity was taken to lie in its range below with 99% probability."
-
     def estimate_blocks(self) -> Sequence[Block]:
         """Its convergence alone, since a second table of medians would be a second set of constants."""
         return [
@@ -224,13 +210,6 @@ class StrainRecord(ChainsRecord):
 
     def blocks(self) -> Sequence[Block]:
         return [*self.own_sections(Basis())[0][1], *self.assumptions, *self.checks.blocks()]
-
-    @property
-    def rests_on(self) -> str:
-        return (
-            "The curve is a Bayesian fit of an elastic and a plastic line, with room to depart from them outside the "
-            "tests."
-        )
 
     @property
     def call(self) -> Call:

@@ -31,7 +31,7 @@ def require_loads(columns: LoadTable) -> None:
             )
         if names_node(heading) and len(set(cells)) == len(cells) > 1:
             raise DataError(
-                f"{heading!r} shows a table of FE nodes, and not loads. For each node's life, give it to assess."
+                f"{heading!r} shows a table of FE nodes, and not loads. For each node's life, assess it as nodes."
             )
         if _FACTOR.fullmatch(" ".join(words(heading))) and table.is_numeric(i) and set(table.values(i)) != {1}:
             factors, ignore = set(table.values(i)), {"ignore": [table.name(i)]}
