@@ -94,7 +94,7 @@ def _by_learnt(series: Series, fitted: sn.SNData, left: sn.SNData) -> pd.DataFra
     model, theta = pool.parts[0].model, pool.parts[0].theta
     points = scale(left, model.scaling)
     likelihood = WeakLikelihood if isinstance(model, WeakModel) else LearntLikelihood
-    terms = likelihood(points, model, library.error_weights).terms(theta[:, :-1])
+    terms = likelihood(points, model, library).terms(theta[:, :-1])
     own = (terms[theta[:, -1].astype(int), np.arange(len(theta))] - points.offset)[:, points.position]
     score = np.maximum(logsumexp(own, axis=0) - np.log(len(own)), -15)
     return scores_of(left, [bound(pool, basis, left.cycles) for basis in BASES], score).assign(method="learnt")

@@ -41,7 +41,8 @@ model {
     by_error[e] = censored_log_likelihood(error_median[e] + error_sd[e] * z, log_rate[1:sizes[1]] + log(error_sd[e]),
                                           count, sizes, distribution[e]);
   }
-  target += log_sum_exp(error_log_weight + by_error) + dot_product(failures, log_slope) + log_jacobian;
+  target += log_sum_exp(error_log_weights(theta[S + 2], error_weight, is_weibull_error, long_tail) + by_error);
+  target += dot_product(failures, log_slope) + log_jacobian;
 
   target += library_log_density(segment(theta, 2, S + 1), whiten, white_centre, blocks, library_log_weight, df,
                                 steepest, log_sigma_range);

@@ -51,7 +51,7 @@ model {
                                             count, sizes, distribution[e]);
     }
   }
-  target += log_sum_exp(error_log_weight + by_error);
+  target += log_sum_exp(error_log_weights(log_sigma, error_weight, is_weibull_error, long_tail) + by_error);
   target += dot_product(failures, log_slope) - sum(failures) * log_sigma + log_jacobian;
 
   target += library_log_density(segment(theta, 2, S + 1), whiten, white_centre, blocks, library_log_weight, df,

@@ -95,6 +95,8 @@ def flag_words(options: Mapping[str, Any], declared: Mapping[str, Option]) -> li
             words[:0] = map(_text, several(given))
         elif own.shape == "list":
             words += [flag, *map(_text, np.ravel(given).tolist())]
+        elif isinstance(given, Mapping) and name in declared and own.shape == Option.shape:
+            words += [flag, ",".join(map(_text, given.items()))]
         else:
             for value in given.items() if isinstance(given, Mapping) else several(given):
                 if isinstance(value, bool) and name not in ("runout_value", "left_value"):

@@ -12,7 +12,10 @@
 
   // The error is one of three distributions, each scaled to a median of 0 and an SD of 1.
   array[3] int<lower=1, upper=4> distribution;
-  vector[3] error_log_weight;
+  vector[3] error_weight;
+  // A share of that weight goes to Weibull's: its least, the log sigma about which it rises to 1, and the width of that.
+  vector[3] is_weibull_error;
+  vector[3] long_tail;
   vector[3] error_median;
   vector<lower=0>[3] error_sd;
 

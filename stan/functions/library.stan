@@ -7,3 +7,9 @@ real library_log_density(vector shape, matrix whiten, vector white_centre, matri
                                        [log_sigma_range[1] - shape[size], shape[size] - log_sigma_range[2]]');
   return log_sum_exp(log_weight - (df + size) / 2 * log1p(distance / df)) - 0.08 * dot_self(log1p_exp(10 * beyond));
 }
+
+// The log weights of the three error distributions at this log sigma.
+vector error_log_weights(real log_sigma, vector weight, vector is_weibull_error, vector long_tail) {
+  real rest = (1 - long_tail[1]) * inv_logit((long_tail[2] - log_sigma) / long_tail[3]);
+  return log(rest * weight + (1 - rest) * is_weibull_error);
+}

@@ -15,6 +15,7 @@ from shared import SHARED
 
 import sncurve as sn
 from sncurve.answers.classical import classical
+from sncurve.kinds.learnt.record import posterior_of
 from sncurve.learnt.library import giving_way, shipped
 from sncurve.results import record_of
 
@@ -71,7 +72,8 @@ def test_stans_density_is_the_model_written_out_with_scipy(engine, too_early):
         low, high = np.where(data.cycles > 0, z(data.cycles), -np.inf), z(data.cycles_upper)
         steepness = slopes[np.searchsorted(library.knots, np.log10(data.cycles_upper))] / sigma
         likelihood = 0
-        for weight, error in zip(library.error_weights, errors, strict=True):
+        long_tail = 0.3 + 0.7 / (1 + (0.22 / sigma) ** 4)
+        for weight, error in zip((1 - long_tail) * library.error_weights + [0, 0, long_tail], errors, strict=True):
             rows = 0
             for share, mean, sd in populations:
                 start, end = (low - mean) / sd, (high - mean) / sd
@@ -86,6 +88,14 @@ def test_stans_density_is_the_model_written_out_with_scipy(engine, too_early):
 
     ours = [density(theta[:-1]) for theta in record_of(post).draws.theta[0, :20]]
     assert np.ptp(post.idata.sample_stats["lp"].values[0, :20] - ours) < 1e-6
+
+
+def test_the_derivatives_are_those_of_the_density_where_the_long_tail_sets_in():
+    posterior = posterior_of(straight(12, 1.1, stop=2e6), giving_way(shipped()), sn.Prior(), 1.0)
+    theta, steps = np.log([[0.6, *np.linspace(0.15, 0.25, 12), 0.25]]), 1e-5 * np.eye(14)
+    (_, gradient, hessian), up, down = (posterior.likelihood.derivatives(theta + each) for each in (0, steps, -steps))
+    np.testing.assert_allclose(gradient[0], (up[0] - down[0]) / 2e-5, atol=1e-5)
+    np.testing.assert_allclose(hessian[0], (up[1] - down[1]) / 2e-5, atol=1e-4)
 
 
 def test_stan_agrees_with_importance_sampling(learnt, steel):

@@ -73,3 +73,9 @@ def test_the_command_writes_a_pdf_and_says_how_to_repeat_each_answer(learnt, run
     assert run("report", "fit.nc", "--out", "part.pdf")[0] == 0
     text = packed(pypdf.PdfReader("part.pdf").pages[0].extract_text())
     assert packed(kept.finding.command) in text and packed(life["answer"]) in text
+
+
+def test_the_command_that_repeats_an_acceptance_gives_its_answer(run):
+    found = sn.accept(sn.example("steel_like"), {"stress": 250, "cycles": 1e6, "slope": 8})
+    words = found.finding.command.split()
+    assert run(words[1], sn.example("steel_like"), *words[3:], "--json")[1]["shown"] == found.shown

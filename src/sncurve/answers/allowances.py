@@ -27,7 +27,7 @@ LOSS_SCATTER = 0.25
 SCATTERS = ("scatter", "sigma", "log_sigma")
 
 # The centre and the SD of the log of a fatigue limit's scatter over that of finite life, before the tests.
-_LIMIT_RATIO = (0.4, 0.7)
+_LIMIT_RATIO = (0.7, 0.7)
 
 
 class Ceiling(ABC):

@@ -146,6 +146,10 @@ class FitRecord(ABC):
         """The call that repeats it on its `data`, if one does."""
         return None
 
+    def compact(self) -> "FitRecord":
+        """The same fit, in a form that takes less room in an archive."""
+        return self
+
     def own_sections(self, basis: Any) -> Sequence[tuple[str, Sequence[Block]]]:
         """What this kind of fit adds to the answer at a design basis, under headings."""
         return []

@@ -165,7 +165,7 @@ def _analyse(request: FitRequest, then: Then | None, group: Group) -> GroupResul
     name, data, number, lives, keep = group
     row, basis = group.counts, request.basis
     try:
-        source = series_fit(replace(request, seed=_group_seed(request.seed, name)), data, progress=False)
+        source = series_fit(replace(request, seed=_group_seed(request.seed, name)), data, progress=False).compact()
         fit = public(source)
         design = design_curve(source, basis.reliability, basis.confidence, lives)
         product = then(fit, number, label_of(name)) if then else None

@@ -13,7 +13,7 @@ from ..models.likelihood import BATCH, Censoring
 from ..models.marginals import FLAT, Marginal, marginal_data
 from ..models.newton import stencil
 from .curve import ERRORS, MEDIANS, SDS, LearntModel
-from .library import LibraryRecord
+from .library import WEIBULL, LibraryRecord
 
 # The largest log slope (k of 2/3), and the range of log sigma, that any material could have.
 _STEEPEST, _SIGMAS = np.log(1.5), np.log([0.002, 1.0])
@@ -30,13 +30,19 @@ def log_possible(shapes: Array) -> Array:
     return -0.08 * (np.logaddexp(0, 10 * beyond) ** 2).sum(axis=-1)
 
 
+def drawn_by_weight(log_weights: Array, rng: np.random.Generator) -> Array:
+    """For each row, one of its columns."""
+    chances = softmax(np.nan_to_num(log_weights), axis=1)
+    return (rng.random((len(chances), 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+
+
 class LearntLikelihood:
     """The censored log-likelihood. A row of `theta` is the level, the log slopes and log sigma."""
 
-    def __init__(self, data: ScaledData, model: LearntModel, error_weights: Array) -> None:
+    def __init__(self, data: ScaledData, model: LearntModel, library: LibraryRecord) -> None:
         self.data = data
         self.model = model
-        self.log_weights = np.log(error_weights)
+        self.library = library
         self.runs = model.relationship.runs(data.point_life)
         self.pieces = model.relationship.piece(data.point_life[: data.sizes[0]])
         self.failures = np.bincount(self.pieces, data.count[: data.sizes[0]], self.runs.shape[1])
@@ -56,19 +62,22 @@ class LearntLikelihood:
         kinds = zip(self.kinds, MEDIANS, SDS, strict=True)
         return np.array([kind.terms(median + sd * z, log_rate + np.log(sd)) for kind, median, sd in kinds])
 
+    def log_weights(self, theta: Array) -> tuple[Array, Array, Array]:
+        return self.library.log_error_weights(theta[:, self.library.shapes.size])
+
     def by_error(self, theta: Array) -> Array:
         """The log of each error distribution's weight times its likelihood, in a column."""
         rows = batches(len(theta), max(BATCH // len(self.runs), 1))
         totals = np.concatenate([self.terms(theta[some]) @ self.data.count for some in rows], axis=1).T
-        return self.log_weights + np.where(totals < np.inf, totals, -np.inf)
+        with np.errstate(all="ignore"):
+            return self.log_weights(theta)[0] + np.where(totals < np.inf, totals, -np.inf)
 
     def value(self, theta: Array) -> Array:
         return np.logaddexp.reduce(self.by_error(theta), axis=1)
 
     def drawn_errors(self, theta: Array, rng: np.random.Generator) -> Array:
         """For each row, one of the error distributions, drawn by its chance there."""
-        chances = softmax(np.nan_to_num(self.by_error(theta)), axis=1)
-        return (rng.random((len(chances), 1)) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+        return drawn_by_weight(self.by_error(theta), rng)
 
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
         """The log-likelihood, its gradient and its Hessian, all exact."""
@@ -85,16 +94,18 @@ class LearntLikelihood:
         jacobian[:, 0] = -np.exp(-theta[:, -1:])
         jacobian[:, -1] = -z
         jacobian[:, 1:-1] = np.exp(theta[:, 1:-1] - theta[:, -1:])[:, :, None] * self.runs.T
-        totals = self.log_weights[:, None] + terms @ self.data.count
+        log_weights, tilts, bends = (each.T for each in self.log_weights(theta))
+        totals = log_weights + terms @ self.data.count
         value = np.logaddexp.reduce(totals, axis=0)
+        shares = np.exp(totals - value)
         gradient = np.zeros_like(theta)
         hessian = np.zeros((len(theta), size, size))
-        for kind, median, sd, own_terms, share in zip(
-            self.kinds, MEDIANS, SDS, terms, np.exp(totals - value), strict=True
-        ):
-            first, second = kind.by_z(median + sd * z, own_terms)
+        for i, (kind, median, sd, share) in enumerate(zip(self.kinds, MEDIANS, SDS, shares, strict=True)):
+            first, second = kind.by_z(median + sd * z, terms[i])
             own_gradient = (jacobian @ (sd * first * kind.weight)[:, :, None])[:, :, 0]
             own_hessian = kind.by_parameters(first, second, sd * jacobian)
+            own_gradient[:, -1] += tilts[i]
+            own_hessian[:, -1, -1] += bends[i]
             own_hessian += own_gradient[:, :, None] * own_gradient[:, None, :]
             gradient += np.where(share[:, None] > 0, share[:, None] * own_gradient, 0.0)
             hessian += np.where(share[:, None, None] > 0, share[:, None, None] * own_hessian, 0.0)
@@ -104,6 +115,7 @@ class LearntLikelihood:
         hessian[:, slopes, slopes] += gradient[:, slopes]
         hessian[:, -1] -= gradient
         hessian[:, :-1, -1] -= gradient[:, :-1]
+        hessian[:, -1, -1] += (shares * tilts).sum(axis=0)
         return value, gradient + np.concatenate([[0], self.failures, [-self.failures.sum()]]), hessian
 
 
@@ -118,7 +130,7 @@ class LearntPosterior:
         self, data: ScaledData, model: LearntModel, library: LibraryRecord, stated: Sequence[Marginal] = (FLAT, FLAT)
     ) -> None:
         self.model, self.library, self.stated = model, library, stated
-        self.likelihood = self.likelihood_type(data, model, library.error_weights)
+        self.likelihood = self.likelihood_type(data, model, library)
         self.size = 1 + library.shapes.size + self.extra_size
         self.free = np.ones(self.size, dtype=bool)
         self.wall = np.full(self.size, np.inf)
@@ -184,7 +196,9 @@ class LearntPosterior:
             "run": likelihood.runs,
             "failures": likelihood.failures.astype(float),
             "distribution": [error.code for error in ERRORS],
-            "error_log_weight": likelihood.log_weights,
+            "error_weight": self.library.error_weights,
+            "is_weibull_error": WEIBULL,
+            "long_tail": self.library.long_tail,
             "error_median": MEDIANS,
             "error_sd": SDS,
             "M": len(shapes.weights),

@@ -3,14 +3,14 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
+from scipy.special import expit, gammaln
 
 from ..arrays import Array, frozen
 from ..display import Block, counted, life_text
@@ -69,11 +69,22 @@ class Mixture:
 
 # The kind of curve that is unlike any library: its weight, and how far its log slopes and its log scatter lie above
 # the usual ones. benchmarks/odd_series.py measures what they cover and what they cost.
-_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.03, 0.7, 1.6
-# Its spread, as a share of that of all the shipped kinds together, and the SD by which its slopes move as one.
-_ANY_SPREAD, _ANY_TILT = 0.6, 0.3
-# Small series cannot show their lower tail, so this much of the weight goes to the longest one, Weibull's.
-_LONG_TAIL = 0.8
+_ANY_WEIGHT, _ANY_SLOPE, _ANY_SCATTER = 0.035, 0.7, 1.6
+# The spread of its slopes and of its scatter, as shares of those of all the shipped kinds together.
+_ANY_SPREADS = 0.52, 0.3
+WEIBULL = np.array([error.name == "weibull" for error in ERRORS], float)
+
+
+class LongTail(NamedTuple):
+    """The share of the errors' weight that goes to Weibull's. It rises from `least` to 1 about this log sigma."""
+
+    least: float = 0.0
+    log_sigma: float = 1e3
+    width: float = 1.0
+
+
+# Small series cannot show their lower tail. A wide scatter comes from flaws, and then that tail is the longest.
+_LONG_TAIL = LongTail(0.3, np.log(0.22), 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +102,7 @@ class LibraryRecord:
     # The share of this library that is the one that it started from.
     inherited: float = 0.0
     notes: tuple[str, ...] = ()
+    long_tail: LongTail = field(default_factory=LongTail)
 
     def to_json(self) -> dict[str, Any]:
         shapes = {name: getattr(self.shapes, name).tolist() for name in ("weights", "centres", "scales")}
@@ -110,6 +122,15 @@ class LibraryRecord:
     def widened(self, factor: float) -> "LibraryRecord":
         """The same with every spread multiplied by `factor`."""
         return replace(self, shapes=replace(self.shapes, scales=self.shapes.scales * factor**2))
+
+    def log_error_weights(self, log_sigma: Array) -> tuple[Array, Array, Array]:
+        """The log of each error distribution's weight, in a column, and its two derivatives in log sigma."""
+        least, centre, width = self.long_tail
+        rise = (log_sigma[:, None] - centre) / width
+        rest = (1 - least) * expit(-rise)
+        weights = rest * self.error_weights + (1 - rest) * WEIBULL
+        first = -rest * expit(rise) / width * (self.error_weights - WEIBULL) / weights
+        return np.log(weights), first, -first * np.tanh(rise / 2) / width - first**2
 
     def table(self) -> pd.DataFrame:
         centres, slopes = self.shapes.centres, {}
@@ -175,7 +196,7 @@ def scattering_as(library: LibraryRecord, distribution: str | None) -> LibraryRe
     if distribution not in names:
         raise DataError(f"The learnt curve's `distribution=` is one of {', '.join(names)}, not {distribution!r}.")
     # Stan takes the weights as logarithms, which must be finite.
-    return replace(library, error_weights=np.where(np.array(names) == distribution, 1.0, 1e-300))
+    return replace(library, error_weights=np.where(np.array(names) == distribution, 1.0, 1e-300), long_tail=LongTail())
 
 
 def giving_way(library: LibraryRecord) -> LibraryRecord:
@@ -183,14 +204,11 @@ def giving_way(library: LibraryRecord) -> LibraryRecord:
     own, usual = library.shapes, shipped().shapes
     centre = usual.weights @ usual.centres
     scale = np.tensordot(usual.weights, usual.scales, 1) + np.cov(usual.centres.T, aweights=usual.weights)
-    scale *= _ANY_SPREAD**2
-    scale[:-1, :-1] += _ANY_TILT**2
+    spreads = np.repeat(_ANY_SPREADS, [usual.size - 1, 1])
+    scale *= np.outer(spreads, spreads)
     centre[:-1] += _ANY_SLOPE
     # Too much scatter is the unsafe way for tests to be unlike the library.
     centre[-1] += _ANY_SCATTER
     weights = np.append((1 - _ANY_WEIGHT) * own.weights, _ANY_WEIGHT)
     shapes = Mixture(weights, np.vstack([own.centres, centre]), np.vstack([own.scales, scale[None]]), own.df)
-    weibull = scattering_as(library, "weibull").error_weights
-    return replace(
-        library, shapes=shapes, error_weights=(1 - _LONG_TAIL) * library.error_weights + _LONG_TAIL * weibull
-    )
+    return replace(library, shapes=shapes, long_tail=_LONG_TAIL)

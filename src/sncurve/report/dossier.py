@@ -14,6 +14,7 @@ from ..decisions.decision import TESTS, Finding
 from ..display import Block, name_in
 from ..drawing.figures import Picture, laid_out, render
 from ..fits.several import GroupFits, public
+from ..kinds.joint.views import ConditionRecord
 from ..kinds.part import PartRecord
 from ..notes import Verdict, doubt
 from ..options import command_line, flag_words
@@ -32,6 +33,9 @@ def python_of(analysis: Analysis) -> list[str]:
         named = {name: tuple(ends) for name, ends in part.factors.items()}
         factors = {"notch": part.notch and tuple(part.notch), "factors": named or None, "size_ratio": part.size_ratio}
         return lines and [*lines[:-1], f"fit = fit.for_part({', '.join(Call('', factors).written)})", lines[-1]]
+    if fit is not None and isinstance(view := record_of(fit), ConditionRecord):
+        lines = python_of(replace(analysis, fit=public(view.joint), at={}))
+        return [*lines[:-1], f"fit = fit.at({dict(view.setting)!r})", lines[-1]]
     if isinstance(fit, GroupFits):
         source = _source(next(iter(fit.values())).data) if fit else "table"
         lines = [_call("fit = sn.fit", source, record_of(fit).arguments)]
@@ -166,6 +170,8 @@ class Dossier:
         steps = [cover.command] if cover.command else python_of(self.analysis)
         if cover.command and self.analysis.at and not self.analysis.options.get("at"):
             steps[0] += command_line(flag_words({"at": self.analysis.at}, {})).removeprefix("sncurve")
+        if steps and not cover.command and any(each.command and each.rests_on for each in self.findings):
+            steps.append("sn.save(fit, 'fit.nc')")
         steps += [each.command for each in self.findings if each.command]
         return whole, replace(cover, command="; ".join(steps))
 

@@ -17,7 +17,7 @@ from .conditions import Conditions, Factor, Setting
 # Levels that are the usual gap apart are this many correlation lengths apart, which leaves them nearly independent.
 _GAP = 2.0
 # A tested series has quirks of its own. Between tested ratios only the effect of the mean changes, and that is smooth.
-BETWEEN_RATIOS = 0.5
+BETWEEN_RATIOS = 0.7
 # Different categories are so far apart that they share nothing.
 _APART = 20.0
 _MOST_BANDS, _TESTS_A_BAND = 4, 8

@@ -38,7 +38,7 @@ class _Likelihood(LearntLikelihood):
         series, unknown = whole.series_of.ravel(), whole.conditions.unknown_variances
         kinds = np.unique(np.column_stack([series, design, known, unknown]), axis=0, return_inverse=True)[1].ravel()
         data = scale(whole.data, whole.ml.scaling, kinds)
-        super().__init__(data, whole.model, whole.alone.library.error_weights)
+        super().__init__(data, whole.model, whole.alone.library)
         rows = per_observation(data, np.arange(len(series)))
         rows = np.concatenate([rows, rows[len(rows) - data.sizes[3] :]])
         self.slopes, effects = slice(1, whole.alone.size - 1), slice(whole.alone.size, whole.common)
@@ -67,7 +67,8 @@ class _Likelihood(LearntLikelihood):
         stretch, fall, variance = self._parts(theta)
         z, log_rate = self._errors(theta, stretch, fall, variance)
         terms = self.terms_at(z, log_rate)
-        shares = softmax(self.log_weights[:, None] + terms @ self.data.count, axis=0)[:, :, None]
+        log_weights, tilts, _ = self.log_weights(theta)
+        shares = softmax(log_weights.T + terms @ self.data.count, axis=0)[:, :, None]
         by_z = sum(
             np.where(share > 0, share * sd * kind.by_z(median + sd * z, own)[0] * kind.weight, 0.0)
             for kind, median, sd, own, share in zip(self.kinds, MEDIANS, SDS, terms, shares, strict=True)
@@ -78,6 +79,7 @@ class _Likelihood(LearntLikelihood):
         gradient += (by_variance * np.exp(2 * theta @ self.scatter.T)) @ self.scatter
         gradient += by_variance @ self.unknown * theta
         gradient[:, self.slopes] += (by_height * stretch) @ self.runs * np.exp(theta[:, self.slopes]) + self.failures
+        gradient[:, self.slopes.stop] += (shares[..., 0] * tilts.T).sum(axis=0)
         return gradient
 
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:

@@ -28,7 +28,7 @@ from ...sampling.diagnostics import Checks
 from ...sampling.draws import Draws, summarise
 from ...sampling.records import Simulator
 from .conditions import GAMMA, Conditions, Factor, Setting, own_name
-from .departures import Departure, Way
+from .departures import Departure, Sites, Way
 from .hierarchy import Hierarchy
 from .priors import joint_prior_table
 
@@ -144,7 +144,9 @@ class JointRecord:
         return self.shifted(usps, setting)
 
     def _departure_at(self, kind: Departure, setting: Setting) -> Array:
-        weights, loadings = self.hierarchy.sites.carried_over(setting, with_effects=kind.way == "level")
+        # Beyond the tests nothing says that the departures go on smoothly.
+        sites = Sites(self.conditions) if self.conditions.outside(setting) else self.hierarchy.sites
+        weights, loadings = sites.carried_over(setting, with_effects=kind.way == "level")
         known = self.draws.theta[..., kind.columns] @ (weights @ kind.basis)
         if not loadings.any():
             return known

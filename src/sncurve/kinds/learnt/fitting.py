@@ -78,8 +78,7 @@ def learnt(
         centre, covariance = with_weak_start(centre, covariance, share, float(np.median(losses_of(apart, data))))
     source = own_source("learnt.stan")
     draws, of_sampler = sample_vector(source, posterior.stan_data(), posterior, centre, covariance, sampling, not apart)
-    # Seven digits are far more than the draws can tell, and they compress to half the size.
-    draws = replace(draws, theta=frozen(posterior.with_errors(draws.theta.astype(np.float32).astype(float), rng)))
+    draws = replace(draws, theta=frozen(posterior.with_errors(draws.theta, rng)))
     return LearntRecord(data, library, wanted, unit, Verdict(of_sampler), draws, distribution, bool(apart))
 
 

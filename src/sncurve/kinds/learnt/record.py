@@ -1,22 +1,21 @@
 """The record of a learnt fit, and what a user may tell it about its slope and its scatter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from ...answers.record import Call
-from ...arrays import Array
+from ...arrays import Array, frozen
 from ...data.dataset import SNData, subset
 from ...data.scaling import scale
 from ...display import Block
 from ...errors import DataError, NoSuchPart
 from ...learnt.curve import ERRORS, LearntModel, learnt_model
-from ...learnt.density import LearntPosterior
+from ...learnt.density import LearntPosterior, drawn_by_weight
 from ...learnt.library import LibraryRecord, giving_way, scattering_as
 from ...learnt.weak import WeakModel, WeakPosterior
 from ...ml.estimate import MLRecord
@@ -158,6 +157,10 @@ class LearntRecord(ChainsRecord):
             )
         return tuple(told)
 
+    def compact(self) -> "LearntRecord":
+        """Seven digits are far more than its draws can tell, and compress to half the size."""
+        return replace(self, draws=replace(self.draws, theta=frozen(self.draws.theta.astype(np.float32).astype(float))))
+
     def maximum_likelihood(self) -> MLRecord:
         raise NoSuchPart(
             "The learnt curve has more parameters than tests alone could fix, so it has no maximum-likelihood fit. "
@@ -166,7 +169,7 @@ class LearntRecord(ChainsRecord):
 
     def pointwise(self, theta: Array, rows: Array) -> Array:
         part = scale(subset(self.data, rows), self.scaling)
-        terms = self.posterior.likelihood_type(part, self.model, self.library.error_weights).terms(theta[:, :-1])
+        terms = self.posterior.likelihood_type(part, self.model, self.library).terms(theta[:, :-1])
         own = terms[theta[:, -1].astype(int), np.arange(len(theta))]
         return (own - part.is_density * np.log(self.scaling.cycles))[:, part.position]
 
@@ -185,7 +188,7 @@ class LearntRecord(ChainsRecord):
         rng = np.random.default_rng([self.draws.seed, 5])
         theta = self.posterior.possible_draws(size, rng)
         theta[:, 0] = rng.choice(self.flat[:, 0], size)
-        return np.column_stack([theta, rng.choice(len(ERRORS), size, p=softmax(self.posterior.likelihood.log_weights))])
+        return np.column_stack([theta, drawn_by_weight(self.posterior.likelihood.log_weights(theta)[0], rng)])
 
     def prior_table(self) -> pd.DataFrame:
         rows = {"S_ref": ("flat", 0.0, np.inf, "Uniform in its logarithm, so the unit of stress cannot matter.")}
