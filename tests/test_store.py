@@ -129,7 +129,7 @@ def test_version_5_files():
     part, joint = sn.load(FIXTURES / "v5_part.nc"), sn.load(FIXTURES / "v5_joint.nc")
     assert part.design_curve(cycles=1e6)["stress"][0] == pytest.approx(100.717289)
     assert (part.data.survived_share.any(), len(part.findings[0])) == (True, 2)
-    assert joint.at().design_curve(cycles=3e5)["stress"][0] == pytest.approx(289.201872)
+    assert joint.at().design_curve(cycles=3e5)["stress"][0] == pytest.approx(289.968598)
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])

@@ -197,7 +197,9 @@ def test_a_defect_that_was_measured_on_each_specimen(engine, tmp_path):
     effect = porous.effects.loc["log(size)"]
     assert effect["upper"] < 0 and effect["estimate"] == pytest.approx(-by_size / by_stress, abs=effect["sd"])
     small, large, any_size = (porous.at(size=each).design_curve(cycles=3e5)["stress"][0] for each in (30, 150, None))
-    true = 300 * 0.3 ** (-1 / 8) * np.exp(-1.2816 * np.hypot(0.04, 0.1))
+    # For parts whose sizes are like the measured ones.
+    effects = -(known["size"] - np.log(60)) / 6
+    true = 300 * 0.3 ** (-1 / 8) * np.exp(effects.mean() - 1.2816 * np.hypot(0.04, effects.std()))
     assert large < small and 0.9 * true < any_size < true
     again = sn.load(sn.save(porous, tmp_path / "fit.nc"))
     assert again.at().design_table().equals(porous.at().design_table())

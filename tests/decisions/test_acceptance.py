@@ -28,7 +28,7 @@ def test_the_specimens_alone_give_the_noncentral_t_bound(size, scatter, reliabil
     logs = np.log(130) + scatter * np.random.default_rng(size).normal(size=size)
     factor = stats.nct.ppf(confidence, size - 1, stats.norm.ppf(reliability) * np.sqrt(size)) / np.sqrt(size)
     bound = np.exp(logs.mean() - factor * logs.std(ddof=1))
-    check = sn.accept(specimens(np.exp(logs), stress=400.0), REQUIRED, reliability, confidence, scatter="specimens")
+    check = sn.accept(specimens(np.exp(logs), stress=200.0), REQUIRED, reliability, confidence, scatter="specimens")
     assert check.textbook == pytest.approx(bound, rel=1e-6)
     assert check.shown == pytest.approx(bound, rel=0.002)
 

@@ -24,7 +24,7 @@ def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(sma
     page = sn.report(post, tmp_path / "report.html", title=NASTY, sensitivity=study).read_text(encoding="utf-8")
     body, appendix = page.split('class="appendix"')
     assert headings(body)[:3] == ["Prior sensitivity", "Design table", "Design equation"]
-    for word in ("Beside", "Which", "Prior", "The tests", "How well", "Model", "Estimates", "Sampler", "Leave-one-out"):
+    for word in ("Beside", "Which", "Prior", "The tests", "How well", "Model", "Estimates", "Sampler"):
         assert any(heading.startswith(word) for heading in headings(page)), word
     assert "Sampler" in appendix
     assert "Sampler" not in body

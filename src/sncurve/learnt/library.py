@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -102,7 +102,7 @@ class LibraryRecord:
     # The share of this library that is the one that it started from.
     inherited: float = 0.0
     notes: tuple[str, ...] = ()
-    long_tail: LongTail = field(default_factory=LongTail)
+    long_tail: LongTail = LongTail()
 
     def to_json(self) -> dict[str, Any]:
         shapes = {name: getattr(self.shapes, name).tolist() for name in ("weights", "centres", "scales")}

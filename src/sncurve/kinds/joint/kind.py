@@ -113,6 +113,8 @@ def _store(joint: JointRecord) -> FileContents:
         own["learnt"] = [hierarchy.learnt.library.to_json(), hierarchy.learnt.distribution, stated]
     stored.entries["joint"] = describe_verdict(joint.verdict) | describe_draws(joint.draws) | own
     stored.arrays["joint_draws"] = (("joint_chain", "joint_draw", "joint_parameter"), joint.draws.theta)
+    if joint.errors.size:
+        stored.arrays["joint_errors"] = (("joint_chain", "joint_draw"), joint.errors[..., 0])
     return stored._replace(groups=joint.groups())
 
 
@@ -137,7 +139,10 @@ def _open(opened: FileEntries) -> JointRecord:
     if "bands" not in given:
         verdict += [doubt("outdated", _outdated(conditions))]
     wanted = restore_wanted(entry["wanted_prior"]) if "wanted_prior" in entry else Prior()
-    return JointRecord(hierarchy, verdict, restore_draws(entry, arrays["joint_draws"], opened.statistics), wanted)
+    joint = JointRecord(hierarchy, verdict, restore_draws(entry, arrays["joint_draws"], opened.statistics), wanted)
+    if "joint_errors" in arrays:
+        vars(joint)["errors"] = arrays["joint_errors"][..., None]
+    return joint
 
 
 def _outdated(conditions: Conditions) -> str:
