@@ -141,8 +141,10 @@ def curve_follows_tests(fit: BayesRecord) -> Iterator[Note]:
         yield doubt("uneven_scatter", "The scatter of strength changes along the curve. ", advice)
     else:
         return
-    # How far below the median each band's weakest tenth begins, over how far it should.
-    reach = np.sqrt(np.maximum(squares - means**2, 0)) + means / ndtri(0.1)
+    # How far below the median each band's weakest tenth begins, over how far it should. A band's scatter rests on
+    # few tests, so it is taken one standard error higher.
+    scatters = np.sqrt(np.maximum(squares - means**2, 0)) * (1 + (2 * counts) ** -0.5)
+    reach = scatters + means / ndtri(0.1)
     if (factor := float(np.median(reach, axis=0).max())) > 1:
         text = f"The design values allow for {factor:.2g} times the fitted scatter, as where the tests fit worst."
         yield allowance(WIDER_SCATTER, text, factor=factor)

@@ -29,8 +29,8 @@ def key(cell: Cell) -> str:
 
 def meaning(label: str) -> bool | None:
     """Whether a word means failed; None if it is not a known one. A negation turns it round."""
-    # In a code page that was guessed wrong, the one accented letter of the German word is garbled.
-    if label.startswith("durchl") and label.endswith("ufer"):
+    # In a code page that was guessed wrong, the German word's accented letter is garbled, and perhaps the next too.
+    if label.startswith("durchl") and label.endswith("fer"):
         return False
     if label in MEANING:
         return MEANING[label]
