@@ -203,13 +203,6 @@ def test_cmdstan_builds_somewhere_without_a_space(tmp_path, monkeypatch):
         cmdstan._build_place(spaced)
 
 
-def test_a_space_in_the_temporary_folder(line, engine, tmp_path, monkeypatch):
-    (spaced := tmp_path / "my temp").mkdir()
-    monkeypatch.setattr("tempfile.tempdir", str(spaced))
-    monkeypatch.setenv("SNCURVE_CACHE", str(tmp_path / "cache"))
-    assert sn.fit_bayes(line.ml, engine=engine, seed=1, progress=False).diagnostics.ok
-
-
 def test_draws_times_specimens_are_never_held_or_saved(tmp_path):
     few = straight(50)
     data = sn.SNData(few.stress, few.cycles, few.failed, count=np.full(50, 400))

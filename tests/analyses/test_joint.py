@@ -63,7 +63,13 @@ def test_basquin_agrees_with_lifelines_however_the_stress_is_given(table):
         assert ml.summary()["estimate"]["walker_gamma"] == pytest.approx(gamma, abs=1e-3)
 
 
-@pytest.mark.parametrize("relationship", ["basquin", "box_cox_strength", "coffin_manson", "two_slope"])
+@pytest.mark.parametrize(
+    ("engine", "relationship"),
+    [
+        *(("embedded", name) for name in ("basquin", "box_cox_strength", "coffin_manson", "two_slope")),
+        pytest.param("cmdstan", "basquin", marks=pytest.mark.cmdstan),
+    ],
+)
 @pytest.mark.slow
 def test_stan_samples_pythons_model_with_inspections_and_a_held_exponent(table, engine, relationship):
     seen = (table["status"] == "failure") & (table.index % 4 == 0)

@@ -104,7 +104,9 @@ def test_two_first_fits_at_once_from_a_read_only_install_with_awkward_paths(engi
     shutil.copytree(STAN_FOLDER, site / "sncurve" / "stan", dirs_exist_ok=True)
     before = sorted(site.rglob("*"))
     cache = tmp_path / "my cäche"
+    (temporary := tmp_path / "my temp").mkdir()
     env = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1", "SNCURVE_CACHE": str(cache)}
+    env["TMPDIR"] = str(temporary)
     code = f"{FIT} assert 'côté' in sn.__file__; assert sn.fit_bayes(data, 'basquin', engine='{engine}').diagnostics.ok"
     runs = [subprocess.Popen([sys.executable, "-c", code], env=env, cwd=tmp_path) for _ in range(2)]
     assert [run.wait() for run in runs] == [0, 0]
