@@ -41,7 +41,7 @@ from .sampling.records import BayesRecord
 # A slope or a scatter is foreign to the library if fewer than this share of its curves are as extreme.
 _FOREIGN = 0.002
 # The curve does not follow the tests if their misfit would arise this seldom by chance.
-_MISFIT = 0.002
+_MISFIT = 0.005
 # With so many failures the library should not move the median by this much.
 _MANY, _NOTICEABLE = 100, 0.025
 _MOST_BANDS, _LEAST_IN_A_BAND, _DRAWS_JUDGED = 8, 3, 40

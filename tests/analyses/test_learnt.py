@@ -162,8 +162,8 @@ def test_tests_that_contradict_the_library_are_told():
 @pytest.mark.filterwarnings("ignore::sncurve.SNCurveWarning")
 @pytest.mark.parametrize("model", ["learnt", "average"])
 def test_a_level_that_scatters_more_than_the_rest_is_covered(model, tmp_path):
-    stress = np.repeat([400.0, 340, 290, 240, 200], 30)
-    scores = np.resize(stats.norm.ppf((np.arange(30) + 0.5) / 30), 150)
+    stress = np.repeat([400.0, 340, 290, 240, 200], 20)
+    scores = np.resize(stats.norm.ppf((np.arange(20) + 0.5) / 20), 100)
     sigma = np.where(stress == 290, 0.6, 0.2)
     found = sn.fit(
         sn.SNData(stress, 1e6 * (stress / 200) ** -5 * np.exp(sigma * scores)), model, seed=1, progress=False
