@@ -56,7 +56,8 @@ def python_of(analysis: Analysis) -> list[str]:
 
 
 def _source(data: SNData) -> str:
-    return repr(name_in(data.origin)) if name_in(data.origin) else "table"
+    name = name_in(data.origin)
+    return repr(name) if name else "table"
 
 
 def _call(start: str, first: str, arguments: Sequence[str]) -> str:

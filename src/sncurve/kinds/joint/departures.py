@@ -15,7 +15,7 @@ from ...priors.ranges import Range
 from .conditions import Conditions, Factor, Setting
 
 # Levels that are the usual gap apart are this many correlation lengths apart, which leaves them nearly independent.
-_GAP = 2.0
+GAP = 2.0
 # A tested series has quirks of its own. Between tested ratios only the effect of the mean changes, and that is smooth.
 BETWEEN_RATIOS = 0.7
 # Different categories are so far apart that they share nothing.
@@ -42,7 +42,7 @@ class Sites:
     The departures are a Gaussian process over the conditions, with a Matérn 3/2 kernel. So they change smoothly.
     """
 
-    def __init__(self, conditions: Conditions, ratio_gap: float = _GAP) -> None:
+    def __init__(self, conditions: Conditions, ratio_gap: float = GAP) -> None:
         self.conditions, self.ratio_gap = conditions, ratio_gap
         self.factors = [
             f for f in conditions.factors if not f.continuous or (conditions.bands > 1 and f.kind != "specimen")
@@ -110,7 +110,7 @@ class Sites:
         lengths = []
         for factor, own in zip(self.factors, self._levels, strict=True):
             gaps = np.diff(factor.position(sorted(set(own)))) if factor.numeric and len(set(own)) > 1 else 1.0
-            lengths.append(float(np.median(gaps)) / (self.ratio_gap if factor.kind == "ratio" else _GAP))
+            lengths.append(float(np.median(gaps)) / (self.ratio_gap if factor.kind == "ratio" else GAP))
         return lengths
 
     def _place(self, key: tuple) -> Array:

@@ -19,7 +19,7 @@ from ...models.shifted import ShiftedLikelihood, StrengthLine
 from ...priors.model_prior import ModelPrior
 from ...sampling.program import source_with_curve
 from .conditions import Conditions
-from .departures import BELIEFS, NOISY_SHARE, Departure, Sites, Way, directions, middle_life, noisy_mixture
+from .departures import BELIEFS, GAP, NOISY_SHARE, Departure, Sites, Way, directions, middle_life, noisy_mixture
 from .plain_shift import CURVES, shifted_likelihood
 from .population import Population
 
@@ -35,6 +35,7 @@ class Hierarchy:
     """The parameters are the common curve's and the effects, followed by the departures' coefficients."""
 
     learnt: LearntCurve | None = None
+    ratio_gap = GAP
 
     def __init__(
         self,
@@ -56,7 +57,7 @@ class Hierarchy:
             self.wall[: self.common] = ml.likelihood.wall
         # Tests that no departure tells apart are one series.
         overs = {each.over for each in departures}
-        self.sites = Sites(conditions)
+        self.sites = Sites(conditions, self.ratio_gap)
         site_of = self.sites.of_row if "condition" in overs else np.zeros(conditions.rows, int)
         keys = np.column_stack([site_of, conditions.lot_of])
         pairs, self.series_of = np.unique(keys, axis=0, return_inverse=True)

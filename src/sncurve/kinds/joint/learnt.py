@@ -24,7 +24,7 @@ from ...models.shifted import per_observation
 from ...priors.model_prior import ModelPrior
 from ...sampling.program import own_source
 from .conditions import Conditions
-from .departures import BETWEEN_RATIOS, Departure, Sites, Way
+from .departures import BETWEEN_RATIOS, Departure, Way
 from .hierarchy import Hierarchy, LearntCurve
 
 _STEP = 1e-6
@@ -96,6 +96,8 @@ class LearntHierarchy(Hierarchy):
     The plain shift `ml` serves only as the pre-fit.
     """
 
+    ratio_gap = BETWEEN_RATIOS
+
     def __init__(
         self,
         data: SNData,
@@ -113,7 +115,6 @@ class LearntHierarchy(Hierarchy):
         # The tests as one series, at the average condition.
         self.alone = LearntPosterior(moved, model, scattering_as(giving_way(library), stated_distribution), stated)
         super().__init__(data, conditions, ml, prior, departures)
-        self.sites = Sites(conditions, BETWEEN_RATIOS)
 
     @property
     def model(self) -> LearntModel:
