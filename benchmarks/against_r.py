@@ -18,7 +18,6 @@ from shared import have_real_data, machine, real
 from speed import ess_per_second, show, timed
 
 import sncurve as sn
-from sncurve.results import record_of
 
 TURNS, FITS_A_TURN = 60, 100
 FIRST = "import sys, sncurve as sn; sn.fit_bayes(sn.read(sys.argv[1]), 'basquin', 'lognormal', progress=False)"
@@ -49,7 +48,7 @@ def compare(prefix: str, table: Path) -> None:
     theirs = in_r(prefix, table, lambda: sn.fit_ml(data, "basquin", "lognormal"))
 
     def draws(seed: int) -> np.ndarray:
-        return record_of(sn.fit_bayes(data, "basquin", "lognormal", seed=seed, progress=False)).draws.theta
+        return sn.fit_bayes(data, "basquin", "lognormal", seed=seed, progress=False).chains.theta
 
     (rate,) = ess_per_second(draws, rounds=15)
     first = timed(lambda _: subprocess.run([sys.executable, "-c", FIRST, table], check=True), 0)[0]

@@ -24,7 +24,7 @@ from sncurve.answers.classical import textbook_line
 from sncurve.answers.design import Basis
 from sncurve.answers.pool import Pool, Question
 from sncurve.data.scaling import scale
-from sncurve.kinds.average.fitting import weighed
+from sncurve.fits.average import weighed
 from sncurve.learnt.curve import LearntModel
 from sncurve.learnt.density import LearntLikelihood
 from sncurve.models.likelihood import Likelihood

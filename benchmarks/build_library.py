@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import shared
 
-from sncurve.kinds.learnt.learning import Series, learn
-from sncurve.learnt.library import LibraryRecord, Mixture, restore_library
+from sncurve.fits.learning import Series, learn
+from sncurve.learnt.library import Library, Mixture, restore_library
 
 SEED = 1
 # Added to the log of each kind's scatter. It was chosen on left-out tests, as docs/validation.md describes.
@@ -26,7 +26,7 @@ KNOTS = np.array([2, 3, 3.5, 4, 4.5, 5, 5.5, 6, 6.5, 7, 8])
 FIRST_KINDS = [(3.5, 4.5, 6.5, 0.10), (11, 13, 6.0, 0.04), (5, 18, 6.4, 0.07), (7, 30, 5.6, 0.05), (7, 7, 6.0, 0.09)]
 
 
-def first_guess() -> LibraryRecord:
+def first_guess() -> Library:
     """Smooth, wide kinds of curve, for the series to move and reshape."""
     middles = np.concatenate([[1.5], (KNOTS[1:] + KNOTS[:-1]) / 2, [8.5]])
     centres = []
@@ -38,7 +38,7 @@ def first_guess() -> LibraryRecord:
     scale[-1, -1] = 0.5**2
     kinds = len(centres)
     shapes = Mixture(np.full(kinds, 1 / kinds), np.array(centres), np.array([scale] * kinds), 8.0)
-    return LibraryRecord(KNOTS, shapes, np.array([0.5, 0.3, 0.2]), "the shipped library", 0, 0)
+    return Library(KNOTS, shapes, np.array([0.5, 0.3, 0.2]), "the shipped library", 0, 0)
 
 
 def teaches(series: shared.Series) -> bool:
@@ -46,14 +46,14 @@ def teaches(series: shared.Series) -> bool:
     return series.data.n_failures >= 3 and (series.material != "additive" or zlib.crc32(series.name.encode()) % 5 == 0)
 
 
-def build(series: Iterable[shared.Series], executor: Executor | None = None) -> LibraryRecord:
+def build(series: Iterable[shared.Series], executor: Executor | None = None) -> Library:
     # Only the welds name their studies, so every other series counts in full.
     chosen = [Series(s.name, s.study if s.material == "welds" else s.name, s.data) for s in series if teaches(s)]
     library = learn(chosen, first_guess(), SEED, executor, progress=True)
-    return cautious(replace(library, inherited=0.0, notes=()))
+    return cautious(replace(library, shipped_share=0.0, notes=()))
 
 
-def cautious(library: LibraryRecord) -> LibraryRecord:
+def cautious(library: Library) -> Library:
     """The library with its kinds equally likely and its scatters raised, rounded for the file.
 
     Most of the corpus is welds, which says nothing about a user's material. And the tests that are yet to come

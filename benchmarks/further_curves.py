@@ -17,9 +17,8 @@ from shortcut import quick_fits
 from study_fits import CURVES, Fits
 
 import sncurve as sn
+from sncurve.fits.ranking import fit_each, pairings
 from sncurve.ml.profiles import profile
-from sncurve.ml.ranking import fit_each, pairings
-from sncurve.results import record_of
 from sncurve.sampling.engines.embedded import build
 
 NAMES = ("two_slope", "random_fatigue_limit")
@@ -29,7 +28,7 @@ def _outcome(data: sn.SNData, name: str) -> str:
     try:
         ml = sn.fit_ml(data, name)
         # A problem of the pre-fit is one of the posterior too, and such series are the slowest to sample.
-        problems = record_of(ml).problems or sn.fit_bayes(ml, seed=1, progress=False).diagnostics.problems
+        problems = ml.problems or sn.fit_bayes(ml, seed=1, progress=False).diagnostics.problems
     except sn.SNCurveError as error:
         return f"refused: {str(error).split('failed. ')[-1][:50]}"
     return f"not ok: {problems[0][:50]}" if problems else "ok"
@@ -54,7 +53,7 @@ def nine_sets() -> pd.Series:
 
 def knee_shortfall(data: sn.SNData, distribution: str = "lognormal") -> float:
     """How far the search ends below the best of a fine grid of knees, each maximised from several ratios."""
-    ml = record_of(sn.fit_ml(data, "two_slope", distribution))
+    ml = sn.fit_ml(data, "two_slope", distribution)
     if ml.status == "failed":
         return np.nan
     knees = np.arange(-4, (ml.model.anchors.life_span + 0.6) / 0.4, 0.125)[:, None]

@@ -21,12 +21,11 @@ from study_fits import fits_of
 
 import sncurve as sn
 from sncurve.answers.design import Basis, lives_inside
-from sncurve.kinds.joint.fitting import run_joint
-from sncurve.kinds.joint.hierarchy import Hierarchy
-from sncurve.kinds.joint.kind import joint_alternatives
-from sncurve.kinds.joint.priors import hierarchy_under
-from sncurve.results import record_of
+from sncurve.fits.joint.fitting import run_joint
+from sncurve.fits.joint.hierarchy import Hierarchy
+from sncurve.fits.joint.priors import hierarchy_under
 from sncurve.sampling.draws import SamplerOptions
+from sncurve.studies.alternatives import alternatives
 from sncurve.studies.sensitivity import measures
 
 # Each programme's file, its stress column, and how it is fitted. A table with ratios above 1 has them as categories.
@@ -91,9 +90,7 @@ def _thinned(name: str, repeat: int) -> pd.DataFrame:
     for key, rows in table.groupby(keys):
         if (left := rows[rows["turn"] >= SIZES[0]]).empty:
             continue
-        pools = {
-            method: record_of(joint.at(dict(zip(keys, key, strict=True)))).pool for method, joint in joints.items()
-        }
+        pools = {method: joint.at(dict(zip(keys, key, strict=True))).pool for method, joint in joints.items()}
         for size in SIZES:
             if fits := fits_of(f"thinned/{name} {repeat} {key} {size}", tests_of(rows[rows["turn"] < size]), False):
                 pools[f"separate, {size}"] = averaged(fits)
@@ -211,7 +208,7 @@ def _frame() -> Hierarchy:
         seed=0,
         progress=False,
     )
-    own = record_of(joint).hierarchy
+    own = joint.hierarchy
     # The default priors' tails would give lots whose lives underflow, so every prior is stated.
     ranges = {
         "strength_at_1e6": (200, 260),
@@ -233,7 +230,7 @@ def _ranks(replicate: int) -> dict[str, int]:
     data = sn.SNData(frame.data.stress, np.minimum(lives, 1e7), lives < 1e7)
     own = Hierarchy(data, frame.conditions, frame.ml, frame.prior, frame.departures, frame.stated_life)
     start = np.median(frame.prior_draws(200, frame.ml.theta[None], rng), axis=0)
-    draws = run_joint(own, start, (), SamplerOptions(4, 300, replicate, "embedded", False)).draws.flat
+    draws = run_joint(own, start, (), SamplerOptions(4, 300, replicate, "embedded", False)).chains.flat
     draws = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]
     ranks = dict(zip(own.names, (draws < truth).sum(axis=0).tolist(), strict=True))
     return ranks | {"loglik": int((own.loglik(draws) < own.loglik(truth[None])).sum())}
@@ -246,10 +243,10 @@ def sbc(replicates: int = 200) -> pd.DataFrame:
 def _reweighting(name: str) -> pd.DataFrame:
     """R90C90 at the first condition under each of the study's priors: reweighted less refitted, in posterior SDs."""
     table, options, _ = programme(name)
-    view = record_of(next(iter(sn.fit_joint(table, seed=1, draws=4000, progress=False, **options).series.values())))
+    view = next(iter(sn.fit_joint(table, seed=1, draws=4000, progress=False, **options).series.values()))
     lives = lives_inside(view.data)
     rows = []
-    for label, variant in joint_alternatives(view, None).variants.items():
+    for label, variant in alternatives(view, None).variants.items():
         if not (reweighted := variant(2)).refitted:
             ours, theirs = (measures(view, each, Basis(), lives) for each in (reweighted, variant(2, refit=True)))
             rows += [(name, label, (ours[q].value - theirs[q].value) / theirs[q].sd) for q in ours if " at " in q]

@@ -12,14 +12,13 @@ import sncurve as sn
 from sncurve.answers.allowances import allowances
 from sncurve.answers.pool import Part, Pool
 from sncurve.checks import limit_scatters, specimens_stand_apart
-from sncurve.kinds.learnt.fitting import learnt
-from sncurve.kinds.learnt.record import posterior_of
+from sncurve.fits.learnt import learnt, posterior_of
 from sncurve.learnt.apart import find_early_failures
 from sncurve.learnt.approximation import approximate
-from sncurve.learnt.library import LibraryRecord, giving_way
+from sncurve.learnt.library import Library, giving_way
 from sncurve.notes import Verdict
 from sncurve.sampling.draws import SamplerOptions
-from sncurve.sampling.records import BayesRecord
+from sncurve.sampling.posterior import Posterior
 
 
 def fold_of(series: Series) -> int:
@@ -27,19 +26,19 @@ def fold_of(series: Series) -> int:
 
 
 @cache
-def library_without(fold: int) -> LibraryRecord:
+def library_without(fold: int) -> Library:
     """A library built as the shipped one is, from the other half of the studies."""
     return kept(f"learnt/library without {fold}", lambda: build(s for s in published_series() if fold_of(s) != fold))
 
 
-def quick_learnt(data: sn.SNData, library: LibraryRecord, seed: int = 0, draws: int = 2000) -> Pool:
+def quick_learnt(data: sn.SNData, library: Library, seed: int = 0, draws: int = 2000) -> Pool:
     """What `fit_learnt` gives. Only the few series with weak parts need Stan."""
     if find_early_failures(data):
         return with_allowances(data, learnt(data, library, sn.Prior(), SamplerOptions(4, 500, seed, "embedded")).pool)
     return with_allowances(data, one_population(data, giving_way(library), seed, draws))
 
 
-def one_population(data: sn.SNData, library: LibraryRecord, seed: int = 0, draws: int = 2000) -> Pool:
+def one_population(data: sn.SNData, library: Library, seed: int = 0, draws: int = 2000) -> Pool:
     """The posterior by importance sampling, in the place of Stan. `learnt_study.py agreement` compares the two."""
     posterior = posterior_of(data, library, sn.Prior(), 1.0)
     rng = np.random.default_rng(seed)
@@ -48,18 +47,18 @@ def one_population(data: sn.SNData, library: LibraryRecord, seed: int = 0, draws
 
 
 @dataclass(frozen=True, eq=False)
-class QuickFit(BayesRecord):
+class QuickFit(Posterior):
     """What a decision needs of a fit, with draws by importance sampling in the place of Stan's."""
 
     data: sn.SNData
-    draws: Pool
+    drawn: Pool
     problems = notes = own_doubts = ()
     verdict, wanted = Verdict(), sn.Prior()
     typical = blocks = members = None
 
     @property
     def own_pool(self) -> Pool:
-        return self.draws
+        return self.drawn
 
 
 def with_allowances(data: sn.SNData, pool: Pool) -> Pool:

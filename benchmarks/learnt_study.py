@@ -26,14 +26,13 @@ from sncurve.answers.classical import textbook_line
 from sncurve.answers.pool import Pool
 from sncurve.data.scaling import Scaling, scale
 from sncurve.data.terms import LIVES_STATED
-from sncurve.kinds.average.fitting import consider
+from sncurve.fits.average import consider
 from sncurve.learnt.approximation import approximate
 from sncurve.learnt.curve import learnt_model
 from sncurve.learnt.density import LearntLikelihood, LearntPosterior, log_possible
-from sncurve.learnt.library import Library, shipped
+from sncurve.learnt.library import shipped
 from sncurve.learnt.weak import WeakLikelihood, WeakModel
 from sncurve.notes import choice
-from sncurve.results import record_of
 from sncurve.sampling.chains import sample_vector
 from sncurve.sampling.draws import SamplerOptions
 from sncurve.sampling.program import own_source
@@ -166,10 +165,10 @@ def _by_stan(series: Series) -> dict[str, object]:
     data = series.data
     library = library_without(fold_of(series))
     try:
-        falls = not record_of(sn.fit_ml(data, "basquin")).problems
+        falls = not sn.fit_ml(data, "basquin").problems
     except sn.DataError:
         falls = False
-    fit = sn.fit_learnt(data, library=Library(library), seed=1, progress=False)
+    fit = sn.fit_learnt(data, library=library, seed=1, progress=False)
     quick = quick_learnt(data, library)
     lives = np.geomspace(data.cycles.min(), 10 * data.cycles.max(), 30)
     curves = [fit.design_curve(b.reliability, b.confidence, lives)["stress"].to_numpy() for b in BASES]

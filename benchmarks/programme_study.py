@@ -15,7 +15,7 @@ from scipy import stats
 from shared import Series, have_real_data, kept, machine, published_series
 
 import sncurve as sn
-from sncurve.kinds.joint import fitting
+from sncurve.fits.joint import fitting
 
 QUIET = {"progress": False, "seed": 1}
 Z = stats.norm.ppf(0.1)
@@ -46,7 +46,7 @@ def _both_ways(study: list[Series]) -> pd.DataFrame:
     rows = []
     for series, table in zip(study, tables, strict=True):
         left = _tests(table[6:])
-        alone = sn.fit(_tests(table[:6]), library=sn.Library(library), **QUIET)
+        alone = sn.fit(_tests(table[:6]), library=library, **QUIET)
         for name, fit in {"joint": joint.at(series=series.name), "separate": alone}.items():
             bounds = [fit.design_curve(b.reliability, b.confidence, left.cycles)["stress"].to_numpy() for b in BASES]
             rows.append(scores_of(left, bounds, np.nan).assign(fit=name, ok=100.0 * fit.ok))

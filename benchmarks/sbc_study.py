@@ -16,7 +16,7 @@ from sncurve.models.compound import make_model
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
 from sncurve.models.marginals import ranged
-from sncurve.priors.mode import Posterior, normal_approximation
+from sncurve.priors.mode import PosteriorDensity, normal_approximation
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.chains import bind_program, escalate
 from sncurve.sampling.engines import get_engine
@@ -74,9 +74,11 @@ def _ranks(name: str, replicate: int) -> dict[str, int]:
     likelihood = Likelihood(scale(data, unit), relationship, distribution, anchors=anchors)
     inits = rng.normal(centre, spread, (200, len(prior)))
     inits = inits[np.argsort(-likelihood.value(inits))[:4]]
-    metric = normal_approximation(Posterior(likelihood, prior), inits)[1] if integrated else np.diag(spread**2)
+    metric = normal_approximation(PosteriorDensity(likelihood, prior), inits)[1] if integrated else np.diag(spread**2)
     program = bind_program(likelihood, prior, inits, metric, int(rng.integers(1, 2**31)))
-    run, _ = escalate(get_engine("embedded"), program, Posterior(likelihood, prior), 400, False, 6, progress=False)
+    run, _ = escalate(
+        get_engine("embedded"), program, PosteriorDensity(likelihood, prior), 400, False, 6, progress=False
+    )
     draws = run.theta.reshape(-1, len(prior))
     draws = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]
     fit = int((likelihood.value(draws) < likelihood.value(truth[None])).sum())

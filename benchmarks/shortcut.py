@@ -11,8 +11,8 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve.answers.pool import Part
-from sncurve.kinds.average.members import member_plan
-from sncurve.ml.estimate import MLRecord
+from sncurve.fits.members import member_plan
+from sncurve.ml.estimate import Maximum
 
 ROUNDS, PROPOSALS, KEPT = 3, 1500, 1000
 
@@ -20,14 +20,14 @@ ROUNDS, PROPOSALS, KEPT = 3, 1500, 1000
 class Quick(NamedTuple):
     """One model's pre-fit and equally weighted draws."""
 
-    ml: MLRecord
+    ml: Maximum
     theta: np.ndarray
 
     def part(self, weight: float = 1.0) -> Part:
         return Part(self.ml.model, self.theta.astype(float), weight)
 
 
-def quick(ml: MLRecord, rng: np.random.Generator) -> Quick:
+def quick(ml: Maximum, rng: np.random.Generator) -> Quick:
     """Each round fits a Student-t to the weighted draws so far, and all rounds are then weighted as one mixture."""
     setup = member_plan(ml, sn.Prior())
     centre = setup.centre
@@ -50,7 +50,7 @@ def quick(ml: MLRecord, rng: np.random.Generator) -> Quick:
     return Quick(ml, theta[rng.permutation(picked)].astype(np.float32))
 
 
-def quick_fits(fits: Iterable[MLRecord], seed: int) -> dict[tuple[str, str], Quick]:
+def quick_fits(fits: Iterable[Maximum], seed: int) -> dict[tuple[str, str], Quick]:
     """The posteriors of those pre-fits that did not fail."""
     rng = np.random.default_rng(seed)
     distinct = {(ml.relationship, ml.distribution): ml for ml in fits}

@@ -14,7 +14,6 @@ from lifelines import LogNormalAFTFitter
 from shared import have_real_data, machine, real
 
 import sncurve as sn
-from sncurve.results import record_of
 from sncurve.sampling.diagnostics import convergence
 from sncurve.sampling.engines.embedded import build
 from sncurve.sampling.program import stan_data, stan_source
@@ -60,12 +59,12 @@ def maximum_likelihood(data: sn.SNData) -> None:
 
 def sampling(data: sn.SNData) -> None:
     def ours(seed: int) -> np.ndarray:
-        return record_of(sn.fit_bayes(data, "nishijima", "lognormal", seed=seed, progress=False)).draws.theta
+        return sn.fit_bayes(data, "nishijima", "lognormal", seed=seed, progress=False).chains.theta
 
     post = sn.fit_bayes(data, "nishijima", "lognormal", seed=0, progress=False)
     same = build(
-        stan_source(record_of(post).model.relationship),
-        stan_data(record_of(post.ml).likelihood, record_of(post).prior),
+        stan_source(post.model.relationship),
+        stan_data(post.ml.likelihood, post.sampled_prior),
     )
     order = np.argsort(~data.failed, kind="stable")
     textbook = build(

@@ -17,10 +17,10 @@ import sncurve as sn
 from sncurve.answers.tables import design_curve
 from sncurve.data.dataset import subset
 from sncurve.data.strain import StrainTests
-from sncurve.kinds.strain import density as priors
-from sncurve.kinds.strain.curve import QUANTITIES
-from sncurve.kinds.strain.density import StrainPosterior
-from sncurve.kinds.strain.fitting import strain_life
+from sncurve.fits.strain import density as priors
+from sncurve.fits.strain.curve import QUANTITIES
+from sncurve.fits.strain.density import StrainPosterior
+from sncurve.fits.strain.fit import strain_life
 from sncurve.priors.ranges import Prior
 from sncurve.sampling.chains import sample_vector
 from sncurve.sampling.draws import SamplerOptions

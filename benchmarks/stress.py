@@ -13,7 +13,6 @@ from scenarios import scenario
 from shared import have_real_data, machine, real, reference
 
 import sncurve as sn
-from sncurve.results import record_of
 
 ML_SETS, BAYES_SETS = 504, 126
 
@@ -35,7 +34,7 @@ def real_data() -> bool:
         draws = post.draws("usp")
         estimate = post.ml.summary("usp")["estimate"]
         spiked = in_spike(data, draws.get("log_delta_slopes", -np.inf)).mean()
-        shortfall = row.loglik_scaled - np.median(record_of(post.ml).likelihood.value(draws.to_numpy()[::10]))
+        shortfall = row.loglik_scaled - np.median(post.ml.likelihood.value(draws.to_numpy()[::10]))
         tally["maxima reached within 0.01"] += abs(post.ml.loglik_scaled - row.loglik_scaled) < 0.01
         tally["maxima in the spike"] += bool(in_spike(data, estimate.get("log_delta_slopes", -np.inf)))
         tally["fits at a limit"] += post.ml.status == "limit"

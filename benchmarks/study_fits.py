@@ -9,7 +9,7 @@ from shortcut import Quick, quick_fits
 
 import sncurve as sn
 from sncurve.data.dataset import subset
-from sncurve.ml.ranking import rank
+from sncurve.fits.ranking import rank
 
 CURVES = ("basquin", "box_cox_strength", "coffin_manson_zes", "nishijima", "rectangular_hyperbola")
 SPLITS = ("a random quarter", "the lowest stresses")

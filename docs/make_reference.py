@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -45,17 +46,28 @@ def function(name: str, thing: Any) -> str:
     return f"\n### `{name}`\n\n`{call}`\n\n{summary(thing)}\n\n```pycon\n{example}\n```"
 
 
+def members_of(thing: type) -> dict[str, str]:
+    """Each public member, with its summary. A field is described by its class's docstring."""
+    found = {}
+    for base in reversed(thing.__mro__):
+        attributes = inspect.cleandoc(base.__doc__ or "").partition("Attributes:")[2]
+        for name, text in re.findall(r"(?m)^    (\w+): (.+(?:\n {8}.+)*)", attributes):
+            found[name] = " ".join(text.split())
+    for name, member in inspect.getmembers(thing):
+        code = getattr(member, "fget", None) or getattr(member, "func", member)
+        if name[0] != "_" and inspect.isfunction(code) and code.__module__.startswith("sncurve"):
+            found.setdefault(name, summary(member))
+    return dict(sorted(found.items()))
+
+
 def kind(name: str, thing: type, seen: dict[Any, str]) -> list[str]:
     """A member that an earlier class has too is only named."""
     rows, shared = [], defaultdict(list)
-    for member, found in inspect.getmembers(thing):
-        code = getattr(found, "fget", None) or getattr(found, "func", found)
-        if member.startswith("_") or not (inspect.isfunction(code) and code.__module__.startswith("sncurve")):
-            continue
-        if seen.setdefault(found, name) == name:
-            rows.append(f"| `{member}` | {summary(found)} |")
+    for member, meaning in members_of(thing).items():
+        if (first := seen.setdefault((member, meaning), name)) == name:
+            rows.append(f"| `{member}` | {meaning} |")
         else:
-            shared[seen[found]].append(f"`{member}`")
+            shared[first].append(f"`{member}`")
     told = [summary(thing), *(f"As in `{other}`: {', '.join(names)}." for other, names in shared.items())]
     return [f"\n### `{name}`\n\n{' '.join(told)}", *(["\n| Member | Gives |\n|---|---|", *rows] if rows else [])]
 
@@ -66,7 +78,7 @@ def text() -> str:
     parts = [
         OPENING,
         *commands(),
-        "\n## Functions\n\nThe examples leave out `sn.`. Submodules, and names that start with `_`, may change.",
+        "\n## Functions\n\nThe examples leave out `sn.`. Submodules, and members that are not listed here, may change.",
         *(function(name, thing) for name, thing in things.items() if inspect.isfunction(thing)),
         "\n## Classes\n\nA fit cannot be changed, and several can be made in threads at once. A decision's table is an",
         "ordinary DataFrame, whose `sentence` and `doubts` stay as they were found.",

@@ -10,10 +10,9 @@ from helpers import straight
 
 import sncurve as sn
 from sncurve.decisions.catalogue import DECISIONS
+from sncurve.files.fits import contents_of
 from sncurve.files.store import opened
-from sncurve.kinds.catalogue import KINDS
 from sncurve.report.dossier import python_of
-from sncurve.results import record_of
 
 QUIET = {"seed": 1, "progress": False}
 BLOCK = {"Stress amplitude (MPa)": [300.0, 220, 150], "count": [5, 60, 900]}
@@ -78,10 +77,9 @@ def other():
 
 def decided(name, fit, other):
     decision = DECISIONS[name]
-    record = record_of(fit)
     subjects = {
-        "fit": record,
-        "fits": {fit.data.series: record, "Other": record_of(other)},
+        "fit": fit,
+        "fits": {fit.data.series: fit, "Other": other},
         "tests": fit.data,
         "nothing": None,
     }
@@ -98,7 +96,7 @@ def text_of(path):
 
 def test_the_walk_covers_every_declaration():
     assert {*INPUTS, *OF_THE_JOB} == set(DECISIONS)
-    assert len(FITS) == len(KINDS) + 1
+    assert len(FITS) == len(contents_of.registry)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import closing
 from functools import partial
 from http.client import HTTPConnection
@@ -21,6 +22,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sncurve as sn
+from sncurve.display import Result
 from sncurve.files.store import FORMAT_VERSION
 from sncurve.learnt.library import shipped
 
@@ -30,9 +32,9 @@ LAYERS = [
     *("data", "reading"),
     *("models", "answers", "learnt"),
     *("ml", "priors", "sampling"),
-    *("kinds", "checks"),
     *("drawing", "decisions"),
-    *("fits", "studies", "plots"),
+    *("fits", "checks"),
+    *("studies", "plots"),
     *("report", "files"),
     *("jobs", "app", "cli"),
 ]
@@ -58,8 +60,7 @@ def test_each_layer_imports_only_those_above_it():
                 top = (getattr(node, "module", None) or node.names[0].name).split(".")[0]
                 assert "/".join(parts).startswith(OWNERS.get(top, "")), path
                 if getattr(node, "level", 0) == len(parts) and top in LAYERS and parts[0] in LAYERS:
-                    is_for_types = (top, path.name) == ("ml", "record.py")
-                    assert LAYERS.index(top) <= LAYERS.index(parts[0]) or is_for_types, path
+                    assert LAYERS.index(top) <= LAYERS.index(parts[0]), path
 
 
 def test_an_underscore_means_this_module_only():
@@ -78,12 +79,12 @@ def test_an_underscore_means_this_module_only():
 @pytest.mark.parametrize("name", [name for name in sn.__all__ if name != "__version__"])
 def test_every_public_name_is_documented(name):
     thing = getattr(sn, name)
-    members = [
-        m
-        for n, m in inspect.getmembers(thing)
-        if not n.startswith("_") and (inspect.isfunction(m) or isinstance(m, property))
-    ]
-    assert all(inspect.getdoc(item) for item in [thing, *members])
+    assert inspect.getdoc(thing)
+    if inspect.isclass(thing):
+        members = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["members_of"](thing)
+        assert all(members.values())
+        if issubclass(thing, Result):
+            assert {each for each in dir(thing) if not each.startswith("_")} - set(dir(Mapping)) == set(members)
     assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     if inspect.isfunction(thing):
         assert all(re.search(rf"\b{arg}\b", thing.__doc__) for arg in inspect.signature(thing).parameters)

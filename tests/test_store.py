@@ -12,7 +12,6 @@ from helpers import inspected, straight
 
 import sncurve as sn
 from sncurve.files.store import opened
-from sncurve.results import record_of
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -36,8 +35,8 @@ def test_a_loaded_fit_is_the_same_fit_with_no_engine(elaborate, tmp_path, monkey
         ):
             pd.testing.assert_frame_equal(ask(loaded), ask(fit), check_exact=True)
     loaded = sn.load(sn.save(elaborate, tmp_path / "fit.nc"))
-    assert (record_of(loaded).wanted, loaded.diagnostics, loaded.versions) == (
-        record_of(elaborate).wanted,
+    assert (loaded.wanted, loaded.diagnostics, loaded.versions) == (
+        elaborate.wanted,
         elaborate.diagnostics,
         elaborate.versions,
     )
@@ -147,7 +146,7 @@ def test_a_failed_write_leaves_the_old_file_whole(line, tmp_path, monkeypatch, f
 def test_files_that_cannot_be_loaded(line, tmp_path):
     path = sn.save(line, tmp_path / "fit.nc")
     whole = path.read_bytes()
-    draw = whole.index(record_of(line).draws.theta[0, :4, 0].tobytes())
+    draw = whole.index(line.chains.theta[0, :4, 0].tobytes())
     foreign = bytes(xr.Dataset({"a": ("x", [1])}).to_netcdf(engine="h5netcdf"))
     cases = {
         whole[: len(whole) // 2]: "truncated",

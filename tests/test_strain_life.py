@@ -12,7 +12,6 @@ import sncurve as sn
 from sncurve.cli import main
 from sncurve.reading.options import Options
 from sncurve.reading.strains import read_strains
-from sncurve.results import record_of
 
 E = 208_000
 TRUTH = {"sigma_f": 1000.0, "b": -0.09, "epsilon_f": 0.6, "c": -0.6}
@@ -53,7 +52,7 @@ def test_the_constants_are_found_and_the_customary_ones_stand_beside_them(fit):
 
 def test_the_likelihood_is_the_literal_one():
     fit = sn.fit_strain_life(simulated().drop(columns="Stress amplitude (MPa)"), E, draws=500, **QUICK)
-    record, data, draw = record_of(fit), fit.data, fit.draws("original").iloc[7]
+    record, data, draw = fit, fit.data, fit.draws("original").iloc[7]
     failed_by = lambda cycles: stats.norm.cdf(np.log(data.stress / total(draw, 2 * cycles)) / draw["scatter"])  # noqa: E731
     density = (failed_by(data.cycles + 0.01) - failed_by(data.cycles - 0.01)) / 0.02
     literal = np.log(np.where(data.failed, density, 1 - failed_by(data.cycles)))

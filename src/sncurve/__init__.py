@@ -15,10 +15,16 @@ from .decisions.spectrum import SpectrumLife
 from .errors import DataError, EngineError, FitError, SNCurveError, SNCurveWarning
 from .files.solvers import export, to_pylife
 from .files.store import load, save
-from .fits.series import AverageFit, BayesFit, LearntFit, MLFit, Ranking, StrainLifeFit
-from .fits.several import GroupFits, JointFit
+from .fits.average import AverageFit
+from .fits.bayes import BayesFit
+from .fits.groups import GroupFits
+from .fits.joint.fit import JointFit
+from .fits.learning import learn_library
+from .fits.learnt import LearntFit
+from .fits.ml import MLFit
+from .fits.ranking import Ranking
+from .fits.strain.fit import StrainLifeFit
 from .jobs.calls import fit, fit_all, fit_average, fit_bayes, fit_groups, fit_joint, fit_learnt, fit_ml, fit_strain_life
-from .kinds.learnt.learning import learn_library
 from .learnt.library import Library
 from .models.compound import CompoundRelationship
 from .models.relationship import Anchors, Limit, Relationship

@@ -5,38 +5,37 @@ fit must allow for it. A fact that the user has and we lack is asked for before 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from .answers.allowances import SCATTERS, WIDER_SCATTER, for_a_limit
-from .answers.checking import check, checked
+from .answers.curves import check
 from .answers.design import middle_scatter
 from .answers.pool import Question
-from .answers.record import FitRecord
 from .arrays import Array
 from .data.dataset import is_pass_or_fail, tested_cycles
 from .data.scaling import ScaledData, scale
 from .data.terms import looks_scaled
 from .display import life_text
 from .errors import SNCurveError
-from .kinds.average.members import FEW
-from .kinds.average.record import AverageRecord
-from .kinds.joint.apart import apart_in_programme
-from .kinds.joint.record import JointRecord
-from .kinds.learnt.record import LearntRecord
-from .kinds.learnt.trend import trend_verdict
-from .kinds.strain.record import StrainRecord
+from .fits.average import AverageFit
+from .fits.bayes import BayesFit
+from .fits.fit import Fit
+from .fits.joint.apart import apart_in_programme
+from .fits.joint.fit import JointFit
+from .fits.learnt import LearntFit
+from .fits.members import FEW
+from .fits.ranking import rank
+from .fits.strain.fit import StrainLifeFit
 from .learnt.apart import apart_doubt, find_early_failures, weak_parts, without_rows
 from .learnt.approximation import approximate
 from .learnt.density import LearntPosterior
-from .ml.ranking import rank
+from .learnt.trend import trend_verdict
 from .models.likelihood import Censoring
 from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt, problem
 from .priors.mode import prior_conflict
-from .sampling.records import BayesRecord
 
 # A slope or a scatter is foreign to the library if fewer than this share of its curves are as extreme.
 _FOREIGN = 0.002
@@ -60,14 +59,14 @@ _MOST_DUCTILE = 10.0
 _LATEST_TRANSITION = 1e7
 
 
-@check(LearntRecord | StrainRecord, "refused")
-def life_falls(fit: BayesRecord) -> Sequence[Note]:
+@check(LearntFit | StrainLifeFit, "refused")
+def life_falls(fit: BayesFit) -> Sequence[Note]:
     """A curve that borrows its slope would fall even through tests that do not."""
     return trend_verdict(fit.data, scale(fit.data)).notes
 
 
-@check(LearntRecord | StrainRecord, "mere doubt")
-def unit_of_life(fit: BayesRecord) -> Iterator[Note]:
+@check(LearntFit | StrainLifeFit, "mere doubt")
+def unit_of_life(fit: BayesFit) -> Iterator[Note]:
     """Thousands that are taken for cycles make every life too short, which is safe."""
     if looks_scaled(data := fit.data):
         shortest, longest = map(life_text, tested_cycles(data))
@@ -79,7 +78,7 @@ def unit_of_life(fit: BayesRecord) -> Iterator[Note]:
         )
 
 
-@check(LearntRecord, "allowed for")
+@check(LearntFit, "allowed for")
 def unlike_the_library(fit: Any) -> Iterator[Note]:
     """A doubt for the slope or the scatter, if the library's curves hardly ever have the fitted one."""
     before, after = fit.features
@@ -95,16 +94,16 @@ def unlike_the_library(fit: Any) -> Iterator[Note]:
             )
 
 
-@check(LearntRecord | AverageRecord, "allowed for")
-def limit_scatters(fit: BayesRecord) -> list[Note]:
+@check(LearntFit | AverageFit, "allowed for")
+def limit_scatters(fit: BayesFit) -> list[Note]:
     """Where tests outlast every failure the curve levels off, and a limit may scatter more than finite lives do."""
     return for_a_limit(fit.data, fit.wanted.ranges, middle_scatter(fit)) if fit.data.n_runouts else []
 
 
-@check(LearntRecord, "mere doubt")
-def stated_ranges_hold(fit: LearntRecord) -> Iterator[Note]:
+@check(LearntFit, "mere doubt")
+def stated_ranges_hold(fit: LearntFit) -> Iterator[Note]:
     """A doubt if the tests and the library, on their own, lie far from a stated range."""
-    posterior, rng = fit.posterior, np.random.default_rng([fit.draws.seed, 6])
+    posterior, rng = fit.posterior, np.random.default_rng([fit.chains.seed, 6])
     if not any(marginal.proper for marginal in posterior.stated):
         return
     apart = find_early_failures(fit.data)
@@ -117,8 +116,8 @@ def stated_ranges_hold(fit: LearntRecord) -> Iterator[Note]:
             yield prior_conflict(name)
 
 
-@check(LearntRecord | AverageRecord | StrainRecord, "allowed for")
-def curve_follows_tests(fit: BayesRecord) -> Iterator[Note]:
+@check(LearntFit | AverageFit | StrainLifeFit, "allowed for")
+def curve_follows_tests(fit: BayesFit) -> Iterator[Note]:
     """Whether the residuals in some bands of stress are off centre, or are not scattered like the others."""
     data = scale(fit.data, fit.scaling)
     rows = np.repeat(np.arange(len(data.count)), data.count.astype(int))
@@ -150,8 +149,8 @@ def curve_follows_tests(fit: BayesRecord) -> Iterator[Note]:
         yield allowance(WIDER_SCATTER, text, factor=factor)
 
 
-@check(LearntRecord, "mere doubt")
-def large_series(fit: FitRecord) -> Iterator[Note]:
+@check(LearntFit, "mere doubt")
+def large_series(fit: Fit) -> Iterator[Note]:
     """A doubt if many tests, fitted on their own, give another median curve over the middle of their lives."""
     data = fit.data
     if data.n_failures < _MANY or is_pass_or_fail(data):
@@ -175,7 +174,7 @@ def large_series(fit: FitRecord) -> Iterator[Note]:
         )
 
 
-def _residuals(fit: BayesRecord, data: ScaledData, rows: Array) -> Array:
+def _residuals(fit: BayesFit, data: ScaledData, rows: Array) -> Array:
     """A normal score for some draws and each specimen. Those of a right model are standard normal (Johnson 2007).
 
     A censored one is drawn from the range that it is known to lie in.
@@ -191,8 +190,8 @@ def _residuals(fit: BayesRecord, data: ScaledData, rows: Array) -> Array:
     return ndtri(np.clip(drawn, 1e-12, 1 - 1e-12))
 
 
-@check(StrainRecord, "refused")
-def strains_are_possible(fit: StrainRecord) -> Iterator[Note]:
+@check(StrainLifeFit, "refused")
+def strains_are_possible(fit: StrainLifeFit) -> Iterator[Note]:
     elastic, plastic = fit.median_set["sigma_f"] / fit.strains.modulus, fit.median_set["epsilon_f"]
     if elastic > _PHYSICAL[1] or plastic > _MOST_DUCTILE:
         yield problem(
@@ -202,8 +201,8 @@ def strains_are_possible(fit: StrainRecord) -> Iterator[Note]:
         )
 
 
-@check(StrainRecord, "mere doubt")
-def like_a_metal(fit: StrainRecord) -> Iterator[Note]:
+@check(StrainLifeFit, "mere doubt")
+def like_a_metal(fit: StrainLifeFit) -> Iterator[Note]:
     """Constants that are too low for a metal, or a scatter that two lines do not explain and the bounds take in."""
     data, median = fit.data, fit.median_set
     check = "Check the columns and the units, and that these tests are one series."
@@ -231,8 +230,8 @@ def like_a_metal(fit: StrainRecord) -> Iterator[Note]:
         )
 
 
-@check(AverageRecord, "allowed for")
-def scatter_is_shown(fit: BayesRecord) -> list[Note]:
+@check(AverageFit, "allowed for")
+def scatter_is_shown(fit: BayesFit) -> list[Note]:
     """A doubt if the tests cannot show their own scatter, or show less than real series do."""
     data = fit.data
     if any(name in fit.wanted.ranges for name in SCATTERS):
@@ -251,15 +250,10 @@ def scatter_is_shown(fit: BayesRecord) -> list[Note]:
     return [doubt("scatter_unknown", cause, " Use ", LEARNT, stated)]
 
 
-@check(FitRecord, "allowed for")
-def specimens_stand_apart(fit: FitRecord) -> list[Note]:
+@check(Fit, "allowed for")
+def specimens_stand_apart(fit: Fit) -> list[Note]:
     apart = find_early_failures(fit.data)
     return [apart_doubt(apart, fit.data), weak_parts(apart, fit.data)] if apart else []
 
 
-check(JointRecord, "allowed for")(apart_in_programme)
-
-
-def examined(fit: Any) -> Any:
-    """The record with that verdict, so that it is saved with it."""
-    return replace(fit, verdict=checked(fit, fit.verdict))
+check(JointFit, "allowed for")(apart_in_programme)

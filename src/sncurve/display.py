@@ -4,9 +4,11 @@ import hashlib
 import math
 import re
 import textwrap
+from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import singledispatch
 from html import escape
-from typing import TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import pandas as pd
 
@@ -173,3 +175,54 @@ def origin_of(name: str, content: bytes) -> str:
 def name_in(origin: str) -> str:
     """The same without the checksum."""
     return origin.partition(", SHA-256")[0]
+
+
+class _ListsPublicMembers(ABCMeta):
+    def __dir__(cls) -> list[str]:
+        owns = (vars(base) for base in cls.__mro__)
+        return sorted({name for own in owns for name in (own["public"].split() if "public" in own else own)})
+
+
+class Result(metaclass=_ListsPublicMembers):
+    """What users get. It prints as its paragraphs and tables.
+
+    A class with members that only the package needs names its `public` ones. `dir` and the reference list those alone.
+    """
+
+    public = ""
+
+    @abstractmethod
+    def blocks(self) -> Sequence[Block]:
+        """The paragraphs and tables that show it."""
+
+    def __dir__(self) -> list[str]:
+        return dir(type(self))
+
+    def __repr__(self) -> str:
+        return blocks_text(self.blocks())
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self)
+
+
+class Saveable(Result):
+    """A result that can be the subject of a saved analysis.
+
+    Attributes
+    ----------
+    findings
+        The answers that were saved with it, if it was loaded from a file.
+    """
+
+    public = "findings"
+    findings: ClassVar[tuple[Any, ...]] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """ArviZ's container is made again when it is wanted."""
+        return {name: value for name, value in vars(self).items() if name != "idata"}
+
+
+@singledispatch
+def notebook_html(result: Result) -> str:
+    """A result as a notebook shows it. The report's layer adds the answer and the plot for fits."""
+    return blocks_html(result.blocks())

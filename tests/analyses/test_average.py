@@ -9,8 +9,8 @@ from helpers import straight
 from stromeyer import Stromeyer
 
 import sncurve as sn
-from sncurve.kinds.average import fitting
-from sncurve.kinds.average.members import sample_member
+from sncurve.fits import average as fitting
+from sncurve.fits.members import sample_member
 
 
 def fit(*args, **options):

@@ -14,8 +14,7 @@ from shared import SHARED
 
 import sncurve as sn
 from sncurve.cli import main
-from sncurve.kinds.joint.views import lot_residuals
-from sncurve.results import record_of
+from sncurve.fits.joint.views import lot_residuals
 
 OPTIONS = {"ratio": "R", "stress_is": "amplitude", "batch": "lot"}
 
@@ -129,7 +128,7 @@ def test_a_lot_with_only_runouts_keeps_its_place_among_the_residuals(table):
     stopped = (table["R"] == -1) & (table["lot"] == "lot 2")
     given = table.assign(status=table["status"].mask(stopped, "runout"), cycles=table["cycles"].mask(stopped, 5e3))
     joint = fit(given, "basquin", "lognormal", **OPTIONS)
-    residuals = lot_residuals(record_of(joint), 0)
+    residuals = lot_residuals(joint, 0)
     np.testing.assert_allclose(residuals["stress"], given["stress"][given["R"] == -1])
     np.testing.assert_allclose(residuals["residual"][:4], joint.at(R=-1, lot="lot 0").residuals()["residual"])
     assert residuals["censored"][8:].all()
@@ -230,8 +229,8 @@ def test_the_learnt_joint_density_has_the_gradient_of_its_differences():
     table = porous_table(24).assign(lot=["A", "B", "C"] * 8)
     table["failed"] = table["cycles"] < table["cycles"].max()
     with warnings.catch_warnings(action="ignore"):
-        joint = record_of(sn.fit(table, covariates="size", batch="lot", draws=50, seed=1, progress=False))
-    likelihood, theta = joint.hierarchy.likelihood, joint.draws.flat[:1]
+        joint = sn.fit(table, covariates="size", batch="lot", draws=50, seed=1, progress=False)
+    likelihood, theta = joint.hierarchy.likelihood, joint.chains.flat[:1]
     steps = 1e-5 * np.eye(theta.shape[1])
     differences = (likelihood.value(theta + steps) - likelihood.value(theta - steps)) / 2e-5
     np.testing.assert_allclose(likelihood.gradient(theta)[0], differences, rtol=1e-4, atol=1e-5)
@@ -240,7 +239,7 @@ def test_the_learnt_joint_density_has_the_gradient_of_its_differences():
 def test_a_series_with_a_sharp_limit_gets_its_allowance_in_a_programme():
     rng = np.random.default_rng(0)
     table = pd.concat(sharp_limit(rng)[0].to_frame().assign(kind=name) for name in "AB")
-    view = record_of(sn.fit(table, categories="kind", draws=500, seed=1, progress=False).at(kind="A"))
+    view = sn.fit(table, categories="kind", draws=500, seed=1, progress=False).at(kind="A")
     question = view.ask("stress", p=0.1, cycles=1e7)[1]
     assert [each.kind for each in view.allowed] == ["limit_scatter"]
     assert view.pool.quantiles(question, [0.1]) < view.own_pool.quantiles(question, [0.1])

@@ -15,9 +15,8 @@ from shared import SHARED
 
 import sncurve as sn
 from sncurve.answers.classical import classical
-from sncurve.kinds.learnt.record import posterior_of
+from sncurve.fits.learnt import posterior_of
 from sncurve.learnt.library import giving_way, shipped
-from sncurve.results import record_of
 
 
 def fit(data, **options):
@@ -86,7 +85,7 @@ def test_stans_density_is_the_model_written_out_with_scipy(engine, too_early):
         likelihood *= np.exp(-0.08 * np.sum(np.log1p(np.exp(10 * beyond)) ** 2))
         return np.log(likelihood * sum(w * stats.multivariate_t(c, s, shapes.df).pdf(theta[1:]) for w, c, s in kinds))
 
-    ours = [density(theta[:-1]) for theta in record_of(post).draws.theta[0, :20]]
+    ours = [density(theta[:-1]) for theta in post.chains.theta[0, :20]]
     assert np.ptp(post.idata.sample_stats["lp"].values[0, :20] - ours) < 1e-6
 
 
@@ -100,7 +99,7 @@ def test_the_derivatives_are_those_of_the_density_where_the_long_tail_sets_in():
 
 def test_stan_agrees_with_importance_sampling(learnt, steel):
     part = quick_learnt(steel, shipped(), draws=4000).parts[0]
-    np.testing.assert_allclose(record_of(learnt).flat[:, :-1].mean(axis=0), part.theta[:, :-1].mean(axis=0), atol=0.1)
+    np.testing.assert_allclose(learnt.flat[:, :-1].mean(axis=0), part.theta[:, :-1].mean(axis=0), atol=0.1)
 
 
 def test_everything_that_a_fit_does(learnt, tmp_path):

@@ -12,7 +12,6 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve.learnt.apart import without_rows
-from sncurve.results import record_of
 
 QUIET = {"seed": 1, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::sncurve.SNCurveWarning")
@@ -85,7 +84,7 @@ def test_a_quantile_is_no_higher_than_that_of_both_populations_together(porous, 
 def test_weak_parts_reach_the_saved_file_the_report_and_the_studies(porous, tmp_path):
     again = sn.load(sn.save(porous, tmp_path / "fit.nc"))
     pd.testing.assert_frame_equal(again.design_table(), porous.design_table())
-    (allowed,) = record_of(again).allowed
+    (allowed,) = again.allowed
     assert allowed.kind == "weak_parts"
     assert allowed in html.unescape(sn.report(again, tmp_path / "report.html").read_text(encoding="utf-8"))
     assert {"weak_share", "weak_loss"} <= set(again.idata.prior.data_vars) & set(again.prior.index)

@@ -12,7 +12,6 @@ from scipy import stats
 import sncurve as sn
 from sncurve.answers.pool import Question
 from sncurve.priors.defaults import plan
-from sncurve.results import record_of
 from sncurve.sampling.chains import bind_program
 from sncurve.sampling.engines import get_engine
 from sncurve.sampling.engines.base import Settings
@@ -51,7 +50,7 @@ def quantity(name, model, theta):
 @pytest.mark.parametrize(("relationship", "ranges"), CASES)
 @pytest.mark.slow
 def test_sampling_the_prior_alone_returns_the_stated_quantiles(small, engine, relationship, ranges):
-    ml = record_of(sn.fit_ml(small, relationship, "weibull"))
+    ml = sn.fit_ml(small, relationship, "weibull")
     prior, rng = plan(ml, sn.Prior(ranges, width=4)).prior, np.random.default_rng(0)
     direct = prior.draw(4000, np.clip(ml.theta, -3, 3)[None], rng)
     program = bind_program(ml.likelihood, prior, direct[:4], np.cov(direct.T), 1)

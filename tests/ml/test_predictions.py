@@ -5,7 +5,6 @@ from helpers import MODELS, inspected, straight, textbook_z
 from scipy import optimize, stats
 
 import sncurve as sn
-from sncurve.results import record_of
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -22,18 +21,16 @@ def test_the_three_answers_invert_one_another_and_their_bands_coincide(small_ran
 
 def brute_force_profile(fit, stress, cycles, p):
     """The highest log-likelihood with the `p` quantile held at this point, by Nelder-Mead from many starts."""
-    model, z = record_of(fit).model, record_of(fit).model.distribution.quantile(p)
+    model, z = fit.model, fit.model.distribution.quantile(p)
     s, x = np.log([stress / fit.scaling.stress, cycles / fit.scaling.cycles])
     level = np.isin(model.names, ["log_s_low", "log_t_low", "log_t_high"])
 
     def deviance(theta):
         with np.errstate(all="ignore"):
             shift = s - model.strength(theta, z, x) if "log_s_low" in model.names else x - model.life(theta, z, s)
-        return (
-            -record_of(fit).likelihood.value((theta + shift * level)[None])[0] if (theta < model.wall).all() else np.inf
-        )
+        return -fit.likelihood.value((theta + shift * level)[None])[0] if (theta < model.wall).all() else np.inf
 
-    starts = [record_of(fit).theta, *(np.clip(record_of(fit).theta, -4, top) for top in (1, 3) if fit.limit)]
+    starts = [fit.theta, *(np.clip(fit.theta, -4, top) for top in (1, 3) if fit.limit)]
     options = {"xatol": 1e-3, "fatol": 1e-5, "maxfev": 1500}
     return -min(optimize.minimize(deviance, start, method="Nelder-Mead", options=options).fun for start in starts)
 

@@ -8,11 +8,10 @@ from shared import corpus, reference
 
 import sncurve as sn
 from sncurve.answers.design import Basis
+from sncurve.fits.ml import fit_quietly
 from sncurve.jobs.fitting import _more_draws
-from sncurve.ml.fitting import fit_quietly
 from sncurve.models import convolution
 from sncurve.priors.defaults import plan
-from sncurve.results import record_of
 
 # pyLife has no wheel for macOS.
 pytest.importorskip("pylife.materiallaws")
@@ -135,7 +134,7 @@ def test_a_random_fatigue_limit_fit_does_what_any_fit_does(engine, tmp_path):
 def test_the_quick_rule_moves_a_design_value_far_less_than_its_monte_carlo_error():
     data = sn.read(sn.example("steel_like"))
     fit = sn.fit_bayes(data, "random_fatigue_limit", "lognormal", seed=1, progress=False)
-    record, lives = record_of(fit), [1e5, 1e6, 1e7]
+    record, lives = fit, [1e5, 1e6, 1e7]
     for reliability, confidence in ((0.9, 0.9), (0.99, 0.95)):
         question = record.ask("stress", p=1 - reliability, cycles=lives)[1]
         draws = question.answer(record.model, record.pool.parts[0].theta[:, None, :])
@@ -150,7 +149,7 @@ def test_a_random_fatigue_limit_is_not_integrated_twice_or_sampled_again_for_pre
     assert (first["estimate"] < other["estimate"]).all()
     monkeypatch.setattr(convolution, "log_probability", lambda *_: pytest.fail("integrated again"))
     assert post.strength_quantile(0.1, [1e5, 1e6]).equals(first)
-    assert _more_draws(record_of(post), Basis(0.999, 0.99), None) == 1
+    assert _more_draws(post, Basis(0.999, 0.99), None) == 1
 
 
 def test_a_failure_a_hair_above_a_shared_limit_does_not_hide_the_maximum():

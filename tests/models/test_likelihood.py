@@ -8,7 +8,6 @@ from sncurve.data.scaling import scale
 from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
-from sncurve.results import record_of
 
 CDF = {
     "lognormal": mp.ncdf,
@@ -41,7 +40,7 @@ def test_value_is_the_textbook_one_and_derivatives_belong_to_it(large, relations
     data = inspected(large)
     fit = sn.fit_ml(data, relationship, distribution)
     likelihood = Likelihood(scale(data), RELATIONSHIPS[relationship], DISTRIBUTIONS[distribution])
-    theta = np.clip(record_of(fit).theta, -12, 6)[None] + 0.01
+    theta = np.clip(fit.theta, -12, 6)[None] + 0.01
     tp = likelihood.model.parameters(theta[0], "original")
     value, gradient, hessian = likelihood.derivatives(theta, central=True)
     units = (data.cycles == data.cycles_upper).sum() * np.log(fit.scaling.cycles)
@@ -63,11 +62,11 @@ def test_a_huge_set_has_the_same_fit_by_way_of_its_sketch(relationship, monkeypa
     lower[:300] *= np.where(failed[:300], np.resize([0, 0.8], 300), 1)
     data = sn.SNData(stress, lower, failed, cycles_upper=upper)
 
-    quick = record_of(sn.fit_ml(data, relationship))
+    quick = sn.fit_ml(data, relationship)
     assert quick.likelihood.sketch.data.count.sum() == 6000
     in_parts = quick.likelihood.derivatives(quick.theta[None] + 0.01)
     monkeypatch.setattr("sncurve.models.likelihood._MANY", np.inf)
-    plain = record_of(sn.fit_ml(data, relationship))
+    plain = sn.fit_ml(data, relationship)
     assert plain.likelihood.sketch is None
     assert quick.loglik_scaled == pytest.approx(plain.loglik_scaled, abs=1e-3)
     for ours, whole in zip(in_parts, plain.likelihood.derivatives(quick.theta[None] + 0.01), strict=True):

@@ -18,7 +18,6 @@ from shared import reference
 
 import sncurve as sn
 from sncurve.models import RELATIONSHIPS
-from sncurve.results import record_of
 from sncurve.sampling.chains import bind_program
 from sncurve.sampling.engines import get_engine
 from sncurve.sampling.engines.base import Settings
@@ -58,9 +57,7 @@ def test_every_relationship_samples_and_stans_density_is_recomputed_exactly(engi
 
 def test_each_chain_really_starts_at_its_own_vertex(line, engine):
     inits = line.inits.to_numpy()
-    program = bind_program(
-        record_of(line.ml).likelihood, record_of(line).prior, inits, record_of(line.ml).covariance, seed=1
-    )
+    program = bind_program(line.ml.likelihood, line.sampled_prior, inits, line.ml.usp_covariance, seed=1)
     run = get_engine(engine).sample(program, Settings(0, 2, 1, None, step_size=1e-9), None)
     np.testing.assert_allclose(run.theta[:, 0], inits, atol=1e-6)
     box = line.ml.summary("usp")
@@ -179,9 +176,9 @@ def test_cmdstan_is_told_its_windows_and_keeps_our_metric(line, monkeypatch):
         seen.append((options, fit.inv_metric))
         return fit
 
-    seen, sample, ml = [], cmdstanpy.CmdStanModel.sample, record_of(line.ml)
+    seen, sample, ml = [], cmdstanpy.CmdStanModel.sample, line.ml
     monkeypatch.setattr(cmdstanpy.CmdStanModel, "sample", watched)
-    program = bind_program(ml.likelihood, record_of(line).prior, line.inits.to_numpy(), ml.covariance, seed=1)
+    program = bind_program(ml.likelihood, line.sampled_prior, line.inits.to_numpy(), ml.usp_covariance, seed=1)
     get_engine("cmdstan").sample(program, Settings(300, 10, 8, 0.8), None)
     assert seen[0][0]["adapt_step_size"] == 300
     np.testing.assert_allclose(seen[0][1][0], program.metric, rtol=1e-4)

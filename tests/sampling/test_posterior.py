@@ -13,9 +13,8 @@ import sncurve as sn
 from sncurve.answers.pool import quantiles
 from sncurve.models.marginals import FLAT
 from sncurve.priors.defaults import plan
-from sncurve.priors.mode import Posterior
+from sncurve.priors.mode import PosteriorDensity
 from sncurve.priors.model_prior import ModelPrior
-from sncurve.results import record_of
 from sncurve.sampling.chains import vertex_starts
 from sncurve.sampling.diagnostics import data_problems, sampler_problems
 
@@ -60,7 +59,7 @@ def test_guards_keep_the_chains_out_of_the_spike(ranked, model):
 
 
 def test_a_guard_spares_an_estimate_that_lies_beyond_it(large):
-    class Tight(type(record_of(sn.fit_ml(large, "nishijima")).model.relationship)):
+    class Tight(type(sn.fit_ml(large, "nishijima").model.relationship)):
         name = "tight"
 
         def guards(self, usp, anchors):
@@ -72,7 +71,7 @@ def test_a_guard_spares_an_estimate_that_lies_beyond_it(large):
 
 def test_a_prior_guarded_at_one_end_is_not_centred_on_what_the_data_reject(ranked):
     ml = ranked("inconel718")["coffin_manson", "frechet"]
-    prior = plan(record_of(ml), sn.Prior()).prior[2]
+    prior = plan(ml, sn.Prior()).prior[2]
     assert ml.limit == "coffin_manson_zes"
     assert prior.lower <= -7 < prior.centre < -2 < 7 <= prior.upper
     assert "Lower end guarded" in prior.note
@@ -83,7 +82,7 @@ def test_the_prior_of_a_floor_stays_centred_and_cuts_nothing_from_the_guard(seed
     """Simulated sharp knees, where the data usually bound the floor from below only."""
     rng, (draw_curve, relationship) = np.random.default_rng(seed), CASES["nishijima"]
     ml = sn.fit_ml(simulate(draw_curve(rng), 30, rng), relationship)
-    setup = plan(record_of(ml), sn.Prior())
+    setup = plan(ml, sn.Prior())
     prior, estimate = setup.prior[3], ml.summary("usp")["estimate"]
     assert abs(prior.centre - setup.centre[3]) < 0.5 * prior.scale or "Upper end guarded: the data" in prior.note
     assert prior.lower <= estimate["log_delta_high_low"] - 6 + 1e-9
@@ -159,16 +158,16 @@ def test_a_prior_that_fights_the_data_is_not_ok(line):
     ],
 )
 def test_each_threshold_fails_a_fit_on_its_own(line, change):
-    assert len(sampler_problems(record_of(line.diagnostics).attempts[-1]._replace(**change))) == 1
+    assert len(sampler_problems(line.diagnostics.runs[-1]._replace(**change))) == 1
 
 
 def test_draws_in_the_spike_or_above_the_maximum_are_caught(small_ranking):
     ml = small_ranking["coffin_manson", "weibull"]
-    theta, loglik = np.tile(record_of(ml).theta, (4, 100, 1)), np.full((4, 100), ml.loglik_scaled - 2)
-    assert data_problems(record_of(ml), theta, loglik) == []
-    assert "higher likelihood" in data_problems(record_of(ml), theta, loglik + 5)[0]
+    theta, loglik = np.tile(ml.theta, (4, 100, 1)), np.full((4, 100), ml.loglik_scaled - 2)
+    assert data_problems(ml, theta, loglik) == []
+    assert "higher likelihood" in data_problems(ml, theta, loglik + 5)[0]
     theta[0, :, 3] = 9
-    assert "spike" in data_problems(record_of(ml), theta, loglik)[0]
+    assert "spike" in data_problems(ml, theta, loglik)[0]
 
 
 def test_quantiles_of_infinite_and_undefined_draws():
@@ -219,11 +218,11 @@ def test_results_are_immutable(line):
 def test_a_vertex_with_no_likelihood_is_skipped(line):
     ml = line.ml
     starts = vertex_starts(
-        Posterior(record_of(ml).likelihood, ModelPrior([FLAT] * 3)),
-        record_of(ml).theta,
+        PosteriorDensity(ml.likelihood, ModelPrior([FLAT] * 3)),
+        ml.theta,
         np.diag([0.01, 0.01, 9.0]),
         4,
         np.random.default_rng(0),
     )
-    assert (starts[:, 2] > record_of(ml).theta[2]).all()
+    assert (starts[:, 2] > ml.theta[2]).all()
     assert len(np.unique(starts, axis=0)) == 4

@@ -15,9 +15,8 @@ from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
 from sncurve.models.marginals import FLAT, ranged
-from sncurve.priors.mode import Posterior
+from sncurve.priors.mode import PosteriorDensity
 from sncurve.priors.model_prior import ModelPrior
-from sncurve.results import record_of
 from sncurve.sampling.engines.embedded import build
 from sncurve.sampling.program import STAN_FOLDER, stan_data, stan_source
 
@@ -26,7 +25,7 @@ def assert_agree(data, relationship, distribution, theta):
     likelihood = Likelihood(scale(data), RELATIONSHIPS[relationship], DISTRIBUTIONS[distribution])
     prior = ModelPrior([ranged(-3, 2), ranged(-4, 1, df=5), FLAT, ranged(-9, 9), FLAT][: theta.shape[1]])
     program = build(stan_source(RELATIONSHIPS[relationship]), stan_data(likelihood, prior))
-    for point, value, gradient, _ in zip(theta, *Posterior(likelihood, prior).derivatives(theta), strict=True):
+    for point, value, gradient, _ in zip(theta, *PosteriorDensity(likelihood, prior).derivatives(theta), strict=True):
         stan_value, stan_gradient = program.log_prob_grad(point)
         assert np.isfinite([value, *gradient, *stan_gradient]).all()
         assert stan_value == pytest.approx(value, rel=1e-10)
@@ -37,7 +36,7 @@ def assert_agree(data, relationship, distribution, theta):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_density_and_gradient_at_random_points(small_ranking, small, model):
-    centre = np.clip(record_of(small_ranking[model]).theta, -8, 2)
+    centre = np.clip(small_ranking[model].theta, -8, 2)
     theta = centre + np.random.default_rng(0).normal(0, 0.2, (8, len(centre)))
     assert_agree(small, *model, theta)
     assert_agree(inspected(small), *model, theta)

@@ -9,7 +9,6 @@ from helpers import straight
 from scipy import stats
 
 import sncurve as sn
-from sncurve.results import record_of
 from sncurve.sampling import chains as escalation
 from sncurve.sampling.chains import tune
 from sncurve.sampling.engines import get_engine
@@ -88,7 +87,7 @@ def test_a_run_that_mixes_slowly_is_lengthened_and_kept_whole(watch, engine):
     assert len(attempts) == len(calls) > 2
     assert attempts["warmup"].tolist() == [140, 140] + [0] * (len(calls) - 2)
     assert attempts["draws"].iloc[-1] == len(post.draws()) / 4
-    np.testing.assert_array_equal(record_of(post).draws.theta, np.hstack([call.run.theta for call in calls[1:]]))
+    np.testing.assert_array_equal(post.chains.theta, np.hstack([call.run.theta for call in calls[1:]]))
     np.testing.assert_array_equal(calls[0].job.inits, post.inits)
     for before, after in pairwise(calls):
         np.testing.assert_array_equal(after.job.inits, before.run.theta[:, -1])
@@ -107,7 +106,7 @@ def test_each_divergence_sets_the_run_aside_and_shortens_the_step(watch):
     post, calls = watch(diverge)
     assert post.diagnostics.attempts["divergences"].tolist() == [1, 1, 1, 0]
     assert calls[1].settings.step_size > calls[2].settings.step_size > calls[3].settings.step_size
-    np.testing.assert_array_equal(record_of(post).draws.theta, calls[-1].run.theta)
+    np.testing.assert_array_equal(post.chains.theta, calls[-1].run.theta)
 
 
 def test_divergences_that_never_stop_are_reported(watch):

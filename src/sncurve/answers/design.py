@@ -12,7 +12,7 @@ from ..data.dataset import SNData, tested_cycles
 from ..display import life_text
 from ..errors import warn
 from ..notes import Note, doubt, problem
-from .record import MARGIN, FitRecord
+from .curves import MARGIN, Curves
 from .tables import design_curve, design_life
 
 
@@ -87,7 +87,7 @@ def round_lives(data: SNData) -> Array:
     return np.concatenate([lives_inside(data), near, decades[decades > 1.5 * longest][:1]])
 
 
-def design_table(fit: FitRecord, basis: Basis = CUSTOMARY[0], cycles: ArrayLike | None = None) -> pd.DataFrame:
+def design_table(fit: Curves, basis: Basis = CUSTOMARY[0], cycles: ArrayLike | None = None) -> pd.DataFrame:
     """The median strength, the design values and their Monte Carlo errors, by default at a few round lives."""
     lives = round_lives(fit.data) if cycles is None else numbers("cycles", cycles).ravel()
     inputs, median = fit.ask("stress", p=0.5, cycles=lives)
@@ -104,7 +104,7 @@ def design_table(fit: FitRecord, basis: Basis = CUSTOMARY[0], cycles: ArrayLike 
     return table.assign(**{error_column(name): 100 * error for name, error in errors.items()}, **flags)
 
 
-def life_table(fit: FitRecord, basis: Basis, stress: ArrayLike) -> pd.DataFrame:
+def life_table(fit: Curves, basis: Basis, stress: ArrayLike) -> pd.DataFrame:
     """The median life and the design life at each stress."""
     table = design_life(fit, stress, basis.reliability, basis.confidence).rename(columns={"cycles": basis.name})
     median, bound = (fit.ask("life", p=p, stress=stress)[1] for p in (0.5, 1 - basis.reliability))
@@ -121,7 +121,7 @@ def error_column(name: str) -> str:
     return f"{name}_mcse_percent"
 
 
-def undefined_design(fit: FitRecord, *bases: Basis) -> list[Note]:
+def undefined_design(fit: Curves, *bases: Basis) -> list[Note]:
     """A problem, if a design value is missing anywhere inside the tested lives."""
     lives = np.geomspace(*tested_cycles(fit.data), 9)
     remedy = "Test more specimens over a wider range of stress."
@@ -140,12 +140,12 @@ def undefined_design(fit: FitRecord, *bases: Basis) -> list[Note]:
     return []
 
 
-def all_problems(fit: FitRecord, basis: Basis) -> tuple[Note, ...]:
+def all_problems(fit: Curves, basis: Basis) -> tuple[Note, ...]:
     """Why the fit's design values are not to be trusted: its own problems, or a gap among them."""
     return fit.problems or tuple(undefined_design(fit, basis))
 
 
-def middle_scatter(fit: FitRecord) -> float:
+def middle_scatter(fit: Curves) -> float:
     """The standard deviation of log strength in the middle of the tests."""
     lives = lives_inside(fit.data)
     question = fit.ask("stress", p=ndtr([-1, 1]), cycles=lives[len(lives) // 2])[1]

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..answers import tables
 from ..answers.design import Basis, all_problems
-from ..answers.equation import Equation, Formula, model_formula, parsed, units_sentence, which_curve
+from ..answers.equation import Equation, model_formula, parsed, units_sentence, which_curve
 from ..arrays import Array, fraction, significant
 from ..data.dataset import tested_cycles
 from ..display import life_text
 from ..errors import FitError
 from ..notes import Note
-from .record import FitRecord
+from .curves import Curves
 
 _KNEES = 40
 # One piece will do if it is this close, or if a second would gain less than this.
@@ -45,21 +45,51 @@ class Lines(NamedTuple):
         return f"{self.SD} * {'max' if self.k_2 > self.k_1 else 'min'}({first}, {second})"
 
 
-@dataclass(frozen=True, eq=False)
-class DesignFormula(Formula):
-    """Lines on or below a design curve, the lives that they hold for, and their largest gap to it in percent."""
+@dataclass(frozen=True, eq=False, repr=False)
+class DesignEquation(Equation):
+    """`S = SD (N / ND)^(-1 / k)`, as `design_equation` returns it. `k` is `k_1` up to `ND`, and `k_2` beyond.
+
+    Attributes
+    ----------
+    cycles_range
+        The shortest and the longest life that it holds for, which are those of the tests.
+    gap_percent
+        The furthest that it lies below the design curve in that range.
+    """
+
+    public = "k_1 k_2 ND SD cycles_range gap_percent"
 
     lines: Lines
-    lives: tuple[float, float]
-    gap: float
+    cycles_range: tuple[float, float]
+    gap_percent: float
     problems: tuple[Note, ...]
-    fit: FitRecord
+    fit: Curves
     basis: Basis
+
+    @property
+    def k_1(self) -> float:
+        """The slope up to `ND`."""
+        return self.lines.k_1
+
+    @property
+    def k_2(self) -> float:
+        """The slope beyond `ND`. It equals `k_1` if one piece is enough."""
+        return self.lines.k_2
+
+    @property
+    def ND(self) -> float:
+        """The life at the knee. With one piece, it is just a point on the line."""
+        return self.lines.ND
+
+    @property
+    def SD(self) -> float:
+        """The stress at `ND`."""
+        return self.lines.SD
 
     def as_record(self) -> dict[str, object]:
         """For JSON."""
         written = {"text": self.text, "spreadsheet": self.spreadsheet("A2")}
-        return self.lines._asdict() | written | {"cycles_range": self.lives, "gap_percent": self.gap}
+        return self.lines._asdict() | written | {"cycles_range": self.cycles_range, "gap_percent": self.gap_percent}
 
     @property
     def in_words(self) -> str:
@@ -68,43 +98,7 @@ class DesignFormula(Formula):
         return start if k_1 == k_2 else f"{start} up to N = {life_text(knee)} and k = {k_2:g} beyond"
 
 
-class DesignEquation(Equation):
-    """`S = SD (N / ND)^(-1 / k)`, as `design_equation` returns it. `k` is `k_1` up to `ND`, and `k_2` beyond."""
-
-    _record: DesignFormula
-
-    @property
-    def k_1(self) -> float:
-        """The slope up to `ND`."""
-        return self._record.lines.k_1
-
-    @property
-    def k_2(self) -> float:
-        """The slope beyond `ND`. It equals `k_1` if one piece is enough."""
-        return self._record.lines.k_2
-
-    @property
-    def ND(self) -> float:
-        """The life at the knee. With one piece, it is just a point on the line."""
-        return self._record.lines.ND
-
-    @property
-    def SD(self) -> float:
-        """The stress at `ND`."""
-        return self._record.lines.SD
-
-    @property
-    def cycles_range(self) -> tuple[float, float]:
-        """The shortest and the longest life that it holds for, which are those of the tests."""
-        return self._record.lives
-
-    @property
-    def gap_percent(self) -> float:
-        """The furthest that it lies below the design curve in that range."""
-        return self._record.gap
-
-
-def design_formula(fit: FitRecord, basis: Basis) -> DesignFormula:
+def design_formula(fit: Curves, basis: Basis) -> DesignEquation:
     """The closest lines that nowhere rise above the design curve, over the tested lives."""
 
     def curve(cycles: Array) -> Array:
@@ -130,10 +124,10 @@ def design_formula(fit: FitRecord, basis: Basis) -> DesignFormula:
     )
     if problems := all_problems(fit, basis):
         note = f"DO NOT TRUST THIS FIT. {note}"
-    return DesignFormula("S", parsed(lines.written, 6), note, lines, ends, gap, problems, fit, basis)
+    return DesignEquation("S", parsed(lines.written, 6), note, lines, ends, gap, problems, fit, basis)
 
 
-def curve_formula(fit: FitRecord, p: float = 0.5) -> Formula:
+def curve_formula(fit: Curves, p: float = 0.5) -> Equation:
     """The curve on which a fraction `p` has failed: in its model's own form, or else as the closest lines."""
     if typical := fit.typical():
         return model_formula(fit, typical, p)
@@ -145,10 +139,10 @@ def curve_formula(fit: FitRecord, p: float = 0.5) -> Formula:
         f"Straight pieces within {max(miss, 0.1):.1f}% of the {which_curve(p)} over the tested lives; it is not a "
         f"design curve. {units_sentence(fit)}"
     )
-    return Formula("S", parsed(lines.written, 6), note)
+    return Equation("S", parsed(lines.written, 6), note)
 
 
-def _traced(fit: FitRecord, curve: Callable[[Array], Array]) -> tuple[Array, Array]:
+def _traced(fit: Curves, curve: Callable[[Array], Array]) -> tuple[Array, Array]:
     shortest, longest = tested_cycles(fit.data)
     if longest < 1.5 * shortest:
         raise FitError("These tests are all at about one life, so they give no equation. Use the design table.")

@@ -12,12 +12,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, fraction, numbers, significant
 from ..data.terms import stress_title
-from ..display import Block
+from ..display import Block, Result
 from ..errors import DataError, FitError
 from ..models.model import Model
-from ..results import Result
+from .curves import Curves
 from .pool import Part, Pool, Question
-from .record import FitRecord
 
 # How tightly each kind of expression binds.
 _SUM, _PRODUCT, _POWER, _ATOM = 1.0, 2.0, 3.0, 4.0
@@ -33,51 +32,44 @@ _FUNCTIONS = {"exp": np.exp, "ln": np.log, "sqrt": np.sqrt, "max": np.maximum, "
 _TOLERANCE = 2e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Formula:
-    """`left` as an expression in the other of S and N."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Equation(Result):
+    """A fitted curve in the user's units. Call it with lives or stresses, whichever is on its right side.
 
+    Attributes
+    ----------
+    note
+        Which curve this is, and the units.
+    """
+
+    public = "text latex note spreadsheet"
+
+    # It is an expression in the other of S and N.
     left: str
     expression: ast.expr
     note: str
 
     @property
     def text(self) -> str:
-        return f"{self.left} = {_write(self.expression, 'text')}"
-
-    def spreadsheet(self, cell: str) -> str:
-        return "=" + re.sub(r"\b[SN]\b", cell, _write(self.expression, "sheet").replace(" ", ""))
-
-    def blocks(self) -> Sequence[Block]:
-        return [self.text, self.note]
-
-
-class Equation(Result[Formula]):
-    """A fitted curve in the user's units. Call it with lives or stresses, whichever is on its right side."""
-
-    @property
-    def text(self) -> str:
         """Such as `N = 2.1e+18 * S^(-5.2)`. `ln` is the natural logarithm."""
-        return self._record.text
+        return f"{self.left} = {_write(self.expression, 'text')}"
 
     @property
     def latex(self) -> str:
         """The same as mathematics."""
-        return f"{self._record.left} = {_write(self._record.expression, 'latex')}"
-
-    @property
-    def note(self) -> str:
-        """Which curve this is, and the units."""
-        return self._record.note
+        return f"{self.left} = {_write(self.expression, 'latex')}"
 
     def spreadsheet(self, cell: str = "A2") -> str:
         """A formula for Excel or LibreOffice that takes its input from `cell`."""
         if not re.fullmatch(r"\$?[A-Za-z]{1,3}\$?\d+", str(cell)):
             raise DataError(f"cell must be a reference such as 'A2', not {cell!r}.")
-        return self._record.spreadsheet(cell)
+        return "=" + re.sub(r"\b[SN]\b", cell, _write(self.expression, "sheet").replace(" ", ""))
+
+    def blocks(self) -> Sequence[Block]:
+        return [self.text, self.note]
 
     def __call__(self, values: ArrayLike) -> Array:
-        return _evaluate(self._record.expression, numbers("values", values))
+        return _evaluate(self.expression, numbers("values", values))
 
     def __repr__(self) -> str:
         return f"{self.text}\n{self.note}"
@@ -93,11 +85,11 @@ def which_curve(p: float) -> str:
     return "median curve" if p == 0.5 else f"curve on which {100 * p:g}% have failed"
 
 
-def units_sentence(fit: FitRecord) -> str:
+def units_sentence(fit: Curves) -> str:
     return f"S is {stress_title(fit.data)} and N is {fit.data.cycles_label} (series: {fit.data.series})."
 
 
-def model_formula(fit: FitRecord, typical: tuple[Model, Array, str], p: float) -> Formula:
+def model_formula(fit: Curves, typical: tuple[Model, Array, str], p: float) -> Equation:
     """The curve on which a fraction `p` has failed, in the form of the fit's `typical` model."""
     model, theta, remark = typical
     curve, anchors, scaling = model.relationship, model.anchors, model.scaling
@@ -129,7 +121,7 @@ def model_formula(fit: FitRecord, typical: tuple[Model, Array, str], p: float) -
         remark = f"The model has no closed form, and this is within {max(100 * miss, 0.1):.1f}% of it. {remark}"
     note = f"The {which_curve(p)} of {curve.name}, {model.distribution.name}; it is not a design curve."
     note = f"{note} {units_sentence(fit)} {remark}"
-    return Formula(left, expression, note.strip())
+    return Equation(left, expression, note.strip())
 
 
 def parsed(written: str, digits: int) -> ast.expr:

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, fraction
 from ..data.dataset import SNData, tested_cycles
+from .curves import MARGIN, Curves
 from .pool import Question, Unknown
-from .record import MARGIN, FitRecord
 
 
-def interval(fit: FitRecord, unknown: Unknown, level: float, method: str | None, **given: ArrayLike) -> pd.DataFrame:
+def interval(fit: Curves, unknown: Unknown, level: float, method: str | None, **given: ArrayLike) -> pd.DataFrame:
     """The inputs, the estimate and a two-sided interval."""
     tail = (1 - fraction("level", level)) / 2
     inputs, question = fit.ask(unknown, **given)
@@ -25,14 +25,14 @@ def interval(fit: FitRecord, unknown: Unknown, level: float, method: str | None,
     return pd.DataFrame(inputs | {"estimate": estimate, "lower": lower, "upper": upper, "extrapolated": outside})
 
 
-def tested_lives(fit: FitRecord) -> Array:
+def tested_lives(fit: Curves) -> Array:
     """Fifty lives across the tests, or just one if they all ended at it."""
     ends = tested_cycles(fit.data)
     return np.unique(np.geomspace(*ends, 50).clip(*ends))
 
 
 def design_curve(
-    fit: FitRecord, reliability: float, confidence: float, cycles: ArrayLike | None = None, method: str | None = None
+    fit: Curves, reliability: float, confidence: float, cycles: ArrayLike | None = None, method: str | None = None
 ) -> pd.DataFrame:
     """A one-sided lower bound on strength, by default at 50 lives across the tested range."""
     p = 1 - fraction("reliability", reliability)
@@ -58,7 +58,7 @@ def along_stress(log_stress: Array, answer: Callable[[Array], Array], points: in
 
 
 def design_life(
-    fit: FitRecord, stress: ArrayLike, reliability: float, confidence: float, method: str | None = None
+    fit: Curves, stress: ArrayLike, reliability: float, confidence: float, method: str | None = None
 ) -> pd.DataFrame:
     """A one-sided lower bound on life."""
     p = 1 - fraction("reliability", reliability)
@@ -73,7 +73,7 @@ def design_life(
     return pd.DataFrame({"stress": inputs["stress"], "cycles": lives, "extrapolated": outside})
 
 
-def fatigue_limit(fit: FitRecord, p: ArrayLike = 0.5, level: float = 0.9, method: str | None = None) -> pd.DataFrame:
+def fatigue_limit(fit: Curves, p: ArrayLike = 0.5, level: float = 0.9, method: str | None = None) -> pd.DataFrame:
     """The strength at an endless life; 0 where there is no limit."""
     table = interval(fit, "stress", level, method, p=p).assign(extrapolated=True)
     if fit.from_programme and not fit.all_tests.n_runouts:
@@ -83,7 +83,7 @@ def fatigue_limit(fit: FitRecord, p: ArrayLike = 0.5, level: float = 0.9, method
     return table.assign(**values.mask(values < 1e-6 * fit.scaling.stress, 0.0))
 
 
-def standardised(fit: FitRecord, tests: SNData | None = None) -> pd.DataFrame:
+def standardised(fit: Curves, tests: SNData | None = None) -> pd.DataFrame:
     """The rows of the tests, by default the fit's own, with their standardised residuals."""
     data = fit.data if tests is None else tests
 
@@ -100,14 +100,14 @@ def standardised(fit: FitRecord, tests: SNData | None = None) -> pd.DataFrame:
     return data.to_frame().assign(residual=lower, residual_upper=upper, censored=censored)
 
 
-def residuals(fit: FitRecord) -> pd.DataFrame:
+def residuals(fit: Curves) -> pd.DataFrame:
     """The same with each row's fitted median life."""
     table = standardised(fit)
     table.insert(len(table.columns) - 3, "fitted_life", fit.estimate("life", p=0.5, stress=fit.data.stress))
     return table
 
 
-def simulated_lives(fit: FitRecord, stress: Array, rng: np.random.Generator) -> Array:
+def simulated_lives(fit: Curves, stress: Array, rng: np.random.Generator) -> Array:
     """A life for each stress, all from one plausible curve. Some may be infinite."""
     question = fit.ask("life", p=rng.uniform(1e-16, 1, len(stress)), stress=stress)[1]
     # A curve that steepens has a ceiling, above which a specimen breaks at once. A data set needs a positive life.

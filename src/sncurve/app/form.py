@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..answers.part import PartOptions
 from ..arrays import several, significant
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import BasisOptions
 from ..errors import DataError
 from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
-from ..kinds.part import PartOptions
 from ..notes import Message, message_of
 from ..options import Option, options_of
 from ..reading.cells import shown

@@ -15,15 +15,15 @@ from ..decisions.catalogue import DECISIONS
 from ..decisions.weld import SLOPE
 from ..display import label_of
 from ..fits.fit import Fit
-from ..fits.series import LearntFit
-from ..fits.several import GroupFits, JointFit
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
+from ..fits.learnt import LearntFit
+from ..fits.strain.fit import StrainLifeFit
 from ..jobs.request import FitRequest
-from ..kinds.strain.record import StrainRecord
 from ..notes import Verdict, spelled
 from ..options import options_of
 from ..reading.options import Options
 from ..report.analysis import Analysis, Cover
-from ..results import record_of
 from .form import ABOUT
 
 # The options of a job that the page has fields for, or that the rebuilt table has taken in.
@@ -55,7 +55,7 @@ def _tests(analysis: Analysis) -> list[SNData]:
     fit = analysis.fit
     if isinstance(fit, GroupFits):
         return [each.data for each in fit.values()]
-    return [] if fit is None else [record_of(fit).of_specimens.data if isinstance(fit, Fit) else fit.data]
+    return [] if fit is None else [fit.of_specimens.data if isinstance(fit, Fit) else fit.data]
 
 
 def stated_terms(analysis: Analysis) -> dict[str, Any]:
@@ -117,7 +117,7 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
     form |= {
         "lives": " ".join(f"{life:.12g}" for life in lives),
         "source": "learnt"
-        if isinstance(first, LearntFit) or Verdict(getattr(record_of(first), "advice", ())).has("average_answers")
+        if isinstance(first, LearntFit) or Verdict(getattr(first, "advice", ())).has("average_answers")
         else "own",
     }
     form |= {name: f"{100 * value:.10g}" for name, value in asdict(analysis.basis).items()}
@@ -127,17 +127,17 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
         table = pd.concat(_rows(each.data).assign(**{by: label_of(name)}) for name, each in fit.items())
         form |= {"kind": "groups", "by": by}
     elif isinstance(fit, JointFit):
-        conditions = record_of(fit).conditions
+        conditions = fit.conditions
         table = table.assign(**{each.name: np.array(each.values)[table.index] for each in conditions.with_lot})
-        called = record_of(fit).call.arguments
+        called = fit.call.arguments
         fields = {"ratio": "ratio", "batch": "batch", "covariate": "covariates", "category": "categories"}
         form |= {"kind": "programme"} | {
             field: str(next(iter(several(called.get(name))), "")) for field, name in fields.items()
         }
-    elif isinstance(record := record_of(fit), StrainRecord):
-        if np.isfinite(record.strains.stresses).any():
-            table[f"Stress amplitude ({record.strains.unit or 'MPa'})"] = record.strains.stresses
-        form |= {"kind": "strain", "modulus": f"{record.strains.modulus:.12g}"}
+    elif isinstance(fit, StrainLifeFit):
+        if np.isfinite(fit.strains.stresses).any():
+            table[f"Stress amplitude ({fit.strains.unit or 'MPa'})"] = fit.strains.stresses
+        form |= {"kind": "strain", "modulus": f"{fit.strains.modulus:.12g}"}
     if options.get("weld"):
         form |= {"kind": "weld", "slope": f"{-options.get('fixed', {}).get('beta1', -SLOPE):g}"}
     told = ["The table is rebuilt from the saved tests."]

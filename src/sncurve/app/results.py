@@ -4,16 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..answers.part import PartOptions
 from ..atomic import pieces_of
 from ..data.units import cycles_per_unit
-from ..decisions.catalogue import DECISIONS
+from ..decisions.catalogue import DECISIONS, decision_of
 from ..decisions.decision import BasisOptions, Finding, require_draws
-from ..decisions.modes import MODES
-from ..decisions.weld import WELD
 from ..display import Block
 from ..drawing.figures import Picture
 from ..errors import DataError
@@ -21,11 +20,12 @@ from ..files.export import csv_bytes
 from ..files.outputs import file_stem, files_of
 from ..files.solvers import ExportOptions, exported
 from ..files.store import opened, saved
+from ..fits.bayes import PartFit, for_part
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, JointFit, public
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
 from ..jobs.request import FitRequest
 from ..jobs.running import Runner
-from ..kinds.part import PartOptions, PartRecord, for_part
 from ..notes import Verdict
 from ..reading.numerals import typed_pair
 from ..reading.reader import example, read
@@ -34,8 +34,6 @@ from ..report.analysis import Analysis
 from ..report.dossier import Dossier, finding_blocks, python_of
 from ..report.page import dossier_of
 from ..report.writing import Section
-from ..results import record_of
-from ..sampling.records import BayesRecord
 from .form import EXPORT, PART, QUESTIONS, Form, about_of
 from .preview import preview
 from .reopening import stated_terms, table_and_form
@@ -98,7 +96,7 @@ def fitted(job: FitRequest) -> ShownFit:
 
 def reopened(upload: Upload) -> ReopenedWork:
     analysis = opened(upload.name, upload.content)
-    asked = [each for each in analysis.findings if each.decision not in (WELD.name, MODES.name)]
+    asked = [each for each in analysis.findings if not decision_of(each).is_of_the_fit]
     own = tuple(each for each in analysis.findings if each not in asked)
     result = None if analysis.fit is None else _result(upload.name, replace(analysis, findings=own))
     table, form, told = table_and_form(analysis)
@@ -115,8 +113,10 @@ def _result(name: str, analysis: Analysis) -> ShownFit:
     is_programme = isinstance(analysis.fit, JointFit)
     subjects = list(dossier.series) + [OTHER_CONDITIONS] * is_programme
     sections = [*dossier.sections(), *dossier.further_plots()]
-    sections += [(MODES.title, finding_blocks(each)) for each in analysis.findings if each.decision == MODES.name]
-    if is_part := isinstance(analysis.fit, Fit) and isinstance(record_of(analysis.fit), PartRecord):
+    for each in analysis.findings:
+        if (decision := decision_of(each)).is_of_the_fit and not decision.leading_life:
+            sections.append((decision.title, finding_blocks(each)))
+    if is_part := isinstance(analysis.fit, PartFit):
         sections.insert(0, ("For the part", dossier.verdict.named("part")))
     return ShownFit(
         name,
@@ -163,8 +163,8 @@ def as_part(source: ShownFit, form: Form) -> ShownFit:
     """The factors are always those that the panel holds, on the fit of the specimens."""
     analysis = opened(source.name, source.kept)
     specimens = require_draws(_subject(dossier_of(analysis), form), "A part").of_specimens
-    part = for_part(cast(BayesRecord, specimens), PartOptions(**PART.values(form, {}, 1.0)))
-    return _result(source.name, analysis.of_part(public(part)))
+    part = for_part(specimens, PartOptions(**PART.values(form, {}, 1.0)))
+    return _result(source.name, analysis.of_part(part))
 
 
 def replies(findings: Sequence[Finding]) -> tuple[Reply, ...]:
@@ -188,7 +188,7 @@ def download(
     if name == "export":
         fit = _subject(dossier, form)
         options = ExportOptions(**EXPORT.values(form, {}, 1.0) | asdict(analysis.basis))
-        return f"{file_stem(fit.data.series)}_{options.to}.csv", exported(record_of(fit), options)
+        return f"{file_stem(fit.data.series)}_{options.to}.csv", exported(fit, options)
     stem = file_stem(PurePath(result.name).stem if result else findings[0].decision)
     if name == "diagnostics.html" and isinstance(analysis.fit, GroupFits):
         fit = _subject(dossier, form)

@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ..arrays import several
-from ..decisions.catalogue import DECISIONS
+from ..decisions.catalogue import DECISIONS, decision_of
 from ..display import counted
 from ..errors import DataError, SNCurveError
 from ..files.export import csv_bytes
@@ -394,7 +394,7 @@ class Tab:
         if name.startswith("table:"):
             _, position, own = name.split(":")
             finding = findings[int(position)]
-            return own, csv_bytes(DECISIONS[finding.decision].tables(finding)[own])
+            return own, csv_bytes(decision_of(finding).tables(finding)[own])
         result = None if state.result is None and findings else self._finished()
         found: tuple[str, bytes] = await self.run(
             partial(results.download, name, result, findings, state.form, state.logo)

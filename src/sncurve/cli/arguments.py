@@ -4,12 +4,12 @@ import argparse
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..answers.part import PartOptions
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import BasisOptions, Decision
 from ..decisions.duty import LifeOptions
 from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
-from ..kinds.part import PartOptions
 from ..options import Option, options_of
 from ..reading.loads.columns import LoadOptions
 from ..reading.numerals import typed_number

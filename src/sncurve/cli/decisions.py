@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..answers.part import PartOptions
 from ..atomic import refuse_overwriting, write_atomically
 from ..data.dataset import terms_of
 from ..decisions.catalogue import draw_finding
@@ -21,12 +22,13 @@ from ..files.netcdf import is_saved
 from ..files.outputs import file_stem
 from ..files.solvers import ExportOptions, exported
 from ..files.store import load, opened, saved
+from ..fits.bayes import for_part, require_posterior
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, JointFit, public
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
+from ..fits.joint.views import at_any_ratio
 from ..jobs import folder
 from ..jobs.running import Runner
-from ..kinds.joint.views import at_any_ratio
-from ..kinds.part import PartOptions, for_part
 from ..notes import Verdict
 from ..options import command_line, flag_of, options_of
 from ..reading.numerals import typed_number
@@ -34,7 +36,6 @@ from ..reading.options import Options
 from ..reading.reader import read
 from ..report.analysis import Analysis, Cover
 from ..report.page import dossier_of, is_pdf
-from ..results import record_of
 from .declared import values_in
 from .fit import request_from_flags
 from .output import Output, add_dossier
@@ -103,7 +104,7 @@ def _from_saved(decision: Decision, analysis: Analysis, args: Namespace) -> Any:
     if decision.takes == "fits" and isinstance(analysis.fit, GroupFits) and not args.group:
         return fits_of(analysis.fit)
     if decision.any_ratio and isinstance(analysis.fit, JointFit) and not args.group:
-        return at_any_ratio(record_of(analysis.fit), dict(args.at or analysis.at))
+        return at_any_ratio(analysis.fit, dict(args.at or analysis.at))
     fit = one_series(analysis, args.at, args.group, args.file)
     if decision.takes != "fits":
         return fit.data if decision.takes == "tests" else require_draws(fit, args.command)
@@ -141,8 +142,8 @@ def _from_tests(decision: Decision, args: Namespace) -> tuple[Analysis, Any]:
 
 def run_part(args: Namespace, output: Output) -> None:
     analysis = opened(args.file)
-    fit = require_draws(one_series(analysis, args.at, args.group, args.file), "part")
-    part = analysis.of_part(public(for_part(fit, PartOptions(**values_in(args, PartOptions)))))
+    fit = require_posterior(one_series(analysis, args.at, args.group, args.file), "part")
+    part = analysis.of_part(for_part(fit, PartOptions(**values_in(args, PartOptions))))
     out = folder.prepare(args.out, [args.file, args.logo]) if args.out else None
     dossier = dossier_of(titled(part, args))
     add_dossier(dossier, False, output)
@@ -152,7 +153,7 @@ def run_part(args: Namespace, output: Output) -> None:
 
 def run_export(args: Namespace, output: Output) -> None:
     analysis = opened(args.file)
-    fit = record_of(one_series(analysis, args.at, args.group, args.file))
+    fit = one_series(analysis, args.at, args.group, args.file)
     content = exported(fit, ExportOptions(**values_in(args, ExportOptions) | asdict(basis_of(args, analysis))))
     stem = Path(args.file).with_suffix("")
     series = "" if isinstance(analysis.fit, Fit) else f"_{file_stem(fit.data.series)}"

@@ -9,18 +9,17 @@ from ..data.dataset import describe
 from ..errors import DataError
 from ..files import netcdf
 from ..files.store import library_file, opened
+from ..fits.learning import learn_library
 from ..jobs import folder
 from ..jobs.calls import fit_all
 from ..jobs.groups import fit_each_group
 from ..jobs.request import FitRequest
 from ..jobs.running import Runner
 from ..jobs.workers import worker_pool
-from ..kinds.learnt.learning import learn_library
 from ..reading.reader import read
 from ..reading.sources import Upload
 from ..report.analysis import read_logo
 from ..report.page import dossier_of, is_pdf
-from ..results import record_of
 from .declared import values_in
 from .output import Output, add_data, add_dossier, add_groups
 from .reading import read_options
@@ -73,9 +72,9 @@ def run_rank(args: Namespace, output: Output) -> None:
         return
     data = read(args.upload.open(), **read_options(args))
     add_data(data, output)
-    ranking = record_of(fit_all(data, curves))
+    ranking = fit_all(data, curves)
     output.add(describe(data))
-    output.add(["Models by AIC:", *ranking.blocks()], ranking=ranking.table())
+    output.add(["Models by AIC:", *ranking.blocks()], ranking=ranking.table)
     best = ranking.best
     output.add(best.blocks(), relationship=best.relationship, distribution=best.distribution, estimates=best.summary())
     output.ok = not best.problems
@@ -91,5 +90,5 @@ def run_learn(args: Namespace, output: Output) -> None:
         library = learn_library(args.upload.open(), args.by, **settings, **read_options(args))
     folder.write_one(Path(args.out), library_file(library))
     figures = {name: getattr(library, name) for name in ("series", "shipped_share", "notes")}
-    output.add(record_of(library).blocks(), **figures, kinds=library.table)
+    output.add(library.blocks(), **figures, kinds=library.table)
     output.add([f"Wrote {args.out}. Use it with: sncurve fit FILE --library {args.out}"], out=args.out)

@@ -16,17 +16,17 @@ from ..decisions.modes import MODES
 from ..decisions.sensitivity import SENSITIVITY
 from ..display import Block
 from ..errors import FitError
-from ..fits.series import BayesFit
-from ..fits.several import GroupFits, JointFit
+from ..fits.bayes import BayesFit
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
+from ..fits.ranking import Ranking
 from ..jobs.ledger import GroupOutcome
-from ..ml.ranking import RankingRecord
 from ..notes import spelled
 from ..report.dossier import Dossier
 from ..report.groups import MOST_SHOWN, GroupsDossier
 from ..report.headline import Headline
 from ..report.programme import Programme
 from ..report.series import SeriesDossier
-from ..results import record_of
 
 
 @dataclass
@@ -78,7 +78,7 @@ def add_dossier(dossier: Dossier, verbose: bool, output: Output, groups: Sequenc
         output.add(introduce(joint.data))
         add_programme(dossier, output)
         _add_study(dossier, output)
-        output.add([*_reading_notes(joint.data), *record_of(joint).blocks()[:1]])
+        output.add([*_reading_notes(joint.data), *joint.blocks()[:1]])
         if verbose:
             output.add([joint.ml.summary()])
 
@@ -111,8 +111,8 @@ def add_data(data: SNData, output: Output) -> None:
 
 def _add_series(dossier: SeriesDossier, verbose: bool, output: Output) -> None:
     answer = dossier.answer
-    add_data(answer.record.data, output)
-    output.add(introduce(answer.record.data))
+    add_data(answer.fit.data, output)
+    output.add(introduce(answer.fit.data))
     output.ok = not answer.problems
     add_answer(answer, output)
     _add_study(dossier, output)
@@ -135,14 +135,13 @@ def add_answer(answer: Headline, output: Output) -> None:
     )
     if answer.lives is not None:
         output.add([], design_life=answer.lives)
-    if answer.weld:
-        output.add([], weld=answer.weld.as_record())
-    if usual := classical(answer.record.data):
+    if answer.leading:
+        output.add([], **{answer.leading.decision: answer.leading.as_record()})
+    if usual := classical(answer.fit.data):
         output.add([], staircase=usual._asdict())
 
 
-def _add_details(answer: Headline, fit: BayesFit, ranking: RankingRecord | None, verbose: bool, output: Output) -> None:
-    post = record_of(fit)
+def _add_details(answer: Headline, fit: BayesFit, ranking: Ranking | None, verbose: bool, output: Output) -> None:
     try:
         equation = fit.equation()
         written: dict[str, Any] | None = {
@@ -154,19 +153,19 @@ def _add_details(answer: Headline, fit: BayesFit, ranking: RankingRecord | None,
             output.add([f"Equation of the median curve: {equation.text}", answer.within_tests(equation.note)])
     except FitError:
         written = None
-    pre_fit_notes = post.pre_fits[0].notes if len(post.pre_fits) == 1 else ()
-    notes = [*post.notes, *pre_fit_notes, *answer.cautions]
-    brief = f"Model: {post.name} (seed {fit.seed}). Diagnostics: {answer.verdict.word}."
+    pre_fit_notes = fit.pre_fits[0].notes if len(fit.pre_fits) == 1 else ()
+    notes = [*fit.notes, *pre_fit_notes, *answer.cautions]
+    brief = f"Model: {fit.name} (seed {fit.seed}). Diagnostics: {answer.verdict.word}."
     if not verbose:
         brief += " Add --verbose for the models and their parameters."
     output.add(
         [
             *answer.verdict.of("allowance", "assumption"),
-            *_reading_notes(post.data),
+            *_reading_notes(fit.data),
             *answer.verdict.of("remark"),
             brief,
         ],
-        ranking=ranking.table() if ranking else [],
+        ranking=ranking.table if ranking else [],
         relationship=fit.relationship,
         distribution=fit.distribution,
         seed=fit.seed,
@@ -176,10 +175,10 @@ def _add_details(answer: Headline, fit: BayesFit, ranking: RankingRecord | None,
         notes=list(dict.fromkeys(notes)),
         diagnostics={"ok": output.ok, "problems": answer.problems, "attempts": fit.diagnostics.attempts},
         equation=written,
-        **post.own_entries(),
+        **fit.own_entries(),
     )
     if verbose:
-        for each in dict.fromkeys([post, post.lead]):
+        for each in dict.fromkeys([fit, fit.lead]):
             output.add(each.blocks())
         if ranking:
             output.add(["Models by AIC:", *ranking.blocks()])
@@ -187,7 +186,7 @@ def _add_details(answer: Headline, fit: BayesFit, ranking: RankingRecord | None,
 
 def add_groups(groups: GroupFits, output: Output) -> None:
     output.ok = bool(groups.table["ok"].all())
-    blocks = list(record_of(groups).blocks())
+    blocks = list(groups.blocks())
     if groups:
         data = next(iter(groups.values())).data
         output.add([], stress_is=data.stress_is, unit=data.unit)
@@ -198,7 +197,7 @@ def add_groups(groups: GroupFits, output: Output) -> None:
             "",
             *_reading_notes(data),
         ]
-    notes = [spelled(note) for note in record_of(groups).notes.values()]
+    notes = [spelled(note) for note in groups.notes.values()]
     output.add(blocks, groups=groups.table.assign(note=notes))
 
 
@@ -217,5 +216,5 @@ def add_programme(programme: Programme, output: Output) -> None:
         diagnostics={"ok": output.ok, "problems": programme.problems, "attempts": joint.diagnostics.attempts},
     )
     if programme.asked:
-        output.add([f"From the {programme.asked.record.role}:"])
+        output.add([f"From the {programme.asked.fit.role}:"])
         add_answer(programme.asked, output)

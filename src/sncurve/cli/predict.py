@@ -6,18 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..answers.record import FitRecord
 from ..arrays import fraction
 from ..data.dataset import terms_of
 from ..data.terms import stress_title, terms_record
 from ..display import life_text, marks, strength_text, supported_digits, unit_of
 from ..errors import DataError
 from ..files.store import opened
-from ..fits.several import JointFit
+from ..fits.fit import Fit
+from ..fits.joint.fit import JointFit
 from ..report.headline import Headline
 from ..report.programme import Programme
 from ..report.series import lives_with
-from ..results import record_of
 from .output import Output, add_answer, add_programme
 from .saved import basis_of, one_series
 
@@ -35,12 +34,11 @@ def run_predict(args: Namespace, output: Output) -> None:
         return
     fit = one_series(analysis, args.at, args.group, args.file)
     level = args.level or 0.9
-    source = record_of(fit)
     data = fit.data
-    weld = analysis.weld_of(fit)
-    answer = Headline(fit, basis, args.cycles or lives_with(weld, data, lives), args.stress, weld=weld)
+    leading = analysis.leading_finding(fit)
+    answer = Headline(fit, basis, args.cycles or lives_with(leading, data, lives), args.stress, leading=leading)
     output.ok = not answer.problems
-    opening = [f"From the {source.noun} in {args.file}.", terms_of(data)]
+    opening = [f"From the {fit.noun} in {args.file}.", terms_of(data)]
     if args.stress:
         opening.append(f"--stress is taken in the units of {stress_title(data)!r}.")
     if args.cycles:
@@ -73,7 +71,7 @@ def run_predict(args: Namespace, output: Output) -> None:
         table = fit.strength_quantile(p, args.cycles, level)
     else:
         return
-    output.add([heading, _shown(table, source, level)] if output.ok else [], **{key: table})
+    output.add([heading, _shown(table, fit, level)] if output.ok else [], **{key: table})
 
 
 def _check_intervals(args: Namespace) -> None:
@@ -87,7 +85,7 @@ def _check_intervals(args: Namespace) -> None:
         fraction("level", args.level)
 
 
-def _shown(table: pd.DataFrame, fit: FitRecord, level: float) -> pd.DataFrame:
+def _shown(table: pd.DataFrame, fit: Fit, level: float) -> pd.DataFrame:
     """A table of intervals, with units on its headings and no digit that is mere noise."""
     labels = {"p": "Fraction failed", "stress": stress_title(fit.data), "cycles": fit.data.cycles_label}
     given = {name: table[name] for name in labels if name in table}

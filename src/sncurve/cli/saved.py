@@ -13,7 +13,8 @@ from ..errors import DataError
 from ..files.outputs import files_of
 from ..files.store import opened
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, JointFit
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
 from ..jobs import folder
 from ..jobs.running import group_files
 from ..reading.questions import listed

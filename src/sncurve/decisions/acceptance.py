@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..answers.classical import tolerance_factor
+from ..answers.curves import Curves
 from ..answers.design import Basis
-from ..answers.record import is_fit
 from ..arrays import Array, finite, fraction
 from ..data.dataset import SNData, identities, terms_of, tested_cycles, verdict_on
 from ..data.terms import restated, specimens_in_words, stress_title
@@ -18,8 +18,7 @@ from ..display import Block, counted, life_text, strength_text
 from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
 from ..drawing.specimens import SNAxes
 from ..errors import DataError
-from ..kinds.learnt.fitting import library_record
-from ..learnt.library import Library, shipped
+from ..learnt.library import Library, chosen_library, shipped
 from ..notes import Verdict, assumption, joined
 from ..options import declare
 from ..reading.numerals import typed_number
@@ -113,7 +112,7 @@ class RequirementOptions(BasisOptions):
 
     def requirement(self) -> NamedCurve:
         curve = named_curve(self.required, "required", self.basis, self.at_cycles)
-        if self.margin is None and is_fit(self.required):
+        if self.margin is None and isinstance(self.required, Curves):
             raise DataError(
                 "Say how far below the earlier fit the requirement lies, as with `margin=0.1` or `margin=0`."
             )
@@ -224,7 +223,7 @@ def scatter_prior(scatter: object, library: object) -> tuple[Scatter, str]:
         return Scatter(float(np.log(value)), 0.0), sentence
     prior, origin = LEARNT_SCATTER, "published weld series about a held slope"
     if library is not None:
-        own = library_record(cast(Library, library))
+        own = chosen_library(cast(Library, library))
         ours, usual = (each.shapes.draw(4000, np.random.default_rng(0))[:, -1] for each in (own, shipped()))
         # A library's scatter is about each series' own curve, so it is widened as the shipped one's has to be.
         prior, origin = (

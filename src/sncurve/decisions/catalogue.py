@@ -62,7 +62,7 @@ def plot_decision(result: Any, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def draw_finding(finding: Finding, ax: "Axes | None" = None) -> "Axes":
-    decision = DECISIONS[finding.decision]
+    decision = decision_of(finding)
     if decision.draw is None:
         raise DataError(f"There is no plot of this answer ({decision.title}). Print it instead.")
     ax = single(ax, (7.0, 4.0))
@@ -80,3 +80,7 @@ def draw_finding(finding: Finding, ax: "Axes | None" = None) -> "Axes":
         title=title,
     )
     return ax
+
+
+def decision_of(finding: Finding) -> Decision:
+    return DECISIONS[finding.decision]

@@ -23,7 +23,7 @@ from ..notes import Note, Verdict, doubt
 from ..options import declare
 from ..reading.numerals import typed_number
 from ..reading.questions import listed
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .decision import Decision, DecisionTable, Finding, as_table, require_draws
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _ABSURD = 6.0
 
 
-def comparable(fit: BayesRecord, against: BayesRecord, names: tuple[str, str]) -> list[Note]:
+def comparable(fit: Posterior, against: Posterior, names: tuple[str, str]) -> list[Note]:
     """Refuse two series that cannot be compared, and return a doubt if their headings leave that open."""
     first, second = fit.data, against.data
     if shared := shared_specimens(fit.all_tests, against.all_tests):
@@ -185,11 +185,11 @@ def contrast(
     return as_table(CONTRAST.decide(fits, ContrastOptions(cycles, level, names[1])))
 
 
-def fits_of(groups: Mapping[Any, Any]) -> dict[str, BayesRecord]:
+def fits_of(groups: Mapping[Any, Any]) -> dict[str, Posterior]:
     return {label_of(name): require_draws(fit, "contrast") for name, fit in groups.items()}
 
 
-def contrast_of_groups(fits: Mapping[str, BayesRecord], asked: ContrastOptions) -> Finding:
+def contrast_of_groups(fits: Mapping[str, Posterior], asked: ContrastOptions) -> Finding:
     """Among more than two, a group that is not to be trusted is left out, with a doubt."""
     if len(fits) < 2:
         raise DataError(f"A contrast needs two groups that can be fitted, and there are {len(fits)}.")
@@ -218,7 +218,7 @@ class _Pair(NamedTuple):
     gaps: Array
 
 
-def _compared(fits: Mapping[str, BayesRecord], asked: ContrastOptions) -> Finding:
+def _compared(fits: Mapping[str, Posterior], asked: ContrastOptions) -> Finding:
     level = fraction("level", asked.level)
     if asked.against is None:
         names = [(later, earlier) for earlier, later in combinations(fits, 2)]
@@ -264,7 +264,7 @@ def _compared(fits: Mapping[str, BayesRecord], asked: ContrastOptions) -> Findin
 class _Strengths:
     """Each fit's draws of log strength, worked out once however many pairs it is in."""
 
-    def __init__(self, fits: Mapping[str, BayesRecord]) -> None:
+    def __init__(self, fits: Mapping[str, Posterior]) -> None:
         self.fits = fits
         self.at = cache(self._at)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp
 
-from ..answers.record import Call
+from ..answers.curves import Call
 from ..arrays import Array
 from ..data.dataset import SNData, specimen_rows, verdict_on
 from ..data.units import cycles_per_unit

@@ -8,20 +8,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
+from ..answers.curves import Curves
 from ..answers.design import Basis, checked_basis
-from ..answers.record import FitRecord
 from ..arrays import whole
 from ..data.dataset import SNData, renamed, terms_of
 from ..data.terms import fingerprint
-from ..display import Block, blocks_html, blocks_text, life_text, name_in
+from ..display import Block, Result, blocks_html, blocks_text, life_text, name_in
 from ..drawing.canvas import Entries
 from ..errors import DataError
 from ..notes import Verdict
 from ..options import Option, check_choices, command_line, declare, flag_words, given_in, options_of
 from ..reading.numerals import typed_number, typed_whole
 from ..reading.options import Options
-from ..results import Result, record_of
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -154,10 +153,10 @@ def as_table(finding: Finding, kind: type[DecisionTable] = DecisionTable) -> Dec
     return table
 
 
-def require_draws(fit: object, task: str) -> BayesRecord:
-    """The record of a fit with posterior draws. Anything else is refused."""
-    if isinstance(fit, Result) and isinstance(record := record_of(fit), BayesRecord):
-        return record
+def require_draws(fit: object, task: str) -> Posterior:
+    """A fit with posterior draws. Anything else is refused."""
+    if isinstance(fit, Posterior):
+        return fit
     raise DataError(
         f"{task} needs a fit with draws, not {type(fit).__name__}. Give the result of fit or fit_bayes, or one "
         "condition of a joint fit."
@@ -169,16 +168,19 @@ def figure(name: str, meaning: str) -> Any:
     return property(lambda self: self.finding.figures[name], doc=meaning)
 
 
-class Answer(DecisionResult, Result[Finding]):
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer(DecisionResult, Result):
     """A decision's result that is not itself a table."""
 
-    @property
-    def finding(self) -> Finding:  # type: ignore[override]
-        """The record behind the members."""
-        return self._record
+    public = ""
+
+    finding: Finding
+
+    def blocks(self) -> Sequence[Block]:
+        return self.finding.blocks()
 
     def __getitem__(self, name: str) -> Any:
-        return self._record.figures[name]
+        return self.finding.figures[name]
 
 
 # So that the same job always gives the same answer.
@@ -235,6 +237,10 @@ class Decision:
     # Whether it can be put to a joint fit with no stress ratio named.
     any_ratio: bool = False
     refusal: str = "There is no answer to trust, because the fit behind it is not to be trusted."
+    # Whether it is made with the fit and stays with it, rather than being asked later.
+    is_of_the_fit: bool = False
+    # If its finding is the answer itself, and comes before the design table: the life in cycles that it is for.
+    leading_life: float | None = None
     # Its options whose names the reader uses for something else. On its command, the reader's flag is --read-NAME.
     own_flags: tuple[str, ...] = ()
 
@@ -299,18 +305,18 @@ class Decision:
             raise DataError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(options_of(self.inputs))}.")
         return self.result(self.decide(require_draws(fit, self.title), self.inputs(**options)))
 
-    def _fits(self, subject: Any) -> Mapping[str, BayesRecord]:
+    def _fits(self, subject: Any) -> Mapping[str, Posterior]:
         if self.takes == "fit":
             return {subject.data.series: subject}
         return subject if self.takes == "fits" else {}
 
 
-def basis_of_answers(fit: FitRecord) -> str:
+def basis_of_answers(fit: Curves) -> str:
     """A fingerprint of the tests behind a fit. A part's differs, so that it takes no answer that is the specimens'."""
     return fingerprint(fit.all_tests) + ("" if fit.of_specimens is fit else fit.data.series)
 
 
-def _fit_name(fit: BayesRecord) -> str:
+def _fit_name(fit: Posterior) -> str:
     return f"{fit.noun}, seed {fit.sampling.seed}"
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..answers.part import load_scatter_option
 from ..answers.pool import batches
 from ..arrays import Array, numbers
 from ..data.dataset import SNData
@@ -20,7 +21,6 @@ from ..data.terms import amplitude_factor, stress_title, unit_factor
 from ..data.units import MEGAPASCALS, is_other_quantity
 from ..display import counted, name_in
 from ..errors import DataError
-from ..kinds.part import load_scatter_option
 from ..notes import Note, allowance, as_note, assumption, choice
 from ..options import declare, options_of
 from ..reading.loads.columns import LoadOptions

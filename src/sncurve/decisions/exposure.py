@@ -8,14 +8,13 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from ..answers.record import MARGIN
+from ..answers.curves import MARGIN
 from ..arrays import Array
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor
 from ..errors import DataError
-from ..kinds.joint.conditions import GAMMA
-from ..kinds.joint.views import ConditionRecord
 from ..notes import Note, allowance, assumption, choice, doubt
+from ..sampling.posterior import Posterior
 from .duty import Cycles, Duty, LifeOptions
 from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, rule_note
 from .miner import Levels, Miner, as_levels
@@ -117,13 +116,14 @@ def by_rule(miner: Miner, rule: Rule, ratio: float, to_amplitude: float) -> Expo
     return expose
 
 
-def by_own_ratios(miner: Miner, view: ConditionRecord, beyond_knee: str, typical: Cycles) -> Expose:
+def _places(ratios: Sequence[float]) -> Array:
+    """For each stress ratio, the log of the maximum over the amplitude."""
+    return -np.log((1 - np.array(ratios)) / 2)
+
+
+def by_own_ratios(miner: Miner, view: Posterior, beyond_knee: str, typical: Cycles) -> Expose:
     """Each cycle on a joint fit's curve for its own ratio. One below the tested ratios gets no credit for that."""
-    joint = view.joint
-    factor = joint.conditions.ratio
-    assert factor
-    gamma = float(np.median(joint.effect_draws[GAMMA]))
-    tested = factor.position(factor.levels)
+    gamma, tested = view.walker_gamma, _places(view.tested_ratios)
     places = np.log(np.maximum(1 + typical.mean / typical.amplitude, np.exp(tested[0])))
     equivalent = typical.amplitude * np.exp((1 - gamma) * places)
     damage = typical.count * (equivalent / equivalent.max()) ** miner.slope
@@ -185,12 +185,12 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
     fit = miner.fit.of_specimens
     known = np.isfinite(duty.cycles.mean)
     rule = None if service.mean_stress is None else as_rule(service.mean_stress)
-    if rule is None and known.all() and isinstance(fit, ConditionRecord) and fit.joint.conditions.ratio:
+    if rule is None and known.all() and fit.tested_ratios:
         return Treatment(
             by_own_ratios(miner, fit, service.beyond_knee, duty.cycles.times(service.scale)),
             partial(_review_joint, fit),
         )
-    if isinstance(fit, ConditionRecord) and fit.any_ratio:
+    if fit.from_programme and fit.condition is None and fit.tested_ratios:
         raise DataError(
             "Without the loads' means, or with a rule of your own, it matters at which ratio the joint fit is taken. "
             "Name it with `at=`, or give the loads' own with `spectrum_ratio=`."
@@ -257,16 +257,12 @@ def _review_rule(rule: Rule, data: SNData, exposure: Exposure, *_: object) -> tu
     return notes, 0.0
 
 
-def _review_joint(view: ConditionRecord, exposure: Exposure, *_: object) -> tuple[list[Note], float]:
-    cycles = exposure.cycles
-    factor = view.joint.conditions.ratio
-    assert factor
-    low, high = factor.position([factor.levels[0], factor.levels[-1]])
+def _review_joint(view: Posterior, exposure: Exposure, *_: object) -> tuple[list[Note], float]:
+    cycles, ratios = exposure.cycles, view.tested_ratios
+    low, high = _places([ratios[0], ratios[-1]])
     places = np.log(np.maximum(1 + cycles.mean / cycles.amplitude, 1e-9))
     share = float(exposure.shares[(places < low - _EDGE) | (places > high + _EDGE)].sum())
-    told = (
-        f"{share:.0%} of the damage is done outside the tested ratios, {factor.levels[0]:g} to {factor.levels[-1]:g}."
-    )
+    told = f"{share:.0%} of the damage is done outside the tested ratios, {ratios[0]:g} to {ratios[-1]:g}."
     notes = [assumption("mean_stress", f"Each cycle is taken at its own stress ratio, by the joint fit. {told}")]
     if share > 0.25:
         text = "Above them the life allows for the least favourable Walker exponent, and below them it gets no credit."

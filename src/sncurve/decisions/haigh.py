@@ -21,7 +21,7 @@ from ..notes import Verdict, assumption
 from ..options import declare
 from ..reading.numerals import typed_number
 from ..reading.options import stress_is_option, tested_ratio_option
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table
 from .mean_stress import ANY_METAL, Rule, as_rule, mean_stress_option, rule_note
 
@@ -47,18 +47,18 @@ def ratios_between(tested: Sequence[float]) -> Array:
     return np.union1d((1 - np.geomspace(1 - ends[0], 1 - ends[1], 15)).round(9), tested if len(tested) < 15 else [])
 
 
-def _amplitudes(fit: BayesRecord, data: SNData, p: float, lives: Array) -> Array:
+def _amplitudes(fit: Posterior, data: SNData, p: float, lives: Array) -> Array:
     strengths = fit.scaling.stress * np.exp(fit.pool.draws(fit.ask("stress", p=p, cycles=lives)[1]))
     return amplitude_factor(data, "Haigh's diagram is of amplitudes") * strengths
 
 
-def of_programme(fit: BayesRecord, lives: Array, ratios: Array, p: float) -> Array:
+def of_programme(fit: Posterior, lives: Array, ratios: Array, p: float) -> Array:
     """Draws of the amplitude, by draw, ratio and life."""
     views = map(fit.at_ratio, ratios.tolist())
     return np.stack([_amplitudes(view, view.data, p, lives) for view in views], axis=1)
 
 
-def _by_rule(fit: BayesRecord, data: SNData, rule: Rule, lives: Array, ratios: Array, p: float) -> Array:
+def _by_rule(fit: Posterior, data: SNData, rule: Rule, lives: Array, ratios: Array, p: float) -> Array:
     tested = cast(float, data.tested_ratio)
     amplitudes = _amplitudes(fit, data, p, lives)
     flat = amplitudes.ravel()
@@ -91,7 +91,7 @@ def lines(
         yield lift * own_median, own_median, np.maximum.accumulate(lift * lowest), lowest
 
 
-def _diagram(fit: BayesRecord, asked: HaighOptions) -> Finding:
+def _diagram(fit: Posterior, asked: HaighOptions) -> Finding:
     data = restated(fit.data, stress_is=asked.stress_is, tested_ratio=asked.tested_ratio)
     lives = lives_inside(data)[-1:] if asked.cycles is None else numbers("cycles", asked.cycles).ravel()
     if asked.mean_stress is None and fit.tested_ratios:

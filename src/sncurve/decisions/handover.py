@@ -7,16 +7,16 @@ from itertools import combinations
 
 import numpy as np
 
+from ..answers.curves import Curves
 from ..answers.design import Basis
 from ..answers.design_equation import Lines
-from ..answers.record import FitRecord
 from ..answers.tables import design_curve
 from ..arrays import Array
 from ..data.dataset import tested_cycles
 from ..data.units import cycles_per_unit
 from ..display import life_text
 from ..errors import FitError
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .miner import Miner
 
 LONGEST = 1e10
@@ -26,7 +26,7 @@ _SHORTEST = 1e4
 _FIRST_SLOPES, _SECOND_SLOPES = np.geomspace(1, 50, 64), np.geomspace(2.01, 100, 40)
 
 
-def safe_strengths(fit: FitRecord, basis: Basis, cycles: Array) -> Array:
+def safe_strengths(fit: Curves, basis: Basis, cycles: Array) -> Array:
     """The strengths at rising lives, which are in real cycles."""
     unit = cycles_per_unit(fit.data.cycles_label)
     design = np.log(design_curve(fit, basis.reliability, basis.confidence, cycles / unit)["stress"].to_numpy())
@@ -36,7 +36,7 @@ def safe_strengths(fit: FitRecord, basis: Basis, cycles: Array) -> Array:
             "would use it there. Test over a wider range of stress, or use the learnt curve."
         )
     lives = np.log(cycles)
-    if isinstance(fit, BayesRecord):
+    if isinstance(fit, Posterior):
         miner = Miner(fit, "haibach")
         stress = np.linspace(design.max(), design.min() - np.log(1e4) / miner.slope, 160)
         draws = miner.log_lives(1 - basis.reliability, np.exp(stress))
@@ -66,7 +66,7 @@ def _shortfall_under_spectra(miner: Miner, margins: Array, basis: Basis) -> floa
     return float(np.log(miner.quantile(np.column_stack(sums), basis.confidence).max(initial=1))) if sums else 0.0
 
 
-def safe_lines(fit: FitRecord, basis: Basis, highest: float = np.inf) -> tuple[Lines, float]:
+def safe_lines(fit: Curves, basis: Basis, highest: float = np.inf) -> tuple[Lines, float]:
     """Two lines under those strengths, in real cycles, and the life from which they hold.
 
     They are closest across the tests and somewhat beyond, where spectra do their damage. `highest` limits their

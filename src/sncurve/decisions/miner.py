@@ -8,7 +8,7 @@ import numpy as np
 from ..answers.pool import Question, batches, weighted_quantiles
 from ..arrays import Array
 from ..data.units import cycles_per_unit
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 
 BEYOND_KNEE = {"haibach": "Haibach, 2k − 1", "elementary": "The same slope, k", "as_fitted": "As fitted"}
 _DRAWS, _MOST_LEVELS, _TRACED, _AT_ONCE = 4000, 100, 48, 50
@@ -54,7 +54,7 @@ class Miner:
     curve is never flatter than a slope that `beyond_knee` derives from the draw's own finite-life slope `k`.
     """
 
-    def __init__(self, fit: BayesRecord, beyond_knee: str, draws: int = _DRAWS) -> None:
+    def __init__(self, fit: Posterior, beyond_knee: str, draws: int = _DRAWS) -> None:
         self.fit, self.beyond_knee = fit, beyond_knee
         self.pool = fit.pool.thinned(draws if fit.model.single_error else _DRAWS // 16)
         anchors = fit.model.anchors

@@ -1,29 +1,28 @@
 """Failure modes compete: a failure by one is a runout for every other."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from ..answers.curves import examined
 from ..answers.design import design_table, lives_inside
-from ..checks import examined
 from ..data.dataset import SNData
 from ..data.terms import stress_title
 from ..display import Block, life_text, shortened, strength_text
 from ..drawing.canvas import Entries, colour, finish, log_axis, padded
 from ..errors import DataError
-from ..kinds.catalogue import kind_of
 from ..notes import Verdict, assumption, doubt
 from ..reading.questions import listed
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def fit_of_mode(fit: BayesRecord, name: str) -> BayesRecord:
+def fit_of_mode(fit: Posterior, name: str) -> Any:
     data = fit.data
     if name not in (names := _names(data)):
         raise DataError(
@@ -43,7 +42,7 @@ def fit_of_mode(fit: BayesRecord, name: str) -> BayesRecord:
         stated={**data.stated, "series": f"{data.series}, mode {name} alone"},
     )
     text = f"This is failure by {name!r} alone. A part fails by any mode, so design to the curve of all the tests."
-    found = examined(kind_of(fit).refit(fit, censored))
+    found = examined(fit.refit(censored))
     told = [doubt("one_mode", text)]
     return replace(found, verdict=found.verdict + told)
 
@@ -52,7 +51,7 @@ def _names(data: SNData) -> list[str]:
     return sorted({mode for mode, failed in zip(data.modes, data.failed, strict=False) if failed and mode})
 
 
-def _by_mode(fit: BayesRecord, asked: BasisOptions) -> Finding:
+def _by_mode(fit: Posterior, asked: BasisOptions) -> Finding:
     data, basis, lives = fit.data, asked.basis, lives_inside(fit.data)
     tables = {"any mode": design_table(fit, basis, lives)}
     notes = []
@@ -92,4 +91,4 @@ def _draw(finding: Finding, ax: "Axes") -> Entries:
     return entries
 
 
-MODES = Decision("modes", "Failure modes", BasisOptions, _by_mode, draw=_draw)
+MODES = Decision("modes", "Failure modes", BasisOptions, _by_mode, draw=_draw, is_of_the_fit=True)

@@ -17,11 +17,10 @@ from ..data.terms import stress_title
 from ..display import Block, chance_text, life_text, marks, number
 from ..drawing.canvas import COLOURS, Entries, finish, log_axis, padded
 from ..errors import DataError
-from ..kinds.joint.views import ConditionRecord
 from ..notes import Note, Verdict, doubt
 from ..options import declare
 from ..reading.numerals import typed_number, typed_whole
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table, require_draws, seed_option
 
 if TYPE_CHECKING:
@@ -121,7 +120,7 @@ def next_test(
     return as_table(NEXT_TEST.decide(require_draws(fit, "next_test"), asked))
 
 
-def _ranked(fit: BayesRecord, asked: NextTestOptions) -> Finding:
+def _ranked(fit: Posterior, asked: NextTestOptions) -> Finding:
     lives = lives_inside(fit.data) if asked.cycles is None else numbers("cycles", asked.cycles).ravel()
     stop = _stop(fit, asked, lives)
     if whole("specimens", asked.specimens, 1) > MOST_SPECIMENS:
@@ -162,12 +161,12 @@ def _ranked(fit: BayesRecord, asked: NextTestOptions) -> Finding:
     )
 
 
-def _needs_a_new_lot(fit: BayesRecord, asked: NextTestOptions, lives: Array) -> str:
+def _needs_a_new_lot(fit: Posterior, asked: NextTestOptions, lives: Array) -> str:
     """A sentence, if the design value for all lots is uncertain mostly because few lots have been tested."""
-    if not (isinstance(fit, ConditionRecord) and fit.is_for_all_lots and (lot := fit.joint.conditions.lot)):
+    if not (lots := fit.tested_lots):
         return ""
     question = fit.ask("stress", p=1 - asked.basis.reliability, cycles=lives)[1]
-    tested = [ConditionRecord(fit.joint, {**fit.setting, lot.name: level}).pool.draws(question) for level in lot.levels]
+    tested = [lot.pool.draws(question) for lot in lots]
     of_all, of_tested = (
         np.ptp(np.quantile(draws, [0.1, 0.9], axis=0), axis=0).mean()
         for draws in (fit.pool.draws(question), np.mean(tested, axis=0))
@@ -176,11 +175,11 @@ def _needs_a_new_lot(fit: BayesRecord, asked: NextTestOptions, lives: Array) -> 
         return ""
     return (
         f"Only specimens of a new lot would help much: most of what is unknown is how lots differ, and just "
-        f"{len(lot.levels)} have been tested."
+        f"{len(lots)} have been tested."
     )
 
 
-def _doubts(fit: BayesRecord, table: pd.DataFrame, stop: float, lives: Array) -> Iterator[Note]:
+def _doubts(fit: Posterior, table: pd.DataFrame, stop: float, lives: Array) -> Iterator[Note]:
     if stop < lives.max():
         text = (
             f"A test that is stopped at {life_text(stop)} says little about a life of {life_text(lives.max())}. Let it "
@@ -195,7 +194,7 @@ def _doubts(fit: BayesRecord, table: pd.DataFrame, stop: float, lives: Array) ->
         yield doubt("overload", text)
 
 
-def _stop(fit: BayesRecord, asked: NextTestOptions, lives: Array) -> float:
+def _stop(fit: Posterior, asked: NextTestOptions, lives: Array) -> float:
     # The same option tells the reader of stop counts, where it may be repeated or infinite.
     if stops := [positive("runout_at", stop) for stop in several(asked.runout_at) if stop != np.inf]:
         return max(stops)
@@ -206,7 +205,7 @@ def _stop(fit: BayesRecord, asked: NextTestOptions, lives: Array) -> float:
 class _Outlook:
     """For each draw, the chance of each outcome at each candidate stress. An outcome is a band of life, or a runout."""
 
-    def __init__(self, fit: BayesRecord, asked: NextTestOptions, lives: Array, stop: float) -> None:
+    def __init__(self, fit: Posterior, asked: NextTestOptions, lives: Array, stop: float) -> None:
         self.fit = fit
         self.pool = fit.pool.thinned(_DRAWS if fit.model.single_error else _DRAWS // 5)
         self.weights = self.pool.weights
@@ -277,7 +276,7 @@ class _Outlook:
 
 
 def _sentence(
-    fit: BayesRecord, asked: NextTestOptions, lives: Array, table: pd.DataFrame, total: float, worth_it: bool
+    fit: Posterior, asked: NextTestOptions, lives: Array, table: pd.DataFrame, total: float, worth_it: bool
 ) -> str:
     value = f"{asked.basis.name} at {' and '.join(map(life_text, lives))}"
     unit = f" {named}" if (named := fit.data.unit) else ""
@@ -294,7 +293,7 @@ def _sentence(
     return f"Test {where}. That is expected to raise {value} by about {total:.2g}%."
 
 
-def _shown(fit: BayesRecord, table: pd.DataFrame) -> pd.DataFrame:
+def _shown(fit: Posterior, table: pd.DataFrame) -> pd.DataFrame:
     rows = table[(table.index < 6) | (table["specimens"] > 0)]
     return pd.DataFrame(
         {

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri, softmax
 
 from ..answers.design import Basis
+from ..answers.part import fleet_note, fleet_points, load_scatter_option
 from ..answers.tables import along_stress, design_curve, design_life
 from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, terms_of
@@ -24,7 +25,6 @@ from ..data.units import STRESS_KINDS, cycles_per_unit, stress_kind, stress_unit
 from ..display import Block, life_text, marks, number
 from ..drawing.canvas import COLOURS, Entries, finish, log_axis, padded
 from ..errors import DataError
-from ..kinds.part import PartRecord, fleet_note, fleet_points, in_a_fleet, load_scatter_option
 from ..notes import Note, Verdict, assumption, doubt
 from ..options import declare
 from ..reading.loads.columns import LoadOptions
@@ -32,7 +32,7 @@ from ..reading.loads.nodes import SIGNED, Nodes, read_nodes
 from ..reading.loads.reader import unscaled_loads
 from ..reading.numerals import typed_number
 from ..reading.options import Column, column_option, stress_is_option, tested_ratio_option, unit_option
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .damage_sum import stated_sum
 from .decision import RARELY, BasisOptions, Decision, DecisionTable, Finding, as_table
 from .duty import gathered
@@ -107,7 +107,7 @@ class _Answers(NamedTuple):
     failure_probability: Array
 
 
-def _assessed(fit: BayesRecord, asked: NodeOptions) -> Finding:
+def _assessed(fit: Posterior, asked: NodeOptions) -> Finding:
     if asked.nodes is None:
         raise DataError("Choose a table of nodes, with a stress for each.")
     data = restated(fit.data, stress_is=asked.stress_is, unit=asked.unit, tested_ratio=asked.tested_ratio)
@@ -130,7 +130,7 @@ def _assessed(fit: BayesRecord, asked: NodeOptions) -> Finding:
             f"The largest stress is {answers.stress.max():.4g}, and the tests ran from {data.stress.min():.4g} to "
             f"{data.stress.max():.4g}, so the units do not seem to match. Name the unit in the nodes' heading."
         )
-    if isinstance(fit, PartRecord) and fit.notch:
+    if fit.notch:
         text = "The part has a notch factor. If the model resolves the notch, its stresses have that in them already."
         notes.append(doubt("notch_twice", text))
     is_outside = (answers.stress > 0) & fit.outside({"stress": answers.stress})
@@ -193,7 +193,7 @@ def _equivalent(rule: Rule, ratio: float, amplitude: Array, mean: Array) -> Arra
 
 
 def _under_constant_load(
-    fit: BayesRecord, data: SNData, nodes: Nodes, asked: NodeOptions, notes: list[Note]
+    fit: Posterior, data: SNData, nodes: Nodes, asked: NodeOptions, notes: list[Note]
 ) -> tuple[float, _Answers]:
     if asked.cycles is None or asked.damage_sum is not None:
         raise DataError("Give the life that is needed, with `cycles=`; or a spectrum, with `loads=` and `damage_sum=`.")
@@ -220,7 +220,7 @@ def _under_constant_load(
         stress = np.max(ends, axis=0) / amplitude_factor(data, "The nodes say what their stress is")
     _require_standing(stress, nodes, rule)
     life, basis = positive("cycles", asked.cycles), asked.basis
-    unit, fleet = cycles_per_unit(data.cycles_label), in_a_fleet(fit, asked.load_scatter)
+    unit, fleet = cycles_per_unit(data.cycles_label), fit.in_a_fleet(asked.load_scatter)
     strength = design_curve(fleet, basis.reliability, basis.confidence, life / unit)["stress"].iloc[0]
     lives, failed, loaded = np.full(len(stress), np.inf), np.zeros(len(stress)), stress > 0
     if loaded.any():
@@ -243,7 +243,7 @@ def _require_standing(stress: Array, nodes: Nodes, rule: Rule) -> None:
 
 
 def _under_a_spectrum(
-    fit: BayesRecord, data: SNData, nodes: Nodes, loads: Loads, asked: NodeOptions, notes: list[Note]
+    fit: Posterior, data: SNData, nodes: Nodes, loads: Loads, asked: NodeOptions, notes: list[Note]
 ) -> tuple[float, _Answers]:
     if asked.damage_sum is None:
         raise DataError(

@@ -3,14 +3,14 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..answers.curves import Curves
 from ..answers.design import Basis, lives_inside, middle_scatter
-from ..answers.design_equation import DesignEquation, DesignFormula
-from ..answers.record import is_fit
+from ..answers.design_equation import DesignEquation
 from ..answers.tables import design_curve
 from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, tested_cycles
@@ -20,7 +20,6 @@ from ..display import life_text
 from ..errors import DataError
 from ..notes import Note, allowance, assumption, joined
 from ..reading.numerals import typed_number, typed_pair
-from ..results import record_of
 from .mean_stress import ANY_METAL
 from .weld import CLASS_BASIS, WELD_CYCLES
 
@@ -75,8 +74,8 @@ def named_curve(given: object, name: str, basis: Basis, life: float | None) -> N
     if isinstance(given, Mapping):
         return _point(given, name)
     if isinstance(given, DesignEquation):
-        formula = cast(DesignFormula, record_of(given))
-        lives = np.union1d(formula.lives, np.clip(formula.lines.ND, *formula.lives))
+        formula = given
+        lives = np.union1d(formula.cycles_range, np.clip(formula.lines.ND, *formula.cycles_range))
         return _traced(
             f"the design equation of {formula.fit.data.series}",
             formula.fit.data,
@@ -85,9 +84,9 @@ def named_curve(given: object, name: str, basis: Basis, life: float | None) -> N
             formula.lines.strength(lives),
             life,
         )
-    if not is_fit(given):
+    if not isinstance(given, Curves):
         raise DataError(f"`{name}=` takes {_FORMS}, not {type(given).__name__}.")
-    fit = record_of(given)
+    fit = given
     lives = np.geomspace(*tested_cycles(fit.data), 12)
     strengths = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
     which = "median" if basis == Basis(0.5, 0.5) else basis.name

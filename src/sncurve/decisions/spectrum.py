@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..answers.design import Basis
+from ..answers.part import fleet_note, fleet_points
 from ..arrays import fraction, positive
 from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
@@ -15,9 +16,8 @@ from ..data.terms import looks_scaled, restated, stress_title, stress_unit_text
 from ..display import Block, life_text, marks, number
 from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
 from ..errors import DataError
-from ..kinds.part import fleet_note, fleet_points
 from ..notes import Note, Verdict, doubt
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .damage_sum import DamageSum, estimated_sum, stated_sum
 from .decision import Answer, Decision, Finding, figure
 from .duty import Duty, LifeOptions, read_duty
@@ -120,7 +120,7 @@ class SpectrumLife(Answer):
         return self.finding.figures["cases"].copy()
 
 
-def _life(fit: BayesRecord, service: LifeOptions) -> Finding:
+def _life(fit: Posterior, service: LifeOptions) -> Finding:
     if (service.damage_sum is None) == (service.spectrum_tests is None):
         raise DataError(
             "Parts seldom fail at a damage sum of exactly 1, so say where yours do. Give either the sum, as in "

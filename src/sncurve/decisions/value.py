@@ -12,7 +12,7 @@ from ..errors import DataError
 from ..notes import Verdict
 from ..options import declare
 from ..reading.numerals import typed_number
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
 
 
@@ -28,7 +28,7 @@ class ValueOptions(BasisOptions):
     )
 
 
-def _read_off(fit: BayesRecord, point: ValueOptions) -> Finding:
+def _read_off(fit: Posterior, point: ValueOptions) -> Finding:
     basis, data = point.basis, fit.data
     if not (point.cycles or point.stress):
         raise DataError("Type a life to get its strength, or a stress to get its life.")

@@ -7,22 +7,21 @@ import pandas as pd
 from scipy.special import softmax, stdtrit
 
 from ..answers.classical import textbook_line, tolerance_factor
+from ..answers.curves import Curves
 from ..answers.design import Basis
 from ..answers.pool import weighted_quantiles
-from ..answers.record import FitRecord
 from ..answers.tables import design_curve
 from ..data.dataset import SNData
-from ..data.terms import amplitude_factor, looks_scaled
+from ..data.terms import amplitude_factor, looks_scaled, stress_title
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
 from ..display import life_text
 from ..errors import DataError, FitError
-from ..ml.estimate import MLRecord
-from ..ml.fitting import fit_quietly
+from ..ml.estimate import Maximum
 from ..notes import Note, Verdict, allowance, assumption, doubt, message_of
 from ..priors.defaults import plan
-from ..priors.mode import Posterior
-from ..priors.model_prior import ModelPrior
-from ..sampling.one_model import ModelRecord
+from ..priors.mode import PosteriorDensity
+from ..priors.ranges import Prior
+from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
 
 WELD_CYCLES, SLOPE, CLASS_BASIS = 2e6, 3.0, Basis(0.95, 0.75)
@@ -42,16 +41,17 @@ class Line:
     median_strength: float
 
 
-def _classified(fit: ModelRecord, claim: BasisOptions) -> Finding:
+def _classified(fit: Posterior, claim: BasisOptions) -> Finding:
     """`fit` is a lognormal line whose slope is held. The strength is a range in MPa, if it can be made one."""
     data, basis = fit.data, claim.basis
-    held = _line(fit.pre_fits[0])
+    ml = fit.pre_fits[0]
+    held = _line(ml)
     try:
-        free = _line(fit_quietly(data, "basquin", "lognormal", None))
+        free = _line(ml.refit(data, {}))
     except (DataError, FitError):
         free = None
     life = WELD_CYCLES / cycles_per_unit(data.cycles_label)
-    bound, doubts = _allowing(fit, basis, life, _characteristic(fit.ml, fit.prior, basis, life))
+    bound, doubts = _allowing(fit, basis, life, _characteristic(ml, fit.wanted, basis, life))
     interval = None
     if free is not None and (df := data.n_failures - 2) > 0:
         reach = stdtrit(df, 0.975) * free.error * np.sqrt(data.n_failures / df)
@@ -96,21 +96,26 @@ def _classified(fit: ModelRecord, claim: BasisOptions) -> Finding:
             f"this detail, as with `fixed={{'beta1': {-float(round(interval[0], 1))}}}`."
         )
         doubts.append(doubt("slope_rejected", text, slope=interval[0]))
+    to_quote = (
+        f"The class is from a range in MPa. The design table gives {stress_title(data)} from random draws along the "
+        f"held slope, so its {basis.name} can differ; the class's value is the one to quote."
+    )
     numbers = {"characteristic_strength": strength, "slope": held.slope, "factor": factor, "class": fat}
     free_slope = dict(zip(("estimate", "lower", "upper"), interval, strict=True)) if interval else None
     verdict = Verdict((*(assumption("weld_stress", each) for each in assumptions), *doubts))
-    return Finding(answer, [method, beside], pd.DataFrame([numbers]), verdict, numbers | {"free_slope": free_slope})
+    figures = numbers | {"free_slope": free_slope}
+    return Finding(answer, [method, beside, to_quote], pd.DataFrame([numbers]), verdict, figures)
 
 
-def _allowing(fit: ModelRecord, basis: Basis, life: float, bound: float) -> tuple[float, list[Note]]:
+def _allowing(fit: Posterior, basis: Basis, life: float, bound: float) -> tuple[float, list[Note]]:
     """The bound, lowered for weak parts and for lives that a straight line would credit too much."""
     data, notes = fit.data, []
     knee = _KNEE / cycles_per_unit(data.cycles_label)
     if (data.cycles > 1.05 * knee).any():
         lower, upper = (np.minimum(n, knee * (n / knee) ** (SLOPE / _FLAT)) for n in (data.cycles, data.cycles_upper))
         capped = replace(data, cycles=lower, cycles_upper=upper)
-        ml = fit_quietly(capped, "basquin", "lognormal", fit.ml.fixed)
-        bound = min(bound, _characteristic(ml, plan(ml, fit.wanted).prior, basis, life))
+        ml = fit.pre_fits[0]
+        bound = min(bound, _characteristic(ml.refit(capped, ml.fixed), fit.wanted, basis, life))
         text = f"The curves of welds flatten at {life_text(_KNEE)} cycles, so longer lives earn little more."
         notes.append(allowance("past_the_knee", text))
     if fit.allowed:
@@ -118,18 +123,19 @@ def _allowing(fit: ModelRecord, basis: Basis, life: float, bound: float) -> tupl
     return bound, notes
 
 
-def _characteristic(ml: MLRecord, prior: ModelPrior, basis: Basis, life: float) -> float:
+def _characteristic(ml: Maximum, wanted: Prior, basis: Basis, life: float) -> float:
     """The bound by quadrature over the line's level and scatter, so that no class hangs on the seed."""
     level, log_sigma = np.flatnonzero(ml.likelihood.hold.free)
-    errors = np.sqrt(np.diag(ml.covariance))
+    errors = np.sqrt(np.diag(ml.usp_covariance))
     across, along = np.meshgrid(np.linspace(-9, 9, 361), np.linspace(-7, 16, 139) * min(errors[log_sigma], 0.5))
     theta = np.tile(ml.theta, (across.size, 1))
     # The level is less certain in proportion to the scatter, so its grid widens with it.
     theta[:, level] += (errors[level] * across * np.exp(along)).ravel()
     theta[:, log_sigma] += along.ravel()
     theta = ml.likelihood.hold.apply(theta)
+    posterior = PosteriorDensity(ml.likelihood, plan(ml, wanted).prior)
     with np.errstate(all="ignore"):
-        weights = softmax(np.nan_to_num(Posterior(ml.likelihood, prior).value(theta), nan=-np.inf) + along.ravel())
+        weights = softmax(np.nan_to_num(posterior.value(theta), nan=-np.inf) + along.ravel())
     question = ml.ask("stress", p=1 - basis.reliability, cycles=life)[1]
     strengths = question.answer(ml.model, theta[:, None, :])
     return float(ml.in_user_units(question, weighted_quantiles(strengths, weights, [1 - basis.confidence])[0])[0])
@@ -161,7 +167,7 @@ def _conversion(data: SNData) -> tuple[float, list[str], str]:
     return MEGAPASCALS[data.unit or "MPa"] * to_range, assumptions, ""
 
 
-def _factor(fit: FitRecord, basis: Basis, held: Line, bound: float) -> float:
+def _factor(fit: Curves, basis: Basis, held: Line, bound: float) -> float:
     """The exact noncentral-t factor if every life is known. With runouts, the one that the bound amounts to."""
     size = fit.data.n_failures
     line = textbook_line(fit.data, -held.slope)
@@ -171,7 +177,7 @@ def _factor(fit: FitRecord, basis: Basis, held: Line, bound: float) -> float:
     return float(held.slope * np.log(held.median_strength / bound) / scatter)
 
 
-def _line(ml: MLRecord) -> Line:
+def _line(ml: Maximum) -> Line:
     table = ml.summary()
     life = WELD_CYCLES / cycles_per_unit(ml.data.cycles_label)
     intercept, slope, sigma = table["estimate"][["beta0", "beta1", "sigma"]]
@@ -180,5 +186,11 @@ def _line(ml: MLRecord) -> Line:
 
 
 WELD = Decision(
-    "weld", "Weld class", BasisOptions, _classified, refusal="There is no class, because the fit is not to be trusted."
+    "weld",
+    "Weld class",
+    BasisOptions,
+    _classified,
+    refusal="There is no class, because the fit is not to be trusted.",
+    is_of_the_fit=True,
+    leading_life=WELD_CYCLES,
 )

@@ -20,7 +20,7 @@ from ..drawing.specimens import SNAxes
 from ..errors import FitError
 from ..options import declare
 from ..reading.numerals import typed_number
-from ..sampling.records import BayesRecord
+from ..sampling.posterior import Posterior
 from .decision import Decision, Finding
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def _finite_lives(data: SNData, stop: float | None) -> tuple[float, Array] | Non
     return float(np.exp(first)), np.exp(np.maximum(ends, first + 0.5))
 
 
-def _finite_life_scatter(fit: BayesRecord, pool: Pool, whole: Array) -> Array:
+def _finite_life_scatter(fit: Posterior, pool: Pool, whole: Array) -> Array:
     """TN from the failures alone. `whole` is that of the fit, which a wide limit inflates, and is worth one."""
     data = fit.data
     exact = data.cycles == data.cycles_upper
@@ -91,7 +91,7 @@ def _finite_life_scatter(fit: BayesRecord, pool: Pool, whole: Array) -> Array:
     return np.exp(np.sqrt((spread**2 * squares + np.log(whole) ** 2) / chi_square))
 
 
-def _summarised(fit: BayesRecord, summary: WoehlerOptions) -> Finding:
+def _summarised(fit: Posterior, summary: WoehlerOptions) -> Finding:
     data = fit.data
     limit = next((each for each in fit.pool.adjustments if isinstance(each, LimitScatter)), None)
     pool = fit.pool.thinned(_DRAWS if fit.model.single_error else _DRAWS // 8)

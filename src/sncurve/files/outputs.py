@@ -10,10 +10,11 @@ import pandas as pd
 
 from ..atomic import Content
 from ..data.terms import terms_record
-from ..decisions.catalogue import DECISIONS
+from ..decisions.catalogue import decision_of
 from ..drawing.figures import render
-from ..fits.series import BayesFit
-from ..fits.several import GroupFits, JointFit
+from ..fits.bayes import BayesFit
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
 from ..report.diagnostics import diagnostic_page
 from ..report.dossier import Dossier
 from .export import csv_bytes
@@ -43,9 +44,7 @@ def files_of(dossier: Dossier) -> Files:
         files["sn_curve.png"] = lambda: dossier.png or b""
         files["sn_curve.svg"] = lambda: render(dossier.figure, "svg")
     for finding in dossier.findings:
-        files |= {
-            name: partial(csv_bytes, table) for name, table in DECISIONS[finding.decision].tables(finding).items()
-        }
+        files |= {name: partial(csv_bytes, table) for name, table in decision_of(finding).tables(finding).items()}
     return files
 
 
@@ -55,10 +54,10 @@ def _curves(dossier: Dossier) -> pd.DataFrame:
         answer.curve.drop(columns="median").assign(
             **asdict(answer.basis),
             trusted=not answer.problems,
-            stress_label=answer.record.data.stress_label,
-            cycles_label=answer.record.data.cycles_label,
+            stress_label=answer.fit.data.stress_label,
+            cycles_label=answer.fit.data.cycles_label,
             median=answer.curve["median"],
-            **terms_record(answer.record.data),
+            **terms_record(answer.fit.data),
         )
         for answer in dossier.series.values()
         if not answer.brief

@@ -11,8 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..answers.design import all_problems, checked_basis
-from ..answers.design_equation import DesignEquation, DesignFormula, Lines, design_formula
-from ..answers.record import FitRecord
+from ..answers.design_equation import DesignEquation, Lines, design_formula
 from ..answers.tables import design_curve
 from ..atomic import write_atomically
 from ..data.dataset import SNData, terms_of, tested_cycles
@@ -23,15 +22,14 @@ from ..decisions.handover import LONGEST, safe_lines, safe_strengths
 from ..decisions.woehler import WOEHLER
 from ..errors import DataError, FitError, warn
 from ..fits.fit import Fit, require_fit
-from ..kinds.strain.curve import CONSTANTS, design_set
-from ..kinds.strain.record import StrainRecord
+from ..fits.strain.curve import CONSTANTS, design_set
+from ..fits.strain.fit import StrainLifeFit
 from ..models.distributions import Normal
 from ..models.relationships.basquin import Basquin
 from ..models.relationships.two_slope import TwoSlope
 from ..notes import joined, spelled
 from ..options import declare
 from ..reading.options import stress_is_option, tested_ratio_option, unit_option
-from ..results import record_of
 from ..version import __version__
 
 SOLVERS = {"ansys": "Ansys", "matfat": "OptiStruct's MATFAT", "matftg": "Nastran's MATFTG"}
@@ -133,11 +131,11 @@ def _warn_of_doubts(doubts: Sequence[str]) -> None:
         warn(each)
 
 
-def exported(fit: FitRecord, options: ExportOptions) -> bytes:
+def exported(fit: Fit, options: ExportOptions) -> bytes:
     if options.to not in SOLVERS:
         raise DataError(f"Name the solver with `to=`. Choose one of: {', '.join(SOLVERS)}.")
     basis, label = options.basis, fit.data.stress_label
-    if isinstance(fit, StrainRecord):
+    if isinstance(fit, StrainLifeFit):
         return _strain_life(fit, options)
     if is_other_quantity(fit.data.unit or label) or is_other_quantity(label):
         raise DataError(f"A solver needs a stress, but the tests give {label!r}. Convert the column, and fit it again.")
@@ -156,7 +154,7 @@ def exported(fit: FitRecord, options: ExportOptions) -> bytes:
     if options.constant_amplitude:
         formula = design_formula(fit, basis)
         lines = _in_cycles(formula.lines, data)
-        shortest, longest = cycles_per_unit(data.cycles_label) * np.array(formula.lives)
+        shortest, longest = cycles_per_unit(data.cycles_label) * np.array(formula.cycles_range)
     else:
         highest = _MOST_SRI1 / MEGAPASCALS[unit] / (2 * amplitude) if options.to == "matftg" else np.inf
         (lines, shortest), longest = safe_lines(fit, basis, highest), LONGEST
@@ -193,7 +191,7 @@ def exported(fit: FitRecord, options: ExportOptions) -> bytes:
 
 
 def _table(
-    fit: FitRecord, options: ExportOptions, amplitude: float, unit: str, remarks: list[str]
+    fit: Fit, options: ExportOptions, amplitude: float, unit: str, remarks: list[str]
 ) -> tuple[list[str], list[str]]:
     basis = options.basis
     if options.constant_amplitude:
@@ -220,7 +218,7 @@ def _in_cycles(lines: Lines, data: SNData) -> Lines:
     return lines._replace(ND=lines.ND * cycles_per_unit(data.cycles_label))
 
 
-def _opening(fit: FitRecord, options: ExportOptions) -> list[str]:
+def _opening(fit: Fit, options: ExportOptions) -> list[str]:
     problems = all_problems(fit, options.basis)
     if problems and not options.insist:
         opening = "This fit is not to be trusted, and a solver would not know."
@@ -232,7 +230,7 @@ def _opening(fit: FitRecord, options: ExportOptions) -> list[str]:
     ]
 
 
-def _strain_life(fit: StrainRecord, options: ExportOptions) -> bytes:
+def _strain_life(fit: StrainLifeFit, options: ExportOptions) -> bytes:
     shortest, longest = tested_cycles(fit.data)
     longest = longest if options.constant_amplitude else LONGEST
     unit = fit.strains.unit or options.unit or "the unit of the modulus"
@@ -313,12 +311,10 @@ def to_pylife(
     if k_2 is not None:
         raise DataError("`k_2=` is for a Wöhler summary. To hold a fit's own, fit two_slope with `fixed=`.")
     if isinstance(fit, DesignEquation):
-        equation = record_of(fit)
-        assert isinstance(equation, DesignFormula)
-        _require_trust(equation.problems)
-        source, lines = equation.fit, equation.lines
+        _require_trust(fit.problems)
+        source, lines = fit.fit, fit.lines
         if not constant_amplitude:
-            lines = safe_lines(source, equation.basis)[0]
+            lines = safe_lines(source, fit.basis)[0]
             lines = lines._replace(ND=lines.ND / cycles_per_unit(source.data.cycles_label))
         values = lines._asdict() | {"TN": 1.0, "TS": 1.0}
     else:
@@ -356,7 +352,7 @@ def _in_amplitudes(values: Mapping[str, float], tests: SNData, stress_is: str | 
     return pd.Series({**values, **converted, "failure_probability": 0.5}, dtype=float, name=name)
 
 
-def _own_parameters(source: FitRecord) -> dict[str, float]:
+def _own_parameters(source: Fit) -> dict[str, float]:
     model = source.model
     single = len(source.models) == 1
     if not (single and type(model.relationship) in (Basquin, TwoSlope) and isinstance(model.distribution, Normal)):

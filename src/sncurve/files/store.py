@@ -12,23 +12,21 @@ import numpy as np
 from ..answers.design import Basis
 from ..arrays import several
 from ..atomic import write_atomically
-from ..decisions.catalogue import DECISIONS
+from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..display import label_of
 from ..encoding import from_plain, to_plain
 from ..errors import DataError
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, Groups, public
-from ..kinds.catalogue import KINDS, kind_of
-from ..kinds.saving import Entry, FileContents, FileEntries
+from ..fits.groups import GroupFits
 from ..learnt.library import Library, restore_library
 from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
 from ..report.analysis import Analysis, Cover, Subject, analysis_of
-from ..results import Kept, keep_with, record_of
 from ..sampling.datasets import CONSTANT, SAMPLE, ArvizGroup
 from ..version import __version__, software
 from . import netcdf
+from .fits import Entry, FileContents, FileEntries, contents_of, fit_in
 
 FORMAT_VERSION = 5
 # With more draws times specimens than this, the log-likelihood of each is left out, and rebuilt when it is wanted.
@@ -106,7 +104,7 @@ def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[Re
 
 
 def library_file(library: Library) -> Iterator[bytes]:
-    return netcdf.encode(_attributes({"library": record_of(library).to_json()}), {}, {})
+    return netcdf.encode(_attributes({"library": library.to_json()}), {}, {})
 
 
 def saved(analysis: Analysis, is_group: bool = False) -> Iterator[bytes]:
@@ -114,16 +112,16 @@ def saved(analysis: Analysis, is_group: bool = False) -> Iterator[bytes]:
     fit = analysis.fit
     members: list[bytes | Path] = []
     if isinstance(fit, GroupFits):
-        files = _group_files(analysis, record_of(fit))
+        files = _group_files(analysis, fit)
         members = list(files.values())
-        stored = FileContents({"groups": _groups_entry(record_of(fit), files)}, {}, {})
+        stored = FileContents({"groups": _groups_entry(fit, files)}, {}, {})
     else:
-        stored = FileContents({}, {}, {}) if fit is None else kind_of(record_of(fit)).store(record_of(fit))
+        stored = contents_of(fit)
     entries, arrays, groups = stored
     if groups and (is_group or np.prod(groups["log_likelihood"].variables["cycles"].shape) > MOST_POINTWISE):
         del groups["log_likelihood"]
     if groups and is_group:
-        sampled = record_of(cast(Fit, fit)).model.names
+        sampled = cast(Fit, fit).model.names
         groups |= {name: _to_six_digits(each, sampled) for name, each in groups.items() if each.dims == SAMPLE}
     if groups:
         attributes = groups["posterior"].attrs.items()
@@ -146,14 +144,14 @@ def _to_six_digits(group: ArvizGroup, sampled: Sequence[str]) -> ArvizGroup:
     return replace(group, variables={**group.variables, **rounded})
 
 
-def _group_files(analysis: Analysis, groups: Groups) -> Mapping[Hashable, bytes | Path]:
+def _group_files(analysis: Analysis, groups: GroupFits) -> Mapping[Hashable, bytes | Path]:
     return groups.saved or {
         name: b"".join(saved(analysis.of_group(label_of(name), fit), is_group=True))
         for name, fit in groups.fits.items()
     }
 
 
-def _groups_entry(groups: Groups, files: Mapping[Hashable, bytes | Path]) -> Any:
+def _groups_entry(groups: GroupFits, files: Mapping[Hashable, bytes | Path]) -> Any:
     sizes = {name: file.stat().st_size if isinstance(file, Path) else len(file) for name, file in files.items()}
     plain = {name: getattr(groups, name) for name in ("seed", "table", "notes", "strengths", "arguments")}
     return to_plain(plain | {"sizes": sizes})
@@ -185,13 +183,12 @@ def _opened(content: bytes, path: object, own: Sequence[Relationship]) -> Analys
             raise netcdf.damaged(path, "its checksum is missing")
         record = json.loads(attrs["sncurve"])
         if "library" in record:
-            return Library(restore_library(record["library"]))
+            return restore_library(record["library"])
         if "groups" in record:
             return _analysis(_groups(from_plain(record["groups"]), content, path, own), record)
         if "labels" not in record and record["findings"]:
             return _analysis(None, record)
-        kind = next(kind for kind in KINDS if kind.key in record)
-        return _analysis(public(kind.restore(FileEntries(record, arrays, own))), record)
+        return _analysis(fit_in(FileEntries(record, arrays, own)), record)
     except DataError:
         raise
     except (KeyError, ValueError, TypeError, IndexError, AttributeError, StopIteration) as error:
@@ -211,16 +208,16 @@ def with_findings(found: Analysis | Library) -> Any:
     """The public result, which carries the rest of its analysis."""
     if isinstance(found, Library):
         return found
-    results = tuple(DECISIONS[each.decision].result(each) for each in found.findings)
+    results = tuple(decision_of(each).result(each) for each in found.findings)
     subject = results[0] if found.fit is None else found.fit
-    keep_with(subject, Kept(found, results))
+    vars(subject).update(saved_analysis=found, findings=results)
     return subject
 
 
 def _groups(entry: dict[str, Any], content: bytes, path: object, own: Sequence[Relationship]) -> GroupFits:
     sizes = entry.pop("sizes")
     files = dict(zip(sizes, netcdf.appended_to(content, list(sizes.values())), strict=True))
-    return GroupFits(Groups(fits=SavedFits(files, path, own), saved=files, **entry))
+    return GroupFits(fits=SavedFits(files, path, own), rows=entry.pop("table"), saved=files, **entry)
 
 
 @dataclass(frozen=True, eq=False)

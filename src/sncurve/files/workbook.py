@@ -12,20 +12,20 @@ import pandas as pd
 
 from ..answers.design import error_column, flag_column, lives_inside
 from ..answers.design_equation import curve_formula
-from ..answers.record import FitRecord
 from ..arrays import significant, thinned
 from ..data.dataset import describe, last_cycles, terms_of, tested_cycles
 from ..data.terms import stress_title
-from ..decisions.catalogue import DECISIONS
+from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..display import Block
 from ..drawing.canvas import COLOURS, INK, padded
 from ..drawing.figures import Picture
 from ..errors import FitError
+from ..fits.bayes import BayesFit
+from ..fits.fit import Fit
 from ..notes import spelled
 from ..report.dossier import CHECKED, Dossier, finding_blocks, specimen_table
 from ..report.headline import NO_VALUES, Headline
-from ..sampling.records import BayesRecord
 
 _ROWS_AT_ONCE = 1000
 
@@ -125,7 +125,7 @@ def workbook(dossier: Dossier) -> bytes:
     book = Workbook(write_only=True)
     cover = dossier.analysis.cover
     opening = [cover.title, *(f"{name}: {value}" for name, value in cover.about.items())]
-    if answers := [each for each in dossier.series.values() if not each.record.failed]:
+    if answers := [each for each in dossier.series.values() if not each.fit.failed]:
         _series_sheets(book, opening, answers, dossier.specimens())
     if overview := dossier.overview():
         add_sheet(book, "All series", [*opening, dossier.verdict.sentence, *dossier.verdict.reasons, *overview])
@@ -148,7 +148,7 @@ def _finding_sheet(book: Any, number: int, finding: Finding, opening: Sequence[s
     ]
     if not finding.verdict.problems:
         blocks += ["The numbers in full:", finding.table]
-    sheet = add_sheet(book, f"{number} {DECISIONS[finding.decision].title}"[:31], blocks)
+    sheet = add_sheet(book, f"{number} {decision_of(finding).title}"[:31], blocks)
     if isinstance(plot := shown[-1], Picture):
         sheet.add_image(Image(io.BytesIO(plot.png)), f"A{2 + rows_of(blocks)}")
 
@@ -156,13 +156,13 @@ def _finding_sheet(book: Any, number: int, finding: Finding, opening: Sequence[s
 def _series_sheets(book: Any, opening: Sequence[str], answers: Sequence[Headline], specimens: pd.DataFrame) -> None:
     """The chart is of the first series, whose rows come first in every sheet."""
     first = answers[0]
-    data = first.record.data
-    headings = _headings(first, stress_title(*(each.record.data for each in answers)))
+    data = first.fit.data
+    headings = _headings(first, stress_title(*(each.fit.data for each in answers)))
     tables: list[Block] = [*opening, *(block for each in answers for block in _design_blocks(each, headings)), CHECKED]
     design = add_sheet(book, "Design table", tables)
-    curves = [_round_curve(each).assign(series=each.record.data.series) for each in answers]
+    curves = [_round_curve(each).assign(series=each.fit.data.series) for each in answers]
     curve_sheet = add_sheet(book, "Curve", [pd.concat(curves).rename(columns=headings)])
-    add_sheet(book, "Parameters", [block for each in answers if not each.brief for block in _parameters(each.record)])
+    add_sheet(book, "Parameters", [block for each in answers if not each.brief for block in _parameters(each.fit)])
     add_sheet(book, "Data", [specimens.rename(columns=headings)])
 
     # One column of stresses for each kind of marker.
@@ -179,7 +179,7 @@ def _valued(answer: Headline) -> list[str]:
 
 
 def _headings(answer: Headline, stress: str) -> dict[str, str]:
-    headings = {"cycles": answer.record.data.cycles_label, "stress": stress}
+    headings = {"cycles": answer.fit.data.cycles_label, "stress": stress}
     for end in ("lowest", "highest"):
         headings[f"{end}_model"] = answer.in_unit(f"Models differ: {end} {answer.basis.name}")
     for name in _valued(answer):
@@ -190,10 +190,10 @@ def _headings(answer: Headline, stress: str) -> dict[str, str]:
 
 
 def _design_blocks(answer: Headline, headings: Mapping[str, str]) -> list[Block]:
-    fit = answer.record
+    fit = answer.fit
     shown = answer.table.assign(**{n: pd.to_numeric(answer.strengths(n), errors="coerce") for n in _valued(answer)})
     shown = _rounded(_rounded(shown, shown.filter(like="_model"), 3), shown.filter(like="_percent"), 2)
-    how = f"Bayesian fit: {fit.name}, seed {fit.sampling.seed}." if isinstance(fit, BayesRecord) else fit.rests_on
+    how = f"Bayesian fit: {fit.name}, seed {fit.sampling.seed}." if isinstance(fit, BayesFit) else fit.rests_on
     opening = [terms_of(fit.data), f"{how} {describe(fit.data)[0]}", answer.verdict.sentence, *answer.verdict.reasons]
     if answer.problems:
         shown[shown.columns.difference(["cycles", "extrapolated"])] = np.nan
@@ -201,10 +201,17 @@ def _design_blocks(answer: Headline, headings: Mapping[str, str]) -> list[Block]
     closing = [*answer.design_blocks()[2:], *answer.life_blocks()]
     if not answer.brief:
         closing += [answer.limit_sentence(), *answer.equation_blocks()]
-    return [*opening, shown.rename(columns=headings), *closing, *answer.weld_sentences, *answer.verdict.assumptions, ""]
+    return [
+        *opening,
+        shown.rename(columns=headings),
+        *closing,
+        *answer.leading_sentences,
+        *answer.verdict.assumptions,
+        "",
+    ]
 
 
-def _parameters(fit: FitRecord) -> list[Block]:
+def _parameters(fit: Fit) -> list[Block]:
     try:
         equation = curve_formula(fit).blocks()
     except FitError:
@@ -215,7 +222,7 @@ def _parameters(fit: FitRecord) -> list[Block]:
 
 def _round_curve(answer: Headline) -> pd.DataFrame:
     """The median and the design curve at round lives across the tests, and at those that were asked for."""
-    fit, basis = answer.record, answer.basis
+    fit, basis = answer.fit, answer.basis
     shortest, longest = tested_cycles(fit.data)
     steps = [1, 1.5, 2, 3, 5, 7] if fit.model.single_error else [1, 3]
     lives = np.array([float(f"{step}e{decade}") for decade in range(-9, 16) for step in steps])
@@ -234,7 +241,7 @@ def _chart(answer: Headline, curves: tuple[Any, int], points: tuple[Any, int]) -
     from openpyxl.chart import Reference, ScatterChart, Series
 
     chart = ScatterChart()
-    data = answer.record.data
+    data = answer.fit.data
     chart.height, chart.width, chart.legend.position = 11, 20, "b"
     for (sheet, rows), column, ink, symbol in (
         (points, 2, INK, "circle"),

@@ -8,13 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers import tables
+from ..answers.curves import Curves
 from ..answers.design import checked_basis, design_table
 from ..answers.design_equation import DesignEquation, curve_formula, design_formula
 from ..answers.equation import Equation
-from ..answers.record import FitRecord
 from ..arrays import numbers, resolve_seed
 from ..data.dataset import SNData, tested_cycles
-from ..data.scaling import Scaling
 from ..decisions.decision import DecisionTable, require_draws
 from ..decisions.duty import LifeOptions
 from ..decisions.haigh import HAIGH, HaighDiagram
@@ -23,45 +22,22 @@ from ..decisions.spectrum import LIFE, SpectrumLife
 from ..decisions.woehler import WOEHLER
 from ..display import label_of
 from ..errors import DataError, FitError, warn
-from ..kinds.part import in_a_fleet
 from ..options import options_of
-from ..results import Saveable, record_of
-
-S_co = TypeVar("S_co", bound=FitRecord, covariant=True)
 
 
-class Fit(Saveable[S_co]):
-    """Predictions, in the user's units. `p` is always the fraction failed, and inputs broadcast."""
+class Fit(Curves):
+    """Predictions, in the user's units. `p` is always the fraction failed, and inputs broadcast.
 
-    @property
-    def data(self) -> SNData:
-        """What was fitted."""
-        return self._record.data
-
-    @property
-    def relationship(self) -> str:
-        """The relationship's name."""
-        return self._record.relationship
-
-    @property
-    def distribution(self) -> str:
-        """The distribution's name."""
-        return self._record.distribution
-
-    @property
-    def scaling(self) -> Scaling:
-        """The divisors of stress and cycles behind the scaled parameters."""
-        return self._record.scaling
+    Attributes
+    ----------
+    data
+        What was fitted.
+    """
 
     @property
     def ok(self) -> bool:
         """Whether the fit passed its checks. If not, printing it says why, and no output shows its design values."""
-        return not self._record.problems
-
-    @property
-    def doubts(self) -> tuple[str, ...]:
-        """What to look into before relying on the fit, as sentences. Usually there is nothing."""
-        return self._record.doubts
+        return not self.problems
 
     def life_quantile(
         self, p: ArrayLike, stress: ArrayLike, level: float = 0.9, *, method: str | None = None
@@ -83,7 +59,7 @@ class Fit(Saveable[S_co]):
             The inputs, `estimate`, `lower`, `upper` and `extrapolated`. A life is `inf` where fewer than
             `p` ever fail. It is `extrapolated` outside the tested stresses or beyond the longest test.
         """
-        return tables.interval(self._record, "life", level, method, p=p, stress=stress)
+        return tables.interval(self, "life", level, method, p=p, stress=stress)
 
     def strength_quantile(
         self, p: ArrayLike, cycles: ArrayLike, level: float = 0.9, *, method: str | None = None
@@ -103,7 +79,7 @@ class Fit(Saveable[S_co]):
             The inputs, `estimate`, `lower`, `upper` and `extrapolated`. Where a life model's quantile curve
             turns back or rises, the strength is undefined: it is NaN, with a warning.
         """
-        return _warn_if_undefined(tables.interval(self._record, "stress", level, method, p=p, cycles=cycles))
+        return _warn_if_undefined(tables.interval(self, "stress", level, method, p=p, cycles=cycles))
 
     def failure_probability(
         self,
@@ -130,7 +106,7 @@ class Fit(Saveable[S_co]):
         pandas.DataFrame
             The inputs, `estimate`, `lower`, `upper` and `extrapolated`.
         """
-        fit = in_a_fleet(require_draws(self, "load_scatter"), load_scatter) if load_scatter else self._record
+        fit = require_draws(self, "load_scatter").in_a_fleet(load_scatter) if load_scatter else self
         return tables.interval(fit, "z", level, method, stress=stress, cycles=cycles)
 
     def design_curve(
@@ -163,7 +139,7 @@ class Fit(Saveable[S_co]):
         tests. An ML fit's are calibrated for the number of failures, unless a `method` is named.
         """
         checked_basis(reliability, confidence)
-        return _warn_if_undefined(tables.design_curve(self._record, reliability, confidence, cycles, method))
+        return _warn_if_undefined(tables.design_curve(self, reliability, confidence, cycles, method))
 
     def design_life(
         self, stress: ArrayLike, reliability: float = 0.9, confidence: float = 0.9, *, method: str | None = None
@@ -183,7 +159,7 @@ class Fit(Saveable[S_co]):
             `stress`, `cycles` and `extrapolated`.
         """
         checked_basis(reliability, confidence)
-        return tables.design_life(self._record, stress, reliability, confidence, method)
+        return tables.design_life(self, stress, reliability, confidence, method)
 
     def design_table(
         self, reliability: float = 0.9, confidence: float = 0.9, cycles: ArrayLike | None = None
@@ -205,7 +181,7 @@ class Fit(Saveable[S_co]):
             For an average, `lowest_model` and `highest_model` are the extremes of the first design value among
             the models that carry weight.
         """
-        table = design_table(self._record, checked_basis(reliability, confidence), cycles)
+        table = design_table(self, checked_basis(reliability, confidence), cycles)
         _warn_if_undefined(table.iloc[:, : list(table).index("extrapolated")])
         return table
 
@@ -224,7 +200,7 @@ class Fit(Saveable[S_co]):
         Equation
             With `.text`, `.latex` and `.spreadsheet()`.
         """
-        return Equation(curve_formula(self._record, p))
+        return curve_formula(self, p)
 
     def design_equation(self, reliability: float = 0.9, confidence: float = 0.9) -> DesignEquation:
         """One or two straight pieces on log-log axes, on or below the design curve over the tested lives.
@@ -240,7 +216,7 @@ class Fit(Saveable[S_co]):
             `S = SD (N / ND)^(-1 / k)`. It has `k_1`, `k_2`, `ND`, `SD`, `cycles_range` and `gap_percent`, as well as
             `.text`, `.latex` and `.spreadsheet()`. `to_pylife` takes it.
         """
-        return DesignEquation(design_formula(self._record, checked_basis(reliability, confidence)))
+        return design_formula(self, checked_basis(reliability, confidence))
 
     def spectrum_life(
         self,
@@ -384,12 +360,12 @@ class Fit(Saveable[S_co]):
         FitError
             If the relationship has no horizontal asymptote.
         """
-        if not self._record.has_fatigue_limit:
+        if not self.has_fatigue_limit:
             raise FitError(
                 f"{self.relationship} has no distribution of the fatigue limit. Use strength_quantile at the "
                 "life that you need, or fit coffin_manson_zes, nishijima or rectangular_hyperbola."
             )
-        return tables.fatigue_limit(self._record, p, level, method)
+        return tables.fatigue_limit(self, p, level, method)
 
     def residuals(self) -> pd.DataFrame:
         """Standardised residuals, which follow the standard error distribution if the model is right.
@@ -401,7 +377,7 @@ class Fit(Saveable[S_co]):
             `residual_upper` and `censored`. A censored row's true residual lies between the two: up to `inf`
             for a runout, and from `-inf` for a failure before the first inspection.
         """
-        return tables.residuals(self._record)
+        return tables.residuals(self)
 
     def simulate(
         self, stress: ArrayLike | None = None, runout_at: ArrayLike | None = None, seed: int | None = None
@@ -429,7 +405,7 @@ class Fit(Saveable[S_co]):
         stops = np.array(longest) if runout_at is None else numbers("runout_at", runout_at)
         if stops.size not in (1, len(loads)):
             raise DataError("Give runout_at as one number, or as one for each specimen.")
-        lives = tables.simulated_lives(self._record, loads, rng)
+        lives = tables.simulated_lives(self, loads, rng)
         if np.isinf(np.minimum(lives, stops)).any():
             raise DataError("Some simulated specimens never fail. Give runout_at, the cycles at which to stop.")
         return SNData(
@@ -438,7 +414,7 @@ class Fit(Saveable[S_co]):
             lives < stops,
             stress_label=data.stress_label,
             cycles_label=data.cycles_label,
-            notes=[f"Simulated from a {self._record.name} fit."],
+            notes=[f"Simulated from a {self.name} fit."],
             stated={**data.stated, "series": f"simulated from {data.series}"},
         )
 
@@ -453,11 +429,11 @@ def _warn_if_undefined(strengths: pd.DataFrame) -> pd.DataFrame:
     return strengths
 
 
-def require_fit(fit: object) -> FitRecord:
-    """The record of a fit. Anything else is refused."""
+def require_fit(fit: object) -> Fit:
+    """The fit of one series. Anything else is refused."""
     if not isinstance(fit, Fit):
         raise DataError(f"Expected the fit of one series, not {type(fit).__name__}.")
-    return record_of(fit)
+    return fit
 
 
 F = TypeVar("F", bound=Fit)
@@ -471,7 +447,7 @@ def labelled(fits: F | Iterable[F] | Mapping[Any, F]) -> dict[str, F]:
         pairs = [("", fit) for fit in (fits if isinstance(fits, Iterable) else [fits])]
     if not pairs or not all(isinstance(fit, Fit) for _, fit in pairs):
         raise DataError("Give a fit, a list of fits, or a mapping from labels to fits.")
-    names = [label or record_of(fit).name for label, fit in pairs]
+    names = [label or fit.name for label, fit in pairs]
     return {
         name if names.count(name) == 1 else f"{name} ({names[: i + 1].count(name)})": fit
         for i, (name, (_, fit)) in enumerate(zip(names, pairs, strict=True))

@@ -8,18 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..answers.record import warn_if_untrusted
+from ..answers.curves import warn_if_untrusted
 from ..arrays import resolve_seed, several
 from ..data.dataset import SNData
 from ..errors import DataError
 from ..files.store import with_findings
-from ..fits.series import AverageFit, BayesFit, LearntFit, MLFit, Ranking, StrainLifeFit
-from ..fits.several import GroupFits, JointFit
-from ..kinds.average.fitting import Members
-from ..kinds.joint.fitting import Columns
+from ..fits.average import AverageFit, Members
+from ..fits.bayes import BayesFit
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
+from ..fits.joint.fitting import Columns
+from ..fits.learnt import LearntFit
+from ..fits.ml import MLFit, fit_quietly
+from ..fits.ranking import Ranking, rank
+from ..fits.strain.fit import StrainLifeFit
 from ..learnt.library import Library
-from ..ml.fitting import fit_quietly
-from ..ml.ranking import rank
 from ..models import RelationshipLike
 from ..models.hold import Fixed
 from ..options import given_in, options_of
@@ -292,7 +295,7 @@ def fit_ml(
     """
     fit = fit_quietly(as_data(data), relationship, distribution, fixed)
     warn_if_untrusted(fit)
-    return MLFit(fit)
+    return fit
 
 
 def fit_all(
@@ -331,7 +334,7 @@ def fit_all(
     """
     ranking = rank(as_data(data), relationships, distributions, extra)
     warn_if_untrusted(ranking.best)
-    return Ranking(ranking)
+    return ranking
 
 
 def fit_joint(

@@ -8,24 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..answers.curves import examined
 from ..answers.design import CUSTOMARY, Basis, lives_inside
-from ..checks import examined
 from ..data.dataset import SNData
 from ..decisions import weld
 from ..errors import DataError, FitError, warn
-from ..fits.series import MLFit
-from ..fits.several import public
-from ..kinds.average.fitting import average, consider
-from ..kinds.joint.fitting import fit_programme
-from ..kinds.joint.record import JointRecord
-from ..kinds.learnt.fitting import learnt
-from ..kinds.learnt.record import LearntRecord, learnt_prior
-from ..kinds.strain.density import strain_prior
-from ..kinds.strain.fitting import strain_life
+from ..fits.average import average, consider
+from ..fits.bayes import BayesFit
+from ..fits.joint.fit import JointFit
+from ..fits.joint.fitting import fit_programme
+from ..fits.learnt import LearntFit, learnt, learnt_prior
+from ..fits.ml import MLFit, fit_quietly
+from ..fits.one_model import sample
+from ..fits.ranking import rank
+from ..fits.strain.density import strain_prior
+from ..fits.strain.fit import strain_life
 from ..learnt.library import scattering_as
-from ..ml.estimate import MLRecord
-from ..ml.fitting import fit_quietly
-from ..ml.ranking import rank
 from ..models import get_relationship
 from ..models.distributions import get_distribution
 from ..notes import joined, note
@@ -34,12 +32,9 @@ from ..priors.ranges import as_prior
 from ..reading.options import as_options
 from ..reading.reader import read
 from ..reading.strains import read_strains
-from ..results import record_of
 from ..sampling.draws import DRAWS, SamplerOptions
 from ..sampling.engines import get_engine
-from ..sampling.one_model import sample
 from ..sampling.program import own_source
-from ..sampling.records import BayesRecord
 from .request import FitRequest
 
 # A series has to have so many failures before the average can answer in the place of the learnt curve.
@@ -59,7 +54,7 @@ def fitted(request: FitRequest, progress: bool) -> Any:
     """The public fit of one series or of a programme, after a warning for each thing that is wrong with it."""
     request.check()
     source, sampling, prior = request.opened(), request.sampling(progress), request.stated_prior(None)
-    fit: BayesRecord | JointRecord
+    fit: BayesFit | JointFit
     if request.conditions:
         model = "learnt" if request.learnt else request.relationship, request.distribution, request.departures
         fit = examined(
@@ -81,7 +76,7 @@ def fitted(request: FitRequest, progress: bool) -> Any:
             get_engine(request.engine).prepare(own_source("learnt.stan"))
         fit = series_fit(request, read(source, **request.read_options), progress)
     warn_of(fit)
-    return public(fit)
+    return fit
 
 
 def check_method(request: FitRequest) -> None:
@@ -89,7 +84,7 @@ def check_method(request: FitRequest) -> None:
     prior, curve = request.stated_prior(None), request.relationship
     if request.method == "learnt":
         learnt_prior(prior)
-        scattering_as(request.library_record, request.distribution)
+        scattering_as(request.chosen_library, request.distribution)
     else:
         as_prior(prior, () if curve in (None, "all") else get_relationship(curve).usps)
     get_distribution(request.distribution or "lognormal")
@@ -102,9 +97,9 @@ def series_fit(request: FitRequest, tests: SNData | MLFit, progress: bool) -> An
     data = tests.data if isinstance(tests, MLFit) else tests
     method, sampling, prior = request.method, request.sampling(progress), request.stated_prior(data)
     if method in ("automatic", "learnt"):
-        fit = examined(learnt(data, request.library_record, learnt_prior(prior), sampling, request.distribution))
+        fit = examined(learnt(data, request.chosen_library, learnt_prior(prior), sampling, request.distribution))
         return fit if method == "learnt" else _unless_it_departs(fit, request, progress)
-    with_draws: Callable[[SamplerOptions], BayesRecord]
+    with_draws: Callable[[SamplerOptions], BayesFit]
     if method == "average":
         with_draws = partial(average, consider(data, request.relationship, request.distribution, request.extra), prior)
     else:
@@ -118,7 +113,7 @@ def series_fit(request: FitRequest, tests: SNData | MLFit, progress: bool) -> An
     return examined(first if factor == 1 else with_draws(sampling._replace(draws=factor * DRAWS)))
 
 
-def _unless_it_departs(fit: LearntRecord, request: FitRequest, progress: bool) -> BayesRecord:
+def _unless_it_departs(fit: LearntFit, request: FitRequest, progress: bool) -> BayesFit:
     """The average answers for a large series that the learnt curve cannot follow. For a small one it is of no use."""
     if fit.data.n_failures < _LARGE or not any(map(fit.verdict.has, _DEPARTURES)):
         return fit
@@ -134,7 +129,7 @@ def _unless_it_departs(fit: LearntRecord, request: FitRequest, progress: bool) -
     return fit if own.problems else replace(own, verdict=own.verdict + told)
 
 
-def _pre_fit(request: FitRequest, tests: SNData | MLFit) -> MLRecord:
+def _pre_fit(request: FitRequest, tests: SNData | MLFit) -> MLFit:
     """The maximum-likelihood fit that one model's chains start from."""
     relationship, distribution, fixed = request.relationship, request.distribution, request.fixed
     if request.weld:
@@ -145,15 +140,15 @@ def _pre_fit(request: FitRequest, tests: SNData | MLFit) -> MLRecord:
         return rank(tests, relationship, distribution, fixed=fixed).best
     if relationship is not None or distribution is not None or fixed:
         raise DataError("A pre-fit already has its model. To change it, pass its .data instead.")
-    if record_of(tests).from_programme:
+    if tests.from_programme:
         raise DataError(
             "This is part of a joint fit, and rests on the whole programme. Its posterior is joint.at(...). To fit one "
             "series alone, read its rows with `where=` and pass those."
         )
-    return record_of(tests)
+    return tests
 
 
-def _more_draws(first: BayesRecord, basis: Basis, cycles: ArrayLike | None) -> int:
+def _more_draws(first: BayesFit, basis: Basis, cycles: ArrayLike | None) -> int:
     """How many times the usual draws it takes for the design values inside the tests not to depend on the seed."""
     # Where each answer needs an integral for each draw, more draws would take minutes.
     if first.problems or not first.model.single_error:
@@ -170,7 +165,7 @@ def _more_draws(first: BayesRecord, basis: Basis, cycles: ArrayLike | None) -> i
     return 1 if factor < SLACK**2 else int(np.ceil(factor))
 
 
-def warn_of(fit: BayesRecord | JointRecord) -> None:
+def warn_of(fit: BayesFit | JointFit) -> None:
     """One warning if the fit is not to be trusted, and one for each doubt that it raises."""
     if fit.verdict.problems:
         warn(joined([f"Do not trust this {fit.noun}.", *fit.verdict.problems]))

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from ..answers.curves import Call
 from ..answers.design import Basis, all_problems, checked_basis
-from ..answers.record import Call
 from ..answers.tables import design_curve
 from ..arrays import Array, numbers, several
 from ..data.dataset import SNData, tested_cycles
 from ..display import label_of
 from ..errors import DataError, FitError, RunError, WorkerDied, warn
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, Groups, public
+from ..fits.groups import GroupFits
 from ..notes import Message, joined, message_of
 from ..options import given_in
 from ..reading.reader import read_groups
@@ -144,7 +144,7 @@ def fit_each_group(
     asked = {name: value for name, value in given_in(request).items() if name in _REPEATED}
     prior = request.stated_prior(None)
     call = Call("fit", asked | {"prior": None if prior == "wide" else prior} | question | dict(request.read_options))
-    return GroupFits(Groups(request.seed, fits, table, notes, strengths, call.written)), products
+    return GroupFits(request.seed, fits, table, notes, strengths, call.written), products
 
 
 def _group_seed(seed: int, name: Hashable) -> int:
@@ -166,7 +166,7 @@ def _analyse(request: FitRequest, then: Then | None, group: Group) -> GroupResul
     row, basis = group.counts, request.basis
     try:
         source = series_fit(replace(request, seed=_group_seed(request.seed, name)), data, progress=False).compact()
-        fit = public(source)
+        fit = source
         design = design_curve(source, basis.reliability, basis.confidence, lives)
         product = then(fit, number, label_of(name)) if then else None
     except (DataError, FitError, RunError, ArithmeticError, np.linalg.LinAlgError) as error:

@@ -14,11 +14,10 @@ from ..decisions import weld
 from ..decisions.decision import BasisOptions, seed_option
 from ..errors import DataError
 from ..files.store import load
-from ..kinds.average.fitting import Members
-from ..kinds.joint.fitting import Columns
-from ..kinds.learnt.fitting import library_record
-from ..kinds.learnt.record import learnt_prior
-from ..learnt.library import LibraryRecord
+from ..fits.average import Members
+from ..fits.joint.fitting import Columns
+from ..fits.learnt import learnt_prior
+from ..learnt.library import Library, chosen_library
 from ..models import RELATIONSHIPS
 from ..models.distributions import DISTRIBUTIONS
 from ..models.relationships.two_slope import HAIBACH
@@ -244,8 +243,8 @@ class FitRequest(BasisOptions):
         return "automatic" if self.prior_from is None else "average"
 
     @cached_property
-    def library_record(self) -> LibraryRecord:
-        return library_record(_loaded(self.library))
+    def chosen_library(self) -> Library:
+        return chosen_library(_loaded(self.library))
 
     def check(self) -> None:
         """Refuse options that do not go together."""

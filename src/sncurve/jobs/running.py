@@ -15,9 +15,8 @@ from ..decisions.weld import WELD
 from ..display import Block
 from ..files.outputs import files_of
 from ..files.store import saved
+from ..fits.bayes import BayesFit
 from ..fits.fit import Fit
-from ..fits.series import BayesFit
-from ..fits.several import GroupFits
 from ..notes import Wording, wording
 from ..options import given_in
 from ..reading.options import as_options
@@ -26,7 +25,6 @@ from ..report.analysis import Analysis, finding_of
 from ..report.groups import MOST_SHOWN
 from ..report.headline import Headline
 from ..report.series import SeriesDossier
-from ..results import record_of
 from ..studies.sensitivity import prior_sensitivity
 from ..tasks import THREADS
 from .fitting import fitted
@@ -70,7 +68,7 @@ class Runner:
             return Outcome(replace(blank, fit=fit, findings=self._findings(fit)))
         if not request.at:
             return Outcome(replace(blank, fit=fit))
-        at = record_of(fit).conditions.setting(request.at)
+        at = fit.conditions.setting(request.at)
         return Outcome(replace(blank, fit=fit, at=at, findings=self._findings(fit.at(at))))
 
     def _blank(self) -> Analysis:
@@ -87,9 +85,9 @@ class Runner:
 
     def _findings(self, fit: Fit) -> tuple[Finding, ...]:
         request = self.request
-        findings = [WELD.decide(record_of(fit), BasisOptions(**asdict(request.basis)))] if request.weld else []
-        if fit.data.modes and isinstance(fit, BayesFit) and not record_of(fit).from_programme:
-            findings.append(MODES.decide(record_of(fit), BasisOptions(**asdict(request.basis))))
+        findings = [WELD.decide(fit, BasisOptions(**asdict(request.basis)))] if request.weld else []
+        if fit.data.modes and isinstance(fit, BayesFit) and not fit.from_programme:
+            findings.append(MODES.decide(fit, BasisOptions(**asdict(request.basis))))
         if request.sensitivity and isinstance(fit, BayesFit):
             study = prior_sensitivity(
                 fit, cycles=request.design_cycles, progress=self.progress, **asdict(request.basis)
@@ -106,7 +104,7 @@ class Runner:
             **blank.options,
             "verbose": self.verbose,
             "logo": request.cover.logo,
-            "library": request.library_record.fingerprint,
+            "library": request.chosen_library.fingerprint,
         }
         ledger = Ledger(self.out, asked, request.resume) if self.out else None
         # The chains of a fit use every core, but its files are written on one.
@@ -119,7 +117,7 @@ class Runner:
             )
         paths = {name: path for name, group in each.items() for key, path in group.files.items() if key.endswith(".nc")}
         findings = tuple(finding for group in each.values() for finding in group.findings)
-        analysis = replace(blank, fit=GroupFits(replace(record_of(groups), saved=paths)), findings=findings)
+        analysis = replace(blank, fit=replace(groups, saved=paths), findings=findings)
         return Outcome(analysis, list(each.values()))
 
     def group_outcome(self, front: Wording | None, blank: Analysis, fit: Fit, number: int, label: str) -> GroupOutcome:
@@ -133,7 +131,7 @@ class Runner:
             blocks += [finding.sentence, *(each for each in finding.verdict.doubts if each not in fit.doubts)]
             record[finding.decision] = finding.as_record()
         if self.verbose:
-            blocks += record_of(fit).blocks()
+            blocks += fit.blocks()
         files = group_files(analysis, number, label) if self.out else {}
         return GroupOutcome(label, blocks, record, analysis.findings, files)
 

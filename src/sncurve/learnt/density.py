@@ -13,7 +13,7 @@ from ..models.likelihood import BATCH, Censoring
 from ..models.marginals import FLAT, Marginal, marginal_data
 from ..models.newton import stencil
 from .curve import ERRORS, MEDIANS, SDS, LearntModel
-from .library import WEIBULL, LibraryRecord
+from .library import WEIBULL, Library
 
 # The largest log slope (k of 2/3), and the range of log sigma, that any material could have.
 _STEEPEST, _SIGMAS = np.log(1.5), np.log([0.002, 1.0])
@@ -39,7 +39,7 @@ def drawn_by_weight(log_weights: Array, rng: np.random.Generator) -> Array:
 class LearntLikelihood:
     """The censored log-likelihood. A row of `theta` is the level, the log slopes and log sigma."""
 
-    def __init__(self, data: ScaledData, model: LearntModel, library: LibraryRecord) -> None:
+    def __init__(self, data: ScaledData, model: LearntModel, library: Library) -> None:
         self.data = data
         self.model = model
         self.library = library
@@ -127,7 +127,7 @@ class LearntPosterior:
     extra_size = 0
 
     def __init__(
-        self, data: ScaledData, model: LearntModel, library: LibraryRecord, stated: Sequence[Marginal] = (FLAT, FLAT)
+        self, data: ScaledData, model: LearntModel, library: Library, stated: Sequence[Marginal] = (FLAT, FLAT)
     ) -> None:
         self.model, self.library, self.stated = model, library, stated
         self.likelihood = self.likelihood_type(data, model, library)

@@ -13,9 +13,8 @@ import pandas as pd
 from scipy.special import expit, gammaln
 
 from ..arrays import Array, frozen
-from ..display import Block, counted, life_text
+from ..display import Block, Result, counted, life_text
 from ..errors import DataError
-from ..results import Result
 from .curve import ERRORS
 
 
@@ -87,9 +86,21 @@ class LongTail(NamedTuple):
 _LONG_TAIL = LongTail(0.3, np.log(0.22), 0.25)
 
 
-@dataclass(frozen=True, eq=False)
-class LibraryRecord:
-    """The prior of a curve's log slopes and log sigma, and where it came from. It holds no test result."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Library(Result):
+    """What many test series say about slopes and scatters, as `learn_library` returns it. It holds no test result.
+
+    Attributes
+    ----------
+    series
+        How many series it was learnt from.
+    shipped_share
+        How far it leans on the library that comes with the package, from 0 to 1.
+    notes
+        Which series were left out, and why.
+    """
+
+    public = "series shipped_share table notes"
 
     # Where one straight piece of the curve ends and the next begins, in log10 cycles.
     knots: Array
@@ -99,14 +110,14 @@ class LibraryRecord:
     name: str
     series: int
     studies: int
-    # The share of this library that is the one that it started from.
-    inherited: float = 0.0
+    shipped_share: float = 0.0
     notes: tuple[str, ...] = ()
     long_tail: LongTail = LongTail()
 
     def to_json(self) -> dict[str, Any]:
         shapes = {name: getattr(self.shapes, name).tolist() for name in ("weights", "centres", "scales")}
-        plain = {name: getattr(self, name) for name in ("name", "series", "studies", "inherited", "notes")}
+        plain = {name: getattr(self, name) for name in ("name", "series", "studies")}
+        plain |= {"inherited": self.shipped_share, "notes": self.notes}
         arrays = {"knots": self.knots.tolist(), "error_weights": self.error_weights.tolist()}
         return plain | arrays | {"df": self.shapes.df} | shapes
 
@@ -119,7 +130,7 @@ class LibraryRecord:
     def title(self) -> str:
         return f"{self.name} ({self.series:,} series, fingerprint {self.fingerprint})"
 
-    def widened(self, factor: float) -> "LibraryRecord":
+    def widened(self, factor: float) -> "Library":
         """The same with every spread multiplied by `factor`."""
         return replace(self, shapes=replace(self.shapes, scales=self.shapes.scales * factor**2))
 
@@ -132,7 +143,9 @@ class LibraryRecord:
         first = -rest * expit(rise) / width * (self.error_weights - WEIBULL) / weights
         return np.log(weights), first, -first * np.tanh(rise / 2) / width - first**2
 
+    @property
     def table(self) -> pd.DataFrame:
+        """Each kind of curve that it found: its `weight`, its typical slopes, and its typical `scatter`."""
         centres, slopes = self.shapes.centres, {}
         for decade in (4, 5, 6, 7):
             piece = np.searchsorted(self.knots, decade, "right")
@@ -143,52 +156,26 @@ class LibraryRecord:
     def blocks(self) -> Sequence[Block]:
         studies = "1 study" if self.studies == 1 else f"{self.studies:,} studies"
         blocks: list[Block] = [f"A library learnt from {self.series:,} series in {studies}."]
-        if self.inherited:
-            blocks.append(f"{self.inherited:.0%} of it is the shipped library, and the rest is from these series.")
+        if self.shipped_share:
+            blocks.append(f"{self.shipped_share:.0%} of it is the shipped library, and the rest is from these series.")
         kinds = counted(len(self.shapes.weights), "kind")
-        return [*blocks, f"It has {kinds} of curve, with these typical slopes and scatters:", self.table(), *self.notes]
+        return [*blocks, f"It has {kinds} of curve, with these typical slopes and scatters:", self.table, *self.notes]
 
 
-def restore_library(entry: Mapping[str, Any]) -> LibraryRecord:
-    """The inverse of `LibraryRecord.to_json`."""
+def restore_library(entry: Mapping[str, Any]) -> Library:
+    """The inverse of `Library.to_json`."""
     shapes = Mixture(frozen(entry["weights"]), frozen(entry["centres"]), frozen(entry["scales"]), entry["df"])
-    plain = {name: entry[name] for name in ("name", "series", "studies", "inherited")}
-    return LibraryRecord(
-        frozen(entry["knots"]), shapes, frozen(entry["error_weights"]), **plain, notes=tuple(entry["notes"])
-    )
+    origin = entry["name"], entry["series"], entry["studies"], entry["inherited"], tuple(entry["notes"])
+    return Library(frozen(entry["knots"]), shapes, frozen(entry["error_weights"]), *origin)
 
 
 @cache
-def shipped() -> LibraryRecord:
+def shipped() -> Library:
     """The library that comes with the package. `benchmarks/build_library.py` makes it."""
     return restore_library(json.loads((files(__package__) / "library.json").read_text(encoding="utf-8")))
 
 
-class Library(Result[LibraryRecord]):
-    """What many test series say about slopes and scatters, as `learn_library` returns it. Give it to `fit_learnt`."""
-
-    @property
-    def series(self) -> int:
-        """How many series it was learnt from."""
-        return self._record.series
-
-    @property
-    def shipped_share(self) -> float:
-        """How far it leans on the library that comes with the package, from 0 to 1."""
-        return self._record.inherited
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """Each kind of curve that it found: its `weight`, its typical slopes, and its typical `scatter`."""
-        return self._record.table()
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Which series were left out, and why."""
-        return self._record.notes
-
-
-def scattering_as(library: LibraryRecord, distribution: str | None) -> LibraryRecord:
+def scattering_as(library: Library, distribution: str | None) -> Library:
     """The library with all its weight on one kind of scatter, if one is named."""
     if distribution is None:
         return library
@@ -199,7 +186,7 @@ def scattering_as(library: LibraryRecord, distribution: str | None) -> LibraryRe
     return replace(library, error_weights=np.where(np.array(names) == distribution, 1.0, 1e-300), long_tail=LongTail())
 
 
-def giving_way(library: LibraryRecord) -> LibraryRecord:
+def giving_way(library: Library) -> Library:
     """The library with room for tests that are unlike it: one more kind of curve, and a longer lower tail."""
     own, usual = library.shapes, shipped().shapes
     centre = usual.weights @ usual.centres
@@ -212,3 +199,14 @@ def giving_way(library: LibraryRecord) -> LibraryRecord:
     weights = np.append((1 - _ANY_WEIGHT) * own.weights, _ANY_WEIGHT)
     shapes = Mixture(weights, np.vstack([own.centres, centre]), np.vstack([own.scales, scale[None]]), own.df)
     return replace(library, shapes=shapes, long_tail=_LONG_TAIL)
+
+
+def chosen_library(library: Library | None) -> Library:
+    """The user's library, or else the shipped one."""
+    if library is None:
+        return shipped()
+    if not isinstance(library, Library):
+        raise DataError(
+            f"`library=` takes the result of learn_library, not {type(library).__name__}. Open a saved one with load."
+        )
+    return library

@@ -1,8 +1,10 @@
 """The record of a maximum-likelihood fit."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,15 +12,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..answers.allowances import allowances
-from ..answers.checking import checked
+from ..answers.curves import Curves, checked
 from ..answers.design import Basis
 from ..answers.pool import Part, Pool, Question
-from ..answers.record import Call, FitRecord
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
-from ..display import Block, number
+from ..display import number
 from ..errors import DataError, FitError, warn
-from ..models import RELATIONSHIPS
 from ..models.hold import Fixed
 from ..models.likelihood import Likelihood
 from ..models.model import Model
@@ -26,7 +26,7 @@ from ..models.shifted import ShiftedLikelihood
 from ..notes import Note, Verdict, assumption, problem
 from . import profiles
 from .bounds import calibrated_drop, jacobian, likelihood_bounds, shape_seeds, standard_errors, wald_bound
-from .search import choose, find_peaks, free_at, reachable_limits
+from .search import free_at, reachable_limits
 
 # A limit's name, and the likelihood-ratio statistic, degrees of freedom and p-value.
 LimitTest = tuple[str, float, int, float]
@@ -34,8 +34,10 @@ _NO_LIKELIHOOD = "The plain shift of a joint fit has no likelihood bounds at one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MLRecord(FitRecord):
-    """What the search for the maximum found. `MLFit` is the public result."""
+class Maximum(Curves):
+    """What the search for the maximum found, which is all that priors and samplers ask of a pre-fit."""
+
+    public = "status limit notes loglik_scaled loglik n_parameters aic fixed summary"
 
     bayesian: ClassVar[bool] = False
     data: SNData
@@ -44,12 +46,12 @@ class MLRecord(FitRecord):
     notes: tuple[str, ...]
     loglik_scaled: float
     likelihood: Likelihood
-    fixed: Fixed
+    held: Fixed
     # The estimate first, then the other maxima and limits. Empty for a failed fit.
     peaks: Array
     # At a limit, with the USPs that define it held there.
-    covariance: Array
-    limit_tests: tuple[LimitTest, ...]
+    usp_covariance: Array
+    against_limits: tuple[LimitTest, ...]
     # Whether the data leave it in doubt that life falls with stress.
     weak_trend: bool = False
     # Its place in a larger analysis, if it has one, to be said wherever it is shown.
@@ -61,16 +63,28 @@ class MLRecord(FitRecord):
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood in the user's units, as lifelines and R report it."""
         data = self.likelihood.data
         return float(self.loglik_scaled - data.count[data.is_density].sum() * np.log(self.scaling.cycles))
 
     @property
     def n_parameters(self) -> int:
+        """The number of free parameters, which a limit does not reduce."""
         return int(self.likelihood.hold.free.sum())
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion, from `loglik`."""
         return 2 * self.n_parameters - 2 * self.loglik
+
+    @property
+    def fixed(self) -> Fixed:
+        """The parameters that were held."""
+        return MappingProxyType(dict(self.held))
+
+    @abstractmethod
+    def refit(self, data: SNData, fixed: Fixed) -> "Maximum":
+        """The same model's fit of these tests, with these parameters held."""
 
     @property
     def model(self) -> Model:
@@ -97,7 +111,7 @@ class MLRecord(FitRecord):
     @property
     def errors(self) -> Array:
         """Standard errors of the USPs; infinite for those that define the limit."""
-        return np.where(self.at_limit, np.inf, np.sqrt(np.diag(self.covariance)))
+        return np.where(self.at_limit, np.inf, np.sqrt(np.diag(self.usp_covariance)))
 
     @cached_property
     def at_limit(self) -> Array:
@@ -108,10 +122,28 @@ class MLRecord(FitRecord):
     def band_seeds(self) -> Array:
         return shape_seeds(self.likelihood, self.near_peaks, self.errors)
 
-    def summary(self, space: str = "original", level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+    def summary(self, space: str = "original", level: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
+        """Estimates, standard errors and confidence intervals.
+
+        Parameters
+        ----------
+        space : {"original", "scaled", "usp"}
+            Traditional parameters in the user's units or of the scaled data, or the stable parameters.
+        level : float
+            Level of the two-sided intervals.
+        method : {"wald", "likelihood"}
+            Wald intervals of positive parameters are taken on the log scale. Likelihood-ratio intervals are
+            for `space="usp"`, and are open-ended where the profile stays high.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate`, `se`, `lower` and `upper`. A parameter that the data do not identify has an infinite
+            `se`; its estimate is merely a value far enough out to give the limit's curve.
+        """
         multiple = ndtri((1 + fraction("level", level)) / 2)
-        names, estimate, slopes, identified = self._linearise(space)
-        se = np.where(identified, standard_errors(slopes, self.covariance), np.inf)
+        names, estimate, slopes, identified = self.linearised(space)
+        se = np.where(identified, standard_errors(slopes, self.usp_covariance), np.inf)
         if _method(method) == "wald":
             positive = np.isin(names, self.model.relationship.positive) & (space != "usp")
             reach = np.array([[-multiple], [multiple]]) * se
@@ -131,17 +163,7 @@ class MLRecord(FitRecord):
         if self.at_condition and not isinstance(self.likelihood, ShiftedLikelihood):
             raise DataError(f"{_NO_LIKELIHOOD} Profile joint.ml instead, or use joint.at(...).summary().")
 
-    def limit_table(self) -> pd.DataFrame:
-        return pd.DataFrame(self.limit_tests, columns=["limit", "statistic", "df", "p_value"]).set_index("limit")
-
-    def covariance_table(self, space: str) -> pd.DataFrame:
-        names, _, slopes, identified = self._linearise(space)
-        with np.errstate(all="ignore"):
-            matrix = np.where(np.outer(identified, identified), slopes.T @ self.covariance @ slopes, np.nan)
-        matrix[~identified, ~identified] = np.inf
-        return pd.DataFrame(matrix, index=pd.Index(names, name="parameter"), columns=names)
-
-    def _linearise(self, space: str) -> tuple[list[str], Array, Array, Array]:
+    def linearised(self, space: str) -> tuple[list[str], Array, Array, Array]:
         def values(theta: Array) -> Array:
             return np.stack(list(self.model.parameters(theta, space).values()), axis=-1)
 
@@ -176,7 +198,7 @@ class MLRecord(FitRecord):
             warn(f"{_NO_LIKELIHOOD} These are Wald bounds. Take design values from joint.at(...).")
         if _method(method) == "wald" or self.at_condition:
             for bound, multiple in zip(bounds, multiples, strict=True):
-                bound[:] = wald_bound(self.model, self.theta, self.covariance, question, multiple)
+                bound[:] = wald_bound(self.model, self.theta, self.usp_covariance, question, multiple)
         elif multiples.any():
             # The tails are one, or a symmetric pair, so they share a floor.
             floor = np.full(bounds.size, self.loglik_scaled - multiples[0] ** 2 / 2)
@@ -196,7 +218,7 @@ class MLRecord(FitRecord):
             drop = calibrated_drop(basis, self._worth(*question.point(bound)), self.data.n_failures, self.n_parameters)
             bound = likelihood_bounds(self.likelihood, self.band_seeds, self.loglik_scaled - drop, question, side)
         if ceilings := allowances(self._examined, self.data, self.scaling):
-            theta = np.random.default_rng(0).multivariate_normal(self.theta, self.covariance, 1000)
+            theta = np.random.default_rng(0).multivariate_normal(self.theta, self.usp_covariance, 1000)
             pool = Pool((Part(self.model, theta).falling(),), tuple(ceilings))
             return np.minimum(bound, pool.quantiles(question, [tail])[0])
         return bound
@@ -206,7 +228,7 @@ class MLRecord(FitRecord):
         model, half = self.model, np.full(len(stress), 0.5)
         beside = Question("stress" if self.by_strength else "life", half, stress.clip(-9, 9), life.clip(-30, 30))
         point = beside.point(beside.answer(model, self.theta))
-        errors = standard_errors(jacobian(lambda rows: model.z(rows[:, None], *point), self.theta), self.covariance)
+        errors = standard_errors(jacobian(lambda rows: model.z(rows[:, None], *point), self.theta), self.usp_covariance)
         return np.clip((model.distribution.sd / np.maximum(errors, 1e-9)) ** 2, 1e-3, 1e6)
 
     @property
@@ -246,40 +268,9 @@ class MLRecord(FitRecord):
         terms = part.pointwise(theta) - part.data.is_density * np.log(self.scaling.cycles)
         return terms[:, part.data.position]
 
-    def typical(self) -> tuple[Model, Array, str]:
-        theta = self.theta
-        simpler = RELATIONSHIPS.get(self.limit or "")
-        if simpler is not None and not self.fixed and not self.at_condition:
-            # The full model's parameters are astronomical at a limit, and cancel.
-            likelihood = Likelihood(self.likelihood.data, simpler, self.model.distribution)
-            if peak := choose(find_peaks(likelihood), []):
-                return likelihood.model, peak.theta, f"The fit is at its limit, so this is the {self.limit} curve."
-        return self.model, np.where(self.at_limit, np.clip(theta, -14, 14), theta), ""
-
-    def blocks(self) -> Sequence[Block]:
-        role = f"; {self.role}" if self.role else ""
-        title = f"Maximum likelihood: {self.name} ({self.status}{role})."
-        if self.status == "failed":
-            return [title, *self.notes]
-        fitted = f"{title} Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}; 95% Wald intervals."
-        return [fitted, self.summary(), *self.assumptions, *self.notes, *(doubt.labelled for doubt in self.doubts)]
-
     @property
-    def pre_fits(self) -> "Sequence[MLRecord]":
+    def pre_fits(self) -> "Sequence[Maximum]":
         return [self]
-
-    @property
-    def caveat(self) -> str:
-        return (
-            "These are likelihood bounds, calibrated for the number of failures. They take one model's shape as true."
-        )
-
-    @property
-    def call(self) -> Call | None:
-        if self.at_condition:
-            return None
-        model = {"relationship": self.relationship, "distribution": self.distribution}
-        return Call("fit_ml", model | {"fixed": dict(self.fixed) or None})
 
     @property
     def failed(self) -> bool:

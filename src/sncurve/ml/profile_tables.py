@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import DataError
 from . import profiles
-from .estimate import MLRecord
+from .estimate import Maximum
 
 
 def profile_table(
-    ml: MLRecord, name: str, other: str | None, values: ArrayLike | None = None, other_values: ArrayLike | None = None
+    ml: Maximum, name: str, other: str | None, values: ArrayLike | None = None, other_values: ArrayLike | None = None
 ) -> pd.DataFrame:
     """A column for each USP, and the likelihood relative to the maximum."""
     wanted = {name: values} if other is None else {name: values, other: other_values}
@@ -32,7 +32,7 @@ def profile_table(
     return pd.DataFrame(grid, columns=list(wanted)).assign(relative_likelihood=relative)
 
 
-def _profile_axis(ml: MLRecord, column: int, points: int) -> Array:
+def _profile_axis(ml: Maximum, column: int, points: int) -> Array:
     theta, error = ml.theta, ml.errors[column]
     values = profiles.span(ml.likelihood, theta, error, column)
     height = profiles.profile(ml.likelihood, ml.near_peaks, [column], values[:, None], sweeps=0).value

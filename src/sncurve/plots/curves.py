@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..answers.curves import MARGIN
 from ..answers.design import Basis, all_problems, checked_basis
 from ..answers.design_equation import DesignEquation
 from ..answers.equation import Equation
-from ..answers.record import MARGIN, FitRecord
 from ..answers.tables import design_curve
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
@@ -21,8 +21,8 @@ from ..drawing.canvas import INK, clear_legend, colour, finish, log_axis, name_s
 from ..drawing.specimens import SNAxes
 from ..errors import DataError
 from ..fits.fit import Fit, labelled
-from ..fits.several import GroupFits, JointFit
-from ..results import record_of
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,7 +71,7 @@ def plot_curves(
     >>> ax = plot_curves(line, design=True)
     """
     fits = fits.series if isinstance(fits, JointFit) else fits
-    named = {label: record_of(fit) for label, fit in labelled(fits).items()}
+    named = {label: fit for label, fit in labelled(fits).items()}
     bases = _bases(design)
     alone = len(named) == 1
     if p is None:
@@ -128,7 +128,7 @@ def plot_curves(
     return canvas.ax
 
 
-def _apart(canvas: SNAxes, fits: Iterable[FitRecord]) -> list[tuple[Any, str]]:
+def _apart(canvas: SNAxes, fits: Iterable[Fit]) -> list[tuple[Any, str]]:
     """A ring round each specimen that stands apart."""
     points = [
         (life, stress)
@@ -175,14 +175,14 @@ def _fraction_name(p: float) -> str:
     return "Median (50% failed)" if p == 0.5 else f"{100 * p:g}% failed"
 
 
-def _design(fit: FitRecord, basis: Basis, lives: Array) -> pd.DataFrame:
+def _design(fit: Fit, basis: Basis, lives: Array) -> pd.DataFrame:
     grid = np.union1d(np.geomspace(lives[0], lives[1], fit.traced_points), tested_cycles(fit.data))
     table = design_curve(fit, basis.reliability, basis.confidence, grid).rename(columns={"extrapolated": "outside"})
     table.attrs["strength"] = True
     return table
 
 
-def _trace(fit: FitRecord, p: float, tails: list[float], lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
+def _trace(fit: Fit, p: float, tails: list[float], lives: Array, stresses: tuple[float, float]) -> pd.DataFrame:
     """One quantile curve, followed along the variable that the model is a function of."""
     by_life = fit.by_strength
     if by_life:

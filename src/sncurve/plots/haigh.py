@@ -15,9 +15,8 @@ from ..decisions.haigh import lines, of_programme, ratios_between
 from ..display import life_text
 from ..drawing.canvas import INK, colour, finish, legend, single
 from ..errors import DataError
-from ..fits.several import JointFit
-from ..kinds.joint.views import at_any_ratio
-from ..results import record_of
+from ..fits.joint.fit import JointFit
+from ..fits.joint.views import at_any_ratio
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,22 +57,21 @@ def plot_haigh(
     >>> joint = fit_joint(example("alloy_like_programme"), ratio="R", batch="lot", seed=1, progress=False)
     >>> ax = plot_haigh(joint, cycles=1e6)
     """
-    if not isinstance(joint, JointFit) or (ratio := record_of(joint).conditions.ratio) is None:
+    if not isinstance(joint, JointFit) or (ratio := joint.conditions.ratio) is None:
         raise DataError("A Haigh diagram needs the result of fit_joint with `ratio=`.")
-    record = record_of(joint)
     basis = checked_basis(reliability, confidence)
-    conditions = record.conditions
+    conditions = joint.conditions
     lives = lives_inside(joint.data)[-1:] if cycles is None else numbers("cycles", cycles).ravel()
 
     tested, ratios = np.array([] if ratio.continuous else ratio.levels), ratios_between(ratio.levels)
-    view = at_any_ratio(record, at or {})
+    view = at_any_ratio(joint, at or {})
     found = np.array(list(lines(partial(of_programme, view, lives), view.pool.weights, ratios, basis))).T
     # By ratio, median or design value, and life.
     mean, amplitude = found[:, 0::2], found[:, 1::2]
     marked = np.isin(ratios, tested)
     ax = single(ax, (7.5, 4.4))
     entries = []
-    distrust = " (NOT TO BE TRUSTED)" if record.verdict.problems else ""
+    distrust = " (NOT TO BE TRUSTED)" if joint.verdict.problems else ""
     for i, life in enumerate(lives):
         for j, (name, style, width) in enumerate((("Median", ":", 1.4), (basis.name, "-", 2.0))):
             (line,) = ax.plot(mean[:, j, i], amplitude[:, j, i], style, color=colour(i), lw=width)

@@ -16,8 +16,8 @@ from ..decisions.sensitivity import draw_shifts
 from ..display import number
 from ..drawing.canvas import INK, as_text, colour, finish, legend, log_axis, padded, single
 from ..errors import DataError
-from ..fits.series import BayesFit, require_posterior
-from ..sampling.records import ChainsRecord
+from ..fits.bayes import BayesFit, require_posterior
+from ..sampling.posterior import OneModel
 from ..studies.sensitivity import Sensitivity
 
 if TYPE_CHECKING:
@@ -126,8 +126,8 @@ _MOST_SHOWN, _RANK_BINS = 6, 20
 Named = Mapping[str, Array]
 
 
-def free_usps(post: ChainsRecord) -> dict[str, Array]:
-    return {name: post.draws.theta[..., i] for i, name in enumerate(post.model.names) if post.free[i]}
+def free_usps(post: OneModel) -> dict[str, Array]:
+    return {name: post.chains.theta[..., i] for i, name in enumerate(post.model.names) if post.free[i]}
 
 
 def a_few(draws: Named) -> dict[str, Array]:

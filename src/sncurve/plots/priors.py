@@ -15,11 +15,11 @@ from ..data.terms import stress_title
 from ..drawing.canvas import COLOURS, INK, clear_legend, finish, legend, log_axis, padded, panels, single
 from ..drawing.specimens import SNAxes
 from ..errors import FitError
-from ..fits.series import BayesFit, require_own
+from ..fits.bayes import BayesFit, require_own
+from ..fits.one_model import ModelFit
 from ..models.marginals import Marginal
 from ..priors.stated import Term
-from ..sampling.one_model import ModelRecord
-from ..sampling.records import ChainsRecord
+from ..sampling.posterior import OneModel
 from ..sampling.reweighting import HIGH_K
 from .curves import shown_lives
 from .posterior import Named
@@ -55,7 +55,7 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigur
     fit = require_own(post, "plot_prior_posterior").lead
     if fit.features:
         return _library_and_posterior(fit.features, ax)
-    assert isinstance(fit, ModelRecord)
+    assert isinstance(fit, ModelFit)
     free = np.flatnonzero(fit.ml.likelihood.hold.free)
     axes = panels(ax, len(free), (8.5, 2.5 * math.ceil(len(free) / 3)))
     for panel, i in zip(axes, free, strict=True):
@@ -94,20 +94,20 @@ def _library_and_posterior(features: tuple[Array, Array], ax: Any) -> Figure | S
     return axes[0].figure
 
 
-def _prior_curves(member: ChainsRecord, size: int) -> Part:
+def _prior_curves(member: OneModel, size: int) -> Part:
     theta = member.prior_curves(size)
     if theta is None:
         raise FitError("A flat prior allows every curve alike, so there is none to draw. Use the default prior.")
     return Part(member.model, theta)
 
 
-def _coordinate(fit: ModelRecord, column: int) -> tuple[str, Array, Marginal, Any]:
+def _coordinate(fit: ModelFit, column: int) -> tuple[str, Array, Marginal, Any]:
     """What has a prior in this USP's place: its name, draws and prior, and how to show its values."""
-    if stated := fit.prior.stated:
+    if stated := fit.sampled_prior.stated:
         for term, draws in zip(stated.terms, stated.values(fit.flat).T, strict=True):
             if term.column == column:
                 return term.name, draws, term.marginal, partial(_as_given, term)
-    return fit.model.names[column], fit.flat[:, column], fit.prior[column], np.asarray
+    return fit.model.names[column], fit.flat[:, column], fit.sampled_prior[column], np.asarray
 
 
 def _as_given(term: Term, values: Array) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..drawing.canvas import COLOURS, INK, finish, legend, single
+from ..fits.bayes import BayesFit
 from ..fits.fit import require_fit
-from ..fits.series import BayesFit, MLFit
-from ..results import record_of
+from ..fits.ml import MLFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def plot_profile(fit: MLFit | BayesFit, name: str, other: str | None = None, *, 
         ax.set_ylim(0, 1.2 * max(1.0, table["relative_likelihood"].max()))
         ax.margins(x=0)
         finish(ax, name, "Profile relative likelihood")
-        legend(ax, [(curve, record_of(ml).name), (cut, "95% interval")], loc="upper center", ncols=2)
+        legend(ax, [(curve, ml.name), (cut, "95% interval")], loc="upper center", ncols=2)
         return ax
     grid = table.pivot(index=other, columns=name, values="relative_likelihood")
     # The signed root is nearly linear, so a coarse grid still gives smooth contours.
@@ -69,5 +69,5 @@ def plot_profile(fit: MLFit | BayesFit, name: str, other: str | None = None, *, 
         estimate = ml.summary("usp")["estimate"]
         ax.plot(estimate[name], estimate[other], "+", color=INK, markersize=9, scalex=False, scaley=False)
     finish(ax, name, other)
-    ax.set_title(f"Joint confidence regions: {record_of(ml).name}", fontsize="medium", parse_math=False)
+    ax.set_title(f"Joint confidence regions: {ml.name}", fontsize="medium", parse_math=False)
     return ax

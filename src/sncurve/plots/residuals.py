@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from ..answers.record import FitRecord
 from ..answers.tables import standardised
 from ..arrays import Array, thinned
 from ..data.terms import stress_title
@@ -49,7 +48,7 @@ def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None)
     return draw_residuals(source, fit.residuals() if against == "life" else standardised(source), against, ax)
 
 
-def draw_residuals(fit: FitRecord, table: pd.DataFrame, against: str, ax: Axes | None = None) -> Axes:
+def draw_residuals(fit: Fit, table: pd.DataFrame, against: str, ax: Axes | None = None) -> Axes:
     table = table.iloc[thinned(len(table))]
     ax = single(ax)
     error = fit.model.distribution

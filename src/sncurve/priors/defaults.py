@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ..arrays import Array
 from ..errors import DataError, FitError
-from ..ml.estimate import MLRecord
+from ..ml.estimate import Maximum
 from ..ml.profiles import profile
 from ..models.marginals import FLAT, Marginal, ranged
 from ..notes import Note, problem
@@ -32,7 +32,7 @@ _STEPS = np.array([0, 0.5, 1, 2, 3, 4, 6, 8, 11, 15, 20])
 class GuardEnd:
     """One end of one USP's guard. `side` is -1 for the lower end and 1 for the upper."""
 
-    ml: MLRecord
+    ml: Maximum
     column: int
     side: int
     value: float
@@ -80,7 +80,7 @@ class GuardEnd:
         return ml.loglik_scaled - profile(ml.likelihood, ml.near_peaks, [self.column], values[:, None], 0).value
 
 
-def guard_ends(ml: MLRecord, stretch: float = 1.0) -> dict[int, tuple[GuardEnd, GuardEnd]]:
+def guard_ends(ml: Maximum, stretch: float = 1.0) -> dict[int, tuple[GuardEnd, GuardEnd]]:
     """Both ends of each free, guarded USP, by its position."""
     known = ml.memo.setdefault("guard ends", {})
     if stretch in known:
@@ -117,12 +117,12 @@ class Plan:
     overrules: bool = False
 
 
-def plan(ml: MLRecord, wanted: Prior) -> Plan:
+def plan(ml: Maximum, wanted: Prior) -> Plan:
     """Build the prior: the user's where given, the paper's where that is safe, and guarded elsewhere."""
     guards = guard_ends(ml, wanted.guard)
     given = _user_marginals(ml, wanted)
     doubts = _check_proper(ml, given, guards)
-    centre, covariance, origin = ml.theta, ml.covariance, "ML estimate"
+    centre, covariance, origin = ml.theta, ml.usp_covariance, "ML estimate"
     usable = _usable(ml, guards)
     if not usable:
         holding = [_holding_prior(ml, i, guards, given) for i in range(len(centre))]
@@ -155,12 +155,12 @@ def plan(ml: MLRecord, wanted: Prior) -> Plan:
     return Plan(prior, centre, covariance, usable and not guarded and not informed, doubts)
 
 
-def _is_stated(ml: MLRecord, name: str) -> bool:
+def _is_stated(ml: Maximum, name: str) -> bool:
     """A user's own relationship may have a USP of the same name as a quantity, and then that is meant."""
     return ml.model.usp_from_user(name, 1.0) is None and is_quantity(name)
 
 
-def _usable(ml: MLRecord, guards: Guards) -> bool:
+def _usable(ml: Maximum, guards: Guards) -> bool:
     """Whether the Hessian means anything: a 95% interval that runs onto a plateau does not."""
     theta = ml.theta
     reach = 1.96 * ml.errors
@@ -168,7 +168,7 @@ def _usable(ml: MLRecord, guards: Guards) -> bool:
     return ml.status == "regular" and all(inside)
 
 
-def _holding_prior(ml: MLRecord, column: int, guards: Guards, given: Mapping[int, Marginal]) -> Marginal:
+def _holding_prior(ml: Maximum, column: int, guards: Guards, given: Mapping[int, Marginal]) -> Marginal:
     """What keeps a USP off its plateau while the mode is found."""
     if column in guards:
         return ranged(guards[column][0].safe, guards[column][1].safe)
@@ -217,7 +217,7 @@ def _centred(
     return bounds, moved
 
 
-def _user_marginals(ml: MLRecord, wanted: Prior) -> dict[int, Marginal]:
+def _user_marginals(ml: Maximum, wanted: Prior) -> dict[int, Marginal]:
     model, given = ml.model, {}
     for name, choice in wanted.ranges.items():
         if _is_stated(ml, name):
@@ -244,7 +244,7 @@ def _user_marginals(ml: MLRecord, wanted: Prior) -> dict[int, Marginal]:
     return given
 
 
-def _check_proper(ml: MLRecord, given: Mapping[int, Marginal], guards: Guards) -> tuple[Note, ...]:
+def _check_proper(ml: Maximum, given: Mapping[int, Marginal], guards: Guards) -> tuple[Note, ...]:
     """Refuse a flat prior at a limit, and explain any other that could let the chains escape."""
     names, doubts = ml.model.names, []
     flat = {names[i] for i, marginal in given.items() if not marginal.proper and ml.likelihood.hold.free[i]}
@@ -253,7 +253,7 @@ def _check_proper(ml: MLRecord, given: Mapping[int, Marginal], guards: Guards) -
             f"A flat prior on {' and '.join(stuck)} gives an improper posterior, because the fit is at its limit "
             f"{ml.limit}. Use the default `prior='wide'`, or fit the limiting model."
         )
-    for name, statistic, *_ in ml.limit_tests:
+    for name, statistic, *_ in ml.against_limits:
         open_to = flat.intersection(usp for lim in ml.model.relationship.limits if lim.name == name for usp in lim.at)
         if open_to and statistic < 2 * REACHABLE:
             doubts.append(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Array
-from ..ml.estimate import MLRecord
+from ..ml.estimate import Maximum
 from ..ml.search import LEAST_CURVATURE, release
 from ..models.likelihood import Likelihood
 from ..models.marginals import Density
@@ -18,7 +18,7 @@ from .quantities import CHORD
 from .stated import Stated
 
 
-class Posterior:
+class PosteriorDensity:
     """The log posterior density, up to a constant."""
 
     def __init__(self, likelihood: Likelihood, prior: ModelPrior) -> None:
@@ -26,7 +26,7 @@ class Posterior:
         self.log_prior: Callable[[Array], Array] = prior.log_density
 
     @property
-    def sketch(self) -> "Posterior | None":
+    def sketch(self) -> "PosteriorDensity | None":
         if self.likelihood.sketch is None:
             return None
         sketch = copy(self)
@@ -47,12 +47,12 @@ class Posterior:
             return value + around[:, 0], gradient + grid.gradient(around), hessian + grid.hessian(around)
 
 
-def posterior_mode(ml: MLRecord, prior: ModelPrior) -> tuple[Array, Array]:
+def posterior_mode(ml: Maximum, prior: ModelPrior) -> tuple[Array, Array]:
     """The mode outside the spike, and the covariance of the normal approximation there."""
     likelihood, hold = ml.likelihood, ml.likelihood.hold
     insets = (0.0, 0.25, 0.5) if prior.stated else (0.0, 0.25)
     starts = np.array([release(likelihood, ml.theta, inset) for inset in insets])
-    mode, inverse = normal_approximation(Posterior(likelihood, prior), starts)
+    mode, inverse = normal_approximation(PosteriorDensity(likelihood, prior), starts)
     return hold.apply(mode), hold.spread(mode, inverse)
 
 
@@ -64,7 +64,7 @@ def normal_approximation(density: Density, starts: Array) -> tuple[Array, Array]
     return mode[0], (axes[0] / np.maximum(np.abs(curvature[0]), LEAST_CURVATURE)) @ axes[0].T
 
 
-class _Penalised(Posterior):
+class _Penalised(PosteriorDensity):
     """The log-likelihood, less the price of leaving the ranges that the user stated."""
 
     def __init__(self, likelihood: Likelihood, stated: Stated) -> None:
@@ -72,7 +72,7 @@ class _Penalised(Posterior):
         self.log_prior = lambda theta: -stated.penalty(theta)
 
 
-def strain(ml: MLRecord, stated: Stated) -> float:
+def strain(ml: Maximum, stated: Stated) -> float:
     """The log-likelihood that is lost in reconciling the tests with the stated ranges.
 
     If the two agree, twice this is about chi-square, with a degree of freedom for each range.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DataError
-from ..ml.estimate import MLRecord
+from ..ml.estimate import Maximum
 from ..models.marginals import Marginal, ranged
 from ..models.model import Model
 from ..models.relationships.basquin import Basquin
@@ -45,7 +45,7 @@ def refusal(model: Model, name: str) -> str | None:
 
 
 def state(
-    ml: MLRecord, marginals: Sequence[Marginal], ranges: Mapping[str, RangeLike], centre: Array, reach: Array
+    ml: Maximum, marginals: Sequence[Marginal], ranges: Mapping[str, RangeLike], centre: Array, reach: Array
 ) -> ModelPrior:
     """The prior with these ranges in the place of some marginals. `reach` is the covariance times the width squared."""
     model = ml.model

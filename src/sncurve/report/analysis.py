@@ -10,13 +10,13 @@ from typing import Any
 
 from ..answers.design import Basis
 from ..data.terms import fingerprint
+from ..decisions.catalogue import decision_of
 from ..decisions.decision import DecisionResult, Finding, basis_of_answers
 from ..decisions.sensitivity import SENSITIVITY
-from ..decisions.weld import WELD
 from ..errors import DataError
 from ..fits.fit import Fit
-from ..fits.several import GroupFits, JointFit
-from ..results import kept_with, record_of
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
 from ..studies.sensitivity import Sensitivity
 
 PAPERS = {"a4": "A4", "letter": "Letter"}
@@ -106,8 +106,9 @@ class Analysis:
             return []
         return [self.basis, self.fit.data, self.fit.data.stated, repr(self.fit)]
 
-    def weld_of(self, fit: Fit) -> Finding | None:
-        return next((each for each in self.findings if each.decision == WELD.name and _is_from(each, fit)), None)
+    def leading_finding(self, fit: Fit) -> Finding | None:
+        """The finding that is this fit's answer itself, as a weld's class is."""
+        return next((each for each in self.findings if decision_of(each).leading_life and _is_from(each, fit)), None)
 
     def of_group(self, label: str, fit: Fit) -> "Analysis":
         """The part that is about one group alone."""
@@ -122,9 +123,7 @@ class Analysis:
 
 
 def _is_from(finding: Finding, fit: Fit | JointFit) -> bool:
-    return (
-        fingerprint(fit.data) if isinstance(fit, JointFit) else basis_of_answers(record_of(fit))
-    ) in finding.rests_on
+    return (fingerprint(fit.data) if isinstance(fit, JointFit) else basis_of_answers(fit)) in finding.rests_on
 
 
 def analysis_of(
@@ -135,8 +134,8 @@ def analysis_of(
     logo: str | PathLike[str] | None = None,
 ) -> Analysis:
     """What was saved with a result, if it was loaded, with whatever is given here in its place."""
-    if kept := kept_with(subject):
-        analysis: Analysis = kept.analysis
+    if kept := getattr(subject, "saved_analysis", None):
+        analysis: Analysis = kept
     elif isinstance(subject, DecisionResult):
         analysis = Analysis(None, findings=(subject.finding,))
     elif isinstance(subject, Fit | JointFit | GroupFits):
@@ -145,8 +144,8 @@ def analysis_of(
         raise DataError(f"Expected a fit, or the result of a decision, not {type(subject).__name__}.")
     if findings is not None:
         given = [findings] if isinstance(findings, DecisionResult | Sensitivity) else findings
-        # A weld's class is a part of its fit, and an answer with no fit is itself the subject.
-        staying = [each for each in analysis.findings if each.decision == WELD.name or analysis.fit is None]
+        # An answer with no fit is itself the subject.
+        staying = [each for each in analysis.findings if decision_of(each).is_of_the_fit or analysis.fit is None]
         analysis = replace(analysis, findings=tuple(staying)).adding(
             *(finding_of(each, analysis.fit) for each in given)
         )
@@ -158,9 +157,8 @@ def analysis_of(
 def finding_of(result: object, fit: Subject | None) -> Finding:
     """The record behind a decision's result. One that is about other tests is refused."""
     if isinstance(result, Sensitivity):
-        study = record_of(result)
-        found = Finding(study.verdict, study.blocks()[1:], study.table, figures=study.as_record())
-        finding = SENSITIVITY.decide(study.fit, found)
+        found = Finding(result.verdict, result.blocks()[1:], result.table, figures=result.as_record())
+        finding = SENSITIVITY.decide(result.fit, found)
     elif isinstance(result, DecisionResult):
         finding = result.finding
     else:

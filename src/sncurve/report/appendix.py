@@ -8,22 +8,20 @@ import numpy as np
 import pandas as pd
 
 from ..answers.design_equation import curve_formula
-from ..answers.record import FitRecord
 from ..display import Block
 from ..drawing.figures import Picture, picture
 from ..errors import FitError
-from ..fits.series import BayesFit
-from ..fits.several import public
-from ..ml.estimate import MLRecord
-from ..ml.ranking import RankingRecord
+from ..fits.bayes import BayesFit
+from ..fits.fit import Fit
+from ..fits.ml import MLFit
+from ..fits.ranking import Ranking
 from ..plots.priors import plot_prior_posterior, plot_prior_predictive
-from ..sampling.records import BayesRecord
 from .headline import Headline
 from .writing import Code, Section
 
 
-def appendix(answer: Headline, ranking: RankingRecord | None) -> Iterator[Section]:
-    fit = answer.record
+def appendix(answer: Headline, ranking: Ranking | None) -> Iterator[Section]:
+    fit = answer.fit
     if remarks := answer.verdict.of("remark"):
         yield "Notes on the fit", remarks
     if not answer.problems:
@@ -38,10 +36,10 @@ def appendix(answer: Headline, ranking: RankingRecord | None) -> Iterator[Sectio
         yield "Model ranking", [intro, *ranking.blocks()]
     if not fit.failed:
         yield "Estimates", _estimates(fit)
-    if not isinstance(fit, BayesRecord):
+    if not isinstance(fit, BayesFit):
         return
     if fit.from_programme:
-        yield "Sampler diagnostics", [fit.checks.sentence]
+        yield "Sampler diagnostics", [fit.diagnostics.sentence]
         return
     yield "Priors", _priors(fit)
     yield "Sampler diagnostics", _sampler(fit)
@@ -49,7 +47,7 @@ def appendix(answer: Headline, ranking: RankingRecord | None) -> Iterator[Sectio
 
 def _equation(answer: Headline) -> Iterator[Section]:
     try:
-        written = curve_formula(answer.record)
+        written = curve_formula(answer.fit)
     except FitError:
         return
     given = "N" if written.left == "S" else "S"
@@ -57,16 +55,16 @@ def _equation(answer: Headline) -> Iterator[Section]:
     yield "Equation of the median curve", [*blocks, Code(written.spreadsheet("A2"))]
 
 
-def _estimates(fit: FitRecord) -> list[Block]:
+def _estimates(fit: Fit) -> list[Block]:
     blocks = list(fit.estimate_blocks())
     for ml in fit.pre_fits[:1]:
         blocks += identified(ml)
-        if ml.limit_tests:
-            blocks += ["Likelihood-ratio tests against the limiting models:", ml.limit_table()]
+        if ml.against_limits:
+            blocks += ["Likelihood-ratio tests against the limiting models:", ml.limit_tests]
     return blocks
 
 
-def identified(ml: MLRecord) -> list[Block]:
+def identified(ml: MLFit) -> list[Block]:
     """A maximum-likelihood fit, with words in the place of the parameters that the tests do not identify."""
     table = ml.summary()
     known = np.isfinite(table["se"])
@@ -79,21 +77,21 @@ def identified(ml: MLRecord) -> list[Block]:
     return blocks
 
 
-def _priors(fit: BayesRecord) -> list[Block | Picture]:
+def _priors(fit: BayesFit) -> list[Block | Picture]:
     lead = fit.lead
     blocks: list[Block | Picture] = [lead.prior_sentence, lead.prior_table()]
     if lead.given_priors:
-        draw, panels = partial(plot_prior_posterior, BayesFit(lead)), int(lead.free.sum())
+        draw, panels = partial(plot_prior_posterior, fit.of_specimens), int(lead.free.sum())
         caption = "Priors and posteriors, scaled to a peak of 1. A level prior has no say."
         blocks.append(picture(draw, caption, (8.5, 2.2 * math.ceil(panels / 3)), panels))
     if lead.states_curves:
-        blocks.append(picture(partial(plot_prior_predictive, public(fit)), "Curves that the prior allows.", (7.5, 4.0)))
+        blocks.append(picture(partial(plot_prior_predictive, fit), "Curves that the prior allows.", (7.5, 4.0)))
     return blocks
 
 
-def _sampler(post: BayesRecord) -> list[Block]:
+def _sampler(post: BayesFit) -> list[Block]:
     checks = ["draws", "r_hat", "ess_bulk", "ess_tail", "divergences", "bfmi"]
-    rows = [member.checks.table()[checks].tail(1).set_axis([member.name]) for member, _ in post.members]
+    rows = [member.diagnostics.attempts[checks].tail(1).set_axis([member.name]) for member, _ in post.members]
     return [
         "The curves were drawn by independent random walks, called chains. They agree if R-hat is below 1.01, there "
         "are enough draws if both effective sample sizes (ESS) exceed 400, and no curve was out of reach if there "

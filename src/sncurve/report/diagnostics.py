@@ -18,16 +18,14 @@ from ..data.dataset import SNData, introduce, specimen_names, specimen_rows, sto
 from ..decisions.sensitivity import SENSITIVITY
 from ..display import counted, life_text
 from ..drawing.figures import picture
-from ..fits.several import JointFit, at_conditions, public
-from ..kinds.joint.views import tested_views
+from ..fits.bayes import BayesFit
+from ..fits.joint.fit import JointFit, at_conditions
 from ..plots.posterior import Named, a_few, free_usps, plot_energy, plot_pairs, plot_ranks
 from ..plots.priors import plot_before_and_after, plot_pareto_k, plot_replicated, replicated
 from ..reading.questions import listed
-from ..results import record_of
 from ..sampling.datasets import ArvizGroup, Pointwise, all_groups, design_group
-from ..sampling.diagnostics import Checks
+from ..sampling.diagnostics import Diagnostics
 from ..sampling.draws import Draws, summarise
-from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K, smoothed
 from ..studies.sensitivity import prior_sensitivity
 from .analysis import Analysis, analysis_of, finding_of
@@ -71,18 +69,14 @@ def diagnostic_report(fit: Any, path: str | PathLike[str], *, at: Mapping[str, A
 def diagnostic_page(analysis: Analysis) -> bytes:
     fit = analysis.fit
     if isinstance(fit, JointFit):
-        joint = record_of(fit)
-        post: BayesRecord = record_of(fit.at(analysis.at)) if analysis.at else next(iter(tested_views(joint).values()))
-        groups, data, draws, checks = joint.groups() | joint.simulated_groups(), joint.data, joint.draws, joint.checks
-        names = [
-            *(name for name in joint.hierarchy.common_names if not name.startswith("shift_")),
-            *joint.effect_names,
-        ]
+        post = fit.at(analysis.at) if analysis.at else next(iter(fit.series.values()))
+        groups, data, draws, checks = fit.groups() | fit.simulated_groups(), fit.data, fit.chains, fit.diagnostics
+        names = [*(name for name in fit.hierarchy.common_names if not name.startswith("shift_")), *fit.effect_names]
     else:
-        post = at_conditions(fit, analysis.at, "The diagnostic report")
-        lead = post.lead
-        groups, data, draws, checks = all_groups(post), lead.tests, lead.draws, post.checks
-        names = list(free_usps(lead))
+        # A part has no chains but those of its specimens.
+        post = at_conditions(getattr(fit, "of_specimens", fit), analysis.at, "The diagnostic report")
+        groups, data, draws, checks = all_groups(post), post.lead.tests, post.lead.chains, post.diagnostics
+        names = list(free_usps(post.lead))
     posterior = cast(Named, groups["posterior"].variables)
     shown = a_few({name: posterior[name] for name in names if name in posterior})
     sections = [
@@ -101,7 +95,7 @@ def diagnostic_page(analysis: Analysis) -> bytes:
     return write_page(document, replace(analysis.cover, title=f"Diagnostics: {analysis.cover.title}"))
 
 
-def _ranks(shown: Named, post: BayesRecord, checks: Checks) -> Section:
+def _ranks(shown: Named, post: BayesFit, checks: Diagnostics) -> Section:
     design = design_group(post, lives_inside(post.data))
     strengths = cast(Array, design.variables["R90_strength"])
     of_design = {f"R90 at {life_text(life)}": strengths[..., i] for i, life in enumerate(design.coordinates["life"])}
@@ -219,12 +213,10 @@ def _leave_one_out(data: SNData, groups: Mapping[str, ArvizGroup]) -> Section:
     ]
 
 
-def _sensitivity(analysis: Analysis, post: BayesRecord) -> Section:
+def _sensitivity(analysis: Analysis, post: BayesFit) -> Section:
     """The study that was kept with the analysis, or else a new one."""
     kept = [each for each in analysis.findings if each.decision == SENSITIVITY.name and post.data.series in each.series]
     if not kept:
-        fit = public(post)
-        kept = [
-            finding_of(prior_sensitivity(fit, cycles=analysis.cycles, progress=False, **asdict(analysis.basis)), None)
-        ]
+        study = prior_sensitivity(post, cycles=analysis.cycles, progress=False, **asdict(analysis.basis))
+        kept = [finding_of(study, None)]
     return "Prior sensitivity", finding_blocks(kept[0])

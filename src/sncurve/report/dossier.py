@@ -7,18 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from ..answers.record import Call
+from ..answers.curves import Call
 from ..data.dataset import SNData, identities
-from ..decisions.catalogue import DECISIONS, draw_finding
+from ..decisions.catalogue import decision_of, draw_finding
 from ..decisions.decision import TESTS, Finding
 from ..display import Block, name_in
 from ..drawing.figures import Picture, laid_out, render
-from ..fits.several import GroupFits, public
-from ..kinds.joint.views import ConditionRecord
-from ..kinds.part import PartRecord
+from ..fits.bayes import PartFit
+from ..fits.groups import GroupFits
+from ..fits.joint.views import ConditionFit
 from ..notes import Verdict, doubt
 from ..options import command_line, flag_words
-from ..results import record_of
 from ..version import software
 from .analysis import Analysis, Cover
 from .headline import Headline
@@ -28,18 +27,18 @@ from .writing import Document, Inputs, Section, write_page, write_pdf
 def python_of(analysis: Analysis) -> list[str]:
     """Its lines, with every option that changes the answer. There are none if no single call gives the fit."""
     fit = analysis.fit
-    if fit is not None and isinstance(part := record_of(fit), PartRecord):
-        lines = python_of(replace(analysis, fit=public(part.specimens)))
-        named = {name: tuple(ends) for name, ends in part.factors.items()}
-        factors = {"notch": part.notch and tuple(part.notch), "factors": named or None, "size_ratio": part.size_ratio}
+    if isinstance(fit, PartFit):
+        lines = python_of(replace(analysis, fit=fit.specimens))
+        named = {name: tuple(ends) for name, ends in fit.factors.items()}
+        factors = {"notch": fit.notch and tuple(fit.notch), "factors": named or None, "size_ratio": fit.size_ratio}
         return lines and [*lines[:-1], f"fit = fit.for_part({', '.join(Call('', factors).written)})", lines[-1]]
-    if fit is not None and isinstance(view := record_of(fit), ConditionRecord):
-        lines = python_of(replace(analysis, fit=public(view.joint), at={}))
-        return [*lines[:-1], f"fit = fit.at({dict(view.setting)!r})", lines[-1]]
+    if isinstance(fit, ConditionFit):
+        lines = python_of(replace(analysis, fit=fit.joint, at={}))
+        return [*lines[:-1], f"fit = fit.at({dict(fit.setting)!r})", lines[-1]]
     if isinstance(fit, GroupFits):
         source = _source(next(iter(fit.values())).data) if fit else "table"
-        lines = [_call("fit = sn.fit", source, record_of(fit).arguments)]
-    elif fit is None or (call := record_of(fit).call) is None:
+        lines = [_call("fit = sn.fit", source, fit.arguments)]
+    elif fit is None or (call := fit.call) is None:
         return []
     elif call.reads:
         both = Call(call.function, {**(fit.data.read_options or {}), **call.arguments})
@@ -98,7 +97,7 @@ class Dossier:
     @property
     def _drawn(self) -> Finding | None:
         """The latest answer that has a plot. What tests showed comes before what a plan foresaw."""
-        drawn = sorted(filter(is_drawn, self.findings), key=lambda each: DECISIONS[each.decision].takes != "nothing")
+        drawn = sorted(filter(is_drawn, self.findings), key=lambda each: decision_of(each).takes != "nothing")
         return drawn[-1] if drawn else None
 
     @cached_property
@@ -119,7 +118,7 @@ class Dossier:
 
     def specimens(self) -> pd.DataFrame:
         """Every test, with the series that it belongs to."""
-        return pd.concat(specimen_table(each.record.data) for each in self.series.values())
+        return pd.concat(specimen_table(each.fit.data) for each in self.series.values())
 
     def document(self) -> Document:
         terms = dict.fromkeys(sentence for each in self.findings for sentence in each.terms)
@@ -161,7 +160,7 @@ class Dossier:
             unmet=[
                 f"{self.heading_of(each)}: {each.sentence}"
                 for each in self.findings
-                if DECISIONS[each.decision].exit_status(each)
+                if decision_of(each).exit_status(each)
             ],
             findings=tuple((self.heading_of(each), [each.sentence, self._inputs_of(each)]) for each in shown),
             assumptions=[*document.assumptions, CHECKED],
@@ -186,7 +185,7 @@ class Dossier:
             words = {each: name_in(each.inputs.get(label, "")) for each in alike}
             if words[finding] and len(set(words.values())) > 1:
                 own.append(f"{label}: {words[finding]}")
-        title = DECISIONS[finding.decision].title
+        title = decision_of(finding).title
         return f"{title} ({'; '.join(own)})" if own else title
 
     def _inputs_of(self, finding: Finding) -> Inputs:
@@ -202,7 +201,7 @@ def _sentences(sections: Sequence[Section]) -> str:
 
 
 def is_drawn(finding: Finding) -> bool:
-    return bool(DECISIONS[finding.decision].draw) and not finding.verdict.problems
+    return bool(decision_of(finding).draw) and not finding.verdict.problems
 
 
 def _figure_of(finding: Finding) -> Any:
@@ -214,7 +213,7 @@ def finding_blocks(finding: Finding) -> list[Block | Picture]:
     inputs = pd.DataFrame({"Input": list(finding.inputs), "Value": list(finding.inputs.values())})
     blocks: list[Block | Picture] = [*finding.blocks(), inputs]
     if is_drawn(finding):
-        blocks.append(Picture(render(_figure_of(finding)), DECISIONS[finding.decision].title))
+        blocks.append(Picture(render(_figure_of(finding)), decision_of(finding).title))
     return blocks
 
 

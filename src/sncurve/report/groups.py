@@ -7,17 +7,16 @@ from itertools import islice
 from typing import Any, cast
 
 from ..answers.design import Basis, lives_inside
+from ..decisions.catalogue import decision_of
 from ..decisions.contrast import CONTRAST, ContrastOptions
 from ..decisions.decision import Finding
-from ..decisions.weld import WELD
 from ..display import Block, counted, label_of
 from ..drawing.figures import Picture, laid_out
 from ..errors import DataError
-from ..fits.several import GroupFits
+from ..fits.bayes import BayesFit
+from ..fits.groups import GroupFits
 from ..notes import Verdict, message_of, problem
 from ..plots.curves import plot_curves
-from ..results import record_of
-from ..sampling.records import BayesRecord
 from ..version import software
 from .dossier import Dossier
 from .headline import Headline, strengths_by_series
@@ -50,17 +49,15 @@ class GroupsDossier(Dossier):
             analysis.cycles or sorted({float(life) for fit in fits.values() for life in lives_inside(fit.data)})[-6:]
         )
         return {
-            label: Headline(fit, self.basis, lives, analysis.stress, weld=analysis.weld_of(fit))
+            label: Headline(fit, self.basis, lives, analysis.stress, leading=analysis.leading_finding(fit))
             for label, fit in fits.items()
         }
 
     @cached_property
     def contrasts(self) -> list[Finding | str]:
         """The comparison of the trusted groups, or why there is none."""
-        trusted = {
-            label: each.record for label, each in islice(self.series.items(), MOST_COMPARED) if not each.problems
-        }
-        with_draws = {label: fit for label, fit in trusted.items() if isinstance(fit, BayesRecord)}
+        trusted = {label: each.fit for label, each in islice(self.series.items(), MOST_COMPARED) if not each.problems}
+        with_draws = {label: fit for label, fit in trusted.items() if isinstance(fit, BayesFit)}
         try:
             return [CONTRAST.decide(with_draws, ContrastOptions(self.analysis.cycles))] if len(with_draws) > 1 else []
         except DataError as refusal:
@@ -68,11 +65,11 @@ class GroupsDossier(Dossier):
 
     @cached_property
     def findings(self) -> Sequence[Finding]:  # type: ignore[override]
-        """A weld class stands in its group's own section."""
+        """A leading finding stands in its group's own section."""
         whole = replace(self.analysis, findings=()).adding(
             *(each for each in self.contrasts if isinstance(each, Finding))
         )
-        return [each for each in whole.adding(*self.analysis.findings).findings if each.decision != WELD.name]
+        return [each for each in whole.adding(*self.analysis.findings).findings if not decision_of(each).leading_life]
 
     @cached_property
     def figure(self) -> Any:
@@ -81,27 +78,28 @@ class GroupsDossier(Dossier):
         return laid_out(partial(plot_curves, fits, level=None, design=design), (7.5, 4.6)) if fits else None
 
     def overview(self) -> list[Block]:
-        return list(record_of(self.groups).blocks())
+        return list(self.groups.blocks())
 
     @cached_property
     def verdict(self) -> Verdict:
-        record = record_of(self.groups)
-        failed = record.table.index[~record.table["ok"]]
-        notes = [problem("group", record.notes[name]).about(label_of(name)) for name in failed[:5]]
+        groups = self.groups
+        failed = groups.table.index[~groups.table["ok"]]
+        notes = [problem("group", groups.notes[name]).about(label_of(name)) for name in failed[:5]]
         if len(failed) > 5:
             notes.append(problem("group", f"{len(failed) - 5} more groups are not to be trusted."))
         for label, each in self.series.items():
             notes += [] if each.problems else [doubt.about(label) for doubt in each.verdict.doubts]
-        partly = f"Verdict: do not trust {len(failed)} of the {len(record.table)} groups. The others are sound."
-        return Verdict(tuple(notes), partly if 0 < len(failed) < len(record.table) else "")
+        partly = f"Verdict: do not trust {len(failed)} of the {len(groups.table)} groups. The others are sound."
+        return Verdict(tuple(notes), partly if 0 < len(failed) < len(groups.table) else "")
 
     def sections(self) -> list[Section]:
         trusted = {label: each for label, each in self.series.items() if not each.problems}
         sections: list[Section] = []
         if sentences := [each if isinstance(each, str) else each.sentence for each in self.contrasts]:
             sections.append(("Which is stronger", sentences))
-        if classes := [f"{label}: {each.weld.sentence}" for label, each in trusted.items() if each.weld]:
-            sections.append(("Weld classes", classes))
+        if leading := {label: each.leading for label, each in trusted.items() if each.leading}:
+            title = decision_of(next(iter(leading.values()))).title
+            sections.append((title, [f"{label}: {each.sentence}" for label, each in leading.items()]))
         if trusted:
             sections.append(("Design table", strengths_by_series(trusted, "group")))
         return sections
@@ -113,7 +111,7 @@ class GroupsDossier(Dossier):
         if len(table) > MOST_COMPARED:
             subject += f" The first {MOST_COMPARED} are compared here, and all are listed further on."
         if first:
-            subject += f" {first.record.data.stress_label} is against {first.record.data.cycles_label}."
+            subject += f" {first.fit.data.stress_label} is against {first.fit.data.cycles_label}."
         return Document(
             subject=subject,
             verdict=self.verdict,
@@ -122,10 +120,10 @@ class GroupsDossier(Dossier):
             else None,
             answer=self.sections(),
             assumptions=self._assumptions(first) if first else [],
-            origin=first.record.data.origin if first else "",
+            origin=first.fit.data.origin if first else "",
             made_by={"seed": self.groups.seed, **software()},
             body=self._body(),
-            appendix=[("All groups", record_of(self.groups).blocks())],
+            appendix=[("All groups", self.groups.blocks())],
         )
 
     def _assumptions(self, first: Headline) -> list[str]:
@@ -135,8 +133,8 @@ class GroupsDossier(Dossier):
             for text in first.verdict.assumptions
             if all(text in each.verdict.assumptions for each in self.series.values())
         ]
-        if first.record.borrows_from:
-            return [f"Each curve is a Bayesian fit that borrows from {first.record.borrows_from}.", *shared]
+        if first.fit.borrows_from:
+            return [f"Each curve is a Bayesian fit that borrows from {first.fit.borrows_from}.", *shared]
         return ["Each curve rests on its own group's tests alone.", *shared]
 
     def _body(self) -> Iterator[Section]:
@@ -144,8 +142,8 @@ class GroupsDossier(Dossier):
             blocks: list[Block | Picture] = [
                 answer.verdict.sentence,
                 *answer.verdict.bullets(),
-                answer.record.rests_on,
-                *answer.record.assumptions,
+                answer.fit.rests_on,
+                *answer.fit.assumptions,
             ]
             blocks += [block for _, items in answer.sections() for block in items]
-            yield f"Group {label}", [*blocks, *data_blocks(answer.record.data)]
+            yield f"Group {label}", [*blocks, *data_blocks(answer.fit.data)]

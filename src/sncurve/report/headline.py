@@ -12,11 +12,11 @@ from scipy.special import ndtr
 from ..answers import tables
 from ..answers.classical import classical
 from ..answers.design import Basis, all_problems, design_table, error_column, flag_column, life_table
-from ..answers.design_equation import DesignEquation, DesignFormula, design_formula
-from ..answers.record import FitRecord
+from ..answers.design_equation import DesignEquation, design_formula
 from ..arrays import Array
 from ..data.dataset import is_pass_or_fail, tested_cycles, verdict_on
 from ..data.terms import stress_title, stress_unit_text
+from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..display import Block, life_text, marks, number, strength_text, supported_digits, unit_of
 from ..drawing.canvas import padded
@@ -26,7 +26,6 @@ from ..fits.fit import Fit
 from ..notes import Note, Verdict, as_note
 from ..plots.curves import plot_curves, shown_lives
 from ..plots.staircase import plot_staircase
-from ..results import record_of
 from .writing import Code, Section
 
 _NEAR_THE_LIMIT = 0.75
@@ -43,17 +42,14 @@ class Headline:
     stress: Sequence[float] | None = None
     # Further reasons for care, beyond the fit's own.
     cautions: Sequence[Note] = ()
-    weld: Finding | None = None
+    # A finding that is the answer itself, and comes first.
+    leading: Finding | None = None
     # Whether its table is enough, with no equation and no parameters.
     brief: bool = False
 
-    @property
-    def record(self) -> FitRecord:
-        return record_of(self.fit)
-
     @cached_property
     def verdict(self) -> Verdict:
-        fit = self.record
+        fit = self.fit
         of_fit = (
             *all_problems(fit, self.basis),
             *fit.doubts,
@@ -63,95 +59,87 @@ class Headline:
             *verdict_on(fit.data).of("advice"),
             *verdict_on(fit.data).of("choice"),
         )
-        of_weld = self.weld.verdict.notes if self.weld else ()
+        of_leading = self.leading.verdict.notes if self.leading else ()
         remarks = [as_note(each) for each in fit.notes]
-        return Verdict(of_fit) + self.basis.doubts() + self.cautions + of_weld + remarks
+        return Verdict(of_fit) + self.basis.doubts() + self.cautions + of_leading + remarks
 
     @property
     def problems(self) -> tuple[Note, ...]:
         return self.verdict.problems
 
     @property
-    def weld_sentences(self) -> list[str]:
-        if self.weld is None:
-            return []
-        beside = (
-            f"The class is from a range in MPa. The design table gives {stress_title(self.record.data)} from random "
-            f"draws along the held slope, so its {self.basis.name} can differ; the class's value is the one to quote."
-        )
-        return [self.weld.sentence, *map(str, self.weld.details), beside]
+    def leading_sentences(self) -> list[str]:
+        return [self.leading.sentence, *map(str, self.leading.details)] if self.leading else []
 
     @cached_property
     def own_sections(self) -> Sequence[tuple[str, Sequence[Block]]]:
-        return self.record.own_sections(self.basis)
+        return self.fit.own_sections(self.basis)
 
     @cached_property
-    def equation(self) -> DesignFormula | None:
+    def equation(self) -> DesignEquation | None:
         """None also for a fit that has a design equation of its own."""
         if self.problems or self.own_sections:
             return None
         try:
-            return design_formula(self.record, self.basis)
+            return design_formula(self.fit, self.basis)
         except FitError:
             return None
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        return design_table(self.record, self.basis, self.cycles)
+        return design_table(self.fit, self.basis, self.cycles)
 
     @cached_property
     def lives(self) -> pd.DataFrame | None:
-        return life_table(self.record, self.basis, self.stress) if self.stress else None
+        return life_table(self.fit, self.basis, self.stress) if self.stress else None
 
     @cached_property
     def curve(self) -> pd.DataFrame:
         """The design curve across the tests and at the lives that were asked for, with the median."""
-        return self.curve_at(np.union1d(tables.tested_lives(self.record), self.cycles or []))
+        return self.curve_at(np.union1d(tables.tested_lives(self.fit), self.cycles or []))
 
     def curve_at(self, lives: Array) -> pd.DataFrame:
-        curve = tables.design_curve(self.record, self.basis.reliability, self.basis.confidence, lives)
-        return curve.assign(median=self.record.estimate("stress", p=0.5, cycles=lives))
+        curve = tables.design_curve(self.fit, self.basis.reliability, self.basis.confidence, lives)
+        return curve.assign(median=self.fit.estimate("stress", p=0.5, cycles=lives))
 
     @cached_property
     def limit(self) -> pd.DataFrame | None:
         """The median fatigue limit with its 90% interval, if the tests establish one."""
         # If nothing survived, a limit would be the model's and not the tests'.
-        if not (self.record.has_fatigue_limit and self.record.all_tests.n_runouts):
+        if not (self.fit.has_fatigue_limit and self.fit.all_tests.n_runouts):
             return None
-        table = tables.fatigue_limit(self.record)
-        longest = self.record.estimate("stress", p=0.5, cycles=tested_cycles(self.record.all_tests)[1])
+        table = tables.fatigue_limit(self.fit)
+        longest = self.fit.estimate("stress", p=0.5, cycles=tested_cycles(self.fit.all_tests)[1])
         # A limit far below the strength at the longest test is where the curve would end, not where the tests do.
         is_reached = table["estimate"][0] > _NEAR_THE_LIMIT * longest[0]
         return table if is_reached and table["lower"][0] > table["estimate"][0] / 2 else None
 
     @cached_property
     def figure(self) -> Any:
-        if is_pass_or_fail(self.record.data):
+        if is_pass_or_fail(self.fit.data):
             return laid_out(
                 partial(plot_staircase, self.fit, self.basis.reliability, self.basis.confidence), (7.5, 4.3)
             )
         shown = None
         if self.cycles:
-            ends = np.concatenate([shown_lives([self.record.data]), padded(min(self.cycles), max(self.cycles), 0.03)])
+            ends = np.concatenate([shown_lives([self.fit.data]), padded(min(self.cycles), max(self.cycles), 0.03)])
             shown = (ends.min(), ends.max())
         if self.problems:
             return laid_out(partial(plot_curves, self.fit, 0.5, None, cycles=shown), (7.5, 4.3))
         basis = (self.basis.reliability, self.basis.confidence)
-        lines = DesignEquation(self.equation) if self.equation else None
-        return laid_out(
-            partial(plot_curves, self.fit, level=None, design=basis, cycles=shown, equation=lines), (7.5, 4.3)
-        )
+        draw = partial(plot_curves, self.fit, level=None, design=basis, cycles=shown, equation=self.equation)
+        return laid_out(draw, (7.5, 4.3))
 
     @cached_property
     def png(self) -> bytes:
         return render(self.figure)
 
     def in_unit(self, name: str) -> str:
-        return f"{name} [{stress_unit_text(self.record.data)}]"
+        return f"{name} [{stress_unit_text(self.fit.data)}]"
 
     def heading(self, name: str) -> str:
         """With the unit, if the stress has one."""
-        return self.in_unit(name) if self.record.data.unit else name
+        return self.in_unit(name) if self.fit.data.unit else name
 
     def strengths(self, name: str) -> list[str]:
         """One column of the design table, with no digit that is mere Monte Carlo noise."""
@@ -165,7 +153,7 @@ class Headline:
 
     def design_blocks(self) -> list[Block]:
         """A heading, the table and its notes."""
-        table, data, name = self.table, self.record.data, self.basis.name
+        table, data, name = self.table, self.fit.data, self.basis.name
         names = list(table.columns[1 : table.columns.get_loc("extrapolated")])
         flags = table[list(map(flag_column, names))]
         # A row that is extrapolated throughout says so once.
@@ -190,8 +178,8 @@ class Headline:
         if (error := inside[[error_column(n) for n in names]].max(axis=None)) > 0:
             where = " inside the tests" if len(inside) < len(table) else ""
             notes.append(f"Another seed would move a value{where} by up to about {max(error, 0.1):.1f}%.")
-        if self.record.caveat and not self.weld:
-            notes.append(self.record.caveat)
+        if self.fit.caveat and not self.leading:
+            notes.append(self.fit.caveat)
         return [
             f"Design table, {stress_title(data)} at each life:",
             pd.DataFrame(shown),
@@ -203,10 +191,10 @@ class Headline:
 
     def classical_blocks(self) -> list[Block]:
         """For a staircase, the usual estimate beside ours."""
-        if (usual := classical(self.record.data)) is None:
+        if (usual := classical(self.fit.data)) is None:
             return []
-        low, median, high = self.record.estimate("stress", p=ndtr([-1, 0, 1]), cycles=usual.cycles)
-        bounds = tables.interval(self.record, "stress", 0.9, None, p=0.5, cycles=usual.cycles).iloc[0]
+        low, median, high = self.fit.estimate("stress", p=ndtr([-1, 0, 1]), cycles=usual.cycles)
+        bounds = tables.interval(self.fit, "stress", 0.9, None, p=0.5, cycles=usual.cycles).iloc[0]
         return [
             f"At {life_text(usual.cycles)}, our median strength is {number(median)} (90% interval "
             f"{number(bounds['lower'])} to {number(bounds['upper'])}), with an SD of about {(high - low) / 2:.3g}. "
@@ -217,7 +205,7 @@ class Headline:
     def life_blocks(self) -> list[Block]:
         if self.lives is None:
             return []
-        data, shown = self.record.data, {}
+        data, shown = self.fit.data, {}
         for name in ("median", self.basis.name):
             pairs = zip(self.lives[name], self.lives[error_column(name)], strict=True)
             heading = f"{name.replace('median', 'Median')} [{unit_of(data.cycles_label)}]"
@@ -229,21 +217,21 @@ class Headline:
         ]
 
     def limit_sentence(self) -> str:
-        if not self.record.has_fatigue_limit:
-            return f"The {self.record.relationship} curve has no fatigue limit, so assume that strength keeps falling."
+        if not self.fit.has_fatigue_limit:
+            return f"The {self.fit.relationship} curve has no fatigue limit, so assume that strength keeps falling."
         if self.limit is None:
             return "The tests do not establish a fatigue limit here, so assume that strength keeps falling."
-        question = self.record.ask("stress", p=0.5)[1]
+        question = self.fit.ask("stress", p=0.5)[1]
         texts = []
         for name, tail in (("estimate", 0.5), ("lower", 0.05), ("upper", 0.95)):
             value = self.limit[name][0]
-            error = 100 * self.record.error(question, tail)[0]
+            error = 100 * self.fit.error(question, tail)[0]
             texts.append(strength_text(value, min(supported_digits(value, error), 3)))
         return f"{self.in_unit('Median fatigue limit')}: {texts[0]}, with a 90% interval from {texts[1]} to {texts[2]}."
 
     def within_tests(self, note: str) -> str:
         """The note on a model's equation, which must not pass for evidence of a fatigue limit."""
-        if self.limit is None and self.record.model.has_floor:
+        if self.limit is None and self.fit.model.has_floor:
             return f"{note} Use it inside the tested lives only: it levels off, but the tests do not show that."
         return note
 
@@ -259,8 +247,8 @@ class Headline:
             self.limit_sentence(),
         ]
         sections: list[Section] = [*self.own_sections, ("Design table", table)]
-        if self.weld:
-            sections.insert(0, ("Weld class", [" ".join(self.weld_sentences)]))
+        if self.leading:
+            sections.insert(0, (decision_of(self.leading).title, [" ".join(self.leading_sentences)]))
         if lines := self.equation:
             formula = [
                 Code(lines.in_words),
@@ -274,8 +262,8 @@ class Headline:
         blocks: list[Block] = [self.verdict.sentence, *self.verdict.bullets(), ""]
         if self.problems:
             return [*blocks, NO_VALUES]
-        if self.weld:
-            blocks += [*self.weld_sentences, ""]
+        if self.leading:
+            blocks += [*self.leading_sentences, ""]
         for _, own in self.own_sections:
             blocks += [*own, ""]
         blocks += [*self.design_blocks(), *self.verdict.of("advice"), *self.life_blocks(), "", *self.classical_blocks()]
@@ -285,9 +273,9 @@ class Headline:
 def strengths_by_series(answers: Mapping[str, Headline], noun: str) -> list[Block]:
     """One table of the design strengths of several series, which were all asked about the same lives."""
     first = next(iter(answers.values()))
-    data, basis = first.record.data, first.basis
+    data, basis = first.fit.data, first.basis
     lives = [life_text(life, 12) for life in first.table["cycles"]]
-    title = stress_title(*(each.record.data for each in answers.values()))
+    title = stress_title(*(each.fit.data for each in answers.values()))
     rows = {name: each.starred(basis.name) for name, each in answers.items()}
     return [
         f"{basis.name} of {title}, for each {noun} (rows) at each life in {data.cycles_label} (columns):",

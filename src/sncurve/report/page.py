@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from ..answers.design import Basis, checked_basis
 from ..arrays import numbers
 from ..atomic import write_atomically
-from ..display import blocks_html
+from ..display import Result, blocks_html, notebook_html
 from ..drawing.figures import Picture, render
 from ..errors import DataError
 from ..fits.fit import Fit
-from ..fits.series import MLFit
-from ..fits.several import GroupFits, JointFit
-from ..results import Result, notebook_html, record_of
+from ..fits.groups import GroupFits
+from ..fits.joint.fit import JointFit
+from ..fits.ml import MLFit
 from ..studies.sensitivity import Sensitivity
 from .analysis import Analysis, analysis_of, finding_of
 from .dossier import Dossier
@@ -108,8 +108,8 @@ def dossier_of(analysis: Analysis) -> Dossier:
 
 @notebook_html.register
 def _series(fit: Fit) -> str:
-    if isinstance(fit, MLFit) and (fit.status == "failed" or record_of(fit).from_programme):
-        return blocks_html(record_of(fit).blocks())
+    if isinstance(fit, MLFit) and (fit.status == "failed" or fit.from_programme):
+        return blocks_html(fit.blocks())
     answer = Headline(fit, Basis())
     return _page(blocks_html([*answer.blocks(), *answer.verdict.assumptions]), answer.png, fit)
 
@@ -122,5 +122,5 @@ def _programme(fit: JointFit) -> str:
 
 def _page(answer: str, png: bytes, fit: Result) -> str:
     plot = Picture(png, "The tests, the median curve and the design curve.")
-    details = f"<details><summary>The model and the checks</summary>{blocks_html(record_of(fit).blocks())}</details>"
+    details = f"<details><summary>The model and the checks</summary>{blocks_html(fit.blocks())}</details>"
     return f'{answer}<img src="{plot.uri}" alt="{escape(plot.caption)}" width="640">{details}'

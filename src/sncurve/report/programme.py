@@ -14,13 +14,12 @@ from ..data.terms import fingerprint
 from ..display import Block, label_of
 from ..drawing.figures import Picture, laid_out, picture
 from ..fits.fit import Fit
-from ..fits.several import JointFit
-from ..kinds.joint.views import lot_residuals
+from ..fits.joint.fit import JointFit
+from ..fits.joint.views import lot_residuals
 from ..notes import Note, Verdict
 from ..plots.curves import plot_curves
 from ..plots.haigh import plot_haigh
 from ..plots.residuals import draw_residuals
-from ..results import record_of
 from .appendix import identified
 from .dossier import Dossier, specimen_table
 from .headline import NO_VALUES, Headline, strengths_by_series
@@ -52,7 +51,7 @@ class Programme(Dossier):
     @cached_property
     def lots(self) -> dict[str, Headline]:
         """Each tested lot, at each condition that it was tested at."""
-        conditions = record_of(self.fit).conditions
+        conditions = self.fit.conditions
         if (lot := conditions.lot) is None:
             return {}
         pairs = sorted(set(zip(conditions.cell_of, conditions.lot_of, strict=True)))
@@ -67,14 +66,14 @@ class Programme(Dossier):
     @cached_property
     def of_findings(self) -> dict[str, Headline]:
         """The conditions that findings are about, other than the tested and the asked one."""
-        known = {*self.tested, self.asked and self.asked.record.data.series}
+        known = {*self.tested, self.asked and self.asked.fit.data.series}
         own = (each for each in self.findings if set(each.rests_on) == {fingerprint(self.fit.data)})
         fits = (self.fit.at(setting) for each in own for setting in each.conditions)
         return self._answers(fit for fit in fits if fit.data.series not in known)
 
     @cached_property
     def series(self) -> dict[str, Headline]:
-        asked = {self.asked.record.data.series: self.asked} if self.asked else {}
+        asked = {self.asked.fit.data.series: self.asked} if self.asked else {}
         return asked | self.tested | self.lots | self.of_findings | asked
 
     @cached_property
@@ -89,7 +88,7 @@ class Programme(Dossier):
     @cached_property
     def figure(self) -> Any:
         design = (self.basis.reliability, self.basis.confidence)
-        asked = {self.asked.record.data.series: self.asked.fit} if self.asked else {}
+        asked = {self.asked.fit.data.series: self.asked.fit} if self.asked else {}
         return laid_out(partial(plot_curves, {**self.fit.series, **asked}, level=None, design=design), (8.5, 4.6))
 
     def table(self) -> pd.DataFrame:
@@ -101,34 +100,34 @@ class Programme(Dossier):
             return [("No answer", [NO_VALUES])]
         return [
             ("Design table", strengths_by_series(self.tested, "series")),
-            ("Effects", record_of(self.fit).effect_sentences()),
+            ("Effects", self.fit.effect_sentences()),
         ]
 
     def _asked_sections(self) -> list[Section]:
         if self.asked is None:
             return []
-        return [(f"{heading} at {self.asked.record.data.series}", blocks) for heading, blocks in self.asked.sections()]
+        return [(f"{heading} at {self.asked.fit.data.series}", blocks) for heading, blocks in self.asked.sections()]
 
     def sections(self) -> list[Section]:
         return [*self._asked_sections(), *self._tested_sections()]
 
     def specimens(self) -> pd.DataFrame:
-        conditions = record_of(self.fit).conditions
+        conditions = self.fit.conditions
         factors = [f for f in conditions.with_lot if f.kind != "specimen"]
         settings = ({f.name: f.values[row] for f in factors} for row in range(conditions.rows))
         return specimen_table(self.fit.data).assign(series=list(map(conditions.describe, settings)))
 
     def overview(self) -> list[Block]:
-        return [] if self.problems else [*record_of(self.fit).effect_sentences(), self.fit.effects]
+        return [] if self.problems else [*self.fit.effect_sentences(), self.fit.effects]
 
     def blocks(self) -> list[Block]:
         blocks: list[Block] = [self.verdict.sentence, *self.verdict.bullets(), ""]
         if self.problems:
             return [*blocks, NO_VALUES]
-        return [*blocks, *strengths_by_series(self.tested, "series"), "", *record_of(self.fit).effect_sentences()]
+        return [*blocks, *strengths_by_series(self.tested, "series"), "", *self.fit.effect_sentences()]
 
     def document(self) -> Document:
-        joint = record_of(self.fit)
+        joint = self.fit
         first = next(iter(self.tested.values()))
         method = f"All series are in one Bayesian fit ({joint.hierarchy.name}), so each borrows from the others."
         asked = self._asked_sections()
@@ -139,7 +138,7 @@ class Programme(Dossier):
             answer=asked or self._tested_sections(),
             assumptions=[method, *(self.asked or first).verdict.assumptions],
             origin=joint.data.origin,
-            made_by=joint.draws.made_by,
+            made_by=joint.chains.made_by,
             body=[*(self._tested_sections() if asked else []), *self._body()],
             appendix=[
                 ("The plain shift, by maximum likelihood", identified(joint.hierarchy.ml)),
@@ -147,20 +146,20 @@ class Programme(Dossier):
                     "Priors",
                     ["Each quantity was taken to lie in its range with 99% probability.", self.fit.prior],
                 ),
-                ("Sampler diagnostics", [joint.blocks()[0], joint.checks.sentence, joint.checks.table()]),
+                ("Sampler diagnostics", [joint.blocks()[0], joint.diagnostics.sentence, joint.diagnostics.attempts]),
             ],
         )
 
     def _residuals(self, cell: int, answer: Headline) -> Picture:
-        joint = record_of(self.fit)
+        joint = self.fit
         lot = joint.conditions.lot
-        table = lot_residuals(joint, cell) if lot else standardised(answer.record)
-        draw = partial(draw_residuals, answer.record, table, "stress")
+        table = lot_residuals(joint, cell) if lot else standardised(answer.fit)
+        draw = partial(draw_residuals, answer.fit, table, "stress")
         whose = ", each from its own lot" if lot else ""
         return picture(draw, f"Residuals{whose}. There should be no trend.", (4.9, 3.0))
 
     def _body(self) -> Iterator[Section]:
-        joint = record_of(self.fit)
+        joint = self.fit
         conditions = joint.conditions
         if conditions.ratio and not self.problems:
             at = {name: value for name, value in conditions.cell_setting(0).items() if name != conditions.ratio.name}

@@ -13,14 +13,14 @@ from ..decisions.woehler import WOEHLER, WoehlerOptions
 from ..display import Block, counted, life_text, strength_text
 from ..drawing.figures import Picture, picture
 from ..errors import FitError
+from ..fits.bayes import BayesFit
 from ..fits.fit import Fit
-from ..fits.series import StrainLifeFit
+from ..fits.strain.fit import StrainLifeFit
 from ..models.relationships.basquin import Basquin
 from ..notes import Verdict
 from ..plots.residuals import plot_probability, plot_residuals
 from ..plots.staircase import plot_staircase
 from ..plots.strain_life import plot_strain_life
-from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K
 from ..studies.influence import influence_table
 from .headline import Headline
@@ -41,7 +41,7 @@ _SLOPES = (
 
 def own_plots(answer: Headline) -> Iterator[Section]:
     """The plots that this kind of test is usually shown in."""
-    data = answer.record.data
+    data = answer.fit.data
     if isinstance(answer.fit, StrainLifeFit):
         lines = partial(plot_strain_life, answer.fit, answer.basis.reliability, answer.basis.confidence)
         yield "The two lines", [picture(lines, "The elastic, plastic and total strain.", (7.0, 4.4))]
@@ -51,7 +51,7 @@ def own_plots(answer: Headline) -> Iterator[Section]:
 
 
 def body(answer: Headline) -> Iterator[Section]:
-    fit = answer.record
+    fit = answer.fit
     yield "The tests", data_blocks(fit.data)
     if fit.failed:
         return
@@ -60,21 +60,21 @@ def body(answer: Headline) -> Iterator[Section]:
         yield "How well the curve fits", _residuals(answer.fit)
     if answer.problems:
         return
-    if isinstance(fit, BayesRecord) and not fit.from_programme and len(fit.data) <= _MOST_LEFT_OUT:
+    if isinstance(fit, BayesFit) and not fit.from_programme and len(fit.data) <= _MOST_LEFT_OUT:
         yield "Which tests drive the answer", _influence(answer, fit)
     yield from _textbook(answer)
-    if isinstance(fit, BayesRecord) and not (answer.weld or answer.own_sections):
+    if isinstance(fit, BayesFit) and not (answer.leading or answer.own_sections):
         with suppress(FitError):
             summary = WOEHLER.decide(fit, WoehlerOptions())
             yield WOEHLER.title, [summary.sentence, *summary.details, _SLOPES]
 
 
 def _textbook(answer: Headline) -> Iterator[Section]:
-    data = answer.record.data
+    data = answer.fit.data
     name = answer.basis.name
     lives = answer.table["cycles"].to_numpy()
-    held = next((ml.fixed.get("beta1") for ml in answer.record.pre_fits), None)
-    if answer.record.from_programme or (line := textbook_line(data, None if held is None else float(held))) is None:
+    held = next((ml.fixed.get("beta1") for ml in answer.fit.pre_fits), None)
+    if answer.fit.from_programme or (line := textbook_line(data, None if held is None else float(held))) is None:
         return
     columns = {
         data.cycles_label: [life_text(life, 12) for life in lives],
@@ -90,12 +90,12 @@ def _textbook(answer: Headline) -> Iterator[Section]:
         reasons.append(
             f"The line leaves out {counted(unused, 'specimen')} with no exact life, such as runouts; we use every one."
         )
-    models = answer.record.models
+    models = answer.fit.models
     if not all(isinstance(model.relationship, Basquin) for model in models):
         reasons.append("The line cannot bend, whereas our curve follows any curvature and its bounds allow for it.")
-    if answer.record.distribution != "lognormal" or any(model.distribution.name != "lognormal" for model in models):
+    if answer.fit.distribution != "lognormal" or any(model.distribution.name != "lognormal" for model in models):
         reasons.append("The line takes the scatter to be lognormal, which we do not assume here.")
-    if len(answer.record.assumptions) > (held is not None):
+    if len(answer.fit.assumptions) > (held is not None):
         reasons.append("The line knows nothing of the other assumptions on the first page.")
     how = "" if held is None else ", with the slope held as ours is,"
     intro = (
@@ -109,7 +109,7 @@ def _textbook(answer: Headline) -> Iterator[Section]:
     )
 
 
-def _influence(answer: Headline, post: BayesRecord) -> list[Block]:
+def _influence(answer: Headline, post: BayesFit) -> list[Block]:
     table = influence_table(post, answer.basis, answer.cycles)
     data = post.data
     strong = table[table["shift_percent"].abs() > _INFLUENTIAL].sort_values("shift_percent", key=abs, ascending=False)

@@ -6,18 +6,15 @@ from functools import cached_property
 from typing import Any, cast
 
 from ..answers.design import lives_inside
-from ..answers.record import FitRecord
 from ..data.dataset import SNData, introduce
 from ..data.units import cycles_per_unit
+from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
-from ..decisions.weld import WELD_CYCLES
 from ..drawing.figures import Picture
+from ..fits.bayes import BayesFit
 from ..fits.fit import Fit
-from ..fits.several import public
-from ..ml.ranking import RankingRecord, outranked, rank_beside
+from ..fits.ranking import Ranking, outranked, rank_beside
 from ..notes import Note, Verdict
-from ..results import record_of
-from ..sampling.records import BayesRecord
 from ..version import software
 from .appendix import appendix
 from .dossier import Dossier
@@ -40,17 +37,22 @@ class SeriesDossier(Dossier):
         return cast(Fit, self.analysis.fit)
 
     @cached_property
-    def ranking(self) -> RankingRecord | None:
-        return ranking_for(record_of(self.fit))
+    def ranking(self) -> Ranking | None:
+        return ranking_for(self.fit)
 
     @cached_property
     def answer(self) -> Headline:
         analysis = self.analysis
-        weld = analysis.weld_of(self.fit)
-        # A weld class is defined by a line, so it is no fault that another curve fits better.
-        cautions = [] if weld else better_models(record_of(self.fit), self.ranking)
+        leading = analysis.leading_finding(self.fit)
+        # A leading finding is defined by its own curve, so it is no fault that another fits better.
+        cautions = [] if leading else better_models(self.fit, self.ranking)
         return Headline(
-            self.fit, analysis.basis, lives_with(weld, self.fit.data, analysis.cycles), analysis.stress, cautions, weld
+            self.fit,
+            analysis.basis,
+            lives_with(leading, self.fit.data, analysis.cycles),
+            analysis.stress,
+            cautions,
+            leading,
         )
 
     @cached_property
@@ -63,7 +65,7 @@ class SeriesDossier(Dossier):
 
     @cached_property
     def figure(self) -> Any:
-        return None if self.answer.record.failed else self.answer.figure
+        return None if self.answer.fit.failed else self.answer.figure
 
     def sections(self) -> list[Section]:
         return self.answer.sections() or [("No answer", [NO_VALUES])]
@@ -72,12 +74,12 @@ class SeriesDossier(Dossier):
         return [] if self.answer.problems else list(own_plots(self.answer))
 
     def document(self) -> Document:
-        answer, fit = self.answer, self.answer.record
+        answer, fit = self.answer, self.answer.fit
         caption = f"The tests, the median curve and the {answer.basis.name} design curve."
-        of_tests = answer if fit.of_specimens is fit else replace(answer, fit=public(fit.of_specimens))
+        of_tests = answer if fit.of_specimens is fit else replace(answer, fit=fit.of_specimens)
         made_by: Mapping[str, object] = software()
-        if isinstance(fit, BayesRecord):
-            made_by = fit.lead.draws.made_by | {"seed": fit.sampling.seed}
+        if isinstance(fit, BayesFit):
+            made_by = fit.lead.chains.made_by | {"seed": fit.sampling.seed}
         return Document(
             subject=" ".join(introduce(fit.data)),
             verdict=answer.verdict,
@@ -91,21 +93,21 @@ class SeriesDossier(Dossier):
         )
 
 
-def lives_with(weld: Finding | None, data: SNData, asked: Sequence[float] | None) -> Sequence[float] | None:
-    """The lives of the design table. A weld's include the one at which its class is defined."""
-    if weld is None:
+def lives_with(leading: Finding | None, data: SNData, asked: Sequence[float] | None) -> Sequence[float] | None:
+    """The lives of the design table, with that of a leading finding among them."""
+    if not (life := leading and decision_of(leading).leading_life):
         return asked
-    return sorted({*(asked or lives_inside(data).tolist()), WELD_CYCLES / cycles_per_unit(data.cycles_label)})
+    return sorted({*(asked or lives_inside(data).tolist()), life / cycles_per_unit(data.cycles_label)})
 
 
-def ranking_for(fit: FitRecord) -> RankingRecord | None:
+def ranking_for(fit: Fit) -> Ranking | None:
     """The paper's models on the fit's data, without fitting any of them twice."""
     if fit.from_programme or not fit.pre_fits:
         return None
     return rank_beside(fit.pre_fits[0], fit.pre_fits, with_own=not fit.member_blocks())
 
 
-def better_models(fit: FitRecord, ranking: RankingRecord | None) -> list[Note]:
+def better_models(fit: Fit, ranking: Ranking | None) -> list[Note]:
     """A sentence if the data strongly prefer a model that was not even considered."""
     # The default average has weighed the others itself, or has too few failures for their AIC to mean much.
     return outranked(fit.pre_fits[0], ranking) if 0 < len(fit.pre_fits) < 10 else []

@@ -9,7 +9,7 @@ import numpy as np
 from ..answers.design import round_lives
 from ..arrays import Array, is_constant
 from ..data.dataset import SNData, specimen_names, specimen_rows, stop_lives, terms_of, tested_cycles
-from .records import BayesRecord, ChainsRecord, Simulator
+from .posterior import OneModel, Posterior, Simulator
 
 SAMPLE = ("chain", "draw")
 # How the attribute of a constant parameter starts.
@@ -65,14 +65,14 @@ def with_specimen_names(groups: Mapping[str, ArvizGroup], data: SNData) -> dict[
     }
 
 
-def all_groups(post: BayesRecord) -> dict[str, ArvizGroup]:
+def all_groups(post: Posterior) -> dict[str, ArvizGroup]:
     lead = post.lead
     return with_specimen_names(kept_groups(lead) | _simulated_groups(lead), lead.tests) | {
         "predictions": design_group(post)
     }
 
 
-def design_group(post: BayesRecord, lives: Array | None = None) -> ArvizGroup:
+def design_group(post: Posterior, lives: Array | None = None) -> ArvizGroup:
     """The strengths behind the design table. For an average, each step of a chain takes a member by its weight."""
     lives = round_lives(post.data) if lives is None else lives
     pool = post.pool
@@ -90,7 +90,7 @@ def design_group(post: BayesRecord, lives: Array | None = None) -> ArvizGroup:
     return ArvizGroup((*SAMPLE, "life"), variables, {"note": note}, {"life": lives})
 
 
-def kept_groups(post: ChainsRecord) -> dict[str, ArvizGroup]:
+def kept_groups(post: OneModel) -> dict[str, ArvizGroup]:
     """The groups that a saved file holds."""
     rows = specimen_rows(post.tests)
     attributes = {
@@ -101,11 +101,11 @@ def kept_groups(post: ChainsRecord) -> dict[str, ArvizGroup]:
     }
     if post.role:
         attributes["note"] = f"This is the {post.role}."
-    shape = (post.draws.theta.shape[0], post.draws.theta.shape[1], len(rows))
+    shape = (post.chains.theta.shape[0], post.chains.theta.shape[1], len(rows))
     pointwise = Pointwise(shape, lambda some: post.pointwise(post.flat, rows[some]))
     groups = {
-        "posterior": parameter_group(_parameters(post, post.draws.theta), attributes),
-        "sample_stats": ArvizGroup(SAMPLE, post.draws.statistics),
+        "posterior": parameter_group(_parameters(post, post.chains.theta), attributes),
+        "sample_stats": ArvizGroup(SAMPLE, post.chains.statistics),
         "log_likelihood": ArvizGroup((*SAMPLE, "specimen"), {"cycles": pointwise}),
         **data_groups(post.tests),
     }
@@ -123,10 +123,10 @@ def data_groups(data: SNData) -> dict[str, ArvizGroup]:
     }
 
 
-def _simulated_groups(post: ChainsRecord) -> dict[str, ArvizGroup]:
+def _simulated_groups(post: OneModel) -> dict[str, ArvizGroup]:
     """The groups that are drawn afresh from the fit's seed, and so need not be saved."""
-    seed = post.draws.seed
-    groups = {"posterior_predictive": predictive_group(post.tests, post.draws.theta, post.simulator(None), (seed, 1))}
+    seed = post.chains.seed
+    groups = {"posterior_predictive": predictive_group(post.tests, post.chains.theta, post.simulator(None), (seed, 1))}
     if (drawn := post.prior_draws(PRIOR_DRAWS)) is not None:
         anchor = {"anchor": post.prior_anchor} if post.prior_anchor else {}
         groups["prior"] = parameter_group(_parameters(post, drawn[None]), anchor)
@@ -134,7 +134,7 @@ def _simulated_groups(post: ChainsRecord) -> dict[str, ArvizGroup]:
     return groups
 
 
-def _parameters(post: ChainsRecord, theta: Array) -> dict[str, Array]:
+def _parameters(post: OneModel, theta: Array) -> dict[str, Array]:
     scaled = {f"{name}_scaled": value for name, value in post.model.parameters(theta, "scaled").items()}
     usps = post.model.named(theta)
     plain = {name: value for name, value in post.model.parameters(theta, "original").items() if name not in usps}

@@ -9,10 +9,9 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from ..arrays import Array, is_constant
-from ..display import Block
-from ..ml.estimate import MLRecord
+from ..display import Block, Result
+from ..ml.estimate import Maximum
 from ..notes import Note, Verdict, problem
-from ..results import Result
 from .engines.base import Run, Settings
 
 
@@ -93,31 +92,14 @@ class Attempt(NamedTuple):
         return self.r_hat < MAX_R_HAT and self.ess_bulk > MIN_ESS and self.ess_tail > MIN_ESS
 
 
-@dataclass(frozen=True)
-class Checks:
+@dataclass(frozen=True, repr=False)
+class Diagnostics(Result):
     """The verdict on a Bayesian fit, and the runs of the sampler that led to it."""
 
+    public = "ok problems doubts attempts"
+
     verdict: Verdict
-    attempts: tuple[Attempt, ...]
-
-    def table(self) -> pd.DataFrame:
-        return pd.DataFrame(self.attempts, index=pd.RangeIndex(1, len(self.attempts) + 1, name="attempt"))
-
-    @property
-    def sentence(self) -> str:
-        last = self.attempts[-1]
-        return (
-            f"Diagnostics: {self.verdict.word}. R-hat {last.r_hat:.3f}, bulk ESS {last.ess_bulk:.0f}, tail ESS "
-            f"{last.ess_tail:.0f}, {last.divergences} divergences, E-BFMI {last.bfmi:.2f}, on attempt "
-            f"{len(self.attempts)}."
-        )
-
-    def blocks(self) -> Sequence[Block]:
-        return [self.sentence, *self.verdict.labelled()]
-
-
-class Diagnostics(Result[Checks]):
-    """The verdict on a Bayesian fit."""
+    runs: tuple[Attempt, ...]
 
     @property
     def ok(self) -> bool:
@@ -127,23 +109,29 @@ class Diagnostics(Result[Checks]):
     @property
     def problems(self) -> tuple[str, ...]:
         """Sentences that say what is wrong and what to do. Empty if all is well."""
-        return self._record.verdict.problems
+        return self.verdict.problems
 
     @property
     def doubts(self) -> tuple[str, ...]:
         """Sentences on what to look into before relying on the fit. They do not affect `ok`."""
-        return self._record.verdict.doubts
+        return self.verdict.doubts
 
     @property
     def attempts(self) -> pd.DataFrame:
         """Each run of the sampler, with its settings and checks. One with no warm-up lengthens the one before."""
-        return self._record.table()
+        return pd.DataFrame(self.runs, index=pd.RangeIndex(1, len(self.runs) + 1, name="attempt"))
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Diagnostics) and self._record == other._record
+    @property
+    def sentence(self) -> str:
+        last = self.runs[-1]
+        return (
+            f"Diagnostics: {self.verdict.word}. R-hat {last.r_hat:.3f}, bulk ESS {last.ess_bulk:.0f}, tail ESS "
+            f"{last.ess_tail:.0f}, {last.divergences} divergences, E-BFMI {last.bfmi:.2f}, on attempt "
+            f"{len(self.runs)}."
+        )
 
-    def __hash__(self) -> int:
-        return hash(self._record)
+    def blocks(self) -> Sequence[Block]:
+        return [self.sentence, *self.verdict.labelled()]
 
 
 def measure(run: Run, free: Array, settings: Settings) -> Attempt:
@@ -200,12 +188,12 @@ def sampler_problems(attempt: Attempt) -> list[Note]:
     return [problem(kind, text) for kind, (passes, text) in checks.items() if not passes]
 
 
-def spike_share(ml: MLRecord, theta: Array) -> float:
+def spike_share(ml: Maximum, theta: Array) -> float:
     """The share of the draws that lie in the spike."""
     return float((theta > ml.likelihood.wall).any(axis=-1).mean())
 
 
-def data_problems(ml: MLRecord, theta: Array, loglik: Array) -> list[Note]:
+def data_problems(ml: Maximum, theta: Array, loglik: Array) -> list[Note]:
     """Chains can agree perfectly with one another and still not describe the data."""
     problems = []
     in_spike = spike_share(ml, theta)

@@ -12,7 +12,7 @@ from scipy.special import exprel, logsumexp, softmax
 
 from ..answers.pool import batches
 from ..arrays import Array
-from .records import BayesRecord
+from .posterior import Posterior
 
 # With a Pareto k above this, a few draws carry the weights and the result is unreliable.
 HIGH_K = 0.7
@@ -60,7 +60,7 @@ class LeftOut(NamedTuple):
     weights: Array
 
 
-def leave_each_out(post: BayesRecord) -> Iterator[LeftOut]:
+def leave_each_out(post: Posterior) -> Iterator[LeftOut]:
     """For each row of the data, the fit without one of its specimens."""
     parts = post.pool.parts
     shares = np.array([weight for _, weight in post.members])

@@ -9,69 +9,56 @@ import pandas as pd
 from ..arrays import Array, resolve_seed, whole
 from ..data.dataset import SNData, tested_cycles
 from ..data.scaling import Scaling, scale
-from ..display import Block
+from ..display import Block, Result
 from ..errors import DataError, EngineError, FitError
-from ..fits.series import MLFit
-from ..ml.estimate import MLRecord
-from ..ml.fitting import Fitter, fit_quietly
+from ..fits.ml import Fitter, MLFit, fit_quietly
+from ..fits.one_model import MOST_EFFORT
 from ..models import RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS
 from ..models.likelihood import Likelihood
 from ..models.marginals import ranged
 from ..models.relationship import Relationship
-from ..priors.mode import Posterior
+from ..priors.mode import PosteriorDensity
 from ..priors.model_prior import ModelPrior
 from ..reading.reader import example, read
-from ..results import Result
 from ..sampling.engines.base import check_parameters
-from ..sampling.one_model import MOST_EFFORT
 from ..sampling.program import stan_data, stan_source
 
 _POINTS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class CheckRecord:
-    """What the checks and the simulated fits showed."""
+@dataclass(frozen=True, eq=False, repr=False)
+class RelationshipCheck(Result):
+    """The result of `check_relationship`.
+
+    Attributes
+    ----------
+    problems
+        What is wrong. Empty if all is well.
+    table
+        Whether each check `passed`.
+    convergence
+        The share of simulated data sets whose fit was `regular`, at a `limit`, or `failed`.
+    correlations
+        The median, over the regular simulated fits, of the estimated correlations between the USPs.
+    """
+
+    public = "ok problems table convergence correlations"
 
     problems: tuple[str, ...]
     table: pd.DataFrame
-    rates: pd.Series
+    convergence: pd.Series
     correlations: pd.DataFrame
-
-    def blocks(self) -> Sequence[Block]:
-        rates = ", ".join(f"{share:.0%} {status}" for status, share in self.rates.items())
-        closing = f"Fits to simulated data: {rates}. Median correlations between the USPs:"
-        return [self.table, *self.problems, closing, self.correlations.round(2)]
-
-
-class RelationshipCheck(Result[CheckRecord]):
-    """The result of `check_relationship`."""
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """What is wrong. Empty if all is well."""
-        return self._record.problems
 
     @property
     def ok(self) -> bool:
         """Whether every check passed."""
         return not self.problems
 
-    @property
-    def table(self) -> pd.DataFrame:
-        """Whether each check `passed`."""
-        return self._record.table.copy()
-
-    @property
-    def convergence(self) -> pd.Series:
-        """The share of simulated data sets whose fit was `regular`, at a `limit`, or `failed`."""
-        return self._record.rates.copy()
-
-    @property
-    def correlations(self) -> pd.DataFrame:
-        """The median, over the regular simulated fits, of the estimated correlations between the USPs."""
-        return self._record.correlations.copy()
+    def blocks(self) -> Sequence[Block]:
+        rates = ", ".join(f"{share:.0%} {status}" for status, share in self.convergence.items())
+        closing = f"Fits to simulated data: {rates}. Median correlations between the USPs:"
+        return [self.table, *self.problems, closing, self.correlations.round(2)]
 
 
 def check_relationship(
@@ -133,10 +120,10 @@ def check_relationship(
         found = {name: check() for name, check in checks.items()}
     table = pd.DataFrame({"passed": [not problem for problem in found.values()]}, index=pd.Index(found, name="check"))
     rates, correlations = _simulate(fit, 0 if fit.failed else whole("simulations", simulations, 1), rng)
-    return RelationshipCheck(CheckRecord(tuple(filter(None, found.values())), table, rates, correlations))
+    return RelationshipCheck(tuple(filter(None, found.values())), table, rates, correlations)
 
 
-def _check_curve(fit: MLRecord, theta: Array) -> str | None:
+def _check_curve(fit: MLFit, theta: Array) -> str | None:
     model, anchors = fit.model, fit.model.anchors
     curve = model.relationship
     usp = model.named(theta[:, None, :])
@@ -163,7 +150,7 @@ def _check_curve(fit: MLRecord, theta: Array) -> str | None:
     return None
 
 
-def _check_unscaling(fit: MLRecord) -> str | None:
+def _check_unscaling(fit: MLFit) -> str | None:
     """Parameters in the user's units cannot depend on the divisors, and divisors of 1 change nothing."""
     if fit.failed:
         return "Unscaling cannot be checked without a fit."
@@ -186,7 +173,7 @@ def _check_unscaling(fit: MLRecord) -> str | None:
     return None
 
 
-def _check_stan(fit: MLRecord, theta: Array) -> str | None:
+def _check_stan(fit: MLFit, theta: Array) -> str | None:
     from ..sampling.engines.embedded import build
 
     curve = fit.model.relationship
@@ -194,7 +181,7 @@ def _check_stan(fit: MLRecord, theta: Array) -> str | None:
     for data in (fit.data, _with_inspections(fit.data)):
         for distribution in DISTRIBUTIONS.values():
             likelihood = Likelihood(scale(data), curve, distribution)
-            value, gradient, _ = Posterior(likelihood, prior).derivatives(theta)
+            value, gradient, _ = PosteriorDensity(likelihood, prior).derivatives(theta)
             sane = value > -1e8
             try:
                 program = build(stan_source(curve), stan_data(likelihood, prior, MOST_EFFORT))
@@ -226,21 +213,21 @@ def _with_inspections(data: SNData) -> SNData:
     )
 
 
-def _simulate(fit: MLRecord, simulations: int, rng: np.random.Generator) -> tuple[pd.Series, pd.DataFrame]:
+def _simulate(fit: MLFit, simulations: int, rng: np.random.Generator) -> tuple[pd.Series, pd.DataFrame]:
     names = list(fit.model.names)
     statuses = []
     correlations = []
     stop = tested_cycles(fit.data)[1] * (1 if fit.data.n_runouts else 10)
     for seed in rng.integers(2**31, size=simulations).tolist():
         try:
-            tests = MLFit(fit).simulate(runout_at=stop, seed=seed)
+            tests = fit.simulate(runout_at=stop, seed=seed)
             refit = fit_quietly(tests, fit.model.relationship, fit.distribution, None)
         except (DataError, FitError):
             statuses.append("failed")
             continue
         statuses.append(refit.status)
         if refit.status == "regular":
-            correlations.append(refit.covariance / np.outer(refit.errors, refit.errors))
+            correlations.append(refit.usp_covariance / np.outer(refit.errors, refit.errors))
     rates = pd.Series({s: statuses.count(s) / max(simulations, 1) for s in ("regular", "limit", "failed")})
     median = np.median(correlations, axis=0) if correlations else np.nan
     return rates, pd.DataFrame(median, index=pd.Index(names, name="parameter"), columns=names)

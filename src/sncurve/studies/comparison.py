@@ -8,18 +8,30 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.dataset import specimen_rows
-from ..display import Block
+from ..display import Block, Result
 from ..errors import DataError
+from ..fits.bayes import BayesFit, require_own
 from ..fits.fit import labelled
-from ..fits.series import BayesFit, require_own
-from ..results import Result
-from ..sampling.records import BayesRecord
 from ..sampling.reweighting import HIGH_K, leave_each_out
 
 
-@dataclass(frozen=True, eq=False)
-class Compared:
-    """Fits in order of how well they predict a specimen that was left out."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """The result of `compare`: fits in order of how well they predict a specimen that was left out.
+
+    Attributes
+    ----------
+    best
+        The fit with the highest expected log predictive density.
+    notes
+        What to make of the table.
+    table
+        Best first: `elpd` and its `se`, `elpd_diff` and its `diff_se`, `p_loo`, stacking `weight`, `ok`.
+    influential
+        The specimens with a high Pareto k: the `model`, their `row` of its data (from 0), their values.
+    """
+
+    public = "best notes table influential"
 
     best: BayesFit
     notes: tuple[str, ...]
@@ -27,34 +39,7 @@ class Compared:
     influential: pd.DataFrame
 
     def blocks(self) -> Sequence[Block]:
-        blocks: list[Block] = [self.table, *self.notes]
-        if len(self.influential):
-            blocks.append(self.influential)
-        return blocks
-
-
-class Comparison(Result[Compared]):
-    """The result of `compare`."""
-
-    @property
-    def best(self) -> BayesFit:
-        """The fit with the highest expected log predictive density."""
-        return self._record.best
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What to make of the table."""
-        return self._record.notes
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """Best first: `elpd` and its `se`, `elpd_diff` and its `diff_se`, `p_loo`, stacking `weight`, `ok`."""
-        return self._record.table.copy()
-
-    @property
-    def influential(self) -> pd.DataFrame:
-        """The specimens with a high Pareto k: the `model`, their `row` of its data (from 0), their values."""
-        return self._record.influential.copy()
+        return [self.table, *self.notes, *([self.influential] if len(self.influential) else [])]
 
 
 def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
@@ -122,10 +107,10 @@ def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
     table = table.sort_values("elpd", ascending=False, kind="stable")
     listed = pd.concat(influential, ignore_index=True).set_index("model").reset_index()
-    return Comparison(Compared(named[leader], _notes(table), table, listed))
+    return Comparison(named[leader], _notes(table), table, listed)
 
 
-def _specimens(post: BayesRecord) -> tuple[Array, Array]:
+def _specimens(post: BayesFit) -> tuple[Array, Array]:
     """An order of the specimens that does not depend on the rows', and their values in it."""
     data = post.data
     values = np.stack([data.stress, data.cycles, data.cycles_upper])[:, specimen_rows(post.data)]

@@ -8,10 +8,10 @@ from ..data.dataset import SNData, shared_specimens
 from ..data.terms import stress_factor
 from ..data.units import cycles_per_unit
 from ..errors import DataError, FitError, warn
+from ..fits.bayes import BayesFit
 from ..fits.fit import Fit, require_fit
 from ..notes import joined
 from ..priors.ranges import Prior, Range
-from ..sampling.records import BayesRecord
 
 # Whatever the allowance, the new material's scatter may be this many times the old one's, or this many times less.
 _SCATTER_ALLOWANCE = 1.5
@@ -44,7 +44,7 @@ def prior_from(earlier: Fit, data: SNData, *, allowance: float) -> Prior:
     """
     fit = require_fit(earlier)
     reach = np.log1p(fraction("allowance", allowance))
-    if not isinstance(fit, BayesRecord) or not isinstance(data, SNData) or not data.n_failures:
+    if not isinstance(fit, BayesFit) or not isinstance(data, SNData) or not data.n_failures:
         raise DataError("prior_from needs a Bayesian fit of the earlier tests, and an SNData with failures.")
     if fit.problems:
         raise FitError(joined(["The earlier fit is not to be trusted, so it cannot be a prior.", *fit.problems]))

@@ -16,12 +16,10 @@ from ..answers.tables import design_curve
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, identities, subset
 from ..errors import DataError, FitError
-from ..fits.series import BayesFit
-from ..fits.several import JointFit, at_conditions
-from ..kinds.catalogue import kind_of
-from ..kinds.joint.fitting import refit_without
-from ..kinds.joint.views import ConditionRecord
-from ..sampling.records import BayesRecord
+from ..fits.bayes import BayesFit
+from ..fits.joint.fit import JointFit, at_conditions
+from ..fits.joint.fitting import refit_without
+from ..fits.joint.views import ConditionFit
 from ..sampling.reweighting import HIGH_K, leave_each_out, smoothed
 
 _MOST_REFITS = 10
@@ -70,10 +68,10 @@ def influence(
     basis = checked_basis(reliability, confidence)
     lives = lives_inside(fit.data) if cycles is None else numbers("cycles", cycles).ravel()
     if by not in ("specimen", "lot") or (
-        by == "lot" and not (isinstance(fit, ConditionRecord) and fit.joint.conditions.lot)
+        by == "lot" and not (isinstance(fit, ConditionFit) and fit.joint.conditions.lot)
     ):
         raise DataError("`by=` is 'specimen', or for a joint fit with `batch=` it may be 'lot'.")
-    if isinstance(fit, ConditionRecord):
+    if isinstance(fit, ConditionFit):
         table, refit = _in_programme(fit, basis, lives, by)
     else:
         table = influence_table(fit, basis, lives)
@@ -90,13 +88,13 @@ def influence(
     return table
 
 
-def _refit_without_one(fit: BayesRecord, row: int) -> BayesRecord:
-    return kind_of(fit).refit(fit, _without_one(fit.data, row))
+def _refit_without_one(fit: BayesFit, row: int) -> BayesFit:
+    return fit.refit(_without_one(fit.data, row))
 
 
 def _in_programme(
-    view: ConditionRecord, basis: Basis, lives: Array, by: str
-) -> tuple[pd.DataFrame, Callable[[int], BayesRecord]]:
+    view: ConditionFit, basis: Basis, lives: Array, by: str
+) -> tuple[pd.DataFrame, Callable[[int], BayesFit]]:
     """The table by reweighting, and how to refit without one of its rows."""
     joint = view.joint
     data, conditions = joint.data, joint.conditions
@@ -110,15 +108,15 @@ def _in_programme(
         columns = {factor.name: factor.values for factor in conditions.with_lot}
         table = pd.concat([data.to_frame().assign(**identities(data)), pd.DataFrame(columns)], axis=1)
     left_out = (
-        smoothed(-joint.hierarchy.pointwise(joint.draws.flat, rows) @ count)
+        smoothed(-joint.hierarchy.pointwise(joint.chains.flat, rows) @ count)
         for rows, count in zip(members, counts, strict=True)
     )
 
-    def refit(row: int) -> BayesRecord:
+    def refit(row: int) -> BayesFit:
         if (counts[row] < data.count[members[row]]).any():
             raise FitError("A row that stands for several specimens is not refitted.")
         without = refit_without(joint, members[row])
-        return ConditionRecord(without, without.conditions.setting(view.setting))
+        return ConditionFit(without, without.conditions.setting(view.setting))
 
     return table.join(_shifts(view, basis, lives, left_out)), refit
 
@@ -129,14 +127,14 @@ def _without_one(data: SNData, row: int) -> SNData:
     return replace(subset(data, count > 0), count=count[count > 0])
 
 
-def influence_table(post: BayesRecord, basis: Basis, cycles: ArrayLike | None) -> pd.DataFrame:
+def influence_table(post: BayesFit, basis: Basis, cycles: ArrayLike | None) -> pd.DataFrame:
     """By reweighting alone."""
     lives = lives_inside(post.data) if cycles is None else numbers("cycles", cycles).ravel()
     left_out = ((left.weights, left.pareto_k) for left in leave_each_out(post))
     return post.data.to_frame().join(_shifts(post, basis, lives, left_out)).assign(**identities(post.data))
 
 
-def _shifts(post: BayesRecord, basis: Basis, lives: Array, left_out: Iterable[tuple[Array, float]]) -> pd.DataFrame:
+def _shifts(post: BayesFit, basis: Basis, lives: Array, left_out: Iterable[tuple[Array, float]]) -> pd.DataFrame:
     """For each weighting of the draws, with its Pareto k, the largest change of the design strength."""
     draws = post.own_pool.draws(post.ask("stress", p=1 - basis.reliability, cycles=lives)[1])
     tail = [1 - basis.confidence]

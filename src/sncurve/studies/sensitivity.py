@@ -14,17 +14,14 @@ from ..answers.design import Basis, checked_basis, round_lives
 from ..answers.pool import weighted_quantiles
 from ..arrays import Array, is_constant, numbers, resolve_seed
 from ..decisions.sensitivity import MATERIAL_PERCENT
-from ..display import Block, life_text, unit_of
+from ..display import Block, Result, life_text, unit_of
 from ..errors import DataError, FitError
-from ..fits.series import BayesFit
-from ..fits.several import JointFit, at_conditions
-from ..kinds.catalogue import kind_of
-from ..kinds.variants import Variant
+from ..fits.bayes import BayesFit
+from ..fits.joint.fit import JointFit, at_conditions
 from ..notes import message_of
 from ..priors.ranges import PriorLike
-from ..results import Result
-from ..sampling.records import BayesRecord
 from ..tasks import run_all
+from .alternatives import Variant, alternatives
 
 # So does a parameter that moves by this many posterior SDs beyond twice its error, or whose SD changes by this factor.
 MATERIAL_SHIFT, MATERIAL_RATIO = 0.2, 1.5
@@ -41,7 +38,7 @@ class Measure(NamedTuple):
     folds: Array
 
 
-def measures(post: BayesRecord, variant: Variant, basis: Basis, lives: Array) -> dict[str, Measure]:
+def measures(post: BayesFit, variant: Variant, basis: Basis, lives: Array) -> dict[str, Measure]:
     """The design strengths and, for a single model, the parameters' medians."""
     parts = variant.pool.parts
     fold = np.concatenate([np.arange(len(part.theta)) * _FOLDS // len(part.theta) for part in parts])
@@ -103,7 +100,7 @@ _ERRORS, _LITTLE = 2.5, 0.3
 
 
 def verdict(
-    post: BayesRecord, table: pd.DataFrame, basis: Basis, asked: bool, stretched: Sequence[str]
+    post: BayesFit, table: pd.DataFrame, basis: Basis, asked: bool, stretched: Sequence[str]
 ) -> tuple[str, bool]:
     """The sentences, and whether the design values depend on the prior.
 
@@ -168,14 +165,28 @@ _COLUMNS = [
 ]
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    """The shifts under each prior, and what they amount to."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Result):
+    """The result of `prior_sensitivity`.
+
+    Attributes
+    ----------
+    verdict
+        The finding about the design values, in words.
+    sensitive
+        Whether some prior moved a design value that the verdict is about by more than 2%.
+    table
+        A row for each prior and quantity, or a single one with a `note` for a prior that gave no sample.
+        `shift_sd` and `shift_percent` stand beside their Monte Carlo errors. `kind` is `"parameter"`,
+        `"inside"` or `"extrapolated"`, and `flagged` marks a material change.
+    """
+
+    public = "verdict sensitive table"
 
     verdict: str
     sensitive: bool
     table: pd.DataFrame
-    fit: BayesRecord
+    fit: BayesFit
 
     def as_record(self) -> dict[str, object]:
         """For JSON."""
@@ -190,29 +201,6 @@ class Study:
         notes = self.table.drop_duplicates("prior").query("note != ''")
         shown: list[Block] = ["The largest shift inside the tests and beyond them:", largest.round(1)] if rows else []
         return [self.verdict, *shown, *(f"{row.prior}: {row.note}" for row in notes.itertuples())]
-
-
-class Sensitivity(Result[Study]):
-    """The result of `prior_sensitivity`."""
-
-    @property
-    def verdict(self) -> str:
-        """The finding about the design values, in words."""
-        return self._record.verdict
-
-    @property
-    def sensitive(self) -> bool:
-        """Whether some prior moved a design value that the verdict is about by more than 2%."""
-        return self._record.sensitive
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each prior and quantity, or a single one with a `note` for a prior that gave no sample.
-
-        `shift_sd` and `shift_percent` stand beside their Monte Carlo errors. `kind` is `"parameter"`,
-        `"inside"` or `"extrapolated"`, and `flagged` marks a material change.
-        """
-        return self._record.table.copy()
 
 
 def prior_sensitivity(
@@ -263,7 +251,7 @@ def prior_sensitivity(
     """
     base = at_conditions(post, at, "prior_sensitivity")
     basis = checked_basis(reliability, confidence)
-    variants, stretched, alone = kind_of(base).alternatives(base, None if priors is None else _named(priors))
+    variants, stretched, alone = alternatives(base, None if priors is None else _named(priors))
     lives = round_lives(base.data) if cycles is None else numbers("cycles", cycles).ravel()
     baseline = measures(base, Variant(base.own_pool, base.own_pool.weights), basis, lives)
     rng = np.random.default_rng([base.sampling.seed if seed is None else resolve_seed(seed), 1])
@@ -285,7 +273,7 @@ def prior_sensitivity(
     sentences, sensitive = verdict(base, table[table["prior"] != alone], basis, cycles is not None, stretched)
     if alone:
         sentences += f" {beside(table[table['prior'] == alone], basis)}"
-    return Sensitivity(Study(sentences, sensitive, table, base))
+    return Sensitivity(sentences, sensitive, table, base)
 
 
 def _named(priors: object) -> Mapping[str, PriorLike]:

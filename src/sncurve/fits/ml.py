@@ -1,0 +1,212 @@
+"""One model's fit by maximum likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..answers.curves import Call
+from ..arrays import Array, frozen
+from ..data.dataset import SNData
+from ..data.scaling import ScaledData, scale
+from ..display import Block
+from ..errors import DataError
+from ..ml import estimability
+from ..ml.estimate import Maximum
+from ..ml.profile_tables import profile_table
+from ..ml.search import Peak, choose, find_line_peaks, find_peaks, reachable_limits
+from ..models import RELATIONSHIPS, RelationshipLike, get_relationship
+from ..models.distributions import Distribution, get_distribution
+from ..models.hold import Fixed
+from ..models.likelihood import Likelihood
+from ..models.model import Model
+from ..models.relationship import Relationship
+from ..models.relationships.basquin import Basquin
+from ..notes import Message
+from .fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MLFit(Maximum, Fit):
+    """A maximum-likelihood fit, as `fit_ml` and `fit_all` return it.
+
+    Attributes
+    ----------
+    status
+        `"regular"`, `"limit"` or `"failed"`. Asking a failed fit for an estimate raises `FitError`.
+    limit
+        The limiting model at which the maximum lies.
+    notes
+        What to know about this fit, as sentences.
+    loglik_scaled
+        The log-likelihood of the scaled cycles, as Liu and Meeker print it.
+    """
+
+    public = "limit_tests covariance profile"
+
+    @property
+    def limit_tests(self) -> pd.DataFrame:
+        """Likelihood-ratio `statistic`, `df` and `p_value` against each limiting model.
+
+        A limit lies on the edge of the parameter space, so the chi-square p-value errs on the high side.
+        """
+        return pd.DataFrame(self.against_limits, columns=["limit", "statistic", "df", "p_value"]).set_index("limit")
+
+    def covariance(self, space: str = "original") -> pd.DataFrame:
+        """The delta-method covariance matrix.
+
+        Parameters
+        ----------
+        space : {"original", "scaled", "usp"}
+            As in `summary`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A parameter that is not identified has infinite variance and undefined covariances.
+        """
+        names, _, slopes, identified = self.linearised(space)
+        with np.errstate(all="ignore"):
+            matrix = np.where(np.outer(identified, identified), slopes.T @ self.usp_covariance @ slopes, np.nan)
+        matrix[~identified, ~identified] = np.inf
+        return pd.DataFrame(matrix, index=pd.Index(names, name="parameter"), columns=names)
+
+    def profile(
+        self,
+        name: str,
+        other: str | None = None,
+        *,
+        values: ArrayLike | None = None,
+        other_values: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """The profile likelihood of one USP or of two, relative to the maximum.
+
+        Parameters
+        ----------
+        name, other : str
+            The USPs.
+        values, other_values : array_like, optional
+            Where to evaluate it. By default, wherever it is not negligible, short of the spike.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each USP, and `relative_likelihood`.
+        """
+        self.require_own_likelihood()
+        return profile_table(self, name, other, values, other_values)
+
+    def refit(self, data: SNData, fixed: Fixed) -> "MLFit":
+        return fit_quietly(data, self.model.relationship, self.distribution, fixed)
+
+    def typical(self) -> tuple[Model, Array, str]:
+        theta = self.theta
+        simpler = RELATIONSHIPS.get(self.limit or "")
+        if simpler is not None and not self.fixed and not self.at_condition:
+            # The full model's parameters are astronomical at a limit, and cancel.
+            likelihood = Likelihood(self.likelihood.data, simpler, self.model.distribution)
+            if peak := choose(find_peaks(likelihood), []):
+                return likelihood.model, peak.theta, f"The fit is at its limit, so this is the {self.limit} curve."
+        return self.model, np.where(self.at_limit, np.clip(theta, -14, 14), theta), ""
+
+    def blocks(self) -> Sequence[Block]:
+        role = f"; {self.role}" if self.role else ""
+        title = f"Maximum likelihood: {self.name} ({self.status}{role})."
+        if self.status == "failed":
+            return [title, *self.notes]
+        fitted = f"{title} Log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}; 95% Wald intervals."
+        return [fitted, self.summary(), *self.assumptions, *self.notes, *(doubt.labelled for doubt in self.doubts)]
+
+    @property
+    def caveat(self) -> str:
+        return (
+            "These are likelihood bounds, calibrated for the number of failures. They take one model's shape as true."
+        )
+
+    @property
+    def call(self) -> Call | None:
+        if self.at_condition:
+            return None
+        model = {"relationship": self.relationship, "distribution": self.distribution}
+        return Call("fit_ml", model | {"fixed": dict(self.fixed) or None})
+
+
+def fit_quietly(data: SNData, relationship: RelationshipLike, distribution: str, fixed: Fixed | None) -> MLFit:
+    """`fit_ml` for callers that report its warnings in their own way."""
+    return Fitter(data, get_distribution(distribution)).fit(get_relationship(relationship), fixed or {})
+
+
+class Fitter:
+    """Fits relationships to one data set with one distribution, sharing the straight-line fit."""
+
+    def __init__(self, data: SNData, distribution: Distribution, scaled: ScaledData | None = None) -> None:
+        self.data, self.distribution = data, distribution
+        self.scaled = scaled or scaled_for_fitting(data)
+        self._line = Likelihood(self.scaled, Basquin(), distribution)
+        self._line_peaks: list[Peak] | None = None
+
+    def fit(self, relationship: Relationship, fixed: Fixed) -> MLFit:
+        """The fit, or a `DataError` if the data cannot support it."""
+        is_line = type(relationship) is Basquin and not fixed
+        likelihood = self._line if is_line else Likelihood(self.scaled, relationship, self.distribution, fixed)
+        estimability.check_design(likelihood)
+        if self._line_peaks is None:
+            self._line_peaks = find_line_peaks(self._line)
+        line = choose(self._line_peaks, [])
+        if line is None and not fixed:
+            # Any maximum that a larger model then seems to have is rounding error on the same ridge.
+            reason = estimability.explain_failure(self._line, self._line_peaks)
+            return self.failure(relationship, f"Not even a straight line can be fitted. {reason}", fixed)
+        # A slope that is tied to a given value does not rest on the data's own trend.
+        tied = bool(likelihood.hold.matrix[~likelihood.hold.free].any())
+        trend = [] if tied else estimability.check_trend(self._line, line)
+
+        peaks = self._line_peaks if is_line else find_peaks(likelihood)
+        return conclude(self.data, likelihood, peaks, trend, fixed)
+
+    def failure(self, relationship: Relationship, reason: str, fixed: Fixed) -> MLFit:
+        """A fit that only says why there is none."""
+        return _failure(self.data, Likelihood(self.scaled, relationship, self.distribution, fixed), reason, fixed)
+
+
+def conclude(data: SNData, likelihood: Likelihood, peaks: list[Peak], trend: list[str], fixed: Fixed) -> MLFit:
+    """The estimate that the search's peaks amount to. `trend` has any doubt that life falls with stress."""
+    credible = [peak for peak in peaks if not estimability.scatter_vanishes(likelihood, peak)]
+    best = choose(credible, reachable_limits(likelihood))
+    if best is None or best.covariance is None:
+        return _failure(data, likelihood, estimability.explain_failure(likelihood, peaks), fixed)
+    others = [peak.theta for peak in credible if peak is not best and peak.covariance is not None]
+    return MLFit(
+        data,
+        "limit" if best.limit else "regular",
+        best.limit.name if best.limit else None,
+        (*trend, *estimability.notes_on(likelihood, peaks, best)),
+        best.loglik,
+        likelihood,
+        _as_given(fixed),
+        frozen([best.theta, *others]),
+        frozen(best.covariance),
+        tuple(estimability.limit_tests(likelihood, peaks, best)),
+        bool(trend),
+    )
+
+
+def _failure(data: SNData, likelihood: Likelihood, reason: str, fixed: Fixed) -> MLFit:
+    size = len(likelihood.model.names)
+    nothing = frozen(np.empty((0, size))), frozen(np.full((size, size), np.nan))
+    return MLFit(data, "failed", None, (Message(reason),), np.nan, likelihood, _as_given(fixed), *nothing, ())
+
+
+def _as_given(fixed: Fixed) -> Fixed:
+    return {name: value if isinstance(value, str) else float(value) for name, value in fixed.items()}
+
+
+def scaled_for_fitting(data: SNData) -> ScaledData:
+    """The scaled data, if there is anything to fit."""
+    if not isinstance(data, SNData):
+        raise DataError(f"Expected an SNData, not {type(data).__name__}. Pass it through sncurve.read first.")
+    scaled = scale(data)
+    estimability.require_failures(scaled)
+    return scaled

@@ -1,0 +1,1 @@
+"""The strain-life fit."""

@@ -1,1 +1,0 @@
-"""The average of several models, which rests on the user's tests alone."""

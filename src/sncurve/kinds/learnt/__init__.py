@@ -1,1 +1,0 @@
-"""A curve whose prior was learnt from many test series."""
