@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import re
+import textwrap
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,7 @@ def commands() -> list[str]:
 def function(name: str, thing: Any) -> str:
     signature = inspect.signature(thing)
     bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
-    example = inspect.getdoc(thing).partition("Examples\n--------\n")[2].replace("  # doctest: +SKIP", "")
+    example = textwrap.dedent(inspect.getdoc(thing).partition("Example:\n")[2]).replace("  # doctest: +SKIP", "")
     call = f"{name}{signature.replace(parameters=bare, return_annotation=signature.empty)}"
     return f"\n### `{name}`\n\n`{call}`\n\n{summary(thing)}\n\n```pycon\n{example}\n```"
 

@@ -208,10 +208,8 @@ class Result(metaclass=_ListsPublicMembers):
 class Saveable(Result):
     """A result that can be the subject of a saved analysis.
 
-    Attributes
-    ----------
-    findings
-        The answers that were saved with it, if it was loaded from a file.
+    Attributes:
+        findings: The answers that were saved with it, if it was loaded from a file.
     """
 
     public = "findings"

@@ -49,12 +49,9 @@ class Lines(NamedTuple):
 class DesignEquation(Equation):
     """`S = SD (N / ND)^(-1 / k)`, as `design_equation` returns it. `k` is `k_1` up to `ND`, and `k_2` beyond.
 
-    Attributes
-    ----------
-    cycles_range
-        The shortest and the longest life that it holds for, which are those of the tests.
-    gap_percent
-        The furthest that it lies below the design curve in that range.
+    Attributes:
+        cycles_range: The shortest and the longest life that it holds for, which are those of the tests.
+        gap_percent: The furthest that it lies below the design curve in that range.
     """
 
     public = "k_1 k_2 ND SD cycles_range gap_percent"

@@ -36,10 +36,8 @@ _TOLERANCE = 2e-4
 class Equation(Result):
     """A fitted curve in the user's units. Call it with lives or stresses, whichever is on its right side.
 
-    Attributes
-    ----------
-    note
-        Which curve this is, and the units.
+    Attributes:
+        note: Which curve this is, and the units.
     """
 
     public = "text latex note spreadsheet"

@@ -43,52 +43,36 @@ class RowError(DataError):
 class SNData:
     """Results of constant-amplitude fatigue tests.
 
-    Parameters
-    ----------
-    stress : array_like
-        Stress or strain: amplitude, range or maximum, in any unit. Results come back in the same terms.
-    cycles : array_like
-        Cycles (not reversals) to failure, or to the end of the test for a runout. For a specimen that was
-        only inspected now and then, the last inspection that it passed, or 0 if it passed none.
-    failed : array_like of bool, optional
-        True for a failure and False for a runout. By default every specimen failed.
-    count : array_like of int, optional
-        How many specimens each row stands for.
-    cycles_upper : array_like, optional
-        The first inspection failed. Infinity marks a runout, and NaN a row that `failed` describes in full.
-    stress_label, cycles_label : str
-        Axis labels, with their units.
-    notes : sequence of str
-        How the data were obtained, for printing and for reports.
-    specimens, remarks, modes : sequence of str, optional
-        The lab's identifier of each row, its remark, and its failure mode. Reports and warnings use them.
-    origin : str, optional
-        The file that the data came from, with its checksum.
+    Args:
+        stress (array_like): Stress or strain: amplitude, range or maximum, in any unit. Results come back in the same
+            terms.
+        cycles (array_like): Cycles (not reversals) to failure, or to the end of the test for a runout. For a specimen
+            that was only inspected now and then, the last inspection that it passed, or 0 if it passed none.
+        failed (array_like of bool): True for a failure and False for a runout. By default every specimen failed.
+        count (array_like of int): How many specimens each row stands for.
+        cycles_upper (array_like): The first inspection failed. Infinity marks a runout, and NaN a row that `failed`
+            describes in full.
+        stress_label, cycles_label (str): Axis labels, with their units.
+        notes (sequence of str): How the data were obtained, for printing and for reports.
+        specimens, remarks, modes (sequence of str): The lab's identifier of each row, its remark, and its failure mode.
+            Reports and warnings use them.
+        origin (str): The file that the data came from, with its checksum.
+        survived_share (array_like): For a step test, the highest stress that the specimen survived, over the `stress`
+            at which it broke; else 0. Its `cycles` is then 0, and its `cycles_upper` the length of a step.
+        stress_is ("amplitude", "range", "maximum"): What the stress is, if its label does not say.
+        unit (str): The unit of stress, if its label does not say.
+        tested_ratio (float): The stress ratio of the tests: their minimum stress over their maximum.
+        series (str): What to call these tests.
+        stated, read_options (mapping): Those four as they were given, and the options that the file was read with. They
+            are for copies.
 
-    survived_share : array_like, optional
-        For a step test, the highest stress that the specimen survived, over the `stress` at which it broke; else 0.
-        Its `cycles` is then 0, and its `cycles_upper` the length of a step.
-    stress_is : {"amplitude", "range", "maximum"}, optional
-        What the stress is, if its label does not say.
-    unit : str, optional
-        The unit of stress, if its label does not say.
-    tested_ratio : float, optional
-        The stress ratio of the tests: their minimum stress over their maximum.
-    series : str, optional
-        What to call these tests.
-    stated, read_options : mapping, optional
-        Those four as they were given, and the options that the file was read with. They are for copies.
+    Attributes:
+        stress, cycles, failed, count, cycles_upper (numpy.ndarray): Read-only, in the given order. `cycles_upper`
+            equals `cycles` for an exact failure and is infinite for a runout.
 
-    Attributes
-    ----------
-    stress, cycles, failed, count, cycles_upper : numpy.ndarray
-        Read-only, in the given order. `cycles_upper` equals `cycles` for an exact failure and is infinite
-        for a runout.
-
-    Examples
-    --------
-    >>> SNData(stress=[300, 250, 200], cycles=[2e4, 3e5, 1e7], failed=[True, True, False]).n_runouts
-    1
+    Example:
+        >>> SNData(stress=[300, 250, 200], cycles=[2e4, 3e5, 1e7], failed=[True, True, False]).n_runouts
+        1
     """
 
     stress: Array
@@ -230,9 +214,7 @@ class SNData:
     def to_frame(self) -> pd.DataFrame:
         """The rows as a table.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             `stress`, `cycles`, `failed` and `count`, and `cycles_upper` if any failure is an interval.
         """
         names = ["stress", "cycles", "failed", "count"]

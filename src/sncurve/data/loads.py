@@ -15,25 +15,16 @@ from ..notes import choice, doubt
 class Loads:
     """The result of `read_loads`. Print it to see what was understood.
 
-    Attributes
-    ----------
-    amplitude, count : numpy.ndarray
-        Of each cycle, or of each level of a table.
-    mean : numpy.ndarray or None
-        None if the loads give no means.
-    given_as : str or None
-        `"amplitude"`, unless a table gives only maxima (`"maximum"`) or does not say (None). `amplitude` then has its
-        numbers as they stand, and they are taken in the terms of the tests.
-    unit : str or None
-        As the heading names it.
-    scale : float
-        By which the numbers have been multiplied.
-    hours : float or None
-        How long the block lasts, if the file shows that.
-    notes : tuple of str
-        How the loads were read.
-    origin : str
-        The file, with its checksum.
+    Attributes:
+        amplitude, count (numpy.ndarray): Of each cycle, or of each level of a table.
+        mean (numpy.ndarray or None): None if the loads give no means.
+        given_as (str or None): `"amplitude"`, unless a table gives only maxima (`"maximum"`) or does not say (None).
+            `amplitude` then has its numbers as they stand, and they are taken in the terms of the tests.
+        unit (str or None): As the heading names it.
+        scale (float): By which the numbers have been multiplied.
+        hours (float or None): How long the block lasts, if the file shows that.
+        notes (tuple of str): How the loads were read.
+        origin (str): The file, with its checksum.
     """
 
     amplitude: Array

@@ -19,10 +19,8 @@ _CELLS = 100
 class Scaling:
     """The two divisors that scale the data.
 
-    Attributes
-    ----------
-    stress, cycles : float
-        The largest stress and the largest number of cycles, runouts included.
+    Attributes:
+        stress, cycles (float): The largest stress and the largest number of cycles, runouts included.
     """
 
     stress: float
@@ -33,12 +31,10 @@ class Scaling:
 class ScaledData:
     """Distinct observations, ordered as exact failures, runouts, left-censored failures, intervals.
 
-    Attributes
-    ----------
-    log_stress, log_life : numpy.ndarray
-        Logs of the scaled values. An interval's life is its midpoint, and a left-censored one's its bound.
-    failed, count : numpy.ndarray
-        Whether each observation is a failure, and how many specimens share it.
+    Attributes:
+        log_stress, log_life (numpy.ndarray): Logs of the scaled values. An interval's life is its midpoint, and a
+            left-censored one's its bound.
+        failed, count (numpy.ndarray): Whether each observation is a failure, and how many specimens share it.
     """
 
     scaling: Scaling

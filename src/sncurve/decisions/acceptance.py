@@ -173,37 +173,27 @@ def accept(
 ) -> Acceptance:
     """Do these tests show that a requirement is met? One specimen is enough to ask, and none need have failed.
 
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests.
-    required : mapping, str, Equation or fit
-        `{"stress": 90, "cycles": 2e6, "slope": 3}`, in the terms of the tests unless it has `stress_is` or `unit`; a
-        class such as `"FAT 90"`; a design equation; or an earlier fit, whose design curve it then is.
-    reliability, confidence : float
-        The share of parts that must reach the requirement, and how sure of that you must be.
-    scatter : float or "specimens", optional
-        A known standard deviation of log strength, or `"specimens"` to assume nothing. By default it has a prior that
-        was learnt from published series.
-    library : Library, optional
-        Your own, to take that prior from.
-    margin : float, optional
-        The fraction by which the requirement lies below the curve. An earlier fit needs it.
-    at_cycles : float, optional
-        The life at which an equation or a fit is quoted. By default, the longest round one among its failures.
-    stress_is : str, optional
-        What the tests' stress is, if they do not say.
+    Args:
+        data: The tests.
+        required (mapping, str, Equation or fit): `{"stress": 90, "cycles": 2e6, "slope": 3}`, in the terms of the tests
+            unless it has `stress_is` or `unit`; a class such as `"FAT 90"`; a design equation; or an earlier fit, whose
+            design curve it then is.
+        reliability, confidence: The share of parts that must reach the requirement, and how sure of that you must be.
+        scatter: A known standard deviation of log strength, or `"specimens"` to assume nothing. By default it has a
+            prior that was learnt from published series.
+        library: Your own, to take that prior from.
+        margin: The fraction by which the requirement lies below the curve. An earlier fit needs it.
+        at_cycles: The life at which an equation or a fit is quoted. By default, the longest round one among its
+            failures.
+        stress_is: What the tests' stress is, if they do not say.
 
-    Returns
-    -------
-    Acceptance
+    Returns:
         With `outcome`, `shown` and `sentence`. "falls short" means that the tests show the opposite, and "not shown"
         that they settle nothing.
 
-    Examples
-    --------
-    >>> accept(SNData([150] * 5, [2e6] * 5, [False] * 5), {"stress": 90, "cycles": 2e6, "slope": 3}).outcome
-    'meets'
+    Example:
+        >>> accept(SNData([150] * 5, [2e6] * 5, [False] * 5), {"stress": 90, "cycles": 2e6, "slope": 3}).outcome
+        'meets'
     """
     given = {name: value for name, value in locals().items() if name != "data"}
     return Acceptance(ACCEPT.decide(as_data(data), AcceptanceOptions(**given)))

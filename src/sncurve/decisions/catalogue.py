@@ -40,21 +40,13 @@ DECISIONS = _Catalogue(
 def plot_decision(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     """Draw the result of a decision, such as `contrast`, `next_test`, `spectrum_life` or `accept`.
 
-    Parameters
-    ----------
-    result : pandas.DataFrame or SpectrumLife
-        As it was returned.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        result (pandas.DataFrame or SpectrumLife): As it was returned.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> steel = fit(example("steel_like"), seed=1, progress=False)
-    >>> ax = plot_decision(steel.woehler())
+    Example:
+        >>> steel = fit(example("steel_like"), seed=1, progress=False)
+        >>> ax = plot_decision(steel.woehler())
     """
     if not isinstance(result, DecisionResult):
         raise DataError(f"Expected the result of a decision, such as contrast or accept, not {type(result).__name__}.")

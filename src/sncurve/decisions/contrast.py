@@ -140,38 +140,29 @@ def contrast(
 ) -> DecisionTable:
     """By how many percent is one series stronger than another? Nothing is refitted.
 
-    Parameters
-    ----------
-    fit : BayesFit, or GroupFits or a mapping of fits
-        A fit, or one condition of a joint fit. Of several, every pair is compared.
-    against : BayesFit or a group's name, optional
-        A fit of other specimens in the same units, or another condition. For several fits, the one to compare with.
-    cycles : array_like, optional
-        The lives. By default, a few round ones that both series cover.
-    level : float
-        Level of the two-sided intervals.
-    names : (str, str)
-        What to call two fits.
+    Args:
+        fit (BayesFit, or GroupFits or a mapping of fits): A fit, or one condition of a joint fit. Of several, every
+            pair is compared.
+        against (BayesFit or a group's name): A fit of other specimens in the same units, or another condition. For
+            several fits, the one to compare with.
+        cycles: The lives. By default, a few round ones that both series cover.
+        level: Level of the two-sided intervals.
+        names: What to call two fits.
 
-    Returns
-    -------
-    pandas.DataFrame
+    Returns:
         `cycles`; `quantity`, which is `"median"` or `"R90"`, the strength that 90% survive; `estimate`, `lower` and
         `upper` in percent; the `probability` that `fit` is the stronger; `extrapolated`; the pair's names, `fit` and
         `against`; and `differs`, which allows for the number of pairs and lives, as the intervals do not. The table
         also has `sentence`, `ok`, `problems` and `doubts`, and `plot_decision` draws it.
 
-    Raises
-    ------
-    DataError
-        If two are in different units, or share specimens.
+    Raises:
+        DataError: If two are in different units, or share specimens.
 
-    Examples
-    --------
-    >>> steel = fit(example("steel_like"), seed=1, progress=False)
-    >>> earlier = fit(example("steel_like_earlier"), seed=1, progress=False)
-    >>> contrast(steel, earlier, cycles=1e6).ok
-    True
+    Example:
+        >>> steel = fit(example("steel_like"), seed=1, progress=False)
+        >>> earlier = fit(example("steel_like_earlier"), seed=1, progress=False)
+        >>> contrast(steel, earlier, cycles=1e6).ok
+        True
     """
     if isinstance(fit, Mapping):
         return as_table(

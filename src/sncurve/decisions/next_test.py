@@ -80,38 +80,27 @@ def next_test(
 ) -> DecisionTable:
     """Rank stresses for the next specimen by what a test there would add to the design value.
 
-    Parameters
-    ----------
-    fit : BayesFit
-        The tests so far. `fit_learnt` gives a fit from the first failure on.
-    cycles : array_like, optional
-        The lives at which you need the design value. By default, the round ones inside the tests.
-    runout_at : float, optional
-        Where a test is stopped. By default at the longest runout so far, or twice the longest life asked for.
-    reliability, confidence : float
-        Of the design value.
-    min_stress, max_stress : float, optional
-        What the machine or the material allows.
-    specimen_cost : float, optional
-        Counts machine time: the cost of one specimen, as the number of cycles of running that cost as much. The
-        stresses are then ranked by gain for their cost.
-    specimens : int
-        How many to plan at once, up to 10.
-    seed : int, optional
-        For the outcomes that are simulated when several specimens are planned.
+    Args:
+        fit (BayesFit): The tests so far. `fit_learnt` gives a fit from the first failure on.
+        cycles: The lives at which you need the design value. By default, the round ones inside the tests.
+        runout_at: Where a test is stopped. By default at the longest runout so far, or twice the longest life asked
+            for.
+        reliability, confidence: Of the design value.
+        min_stress, max_stress: What the machine or the material allows.
+        specimen_cost: Counts machine time: the cost of one specimen, as the number of cycles of running that cost as
+            much. The stresses are then ranked by gain for their cost.
+        specimens: How many to plan at once, up to 10.
+        seed: For the outcomes that are simulated when several specimens are planned.
 
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each candidate `stress`, the best first, with its `runout_probability`, `expected_cycles`,
-        expected `gain_percent` in the design value, the number of `specimens` to test there, and `extrapolated`. The
-        table also has `sentence`, `ok`, `problems` and `doubts`, and `plot_decision` draws it.
+    Returns:
+        A row for each candidate `stress`, the best first, with its `runout_probability`, `expected_cycles`, expected
+        `gain_percent` in the design value, the number of `specimens` to test there, and `extrapolated`. The table also
+        has `sentence`, `ok`, `problems` and `doubts`, and `plot_decision` draws it.
 
-    Examples
-    --------
-    >>> steel = fit(example("steel_like"), seed=1, progress=False)
-    >>> next_test(steel, cycles=2e6, seed=1).ok
-    True
+    Example:
+        >>> steel = fit(example("steel_like"), seed=1, progress=False)
+        >>> next_test(steel, cycles=2e6, seed=1).ok
+        True
     """
     limits = min_stress, max_stress, specimen_cost
     asked = NextTestOptions(

@@ -116,39 +116,27 @@ def plan_tests(
 ) -> TestPlan:
     """Plan a series before its first specimen: the stresses, the stop count, the time, and the chance to pass.
 
-    Parameters
-    ----------
-    expected : mapping, str or fit
-        Your guess of the median curve, as `{"stress": 125, "cycles": 2e6, "slope": 3}`; an earlier fit; or a class
-        such as `"FAT 112"`, which 95% are taken to survive.
-    scatter : float, optional
-        The standard deviation of log strength that you expect. An earlier fit brings its own.
-    required, reliability, confidence, margin, at_cycles
-        As in `accept`. With no requirement, the stresses spread along the curve.
-    specimens : int or a list of them
-        The sizes to compare, up to 200.
-    frequency : float
-        Of the machine, in Hz.
-    stop_at : float, optional
-        The cycles at which a test is stopped. By default 2.5 times the life that matters.
-    judged_by : optional
-        The `scatter` that `accept` will be given. By default, its learnt prior.
-    seed : int, optional
-        For the simulated tests.
+    Args:
+        expected (mapping, str or fit): Your guess of the median curve, as `{"stress": 125, "cycles": 2e6, "slope": 3}`;
+            an earlier fit; or a class such as `"FAT 112"`, which 95% are taken to survive.
+        scatter: The standard deviation of log strength that you expect. An earlier fit brings its own.
+        required, reliability, confidence, margin, at_cycles: As in `accept`. With no requirement, the stresses spread
+            along the curve.
+        specimens: The sizes to compare, up to 200.
+        frequency: Of the machine, in Hz.
+        stop_at: The cycles at which a test is stopped. By default 2.5 times the life that matters.
+        judged_by: The `scatter` that `accept` will be given. By default, its learnt prior.
+        seed: For the simulated tests.
 
-    Returns
-    -------
-    TestPlan
+    Returns:
         A table with `specimens`; their `stresses` and how many are `at_each`; `runout_at`; the expected
-        `machine_hours`;
-        the median `design_value` that they would show; the `chance_to_pass`, and the same if the guess is 20% too high
-        (`chance_if_weaker`) or too low (`chance_if_stronger`); and the `success_run_stress`, which all must survive to
-        the required life if none is to fail.
+        `machine_hours`; the median `design_value` that they would show; the `chance_to_pass`, and the same if the guess
+        is 20% too high (`chance_if_weaker`) or too low (`chance_if_stronger`); and the `success_run_stress`, which all
+        must survive to the required life if none is to fail.
 
-    Examples
-    --------
-    >>> len(plan_tests("FAT 112", scatter=0.08, required="FAT 90", specimens=[3], seed=1).sheet(3))
-    3
+    Example:
+        >>> len(plan_tests("FAT 112", scatter=0.08, required="FAT 90", specimens=[3], seed=1).sheet(3))
+        3
     """
     given = {name: value for name, value in locals().items() if name != "seed"}
     return cast(TestPlan, PLAN.result(PLAN.decide(None, PlanOptions(**given, seed=resolve_seed(seed)))))

@@ -84,39 +84,25 @@ def export(
 
     No solver has run these files, so check a life by hand after you enter one.
 
-    Parameters
-    ----------
-    fit : BayesFit or MLFit
-        The fit of one series, or one condition of a joint fit.
-    path : path
-        Replaced only once the new file is complete.
-    to : {"ansys", "matfat", "matftg"}
-        `"ansys"` is a table of cycles and alternating stress. The others are the named values of the design equation,
-        to type into the card. A strain-life fit gives its design set of constants.
-    stress_is : {"amplitude", "range", "maximum"}, optional
-        What the tests' stress is. It must be given if the tests do not say.
-    unit : str, optional
-        Their unit of stress, such as `"MPa"`. It must be given if the tests do not say.
-    tested_ratio : float, optional
-        Their stress ratio, which the file then states. A maximum stress needs it.
-    reliability, confidence : float
-        Of the design curve.
-    constant_amplitude : bool
-        By default the curve is safe up to 1e10 cycles and under a spectrum. This gives the closer one, which holds
-        only for constant amplitudes within the tested lives.
-    insist : bool
-        Writes a fit that is not to be trusted. The file then says so.
+    Args:
+        fit: The fit of one series, or one condition of a joint fit.
+        path: Replaced only once the new file is complete.
+        to ("ansys", "matfat", "matftg"): `"ansys"` is a table of cycles and alternating stress. The others are the
+            named values of the design equation, to type into the card. A strain-life fit gives its design set of
+            constants.
+        stress_is ("amplitude", "range", "maximum"): What the tests' stress is. It must be given if the tests do not
+            say.
+        unit: Their unit of stress, such as `"MPa"`. It must be given if the tests do not say.
+        tested_ratio: Their stress ratio, which the file then states. A maximum stress needs it.
+        reliability, confidence: Of the design curve.
+        constant_amplitude: By default the curve is safe up to 1e10 cycles and under a spectrum. This gives the closer
+            one, which holds only for constant amplitudes within the tested lives.
+        insist: Writes a fit that is not to be trusted. The file then says so.
 
-    Returns
-    -------
-    pathlib.Path
-        The file.
-
-    Examples
-    --------
-    >>> steel = fit(example("steel_like"), seed=1, progress=False)
-    >>> export(steel, "steel.csv", to="ansys", tested_ratio=-1).name
-    'steel.csv'
+    Example:
+        >>> steel = fit(example("steel_like"), seed=1, progress=False)
+        >>> export(steel, "steel.csv", to="ansys", tested_ratio=-1).name
+        'steel.csv'
     """
     basis = asdict(checked_basis(reliability, confidence))
     options = ExportOptions(to, stress_is, unit, tested_ratio, constant_amplitude, insist, **basis)
@@ -276,35 +262,27 @@ def to_pylife(
     are then just a point on the median line, taken at the longest test. pyLife keeps one curve and no
     uncertainty, so a Bayesian fit is exported as the curve that follows its posterior median.
 
-    Parameters
-    ----------
-    fit : Equation, MLFit, BayesFit or DataFrame
-        A design equation, a fit of one model, or the result of any fit's `woehler()`.
-    k_2 : float, optional
-        For a Wöhler summary, the slope beyond `ND`. By default it is 2k - 1 if there is a long-life strength, and
-        else `k`.
-    constant_amplitude : bool
-        By default a design equation is replaced by lines that are safe up to 1e10 cycles and under a spectrum, and
-        `k_2` is at most 2 `k_1` - 1. This hands the curve over as it is.
-    stress_is : {"amplitude", "range", "maximum"}, optional
-        What the tests' stress is, if they do not say. pyLife takes amplitudes, so any other is converted.
+    Args:
+        fit (Equation, MLFit, BayesFit or DataFrame): A design equation, a fit of one model, or the result of any fit's
+            `woehler()`.
+        k_2: For a Wöhler summary, the slope beyond `ND`. By default it is 2k - 1 if there is a long-life strength, and
+            else `k`.
+        constant_amplitude: By default a design equation is replaced by lines that are safe up to 1e10 cycles and under
+            a spectrum, and `k_2` is at most 2 `k_1` - 1. This hands the curve over as it is.
+        stress_is ("amplitude", "range", "maximum"): What the tests' stress is, if they do not say. pyLife takes
+            amplitudes, so any other is converted.
 
-    Returns
-    -------
-    pandas.Series
+    Returns:
         `k_1`, `k_2`, `ND`, `SD`, `TN`, `TS` and `failure_probability`, in the data's own unit of stress. `ND` is in
         cycles and `SD` is an amplitude. The series' `name` says which tests it is from.
 
-    Raises
-    ------
-    FitError
-        For any other model, which pyLife cannot represent exactly, or a fit that is not to be trusted.
+    Raises:
+        FitError: For any other model, which pyLife cannot represent exactly, or a fit that is not to be trusted.
 
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> float(to_pylife(line)["failure_probability"])
-    0.5
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> float(to_pylife(line)["failure_probability"])
+        0.5
     """
     if isinstance(fit, DecisionResult) and fit.finding.decision == WOEHLER.name:
         return _of_summary(fit.finding, stress_is, k_2)

@@ -44,27 +44,18 @@ def save(
 ) -> Path:
     """Keep a whole analysis in one netCDF file. ArviZ opens that of a Bayesian fit directly.
 
-    Parameters
-    ----------
-    fit : MLFit, BayesFit, AverageFit, LearntFit, JointFit, GroupFits or Library
-        Or the result of a decision. For a loaded one, whatever you do not give here stays as it was saved.
-    path : path
-        Replaced only once the new file is complete.
-    findings : list, optional
-        Results of decisions, such as `spectrum_life` or `contrast`. They come back as the loaded fit's `findings`.
-    title, about, logo : optional
-        The report's title block, as in `report`.
+    Args:
+        fit (MLFit, BayesFit, AverageFit, LearntFit, JointFit, GroupFits or Library): Or the result of a decision. For a
+            loaded one, whatever you do not give here stays as it was saved.
+        path: Replaced only once the new file is complete.
+        findings (list): Results of decisions, such as `spectrum_life` or `contrast`. They come back as the loaded fit's
+            `findings`.
+        title, about, logo: The report's title block, as in `report`.
 
-    Returns
-    -------
-    pathlib.Path
-        The file.
-
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> save(line, "fit.nc", title="Bracket 7").name
-    'fit.nc'
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> save(line, "fit.nc", title="Bracket 7").name
+        'fit.nc'
     """
     if not isinstance(fit, Library):
         return write_atomically(path, saved(analysis_of(fit, findings, title, about, logo)))
@@ -76,28 +67,21 @@ def save(
 def load(path: str | PathLike[str], relationship: RelationshipLike | Sequence[RelationshipLike] | None = None) -> Any:
     """Open a saved fit. Nothing is refitted, and nothing in the file is executed.
 
-    Parameters
-    ----------
-    path : path
-        A file that `save` wrote.
-    relationship : Relationship, optional
-        The class, if the fit was of your own relationship; a list, if an average has several.
+    Args:
+        path: A file that `save` wrote.
+        relationship: The class, if the fit was of your own relationship; a list, if an average has several.
 
-    Returns
-    -------
-    MLFit, BayesFit, AverageFit, LearntFit, JointFit, GroupFits or Library
-        Whichever was saved. A fit's `findings` are the answers that were kept with it.
+    Returns:
+        MLFit, BayesFit, AverageFit, LearntFit, JointFit, GroupFits or Library: Whichever was saved. A fit's `findings`
+        are the answers that were kept with it.
 
-    Raises
-    ------
-    DataError
-        If the file is damaged, is not a saved fit, or is from a newer sncurve.
+    Raises:
+        DataError: If the file is damaged, is not a saved fit, or is from a newer sncurve.
 
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> load(save(line, "fit.nc")).relationship
-    'basquin'
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> load(save(line, "fit.nc")).relationship
+        'basquin'
     """
     own = [get_relationship(each) for each in several(relationship)]
     return with_findings(_opened(netcdf.read_saved(path), path, own))

@@ -83,14 +83,11 @@ class BayesFit(Fit, Posterior):
     def draws(self, space: str = "scaled") -> pd.DataFrame:
         """The posterior draws, chain after chain.
 
-        Parameters
-        ----------
-        space : {"scaled", "usp", "original"}
-            Traditional parameters of the scaled data, the stable parameters, or the user's units.
+        Args:
+            space ("scaled", "usp", "original"): Traditional parameters of the scaled data, the stable parameters, or
+                the user's units.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             A row for each draw and a column for each parameter.
         """
         return pd.DataFrame(dict(self.model.parameters(self.lead.flat, space)), copy=True)
@@ -98,16 +95,11 @@ class BayesFit(Fit, Posterior):
     def summary(self, space: str = "original", level: float = 0.95) -> pd.DataFrame:
         """Posterior summaries and convergence checks.
 
-        Parameters
-        ----------
-        space : {"original", "scaled", "usp"}
-            As in `draws`.
-        level : float
-            Level of the equal-tailed intervals.
+        Args:
+            space ("original", "scaled", "usp"): As in `draws`.
+            level: Level of the equal-tailed intervals.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             `estimate` (the median), `mean`, `sd`, `lower`, `upper`, `r_hat`, `ess_bulk` and `ess_tail`.
         """
         table = summarise(self.lead.model.parameters(self.lead.chains.theta, space), level)
@@ -118,18 +110,14 @@ class BayesFit(Fit, Posterior):
     ) -> "BayesFit":
         """The fit for a part, which answers, plots, exports and saves like any other.
 
-        Parameters
-        ----------
-        notch : float or (float, float), optional
-            The fatigue notch factor. It divides the strength, so the part's stresses are nominal ones.
-        factors : mapping, optional
-            Named factors that multiply the strength, as in `{"surface": (0.8, 0.9)}`. A range is an uncertainty.
-        size_ratio : float, optional
-            The part's highly stressed volume over a specimen's. The part fails with the weakest of so many.
+        Args:
+            notch (float or (float, float)): The fatigue notch factor. It divides the strength, so the part's stresses
+                are nominal ones.
+            factors: Named factors that multiply the strength, as in `{"surface": (0.8, 0.9)}`. A range is an
+                uncertainty.
+            size_ratio: The part's highly stressed volume over a specimen's. The part fails with the weakest of so many.
 
-        Returns
-        -------
-        BayesFit
+        Returns:
             Its `summary`, `draws`, `prior` and `ml` are those of the specimens.
         """
         return for_part(self, PartOptions(notch, factors or {}, size_ratio))
@@ -137,14 +125,10 @@ class BayesFit(Fit, Posterior):
     def mode(self, name: str) -> "BayesFit":
         """The curve of one failure mode, for tests that were read with `modes=`. Other failures count as runouts.
 
-        Parameters
-        ----------
-        name : str
-            The mode, as the file has it.
+        Args:
+            name: The mode, as the file has it.
 
-        Returns
-        -------
-        BayesFit
+        Returns:
             It lies above the curve of failure by any mode, which is the one to design to.
         """
         found = fit_of_mode(self, name)
@@ -154,30 +138,22 @@ class BayesFit(Fit, Posterior):
     def strength_draws(self, p: ArrayLike, cycles: ArrayLike) -> pd.DataFrame:
         """Draws of the stress at which a fraction `p` of specimens fails within `cycles`, to carry into your own sums.
 
-        Parameters
-        ----------
-        p, cycles : array_like
-            The fraction failed, and the life. They broadcast.
+        Args:
+            p, cycles: The fraction failed, and the life. They broadcast.
 
-        Returns
-        -------
-        pandas.DataFrame
-            A column for each life, and a row for each equally weighted draw. The 10% quantile of a column with
-            `p = 0.1` is R90C90. An average's index says which `member` each draw is from.
+        Returns:
+            A column for each life, and a row for each equally weighted draw. The 10% quantile of a column with `p =
+            0.1` is R90C90. An average's index says which `member` each draw is from.
         """
         return _answer_draws(self, "stress", p, "cycles", cycles)
 
     def life_draws(self, p: ArrayLike, stress: ArrayLike) -> pd.DataFrame:
         """Draws of the life by which a fraction `p` of specimens has failed under `stress`.
 
-        Parameters
-        ----------
-        p, stress : array_like
-            The fraction failed, and the stress. They broadcast.
+        Args:
+            p, stress: The fraction failed, and the stress. They broadcast.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             As for `strength_draws`, and with the same curve in each row. A life is `inf` below a draw's fatigue limit.
         """
         return _answer_draws(self, "life", p, "stress", stress)

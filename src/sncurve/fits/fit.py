@@ -28,10 +28,8 @@ from ..options import options_of
 class Fit(Curves):
     """Predictions, in the user's units. `p` is always the fraction failed, and inputs broadcast.
 
-    Attributes
-    ----------
-    data
-        What was fitted.
+    Attributes:
+        data: What was fitted.
     """
 
     @property
@@ -44,20 +42,14 @@ class Fit(Curves):
     ) -> pd.DataFrame:
         """The life by which a fraction `p` of specimens has failed.
 
-        Parameters
-        ----------
-        p, stress : array_like
-            The fraction failed, and the stress.
-        level : float
-            Level of the two-sided interval.
-        method : {"likelihood", "wald"}, optional
-            For an ML fit; likelihood by default. A Bayesian fit always uses its draws.
+        Args:
+            p, stress: The fraction failed, and the stress.
+            level: Level of the two-sided interval.
+            method ("likelihood", "wald"): For an ML fit; likelihood by default. A Bayesian fit always uses its draws.
 
-        Returns
-        -------
-        pandas.DataFrame
-            The inputs, `estimate`, `lower`, `upper` and `extrapolated`. A life is `inf` where fewer than
-            `p` ever fail. It is `extrapolated` outside the tested stresses or beyond the longest test.
+        Returns:
+            The inputs, `estimate`, `lower`, `upper` and `extrapolated`. A life is `inf` where fewer than `p` ever fail.
+            It is `extrapolated` outside the tested stresses or beyond the longest test.
         """
         return tables.interval(self, "life", level, method, p=p, stress=stress)
 
@@ -66,18 +58,13 @@ class Fit(Curves):
     ) -> pd.DataFrame:
         """The stress at which a fraction `p` of specimens fails within `cycles`.
 
-        Parameters
-        ----------
-        p, cycles : array_like
-            The fraction failed, and the life.
-        level, method
-            As in `life_quantile`.
+        Args:
+            p, cycles: The fraction failed, and the life.
+            level, method: As in `life_quantile`.
 
-        Returns
-        -------
-        pandas.DataFrame
-            The inputs, `estimate`, `lower`, `upper` and `extrapolated`. Where a life model's quantile curve
-            turns back or rises, the strength is undefined: it is NaN, with a warning.
+        Returns:
+            The inputs, `estimate`, `lower`, `upper` and `extrapolated`. Where a life model's quantile curve turns back
+            or rises, the strength is undefined: it is NaN, with a warning.
         """
         return _warn_if_undefined(tables.interval(self, "stress", level, method, p=p, cycles=cycles))
 
@@ -92,18 +79,13 @@ class Fit(Curves):
     ) -> pd.DataFrame:
         """The fraction of specimens that fails within `cycles` under `stress`.
 
-        Parameters
-        ----------
-        stress, cycles : array_like
-            The stress, and the life.
-        level, method
-            As in `life_quantile`.
-        load_scatter : float, optional
-            For a fleet: the standard deviation of the log of the factor by which each part's stress differs.
+        Args:
+            stress, cycles: The stress, and the life.
+            level, method: As in `life_quantile`.
+            load_scatter: For a fleet: the standard deviation of the log of the factor by which each part's stress
+                differs.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             The inputs, `estimate`, `lower`, `upper` and `extrapolated`.
         """
         fit = require_draws(self, "load_scatter").in_a_fleet(load_scatter) if load_scatter else self
@@ -119,24 +101,17 @@ class Fit(Curves):
     ) -> pd.DataFrame:
         """The stress that a fraction `reliability` survives, as a one-sided lower bound.
 
-        Parameters
-        ----------
-        reliability, confidence : float
-            0.9 and 0.9 for R90C90, 0.9 and 0.95 for B-basis, 0.99 and 0.95 for A-basis.
-        cycles : array_like, optional
-            By default, 50 lives across the tested range.
-        method
-            As in `life_quantile`.
+        Args:
+            reliability, confidence: 0.9 and 0.9 for R90C90, 0.9 and 0.95 for B-basis, 0.99 and 0.95 for A-basis.
+            cycles: By default, 50 lives across the tested range.
+            method: As in `life_quantile`.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             `cycles`, `stress` and `extrapolated`.
 
-        Notes
-        -----
-        Take design values from `fit`: those of a single model hold less often than they say at a knee or beyond the
-        tests. An ML fit's are calibrated for the number of failures, unless a `method` is named.
+        Note:
+            Take design values from `fit`: those of a single model hold less often than they say at a knee or beyond the
+            tests. An ML fit's are calibrated for the number of failures, unless a `method` is named.
         """
         checked_basis(reliability, confidence)
         return _warn_if_undefined(tables.design_curve(self, reliability, confidence, cycles, method))
@@ -146,16 +121,11 @@ class Fit(Curves):
     ) -> pd.DataFrame:
         """The life that a fraction `reliability` reaches, as a one-sided lower bound.
 
-        Parameters
-        ----------
-        stress : array_like
-            The stresses.
-        reliability, confidence, method
-            As in `design_curve`, which this reads the other way.
+        Args:
+            stress: The stresses.
+            reliability, confidence, method: As in `design_curve`, which this reads the other way.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             `stress`, `cycles` and `extrapolated`.
         """
         checked_basis(reliability, confidence)
@@ -166,20 +136,15 @@ class Fit(Curves):
     ) -> pd.DataFrame:
         """The table that the command line and the report show.
 
-        Parameters
-        ----------
-        reliability, confidence : float
-            As in `design_curve`. R90C90, R90C95 and R99C95 are always there too.
-        cycles : array_like, optional
-            By default a few round lives across the tests, and one beyond them.
+        Args:
+            reliability, confidence: As in `design_curve`. R90C90, R90C95 and R99C95 are always there too.
+            cycles: By default a few round lives across the tests, and one beyond them.
 
-        Returns
-        -------
-        pandas.DataFrame
-            `cycles`, `median`, each design value, and `extrapolated`, which is about the first design value. Each
-            value also has its Monte Carlo error in percent, and a flag of its own, such as `R99C95_extrapolated`.
-            For an average, `lowest_model` and `highest_model` are the extremes of the first design value among
-            the models that carry weight.
+        Returns:
+            `cycles`, `median`, each design value, and `extrapolated`, which is about the first design value. Each value
+            also has its Monte Carlo error in percent, and a flag of its own, such as `R99C95_extrapolated`. For an
+            average, `lowest_model` and `highest_model` are the extremes of the first design value among the models that
+            carry weight.
         """
         table = design_table(self, checked_basis(reliability, confidence), cycles)
         _warn_if_undefined(table.iloc[:, : list(table).index("extrapolated")])
@@ -190,14 +155,10 @@ class Fit(Curves):
 
         It is not a design curve; `design_equation` gives that.
 
-        Parameters
-        ----------
-        p : float
-            The fraction failed.
+        Args:
+            p: The fraction failed.
 
-        Returns
-        -------
-        Equation
+        Returns:
             With `.text`, `.latex` and `.spreadsheet()`.
         """
         return curve_formula(self, p)
@@ -205,14 +166,10 @@ class Fit(Curves):
     def design_equation(self, reliability: float = 0.9, confidence: float = 0.9) -> DesignEquation:
         """One or two straight pieces on log-log axes, on or below the design curve over the tested lives.
 
-        Parameters
-        ----------
-        reliability, confidence : float
-            As in `design_curve`.
+        Args:
+            reliability, confidence: As in `design_curve`.
 
-        Returns
-        -------
-        Equation
+        Returns:
             `S = SD (N / ND)^(-1 / k)`. It has `k_1`, `k_2`, `ND`, `SD`, `cycles_range` and `gap_percent`, as well as
             `.text`, `.latex` and `.spreadsheet()`. `to_pylife` takes it.
         """
@@ -237,42 +194,31 @@ class Fit(Curves):
     ) -> SpectrumLife:
         """The life under service loads, by Miner's rule on each posterior draw.
 
-        Parameters
-        ----------
-        spectrum : Loads, path, table or array_like
-            One block, as `read_loads` takes it. Its counts, and the lives that result, are real cycles. For several
-            load cases, a list or a mapping by name, whose values may be `(loads, repeats)`.
-        damage_sum : float, optional
-            The damage sum at which your parts fail. Give this or `spectrum_tests`.
-        reliability, confidence : float
-            Of the design life.
-        spectrum_tests : path or table, optional
-            Your own tests under this spectrum, with `scale`, `cycles` and perhaps `status`, to estimate the sum from.
-        beyond_knee : {"haibach", "elementary", "as_fitted"}
-            How flat the curve may become: no flatter than 2k - 1, no flatter than its finite-life slope k, or freely.
-        stress_is, spectrum_is : str, optional
-            What the tests' stress is, and what a table's is, where their headings do not say. A table that does not
-            say is taken in the tests' own terms.
-        scale : float
-            Multiplies the loads.
-        target_cycles : float, optional
-            A design life, for which the result gives the `load_factor`.
-        mean_stress : str or mapping, optional
-            `"swt"`, `"none"`, or one of `goodman`, `gerber`, `morrow`, `walker` and `fkm` with its constant, as in
-            `{"goodman": 900}`. A range, as in `{"walker": (0.4, 0.6)}`, is an uncertainty. Without a rule, a joint fit
-            takes each cycle at its own ratio, and any other fit allows for the effect in any metal.
-        tested_ratio : float, optional
-            The stress ratio of the tests, which a rule needs, if they do not say.
-        **options
-            Those of `read_loads`. For the duty: `repeats` or `hours` for each load case; `record_hours`, if its file
-            has no times; `separate_cases`; `block_length` and `life_unit`, as in 1000 and "km";
-            `equivalent_slope` and `equivalent_cycles`.
-            `load_scatter` is as in `failure_probability`.
-            `spectrum_tests_read` maps options of `read` for the spectrum tests.
+        Args:
+            spectrum (Loads, path, table or array_like): One block, as `read_loads` takes it. Its counts, and the lives
+                that result, are real cycles. For several load cases, a list or a mapping by name, whose values may be
+                `(loads, repeats)`.
+            damage_sum: The damage sum at which your parts fail. Give this or `spectrum_tests`.
+            reliability, confidence: Of the design life.
+            spectrum_tests (path or table): Your own tests under this spectrum, with `scale`, `cycles` and perhaps
+                `status`, to estimate the sum from.
+            beyond_knee ("haibach", "elementary", "as_fitted"): How flat the curve may become: no flatter than 2k - 1,
+                no flatter than its finite-life slope k, or freely.
+            stress_is, spectrum_is: What the tests' stress is, and what a table's is, where their headings do not say. A
+                table that does not say is taken in the tests' own terms.
+            scale: Multiplies the loads.
+            target_cycles: A design life, for which the result gives the `load_factor`.
+            mean_stress: `"swt"`, `"none"`, or one of `goodman`, `gerber`, `morrow`, `walker` and `fkm` with its
+                constant, as in `{"goodman": 900}`. A range, as in `{"walker": (0.4, 0.6)}`, is an uncertainty. Without
+                a rule, a joint fit takes each cycle at its own ratio, and any other fit allows for the effect in any
+                metal.
+            tested_ratio: The stress ratio of the tests, which a rule needs, if they do not say.
+            **options: Those of `read_loads`. For the duty: `repeats` or `hours` for each load case; `record_hours`, if
+                its file has no times; `separate_cases`; `block_length` and `life_unit`, as in 1000 and "km";
+                `equivalent_slope` and `equivalent_cycles`. `load_scatter` is as in `failure_probability`.
+                `spectrum_tests_read` maps options of `read` for the spectrum tests.
 
-        Returns
-        -------
-        SpectrumLife
+        Returns:
             With `median_cycles`, `design_cycles`, `median_blocks`, `design_blocks`, `sentence` and `table`.
         """
 
@@ -282,14 +228,10 @@ class Fit(Curves):
     def woehler(self, level: float = 0.9) -> pd.DataFrame:
         """The Wöhler summary, read from each posterior draw.
 
-        Parameters
-        ----------
-        level : float
-            Level of the two-sided intervals.
+        Args:
+            level: Level of the two-sided intervals.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             `estimate`, `lower` and `upper` of the finite-life slope `k`, the median long-life strength `SD`, the life
             `ND` at which the line reaches it, and the ratios `TN` and `TS` of the 90% to the 10% quantile of life and
             of long-life strength. With no runout, only `k` and `TN` have values. `to_pylife` takes it.
@@ -300,18 +242,12 @@ class Fit(Curves):
     def haigh(self, cycles: ArrayLike | None = None, mean_stress: Any = None, **options: Any) -> HaighDiagram:
         """Haigh's diagram: the amplitude that each mean stress leaves, at constant life.
 
-        Parameters
-        ----------
-        cycles : array_like, optional
-            The lives. By default, the longest round one inside the tests.
-        mean_stress : str or mapping, optional
-            A rule, as in `spectrum_life`. A programme of ratios needs none.
-        **options
-            `reliability`, `confidence`, `stress_is` and `tested_ratio`, as in `spectrum_life`.
+        Args:
+            cycles: The lives. By default, the longest round one inside the tests.
+            mean_stress (str or mapping): A rule, as in `spectrum_life`. A programme of ratios needs none.
+            **options: `reliability`, `confidence`, `stress_is` and `tested_ratio`, as in `spectrum_life`.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             `cycles`, `mean`, the median `amplitude` and `design_amplitude`. Its `sensitivity` has M with its interval.
         """
         return HAIGH.ask(self, cycles=cycles, mean_stress=mean_stress, **options)
@@ -319,21 +255,16 @@ class Fit(Curves):
     def assess(self, nodes: Any, cycles: float | None = None, **options: Any) -> DecisionTable:
         """Each FE node's safety factor, design life and probability of failure.
 
-        Parameters
-        ----------
-        nodes : path or table
-            A row for each node, with its stress and perhaps its mean, or with six components. At most ten million.
-        cycles : float, optional
-            The life that is needed, in cycles. Under a spectrum it is one block by default.
-        **options
-            `loads` is a spectrum or a history, and the nodes' stresses are then for a load of 1. It needs `damage_sum`.
-            `nodes_are` says whether a constant stress is an amplitude, a range or a maximum, and `signed="von_mises"`
-            takes that of six components in the place of the largest principal stress. `channel`, `sheet` and `decimal`
-            are for reading the nodes. The others are as in `spectrum_life`.
+        Args:
+            nodes (path or table): A row for each node, with its stress and perhaps its mean, or with six components. At
+                most ten million.
+            cycles: The life that is needed, in cycles. Under a spectrum it is one block by default.
+            **options: `loads` is a spectrum or a history, and the nodes' stresses are then for a load of 1. It needs
+                `damage_sum`. `nodes_are` says whether a constant stress is an amplitude, a range or a maximum, and
+                `signed="von_mises"` takes that of six components in the place of the largest principal stress.
+                `channel`, `sheet` and `decimal` are for reading the nodes. The others are as in `spectrum_life`.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             Each node's identifier and coordinates, `stress`, `safety_factor`, `design_life` in cycles,
             `failure_probability` and `extrapolated`. Its `sentence` names the worst node.
         """
@@ -342,23 +273,16 @@ class Fit(Curves):
     def fatigue_limit(self, p: ArrayLike = 0.5, level: float = 0.9, *, method: str | None = None) -> pd.DataFrame:
         """The stress below which no more than a fraction `p` ever fails.
 
-        Parameters
-        ----------
-        p : array_like
-            Quantiles of the fatigue limit's distribution.
-        level, method
-            As in `life_quantile`.
+        Args:
+            p: Quantiles of the fatigue limit's distribution.
+            level, method: As in `life_quantile`.
 
-        Returns
-        -------
-        pandas.DataFrame
-            `p`, `estimate`, `lower`, `upper`, and `extrapolated`, which is always true: no test runs for
-            ever. A lower bound of 0 means that the data do not establish a limit.
+        Returns:
+            `p`, `estimate`, `lower`, `upper`, and `extrapolated`, which is always true: no test runs for ever. A lower
+            bound of 0 means that the data do not establish a limit.
 
-        Raises
-        ------
-        FitError
-            If the relationship has no horizontal asymptote.
+        Raises:
+            FitError: If the relationship has no horizontal asymptote.
         """
         if not self.has_fatigue_limit:
             raise FitError(
@@ -370,12 +294,10 @@ class Fit(Curves):
     def residuals(self) -> pd.DataFrame:
         """Standardised residuals, which follow the standard error distribution if the model is right.
 
-        Returns
-        -------
-        pandas.DataFrame
-            For each row of the data, its columns and `fitted_life` (the median), `residual`,
-            `residual_upper` and `censored`. A censored row's true residual lies between the two: up to `inf`
-            for a runout, and from `-inf` for a failure before the first inspection.
+        Returns:
+            For each row of the data, its columns and `fitted_life` (the median), `residual`, `residual_upper` and
+            `censored`. A censored row's true residual lies between the two: up to `inf` for a runout, and from `-inf`
+            for a failure before the first inspection.
         """
         return tables.residuals(self)
 
@@ -384,18 +306,12 @@ class Fit(Curves):
     ) -> SNData:
         """Simulate new tests, from the ML estimate or from one posterior draw.
 
-        Parameters
-        ----------
-        stress : array_like, optional
-            One value for each specimen. By default, the tested specimens' stresses.
-        runout_at : array_like, optional
-            Cycles at which a test is stopped. By default the longest test, if the data have runouts.
-        seed : int, optional
-            Makes the result repeatable.
+        Args:
+            stress: One value for each specimen. By default, the tested specimens' stresses.
+            runout_at: Cycles at which a test is stopped. By default the longest test, if the data have runouts.
+            seed: Makes the result repeatable.
 
-        Returns
-        -------
-        SNData
+        Returns:
             The simulated tests, labelled as such.
         """
         rng = np.random.default_rng(resolve_seed(seed))

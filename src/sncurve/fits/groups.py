@@ -18,10 +18,8 @@ class GroupFits(Saveable, Mapping[Any, Fit]):
 
     `plot_curves` overlays them.
 
-    Attributes
-    ----------
-    seed
-        Reproduces every group.
+    Attributes:
+        seed: Reproduces every group.
     """
 
     public = "ok doubts seed table"

@@ -125,31 +125,21 @@ def learn_library(
 
     It starts from the library that comes with the package, which counts for 40 series.
 
-    Parameters
-    ----------
-    source : path or DataFrame
-        As in `read`: one table with many series. Leave out any series that you will then fit with the library.
-    by : str, int or a list of them
-        The columns that tell the series apart.
-    study : str or int, optional
-        The column that says which series come from one report or programme. Those are alike, so they count for less.
-    seed : int, optional
-        Reproduces the library, whatever the executor.
-    executor : concurrent.futures.Executor, optional
-        Runs the series: a process pool, say.
-    progress : bool
-        Whether to show a progress bar.
-    **read_options
-        Passed to `read`.
+    Args:
+        source: As in `read`: one table with many series. Leave out any series that you will then fit with the library.
+        by: The columns that tell the series apart.
+        study: The column that says which series come from one report or programme. Those are alike, so they count for
+            less.
+        seed: Reproduces the library, whatever the executor.
+        executor: Runs the series: a process pool, say.
+        progress: Whether to show a progress bar.
+        **read_options: Passed to `read`.
 
-    Returns
-    -------
-    Library
+    Returns:
         `save` and `load` take it. A series that cannot be used is named in its `notes`, and there is one warning.
 
-    Examples
-    --------
-    >>> ours = learn_library("archive.csv", by="series", study="report")  # doctest: +SKIP
+    Example:
+        >>> ours = learn_library("archive.csv", by="series", study="report")  # doctest: +SKIP
     """
     columns = [*several(by), *(name for name in several(study) if name not in several(by))]
     groups = read_groups(source, columns, **read_options)[1]

@@ -73,10 +73,8 @@ class LearntFit(OneModel, BayesFit):
 
     It has no maximum-likelihood fit. The last parameter of its chains is each draw's error distribution.
 
-    Attributes
-    ----------
-    library
-        The library that it was fitted with. A saved fit keeps its own copy.
+    Attributes:
+        library: The library that it was fitted with. A saved fit keeps its own copy.
     """
 
     public = "library borrowed"

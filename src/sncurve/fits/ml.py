@@ -32,16 +32,11 @@ from .fit import Fit
 class MLFit(Maximum, Fit):
     """A maximum-likelihood fit, as `fit_ml` and `fit_all` return it.
 
-    Attributes
-    ----------
-    status
-        `"regular"`, `"limit"` or `"failed"`. Asking a failed fit for an estimate raises `FitError`.
-    limit
-        The limiting model at which the maximum lies.
-    notes
-        What to know about this fit, as sentences.
-    loglik_scaled
-        The log-likelihood of the scaled cycles, as Liu and Meeker print it.
+    Attributes:
+        status: `"regular"`, `"limit"` or `"failed"`. Asking a failed fit for an estimate raises `FitError`.
+        limit: The limiting model at which the maximum lies.
+        notes: What to know about this fit, as sentences.
+        loglik_scaled: The log-likelihood of the scaled cycles, as Liu and Meeker print it.
     """
 
     public = "limit_tests covariance profile"
@@ -57,14 +52,10 @@ class MLFit(Maximum, Fit):
     def covariance(self, space: str = "original") -> pd.DataFrame:
         """The delta-method covariance matrix.
 
-        Parameters
-        ----------
-        space : {"original", "scaled", "usp"}
-            As in `summary`.
+        Args:
+            space ("original", "scaled", "usp"): As in `summary`.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             A parameter that is not identified has infinite variance and undefined covariances.
         """
         names, _, slopes, identified = self.linearised(space)
@@ -83,16 +74,11 @@ class MLFit(Maximum, Fit):
     ) -> pd.DataFrame:
         """The profile likelihood of one USP or of two, relative to the maximum.
 
-        Parameters
-        ----------
-        name, other : str
-            The USPs.
-        values, other_values : array_like, optional
-            Where to evaluate it. By default, wherever it is not negligible, short of the spike.
+        Args:
+            name, other: The USPs.
+            values, other_values: Where to evaluate it. By default, wherever it is not negligible, short of the spike.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             A column for each USP, and `relative_likelihood`.
         """
         self.require_own_likelihood()

@@ -47,29 +47,22 @@ def fit(source: SNData | Input, model: RelationshipLike | None = None, *, progre
     One series gets the learnt curve. If it is large and departs from that curve, the average of models answers, and
     says so.
 
-    Parameters
-    ----------
-    source : path, DataFrame or SNData
-        The tests.
-    model : str or Relationship, optional
-        `"learnt"`, `"average"`, or a relationship such as `"nishijima"`.
-    progress : bool
-        Whether to show a progress bar.
-    **options
-        Those of `read`, and any flag of `sncurve fit` under its Python name. `by=` fits each group on its own;
-        `ratio=`, `covariates=`, `categories=` and `batch=` fit a programme jointly; `modulus=` gives the strain-life
-        constants; and `seed=` makes the fit repeatable.
+    Args:
+        source: The tests.
+        model: `"learnt"`, `"average"`, or a relationship such as `"nishijima"`.
+        progress: Whether to show a progress bar.
+        **options: Those of `read`, and any flag of `sncurve fit` under its Python name. `by=` fits each group on its
+            own; `ratio=`, `covariates=`, `categories=` and `batch=` fit a programme jointly; `modulus=` gives the
+            strain-life constants; and `seed=` makes the fit repeatable.
 
-    Returns
-    -------
-    BayesFit, JointFit or GroupFits
-        With `ok` and `doubts`. There is one warning if it is not `ok`, and one for each doubt.
+    Returns:
+        BayesFit, JointFit or GroupFits: With `ok` and `doubts`. There is one warning if it is not `ok`, and one for
+        each doubt.
 
-    Examples
-    --------
-    >>> found = fit(example("steel_like"), seed=1, progress=False)
-    >>> found.ok, found.doubts
-    (True, ())
+    Example:
+        >>> found = fit(example("steel_like"), seed=1, progress=False)
+        >>> found.ok, found.doubts
+        (True, ())
     """
     if model in ("learnt", "average"):
         options[str(model)] = True
@@ -116,34 +109,24 @@ def fit_learnt(
     It is what `fit` gives, but for a large series that departs from it.
     It also answers for one stress level, and for tests that only passed or failed.
 
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests. Lives are taken as cycles, unless their heading names thousands or millions.
-    prior : mapping or Prior, optional
-        A range for `beta1`, the mean slope of log life on log stress across the failures, or for `scatter`, the
-        standard deviation of log strength. It narrows the library.
-    library : Library, optional
-        One from `learn_library` or `load`. By default, the one that comes with the package.
-    distribution : {"lognormal", "loglogistic", "weibull"}, optional
-        The kind of scatter, if you know it, as for bearings. By default the tests and the library weigh the three.
-    chains, draws, seed, engine, progress
-        As in `fit_bayes`.
+    Args:
+        data: The tests. Lives are taken as cycles, unless their heading names thousands or millions.
+        prior: A range for `beta1`, the mean slope of log life on log stress across the failures, or for `scatter`, the
+            standard deviation of log strength. It narrows the library.
+        library: One from `learn_library` or `load`. By default, the one that comes with the package.
+        distribution ("lognormal", "loglogistic", "weibull"): The kind of scatter, if you know it, as for bearings. By
+            default the tests and the library weigh the three.
+        chains, draws, seed, engine, progress: As in `fit_bayes`.
 
-    Returns
-    -------
-    LearntFit
+    Returns:
         It answers like any fit. There is one warning if `diagnostics.ok` is false, and one for each doubt.
 
-    Raises
-    ------
-    DataError
-        If no specimen failed, or if all did and no life is known.
+    Raises:
+        DataError: If no specimen failed, or if all did and no life is known.
 
-    Examples
-    --------
-    >>> fit_learnt(example("steel_like"), seed=1, progress=False).diagnostics.ok
-    True
+    Example:
+        >>> fit_learnt(example("steel_like"), seed=1, progress=False).diagnostics.ok
+        True
     """
     return fitted(_request(**_arguments(locals()), learnt=True), progress)
 
@@ -165,38 +148,27 @@ def fit_average(
 
     A dozen specimens cannot tell which curve is the true one. The average's bounds allow for that.
 
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests.
-    relationships, distributions : sequence, optional
-        The members. By default five relationships, each lognormal and Weibull, and any other of the paper's
-        models that ample data prefer decisively. A `(relationship, distribution)` pair names a single member.
-    extra : sequence, optional
-        Further members, such as your own relationships.
-    prior : optional
-        As in `fit_bayes`. A range for `fatigue_limit` leaves out the models that need not have one. `beta1`
-        is a curved model's mean slope across the failures, and `sigma` means `scatter`.
-    chains, seed, engine, progress
-        As in `fit_bayes`.
-    draws : int
-        The members share about three times this many in each chain, in proportion to their weights.
+    Args:
+        data: The tests.
+        relationships, distributions: The members. By default five relationships, each lognormal and Weibull, and any
+            other of the paper's models that ample data prefer decisively. A `(relationship, distribution)` pair names a
+            single member.
+        extra: Further members, such as your own relationships.
+        prior: As in `fit_bayes`. A range for `fatigue_limit` leaves out the models that need not have one. `beta1` is a
+            curved model's mean slope across the failures, and `sigma` means `scatter`.
+        chains, seed, engine, progress: As in `fit_bayes`.
+        draws: The members share about three times this many in each chain, in proportion to their weights.
 
-    Returns
-    -------
-    AverageFit
+    Returns:
         It answers like any fit. If `diagnostics.ok` is false, there is also one warning.
 
-    Raises
-    ------
-    DataError
-        If the data support no curve.
+    Raises:
+        DataError: If the data support no curve.
 
-    Examples
-    --------
-    >>> import sncurve as sn
-    >>> fit_average(sn.read(sn.example("polynt_like")), seed=1, progress=False).diagnostics.ok
-    True
+    Example:
+        >>> import sncurve as sn
+        >>> fit_average(sn.read(sn.example("polynt_like")), seed=1, progress=False).diagnostics.ok
+        True
     """
     return fitted(_request(**_arguments(locals()), average=True), progress)
 
@@ -216,41 +188,28 @@ def fit_bayes(
 ) -> BayesFit:
     """Sample a model's posterior with Stan (Liu and Meeker 2024, section 2.2).
 
-    Parameters
-    ----------
-    data : SNData, path, DataFrame or MLFit
-        The tests, or a pre-fit to reuse.
-    relationship, distribution : optional
-        As in `fit_ml`. Whichever is left out is chosen by AIC.
-    prior : {"wide", "flat"}, float, mapping or Prior
-        `"wide"` is normal over the ML estimate ± 20 standard errors, guarded where that is unsafe. A number
-        replaces the 20, and a mapping gives ranges of your own as `Prior` describes.
-    chains, draws : int
-        The number of chains, and of draws in each. The sampler takes more draws if it needs them.
-    seed : int, optional
-        Reproduces the fit. If left out, one is drawn and kept as `seed`.
-    engine : {"embedded", "cmdstan"}
-        Which Stan runs the program.
-    progress : bool
-        Whether to show a progress bar.
-    fixed : mapping of str to float, optional
-        As in `fit_ml`.
+    Args:
+        data: The tests, or a pre-fit to reuse.
+        relationship, distribution: As in `fit_ml`. Whichever is left out is chosen by AIC.
+        prior ("wide", "flat", float, mapping or Prior): `"wide"` is normal over the ML estimate ± 20 standard errors,
+            guarded where that is unsafe. A number replaces the 20, and a mapping gives ranges of your own as `Prior`
+            describes.
+        chains, draws: The number of chains, and of draws in each. The sampler takes more draws if it needs them.
+        seed: Reproduces the fit. If left out, one is drawn and kept as `seed`.
+        engine ("embedded", "cmdstan"): Which Stan runs the program.
+        progress: Whether to show a progress bar.
+        fixed: As in `fit_ml`.
 
-    Returns
-    -------
-    BayesFit
+    Returns:
         If `diagnostics.ok` is false, there is also one warning that lists the problems.
 
-    Raises
-    ------
-    FitError
-        If the pre-fit failed, or the prior is flat and the fit is at a limit.
+    Raises:
+        FitError: If the pre-fit failed, or the prior is flat and the fit is at a limit.
 
-    Examples
-    --------
-    >>> import sncurve as sn
-    >>> fit_bayes(sn.read(sn.example("inconel_like")), seed=1, progress=False).diagnostics.ok
-    True
+    Example:
+        >>> import sncurve as sn
+        >>> fit_bayes(sn.read(sn.example("inconel_like")), seed=1, progress=False).diagnostics.ok
+        True
     """
     return fitted(_request(**_arguments(locals()), best=True), progress)
 
@@ -264,34 +223,24 @@ def fit_ml(
 ) -> MLFit:
     """Fit one model by maximum likelihood (Liu and Meeker 2024, section 2.1).
 
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests.
-    relationship : str or Relationship
-        `"basquin"`, `"box_cox"`, `"coffin_manson"`, `"coffin_manson_zes"`, `"nishijima"`,
-        `"rectangular_hyperbola"`, `"box_cox_strength"`, `"two_slope"`, `"random_fatigue_limit"`, or your own.
-    distribution : {"lognormal", "weibull", "loglogistic", "frechet"}
-        The scatter.
-    fixed : mapping of str to float, optional
-        Parameters to hold: any USP, a USP without its `log_` in your own units, Basquin's `beta1`, or
-        `two_slope`'s `k_1`, `k_2` and `ND`. There, `k_2` may be `"haibach"`, for `2 k_1 - 1`.
+    Args:
+        data: The tests.
+        relationship: `"basquin"`, `"box_cox"`, `"coffin_manson"`, `"coffin_manson_zes"`, `"nishijima"`,
+            `"rectangular_hyperbola"`, `"box_cox_strength"`, `"two_slope"`, `"random_fatigue_limit"`, or your own.
+        distribution ("lognormal", "weibull", "loglogistic", "frechet"): The scatter.
+        fixed: Parameters to hold: any USP, a USP without its `log_` in your own units, Basquin's `beta1`, or
+            `two_slope`'s `k_1`, `k_2` and `ND`. There, `k_2` may be `"haibach"`, for `2 k_1 - 1`.
 
-    Returns
-    -------
-    MLFit
+    Returns:
         The best regular maximum or limit. If there is none, a fit with status `"failed"`, and a warning.
 
-    Raises
-    ------
-    DataError
-        If the data cannot support the model, such as when all failures are at one stress.
+    Raises:
+        DataError: If the data cannot support the model, such as when all failures are at one stress.
 
-    Examples
-    --------
-    >>> import sncurve as sn
-    >>> fit_ml(sn.read(sn.example("inconel_like")), "nishijima", "lognormal").status
-    'regular'
+    Example:
+        >>> import sncurve as sn
+        >>> fit_ml(sn.read(sn.example("inconel_like")), "nishijima", "lognormal").status
+        'regular'
     """
     fit = fit_quietly(as_data(data), relationship, distribution, fixed)
     warn_if_untrusted(fit)
@@ -307,30 +256,22 @@ def fit_all(
 ) -> Ranking:
     """Fit every pairing of relationship and distribution by maximum likelihood, and rank them by AIC.
 
-    Parameters
-    ----------
-    data : SNData, path or DataFrame
-        The tests.
-    relationships, distributions : sequence, optional
-        By default the paper's six relationships and the four distributions. `"all"` is every built-in relationship.
-    extra : sequence of Relationship, optional
-        Your own relationships, to rank beside those.
+    Args:
+        data: The tests.
+        relationships, distributions: By default the paper's six relationships and the four distributions. `"all"` is
+            every built-in relationship.
+        extra: Your own relationships, to rank beside those.
 
-    Returns
-    -------
-    Ranking
+    Returns:
         A model that cannot be fitted stays as a row, with the reason.
 
-    Raises
-    ------
-    DataError
-        If no model can be fitted.
+    Raises:
+        DataError: If no model can be fitted.
 
-    Examples
-    --------
-    >>> import sncurve as sn
-    >>> fit_all(sn.read(sn.example("inconel_like"))).best.relationship
-    'nishijima'
+    Example:
+        >>> import sncurve as sn
+        >>> fit_all(sn.read(sn.example("inconel_like"))).best.relationship
+        'nishijima'
     """
     ranking = rank(as_data(data), relationships, distributions, extra)
     warn_if_untrusted(ranking.best)
@@ -359,54 +300,37 @@ def fit_joint(
 ) -> JointFit:
     """Fit several stress ratios, conditions and lots at once, so that each series borrows from the others.
 
-    Parameters
-    ----------
-    source : path or DataFrame
-        As in `read`.
-    relationship, distribution : optional
-        By default the curve is the learnt one. Or name `basquin` or a built-in strength relationship, whose
-        distribution is then chosen by AIC unless it is named too.
-    ratio : str or int, optional
-        The column of stress ratios, which must be below 1. They act through Walker's equivalent stress.
-        Measured values that scatter about a nominal one are taken as that one, here and in `covariates`.
-    stress_is : {"amplitude", "range", "maximum"}
-        What the stress column holds. With `ratio` it must be given, unless the heading says.
-    covariates : str, int or a list of them, optional
-        Other conditions, which act on log strength: linearly if they are numbers, and else as categories.
-        Something that was measured on each specimen may have blanks, and `"log(name)"` makes it act by a power.
-    categories : str, int or a list of them, optional
-        Conditions to take as categories even though they are numbers.
-    batch : str or int, optional
-        The column of lots, which are taken as drawn at random from all lots.
-    departures : bool
-        Lets each series depart from the common curve in level, fall and scatter. False is the plain shift, which
-        is then tested against separate fits.
-    fixed : mapping, optional
-        `{"walker_gamma": value}` holds Walker's exponent.
-    prior : optional
-        As in `fit_bayes`, with ranges for anything in the fit's `prior` table: `walker_gamma`; each effect and the
-        scatter between lots, in percent, named as in `effects`; the sizes of the departures; and the curve at the
-        average condition, by `scatter`, `beta1` and one strength.
-    chains, draws, seed, engine, progress
-        As in `fit_bayes`.
-    **read_options
-        Passed to `read`.
+    Args:
+        source: As in `read`.
+        relationship, distribution: By default the curve is the learnt one. Or name `basquin` or a built-in strength
+            relationship, whose distribution is then chosen by AIC unless it is named too.
+        ratio: The column of stress ratios, which must be below 1. They act through Walker's equivalent stress. Measured
+            values that scatter about a nominal one are taken as that one, here and in `covariates`.
+        stress_is ("amplitude", "range", "maximum"): What the stress column holds. With `ratio` it must be given, unless
+            the heading says.
+        covariates: Other conditions, which act on log strength: linearly if they are numbers, and else as categories.
+            Something that was measured on each specimen may have blanks, and `"log(name)"` makes it act by a power.
+        categories: Conditions to take as categories even though they are numbers.
+        batch: The column of lots, which are taken as drawn at random from all lots.
+        departures: Lets each series depart from the common curve in level, fall and scatter. False is the plain shift,
+            which is then tested against separate fits.
+        fixed: `{"walker_gamma": value}` holds Walker's exponent.
+        prior: As in `fit_bayes`, with ranges for anything in the fit's `prior` table: `walker_gamma`; each effect and
+            the scatter between lots, in percent, named as in `effects`; the sizes of the departures; and the curve at
+            the average condition, by `scatter`, `beta1` and one strength.
+        chains, draws, seed, engine, progress: As in `fit_bayes`.
+        **read_options: Passed to `read`.
 
-    Returns
-    -------
-    JointFit
+    Returns:
         With `.effects` and `.at(...)`. If `diagnostics.ok` is false, there is also one warning.
 
-    Raises
-    ------
-    DataError
-        If a condition has one value, a blank cell or a ratio of 1 or more, or is confounded with another.
+    Raises:
+        DataError: If a condition has one value, a blank cell or a ratio of 1 or more, or is confounded with another.
 
-    Examples
-    --------
-    >>> joint = fit_joint(example("alloy_like_programme"), ratio="R", batch="lot", seed=1, progress=False)
-    >>> joint.at(R=0.3).ok
-    True
+    Example:
+        >>> joint = fit_joint(example("alloy_like_programme"), ratio="R", batch="lot", seed=1, progress=False)
+        >>> joint.at(R=0.3).ok
+        True
     """
     if not any(map(several, (ratio, covariates, categories, batch))):
         raise DataError(
@@ -430,32 +354,22 @@ def fit_strain_life(
 ) -> StrainLifeFit:
     """Fit the strain-life constants to tests under strain control.
 
-    Parameters
-    ----------
-    source : path or DataFrame
-        The total strain and the life of each test. A column of stress or of plastic strain is used too.
-    modulus : float
-        Young's modulus, in the unit of the stresses.
-    prior : mapping, optional
-        A range in the place of a default, as in `{"b": (-0.12, -0.06)}`.
-    fixed : mapping, optional
-        Constants to hold, as in `{"b": -0.09}`.
-    chains, draws, seed, engine, progress
-        As in `fit_bayes`.
-    **read_options
-        As in `read`. Here `stress`, `stress_is` and `unit` are about the total strain, whose unit is `"%"`, `"mm/mm"`,
-        `"mm/m"` or `"microstrain"`.
+    Args:
+        source: The total strain and the life of each test. A column of stress or of plastic strain is used too.
+        modulus: Young's modulus, in the unit of the stresses.
+        prior: A range in the place of a default, as in `{"b": (-0.12, -0.06)}`.
+        fixed: Constants to hold, as in `{"b": -0.09}`.
+        chains, draws, seed, engine, progress: As in `fit_bayes`.
+        **read_options: As in `read`. Here `stress`, `stress_is` and `unit` are about the total strain, whose unit is
+            `"%"`, `"mm/mm"`, `"mm/m"` or `"microstrain"`.
 
-    Returns
-    -------
-    StrainLifeFit
+    Returns:
         It answers like any fit, and has `constants`.
 
-    Examples
-    --------
-    >>> lcf = fit_strain_life(example("steel_like_strain"), 208_000, seed=1, progress=False)
-    >>> list(lcf.constants.index)
-    ['sigma_f', 'b', 'epsilon_f', 'c', 'K', 'n']
+    Example:
+        >>> lcf = fit_strain_life(example("steel_like_strain"), 208_000, seed=1, progress=False)
+        >>> list(lcf.constants.index)
+        ['sigma_f', 'b', 'epsilon_f', 'c', 'K', 'n']
     """
     return fitted(_request(**_arguments(locals()), strain_life=True), progress)
 
@@ -483,41 +397,27 @@ def fit_groups(
 ) -> GroupFits:
     """Analyse each material, temperature or stress ratio in one table on its own.
 
-    Parameters
-    ----------
-    source : path or pandas.DataFrame
-        As in `read`.
-    by : str, int or a list of them
-        The columns that define the groups.
-    relationship, distribution, prior, fixed, draws, engine, progress
-        As in `fit_bayes`. By default each group gets its own best model by AIC.
-    average : bool
-        True gives each group `fit_average`, over the given relationship or distribution if any.
-    learnt : bool
-        True gives each group `fit_learnt`.
-    library : Library, optional
-        As in `fit_learnt`.
-    design_cycles : array_like, optional
-        Lives at which to tabulate the design strength. By default one round life that most groups reach.
-    reliability, confidence : float
-        Of that strength.
-    seed : int, optional
-        Each group's seed comes from this and its name, so results depend on neither the executor nor the
-        other groups.
-    executor : concurrent.futures.Executor, optional
-        Runs the groups: a process pool, say, or a Dask client's `get_executor()`.
-    **read_options
-        Passed to `read`.
+    Args:
+        source: As in `read`.
+        by: The columns that define the groups.
+        relationship, distribution, prior, fixed, draws, engine, progress: As in `fit_bayes`. By default each group gets
+            its own best model by AIC.
+        average: True gives each group `fit_average`, over the given relationship or distribution if any.
+        learnt: True gives each group `fit_learnt`.
+        library: As in `fit_learnt`.
+        design_cycles: Lives at which to tabulate the design strength. By default one round life that most groups reach.
+        reliability, confidence: Of that strength.
+        seed: Each group's seed comes from this and its name, so results depend on neither the executor nor the other
+            groups.
+        executor: Runs the groups: a process pool, say, or a Dask client's `get_executor()`.
+        **read_options: Passed to `read`.
 
-    Returns
-    -------
-    GroupFits
+    Returns:
         A group that cannot be read or fitted stays as a row with the reason, and there is one warning.
 
-    Examples
-    --------
-    >>> len(fit_groups(example("alloy_like_programme"), "R", ignore="lot", learnt=True, progress=False))
-    3
+    Example:
+        >>> len(fit_groups(example("alloy_like_programme"), "R", ignore="lot", learnt=True, progress=False))
+        3
     """
     request = _request(**_arguments(locals()), best=not (average or learnt or library))
     return fit_each_group(request, executor, progress)[0]

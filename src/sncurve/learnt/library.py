@@ -90,14 +90,10 @@ _LONG_TAIL = LongTail(0.3, np.log(0.22), 0.25)
 class Library(Result):
     """What many test series say about slopes and scatters, as `learn_library` returns it. It holds no test result.
 
-    Attributes
-    ----------
-    series
-        How many series it was learnt from.
-    shipped_share
-        How far it leans on the library that comes with the package, from 0 to 1.
-    notes
-        Which series were left out, and why.
+    Attributes:
+        series: How many series it was learnt from.
+        shipped_share: How far it leans on the library that comes with the package, from 0 to 1.
+        notes: Which series were left out, and why.
     """
 
     public = "series shipped_share table notes"

@@ -125,21 +125,16 @@ class Maximum(Curves):
     def summary(self, space: str = "original", level: float = 0.95, *, method: str = "wald") -> pd.DataFrame:
         """Estimates, standard errors and confidence intervals.
 
-        Parameters
-        ----------
-        space : {"original", "scaled", "usp"}
-            Traditional parameters in the user's units or of the scaled data, or the stable parameters.
-        level : float
-            Level of the two-sided intervals.
-        method : {"wald", "likelihood"}
-            Wald intervals of positive parameters are taken on the log scale. Likelihood-ratio intervals are
-            for `space="usp"`, and are open-ended where the profile stays high.
+        Args:
+            space ("original", "scaled", "usp"): Traditional parameters in the user's units or of the scaled data, or
+                the stable parameters.
+            level: Level of the two-sided intervals.
+            method ("wald", "likelihood"): Wald intervals of positive parameters are taken on the log scale.
+                Likelihood-ratio intervals are for `space="usp"`, and are open-ended where the profile stays high.
 
-        Returns
-        -------
-        pandas.DataFrame
-            `estimate`, `se`, `lower` and `upper`. A parameter that the data do not identify has an infinite
-            `se`; its estimate is merely a value far enough out to give the limit's curve.
+        Returns:
+            `estimate`, `se`, `lower` and `upper`. A parameter that the data do not identify has an infinite `se`; its
+            estimate is merely a value far enough out to give the limit's curve.
         """
         multiple = ndtri((1 + fraction("level", level)) / 2)
         names, estimate, slopes, identified = self.linearised(space)

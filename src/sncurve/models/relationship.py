@@ -24,18 +24,12 @@ def as_arrays(numbers: Mapping[str, float]) -> Values:
 class Anchors:
     """Constants of the data that stable parameters refer to. Stresses and lives are logs of scaled values.
 
-    Attributes
-    ----------
-    life_low, life_high : float
-        The shortest and the longest life of a failure.
-    stress_low, stress_high : float
-        The lowest stress with a failure, and the highest stress.
-    first_gap : float
-        From the shortest life of a failure to the next distinct one.
-    error_median : float
-        The median of the standard error distribution.
-    error_range : float
-        From its 10% point to its 90% point; by default, the normal distribution's.
+    Attributes:
+        life_low, life_high (float): The shortest and the longest life of a failure.
+        stress_low, stress_high (float): The lowest stress with a failure, and the highest stress.
+        first_gap (float): From the shortest life of a failure to the next distinct one.
+        error_median (float): The median of the standard error distribution.
+        error_range (float): From its 10% point to its 90% point; by default, the normal distribution's.
     """
 
     life_low: float
@@ -61,15 +55,11 @@ class Anchors:
 class Limit:
     """A simpler model that a relationship becomes as a USP goes to infinity.
 
-    Parameters
-    ----------
-    name : str
-        The limiting model.
-    at : mapping of str to float
-        USP values so far out that the curve is the limit's. The first is the one that goes to infinity;
-        any others go with it or stop mattering.
-    advice : str, optional
-        What to fit instead, as a sentence. By default, the model called `name`.
+    Args:
+        name (str): The limiting model.
+        at (mapping of str to float): USP values so far out that the curve is the limit's. The first is the one that
+            goes to infinity; any others go with it or stop mattering.
+        advice (str): What to fit instead, as a sentence. By default, the model called `name`.
     """
 
     name: str
@@ -86,29 +76,19 @@ class Relationship(ABC):
     Every stress and life here is the log of a scaled value. `usp` maps each USP's name to an array that
     broadcasts against the other arguments, so write the methods in NumPy with no `if` on a value.
 
-    Attributes
-    ----------
-    name : str
-        A name of its own.
-    specifies : {"life", "strength"}
-        Whether `curve` gives log life at a stress, or log strength at a life.
-    usps : tuple of str
-        The unrestricted stable parameters, in the order of the Stan program's `parameters` block.
-    stan_file : str or pathlib.Path
-        The Stan program. A relative path starts from the file that defines the class.
-    positive : tuple of str
-        Traditional parameters whose Wald intervals are taken on the log scale.
-    units : mapping of str to {"stress", "cycles"}
-        USPs that are logs of a scaled stress or life. Users may then give them in their own units.
-    limits : tuple of Limit
-        The limiting models, simplest first.
-    reaches : mapping of str to float
-        For a USP that has no guard but is absurd far from its estimate, the furthest that the default prior's
-        range may reach either way.
-    stretches : tuple of str
-        The USPs that grow by `log k` when the whole curve falls `k` times as far.
-    exact_equation : bool
-        False if `equation` only approximates the curve.
+    Attributes:
+        name (str): A name of its own.
+        specifies ("life", "strength"): Whether `curve` gives log life at a stress, or log strength at a life.
+        usps (tuple of str): The unrestricted stable parameters, in the order of the Stan program's `parameters` block.
+        stan_file (str or pathlib.Path): The Stan program. A relative path starts from the file that defines the class.
+        positive (tuple of str): Traditional parameters whose Wald intervals are taken on the log scale.
+        units (mapping of str to {"stress", "cycles"}): USPs that are logs of a scaled stress or life. Users may then
+            give them in their own units.
+        limits (tuple of Limit): The limiting models, simplest first.
+        reaches (mapping of str to float): For a USP that has no guard but is absurd far from its estimate, the furthest
+            that the default prior's range may reach either way.
+        stretches (tuple of str): The USPs that grow by `log k` when the whole curve falls `k` times as far.
+        exact_equation (bool): False if `equation` only approximates the curve.
     """
 
     name: ClassVar[str]
@@ -190,9 +170,7 @@ class Relationship(ABC):
     def tie(self, name: str, value: float, anchors: Anchors) -> tuple[str, Mapping[str, float], float]:
         """How to hold a parameter that is not a USP.
 
-        Returns
-        -------
-        tuple
+        Returns:
             `(usp, weights, offset)`, meaning that `usp` equals `offset` plus the weighted sum of other USPs.
         """
         raise DataError(f"{self.name} cannot hold {name!r} fixed. Its USPs are: {', '.join(self.usps)}.")

@@ -41,34 +41,20 @@ def plot_curves(
 ) -> Axes:
     """Draw the tests and the fitted curves on log axes. Extrapolation is dashed.
 
-    Parameters
-    ----------
-    fits : fit, or a list or mapping of fits
-        Several are overlaid; a mapping's keys are their labels. The result of `fit_groups` is one,
-        and a joint fit stands for its tested conditions.
-    p : array_like, optional
-        Fractions failed. By default 0.1 and 0.5 for one fit, and 0.5 for several or beside a design curve.
-    level : float or None
-        Level of the pointwise, two-sided bands. None leaves them out. A band's edge is not a design curve.
-    design : bool, or (reliability, confidence), or a list of those
-        Design curves to draw. True is R90C90.
-    cycles : (float, float), optional
-        The range of lives to show. By default, a little more than was tested.
-    swap_axes : bool
-        Puts stress on the horizontal axis.
-    equation : Equation, optional
-        The result of `design_equation`, to draw too.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        fits: Several are overlaid; a mapping's keys are their labels. The result of `fit_groups` is one, and a joint
+            fit stands for its tested conditions.
+        p: Fractions failed. By default 0.1 and 0.5 for one fit, and 0.5 for several or beside a design curve.
+        level: Level of the pointwise, two-sided bands. None leaves them out. A band's edge is not a design curve.
+        design: Design curves to draw. True is R90C90.
+        cycles: The range of lives to show. By default, a little more than was tested.
+        swap_axes: Puts stress on the horizontal axis.
+        equation: The result of `design_equation`, to draw too.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> ax = plot_curves(line, design=True)
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> ax = plot_curves(line, design=True)
     """
     fits = fits.series if isinstance(fits, JointFit) else fits
     named = {label: fit for label, fit in labelled(fits).items()}

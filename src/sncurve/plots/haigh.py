@@ -35,27 +35,16 @@ def plot_haigh(
 
     The markers are the tested ratios. Between them less is known, so the design line sags, and it never rises again.
 
-    Parameters
-    ----------
-    joint : JointFit
-        A fit with `ratio=`.
-    cycles : array_like, optional
-        The lives. By default, the longest round one inside the tests.
-    reliability, confidence : float
-        Of the design line.
-    at : mapping, optional
-        The other conditions, as for `JointFit.at`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        joint: A fit with `ratio=`.
+        cycles: The lives. By default, the longest round one inside the tests.
+        reliability, confidence: Of the design line.
+        at: The other conditions, as for `JointFit.at`.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> joint = fit_joint(example("alloy_like_programme"), ratio="R", batch="lot", seed=1, progress=False)
-    >>> ax = plot_haigh(joint, cycles=1e6)
+    Example:
+        >>> joint = fit_joint(example("alloy_like_programme"), ratio="R", batch="lot", seed=1, progress=False)
+        >>> ax = plot_haigh(joint, cycles=1e6)
     """
     if not isinstance(joint, JointFit) or (ratio := joint.conditions.ratio) is None:
         raise DataError("A Haigh diagram needs the result of fit_joint with `ratio=`.")

@@ -32,23 +32,14 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     Specimens are pooled into up to three bands of stress. Each replicate stops a runout where it was
     stopped, and every other test at the longest one, so the runouts count alike on both sides.
 
-    Parameters
-    ----------
-    post : BayesFit
-        The fit.
-    seed : int
-        For the replicates.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        post: The fit.
+        seed: For the replicates.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> ax = plot_predictive(line)
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> ax = plot_predictive(line)
     """
     fit = require_posterior(post, "plot_predictive")
     ax = single(ax, (7.0, 4.4))
@@ -95,21 +86,13 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
 def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
     """Draw each design strength's shift under each prior, with bars of two Monte Carlo errors.
 
-    Parameters
-    ----------
-    study : Sensitivity
-        The result of `prior_sensitivity`.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        study: The result of `prior_sensitivity`.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> ax = plot_sensitivity(prior_sensitivity(line, progress=False))
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> ax = plot_sensitivity(prior_sensitivity(line, progress=False))
     """
     if not isinstance(study, Sensitivity):
         raise DataError(f"Expected the result of prior_sensitivity, not {type(study).__name__}.")

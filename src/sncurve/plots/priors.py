@@ -36,21 +36,13 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigur
     the place of the USP that it stands in for. For an average, this shows the leading model. For a learnt curve, it
     shows the slope and the scatter, in two panels.
 
-    Parameters
-    ----------
-    post : BayesFit
-        The fit.
-    ax : sequence of matplotlib.axes.Axes, optional
-        One for each free USP.
+    Args:
+        post: The fit.
+        ax (sequence of matplotlib.axes.Axes): One for each free USP.
 
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> figure = plot_prior_posterior(line)
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> figure = plot_prior_posterior(line)
     """
     fit = require_own(post, "plot_prior_posterior").lead
     if fit.features:
@@ -122,23 +114,14 @@ def plot_prior_predictive(post: BayesFit, *, curves: int = 60, ax: Axes | None =
 
     A prior that says little scatters them all over the plot. One that misses the tests conflicts with them.
 
-    Parameters
-    ----------
-    post : BayesFit
-        A fit with a proper prior. For an average, the curves come from its members by weight.
-    curves : int
-        How many to draw.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        post: A fit with a proper prior. For an average, the curves come from its members by weight.
+        curves: How many to draw.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> steel = fit(example("steel_like"), seed=1, progress=False)
-    >>> ax = plot_prior_predictive(steel)
+    Example:
+        >>> steel = fit(example("steel_like"), seed=1, progress=False)
+        >>> ax = plot_prior_predictive(steel)
     """
     fit = require_own(post, "plot_prior_predictive")
     curves = whole("curves", curves, 1)

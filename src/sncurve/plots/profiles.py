@@ -23,23 +23,14 @@ def plot_profile(fit: MLFit | BayesFit, name: str, other: str | None = None, *, 
 
     A profile that stays high to one side means that the data do not rule out a limiting model.
 
-    Parameters
-    ----------
-    fit : MLFit or BayesFit
-        For a Bayesian fit, its pre-fit is used.
-    name, other : str
-        The USPs.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        fit: For a Bayesian fit, its pre-fit is used.
+        name, other: The USPs.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> ax = plot_profile(line, "log_sigma")
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> ax = plot_profile(line, "log_sigma")
     """
     require_fit(fit)
     ml = fit.ml if isinstance(fit, BayesFit) else fit

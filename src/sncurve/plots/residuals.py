@@ -24,23 +24,15 @@ if TYPE_CHECKING:
 def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None) -> Axes:
     """Draw the standardised residuals. A runout's true residual lies above its marker.
 
-    Parameters
-    ----------
-    fit : MLFit or BayesFit
-        The fit.
-    against : {"stress", "life"}
-        The horizontal axis. `"life"` is the fitted median life; an infinite one is drawn at the right edge.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        fit: The fit.
+        against ("stress", "life"): The horizontal axis. `"life"` is the fitted median life; an infinite one is drawn at
+            the right edge.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> ax = plot_residuals(line, "stress")
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> ax = plot_residuals(line, "stress")
     """
     source = require_fit(fit)
     if against not in ("stress", "life"):
@@ -102,24 +94,15 @@ def plot_probability(fit: Fit, *, by_stress: bool = False, ax: Axes | None = Non
     The points are the middles of the steps of Turnbull's estimate, which is Kaplan and Meier's when
     runouts are the only censoring. They follow the line if the distribution is right.
 
-    Parameters
-    ----------
-    fit : MLFit or BayesFit
-        The fit.
-    by_stress : bool
-        Draws the lives at each stress level, of up to eight with the most failures, with the fit's 90% band. By
-        default all tests are pooled as residuals, with the band in which 90% of such points should lie.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        fit: The fit.
+        by_stress: Draws the lives at each stress level, of up to eight with the most failures, with the fit's 90% band.
+            By default all tests are pooled as residuals, with the band in which 90% of such points should lie.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> ax = plot_probability(line)
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> ax = plot_probability(line)
     """
     error = require_fit(fit).model.distribution
     ax = single(ax)

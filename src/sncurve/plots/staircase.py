@@ -24,22 +24,13 @@ def plot_staircase(fit: Fit, reliability: float = 0.9, confidence: float = 0.9, 
 
     A true staircase also gets Dixon and Mood's mean and standard deviation.
 
-    Parameters
-    ----------
-    fit : BayesFit
-        Of tests with runouts.
-    reliability, confidence : float
-        Of the design strength.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        fit: Of tests with runouts.
+        reliability, confidence: Of the design strength.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> ax = plot_staircase(fit("staircase.csv", runout_at=1e7))  # doctest: +SKIP
+    Example:
+        >>> ax = plot_staircase(fit("staircase.csv", runout_at=1e7))  # doctest: +SKIP
     """
     source = require_fit(fit)
     basis = checked_basis(reliability, confidence)

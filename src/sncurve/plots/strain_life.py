@@ -21,23 +21,14 @@ def plot_strain_life(
 ) -> "Axes":
     """Strain amplitude against reversals: the tests, the elastic, plastic and total lines, and the design set's curve.
 
-    Parameters
-    ----------
-    fit : StrainLifeFit
-        The result of `fit_strain_life`.
-    reliability, confidence : float
-        Of the design set.
-    ax : matplotlib.axes.Axes, optional
-        Where to draw.
+    Args:
+        fit: The result of `fit_strain_life`.
+        reliability, confidence: Of the design set.
+        ax: Where to draw.
 
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> lcf = fit_strain_life(example("steel_like_strain"), 208_000, seed=1, progress=False)
-    >>> ax = plot_strain_life(lcf)
+    Example:
+        >>> lcf = fit_strain_life(example("steel_like_strain"), 208_000, seed=1, progress=False)
+        >>> ax = plot_strain_life(lcf)
     """
     if not isinstance(fit, StrainLifeFit):
         raise DataError(f"plot_strain_life needs the result of fit_strain_life, not {type(fit).__name__}.")

@@ -16,17 +16,13 @@ from ..notes import Note, assumption
 class Range:
     """A prior for one parameter, given by its 0.005 and 0.995 quantiles (Liu and Meeker, section 2.2).
 
-    Parameters
-    ----------
-    lower, upper : float
-        The two quantiles. For a stress, a life or a sigma, the prior is that of its logarithm.
-    df : float, optional
-        Degrees of freedom of a Student-t. By default the prior is normal.
+    Args:
+        lower, upper (float): The two quantiles. For a stress, a life or a sigma, the prior is that of its logarithm.
+        df (float): Degrees of freedom of a Student-t. By default the prior is normal.
 
-    Examples
-    --------
-    >>> Range(0.05, 0.2, df=4)
-    Range(lower=0.05, upper=0.2, df=4)
+    Example:
+        >>> Range(0.05, 0.2, df=4)
+        Range(lower=0.05, upper=0.2, df=4)
     """
 
     lower: float
@@ -47,24 +43,18 @@ RangeLike = Range | tuple[float, float] | Literal["flat"]
 class Prior:
     """A prior for a fit. Whatever is not given keeps its default.
 
-    Parameters
-    ----------
-    ranges : mapping, optional
-        A `Range`, a `(lower, upper)` pair or `"flat"` for any USP. Without its `log_`, a name takes your own
-        units: `sigma`, `s_low` (a stress), `t_low` and `t_high` (lives), `sigma_low`, `sigma_high`.
-        Or a range for what you know, in your units: `beta1` (the Basquin slope), `fatigue_limit` and
-        `strength_at_1e6` (medians, at any life), and `scatter` (the standard deviation of log strength).
-    width : float
-        The default range is the ML estimate plus and minus this many standard errors.
-    df : float, optional
-        Makes the default priors Student-t, except along the spike, where that would be improper.
-    guard : float
-        Stretches the guards on the shape parameters by this factor.
+    Args:
+        ranges (mapping): A `Range`, a `(lower, upper)` pair or `"flat"` for any USP. Without its `log_`, a name takes
+            your own units: `sigma`, `s_low` (a stress), `t_low` and `t_high` (lives), `sigma_low`, `sigma_high`. Or a
+            range for what you know, in your units: `beta1` (the Basquin slope), `fatigue_limit` and `strength_at_1e6`
+            (medians, at any life), and `scatter` (the standard deviation of log strength).
+        width (float): The default range is the ML estimate plus and minus this many standard errors.
+        df (float): Makes the default priors Student-t, except along the spike, where that would be improper.
+        guard (float): Stretches the guards on the shape parameters by this factor.
 
-    Examples
-    --------
-    >>> Prior({"sigma": (0.05, 0.2)}, width=10).width
-    10
+    Example:
+        >>> Prior({"sigma": (0.05, 0.2)}, width=10).width
+        10
     """
 
     ranges: Mapping[str, RangeLike] = field(default_factory=dict)

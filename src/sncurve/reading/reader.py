@@ -61,81 +61,49 @@ def read(
     Columns are found by their headings and checked against their numbers. Whatever is in doubt raises one error,
     which gives the calls that would settle it. Print the result to see what was understood.
 
-    Parameters
-    ----------
-    source : path, file or DataFrame
-        CSV or other text, xlsx, xls, ods or JSON; `"-"` for standard input; or a pandas, polars or Arrow table.
-        At most 50 MB and 100,000 specimens.
-    stress, cycles, status, count, cycles_upper : str or int, optional
-        A column's heading, or its position counted from 0.
-    runout_column : str or int, optional
-        A column that holds the runouts' lives or stresses, where the usual one is blank.
-    modes : str or int, optional
-        The column of failure modes, such as surface or interior. The fit's `mode` then gives each one's curve.
-    ignore : str, int or a list of them, optional
-        Columns to leave out of account, so that they are neither guessed to be something nor asked about.
-    runout_value : optional
-        The status value, or a list of them, that marks a runout.
-    runout_at : float or a list of them, optional
-        Lives of this many cycles or more are runouts. `inf` says that there are none. Of several stop counts, the
-        smaller ones mark only the lives within 2% above them. For tests that only passed or failed, it is where
-        they were stopped.
-    lives : {"cycles", "kilocycles", "megacycles", "reversals", "log10", "ln"}, optional
-        What the life column holds. It is converted to cycles.
-    stresses : {"magnitude", "log10", "ln"}, optional
-        Takes the size of compressive stresses, or undoes logarithms.
-    where : str or mapping, optional
-        The rows to use: `'material == "A" and R < 0.5'`, or `{"material": "A"}`.
-    skip_void : bool
-        Leaves out, and lists, the tests that lack a stress or a life or are called void.
-    skip_rows : int or a list of them, optional
-        Rows to leave out, numbered as an editor shows them.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0.
-    table : int, optional
-        Which of several tables on one sheet, counted from 1.
-    wide : bool
-        Says that each column is a stress level, with its lives under it.
-    decimal : {".", ","}, optional
-        The decimal mark, where the file leaves it open.
-    encoding : str, optional
-        A code page that is not recognised by itself.
-    left_value : optional
-        The status value that marks a specimen which had already failed at its first inspection.
-    fill_down : str, int or a list of them, optional
-        Columns in which a blank cell means the same as the one above it.
-    hidden : {"skip", "keep"}, optional
-        What to do with a workbook's hidden, filtered and struck-out rows.
-    leave_out : mapping of int to str, optional
-        Rows to leave out, each with its reason, which a report prints.
-    stress_is : {"amplitude", "range", "maximum"}, optional
-        What the stress is, if its heading does not say.
-    unit : str, optional
-        The unit of stress, if its heading does not say. It converts nothing.
-    tested_ratio : float, optional
-        The stress ratio of the tests, if no column gives it.
-    series : str, optional
-        What every answer and file calls these tests. By default, the file's name.
-    edits : mapping, optional
-        Other values for single cells, as in `{"7:Cycles": 561000}`. A row after the last adds a specimen. A report
-        lists them.
-    doubts : str or a list of them, optional
-        Doubts of your own about the tests, which every verdict repeats.
+    Args:
+        source: CSV or other text, xlsx, xls, ods or JSON; `"-"` for standard input; or a pandas, polars or Arrow table.
+            At most 50 MB and 100,000 specimens.
+        stress, cycles, status, count, cycles_upper: A column's heading, or its position counted from 0.
+        runout_column: A column that holds the runouts' lives or stresses, where the usual one is blank.
+        modes: The column of failure modes, such as surface or interior. The fit's `mode` then gives each one's curve.
+        ignore: Columns to leave out of account, so that they are neither guessed to be something nor asked about.
+        runout_value: The status value, or a list of them, that marks a runout.
+        runout_at: Lives of this many cycles or more are runouts. `inf` says that there are none. Of several stop
+            counts, the smaller ones mark only the lives within 2% above them. For tests that only passed or failed, it
+            is where they were stopped.
+        lives ("cycles", "kilocycles", "megacycles", "reversals", "log10", "ln"): What the life column holds. It is
+            converted to cycles.
+        stresses ("magnitude", "log10", "ln"): Takes the size of compressive stresses, or undoes logarithms.
+        where: The rows to use: `'material == "A" and R < 0.5'`, or `{"material": "A"}`.
+        skip_void: Leaves out, and lists, the tests that lack a stress or a life or are called void.
+        skip_rows: Rows to leave out, numbered as an editor shows them.
+        sheet: A workbook's sheet, by name or by position from 0.
+        table: Which of several tables on one sheet, counted from 1.
+        wide: Says that each column is a stress level, with its lives under it.
+        decimal (".", ","): The decimal mark, where the file leaves it open.
+        encoding: A code page that is not recognised by itself.
+        left_value: The status value that marks a specimen which had already failed at its first inspection.
+        fill_down: Columns in which a blank cell means the same as the one above it.
+        hidden ("skip", "keep"): What to do with a workbook's hidden, filtered and struck-out rows.
+        leave_out: Rows to leave out, each with its reason, which a report prints.
+        stress_is ("amplitude", "range", "maximum"): What the stress is, if its heading does not say.
+        unit: The unit of stress, if its heading does not say. It converts nothing.
+        tested_ratio: The stress ratio of the tests, if no column gives it.
+        series: What every answer and file calls these tests. By default, the file's name.
+        edits: Other values for single cells, as in `{"7:Cycles": 561000}`. A row after the last adds a specimen. A
+            report lists them.
+        doubts: Doubts of your own about the tests, which every verdict repeats.
 
-    Returns
-    -------
-    SNData
+    Returns:
         With the headings as labels, and how they were read as notes.
 
-    Raises
-    ------
-    DataError
-        For anything that cannot be read with certainty. No row is left out without a note.
+    Raises:
+        DataError: For anything that cannot be read with certainty. No row is left out without a note.
 
-    Examples
-    --------
-    >>> read(example("polynt_like")).n_runouts
-    9
+    Example:
+        >>> read(example("polynt_like")).n_runouts
+        9
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     return warned(answered(as_one_series(interpreter(source)), options, call_of("read", source)).data)
@@ -156,23 +124,18 @@ def warned(data: SNData) -> SNData:
 def example(name: str) -> Path:
     """The path of a bundled data set. All of them are simulated.
 
-    Parameters
-    ----------
-    name : str
-        `"steel_like"` is a series of the usual size, `"polynt_like"` has 31 specimens with many runouts, and
-        `"inconel_like"` has 246. `"steel_like_earlier"` and `"polynt_like_earlier"` are earlier series on similar
-        material. `"alloy_like_programme"` has several stress ratios and lots, for `fit_joint`.
-        `"steel_like_strain"` is for `fit_strain_life`, with a modulus of 208,000 MPa.
+    Args:
+        name: `"steel_like"` is a series of the usual size, `"polynt_like"` has 31 specimens with many runouts, and
+            `"inconel_like"` has 246. `"steel_like_earlier"` and `"polynt_like_earlier"` are earlier series on similar
+            material. `"alloy_like_programme"` has several stress ratios and lots, for `fit_joint`.
+            `"steel_like_strain"` is for `fit_strain_life`, with a modulus of 208,000 MPa.
 
-    Returns
-    -------
-    pathlib.Path
+    Returns:
         A CSV file for `read`.
 
-    Examples
-    --------
-    >>> example("steel_like").name
-    'steel_like.csv'
+    Example:
+        >>> example("steel_like").name
+        'steel_like.csv'
     """
     if name not in EXAMPLES:
         raise DataError(f"There is no example {name!r}. Choose one of: {', '.join(sorted(EXAMPLES))}.")

@@ -41,26 +41,16 @@ def diagnostic_report(fit: Any, path: str | PathLike[str], *, at: Mapping[str, A
     They are ranks, energy, pairs with divergences, prior against posterior, a predictive check that respects
     censoring, leave-one-out cross-validation with Pareto k, and the prior sensitivity table.
 
-    Parameters
-    ----------
-    fit : BayesFit or JointFit
-        Any fit with draws. For an average, the chains are those of its leading model, and the design strengths and
-        the sensitivity those of the whole.
-    path : path
-        Replaced only once the new file is complete.
-    at : mapping, optional
-        For a joint fit, the conditions of the design strengths. By default, the first that were tested.
+    Args:
+        fit (BayesFit or JointFit): Any fit with draws. For an average, the chains are those of its leading model, and
+            the design strengths and the sensitivity those of the whole.
+        path: Replaced only once the new file is complete.
+        at: For a joint fit, the conditions of the design strengths. By default, the first that were tested.
 
-    Returns
-    -------
-    pathlib.Path
-        The file.
-
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> diagnostic_report(line, "diagnostics.html").name
-    'diagnostics.html'
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> diagnostic_report(line, "diagnostics.html").name
+        'diagnostics.html'
     """
     analysis = analysis_of(fit)
     return write_atomically(path, diagnostic_page(replace(analysis, at=at or analysis.at)))

@@ -45,40 +45,24 @@ def report(
 ) -> Path:
     """Write a report whose first page can be signed: a PDF, or one HTML file that makes no network request.
 
-    Parameters
-    ----------
-    fit : MLFit, BayesFit, AverageFit, LearntFit, JointFit or GroupFits
-        Or the result of a decision. If it is not to be trusted, the report says so at the top. For a loaded fit,
-        whatever you do not give here is as it was saved.
-    path : path
-        A name that ends in .pdf gives a PDF. It is replaced only once the new file is complete.
-    title : str
-        Shown as plain text.
-    reliability, confidence : float
-        Of the design curve; 0.9 by default.
-    cycles, stress : array_like, optional
-        Lives for the design table, and stresses at which to give design lives too.
-    sensitivity : Sensitivity, optional
-        A study to include.
-    about : mapping, optional
-        Your own fields for the first page, such as the customer and the material.
-    logo : path, optional
-        A PNG, JPEG or SVG picture for the first page.
-    findings : list, optional
-        Results of decisions, such as `spectrum_life` or `contrast`. Each gets a section.
-    paper : "a4" or "letter"
-        For a PDF; A4 by default.
+    Args:
+        fit (MLFit, BayesFit, AverageFit, LearntFit, JointFit or GroupFits): Or the result of a decision. If it is not
+            to be trusted, the report says so at the top. For a loaded fit, whatever you do not give here is as it was
+            saved.
+        path: A name that ends in .pdf gives a PDF. It is replaced only once the new file is complete.
+        title: Shown as plain text.
+        reliability, confidence: Of the design curve; 0.9 by default.
+        cycles, stress: Lives for the design table, and stresses at which to give design lives too.
+        sensitivity: A study to include.
+        about: Your own fields for the first page, such as the customer and the material.
+        logo: A PNG, JPEG or SVG picture for the first page.
+        findings (list): Results of decisions, such as `spectrum_life` or `contrast`. Each gets a section.
+        paper: For a PDF; A4 by default.
 
-    Returns
-    -------
-    pathlib.Path
-        The file.
-
-    Examples
-    --------
-    >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
-    >>> report(line, "report.pdf", title="Bracket 7", paper="letter").name
-    'report.pdf'
+    Example:
+        >>> line = fit_ml(example("steel_like"), "basquin", "lognormal")
+        >>> report(line, "report.pdf", title="Bracket 7", paper="letter").name
+        'report.pdf'
     """
     analysis = analysis_of(fit, findings, title, about, logo)
     claim = {"reliability": reliability, "confidence": confidence}

@@ -31,16 +31,11 @@ _POINTS = 12
 class RelationshipCheck(Result):
     """The result of `check_relationship`.
 
-    Attributes
-    ----------
-    problems
-        What is wrong. Empty if all is well.
-    table
-        Whether each check `passed`.
-    convergence
-        The share of simulated data sets whose fit was `regular`, at a `limit`, or `failed`.
-    correlations
-        The median, over the regular simulated fits, of the estimated correlations between the USPs.
+    Attributes:
+        problems: What is wrong. Empty if all is well.
+        table: Whether each check `passed`.
+        convergence: The share of simulated data sets whose fit was `regular`, at a `limit`, or `failed`.
+        correlations: The median, over the regular simulated fits, of the estimated correlations between the USPs.
     """
 
     public = "ok problems table convergence correlations"
@@ -75,28 +70,19 @@ def check_relationship(
     that Stan's log density and gradient equal Python's. It then refits simulated tests. Of two
     parameterisations, prefer the one with fewer failures and lower correlations.
 
-    Parameters
-    ----------
-    relationship : Relationship or str
-        What to check.
-    data : SNData, optional
-        Typical tests. The checks are made around their fit. By default, a bundled example.
-    distribution : str
-        For that fit and the simulations. Stan is checked with all four.
-    simulations : int
-        How many data sets to simulate.
-    seed : int, optional
-        Makes the result repeatable.
+    Args:
+        relationship: What to check.
+        data: Typical tests. The checks are made around their fit. By default, a bundled example.
+        distribution: For that fit and the simulations. Stan is checked with all four.
+        simulations: How many data sets to simulate.
+        seed: Makes the result repeatable.
 
-    Returns
-    -------
-    RelationshipCheck
+    Returns:
         With `.ok`, `.problems`, `.convergence` and `.correlations`.
 
-    Examples
-    --------
-    >>> check_relationship("basquin", simulations=5).ok
-    True
+    Example:
+        >>> check_relationship("basquin", simulations=5).ok
+        True
     """
     curve = get_relationship(relationship)
     rng = np.random.default_rng(resolve_seed(seed))

@@ -19,16 +19,11 @@ from ..sampling.reweighting import HIGH_K, leave_each_out
 class Comparison(Result):
     """The result of `compare`: fits in order of how well they predict a specimen that was left out.
 
-    Attributes
-    ----------
-    best
-        The fit with the highest expected log predictive density.
-    notes
-        What to make of the table.
-    table
-        Best first: `elpd` and its `se`, `elpd_diff` and its `diff_se`, `p_loo`, stacking `weight`, `ok`.
-    influential
-        The specimens with a high Pareto k: the `model`, their `row` of its data (from 0), their values.
+    Attributes:
+        best: The fit with the highest expected log predictive density.
+        notes: What to make of the table.
+        table: Best first: `elpd` and its `se`, `elpd_diff` and its `diff_se`, `p_loo`, stacking `weight`, `ok`.
+        influential: The specimens with a high Pareto k: the `model`, their `row` of its data (from 0), their values.
     """
 
     public = "best notes table influential"
@@ -48,27 +43,20 @@ def compare(fits: Sequence[BayesFit] | Mapping[str, BayesFit]) -> Comparison:
     One specimen is left out at a time, whatever the counts. A failure counts by its density in cycles and a
     runout by its survival probability, so life and strength models are on one scale.
 
-    Parameters
-    ----------
-    fits : sequence or mapping of BayesFit
-        A mapping's keys are the labels.
+    Args:
+        fits: A mapping's keys are the labels.
 
-    Returns
-    -------
-    Comparison
+    Returns:
         With `.table`, `.best` and `.influential`.
 
-    Raises
-    ------
-    DataError
-        If the fits are of different specimens, or in different units.
+    Raises:
+        DataError: If the fits are of different specimens, or in different units.
 
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> curved = fit_bayes(line.data, "nishijima", "lognormal", seed=1, progress=False)
-    >>> len(compare([line, curved]).table)
-    2
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> curved = fit_bayes(line.data, "nishijima", "lognormal", seed=1, progress=False)
+        >>> len(compare([line, curved]).table)
+        2
     """
     named = labelled(fits)
     posts = {label: require_own(fit, "compare") for label, fit in named.items()}

@@ -23,24 +23,17 @@ def prior_from(earlier: Fit, data: SNData, *, allowance: float) -> Prior:
     The prior is about the median strengths at two lives where both series have failures, and about the scatter.
     If the new tests conflict with it, the fit says so.
 
-    Parameters
-    ----------
-    earlier : BayesFit
-        Of other specimens, in the same units.
-    data : SNData
-        The new tests. Only the range of their lives is used.
-    allowance : float
-        By how much the two materials' strengths may differ: 0.1 for "almost surely within 10%".
+    Args:
+        earlier: Of other specimens, in the same units.
+        data: The new tests. Only the range of their lives is used.
+        allowance: By how much the two materials' strengths may differ: 0.1 for "almost surely within 10%".
 
-    Returns
-    -------
-    Prior
+    Returns:
         With a range for the geometric mean of the two strengths, for their ratio, and for the scatter.
 
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> prior = prior_from(line, read(example("steel_like_earlier")), allowance=0.1)
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> prior = prior_from(line, read(example("steel_like_earlier")), allowance=0.1)
     """
     fit = require_fit(earlier)
     reach = np.log1p(fraction("allowance", allowance))

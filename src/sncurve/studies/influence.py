@@ -38,31 +38,22 @@ def influence(
 
     The posterior draws are reweighted. Where that is unreliable, the fit is repeated without the specimen.
 
-    Parameters
-    ----------
-    post : BayesFit or JointFit
-        Any fit with draws. For a joint fit, every test of the programme is left out in turn.
-    reliability, confidence : float
-        Of the design strength.
-    cycles : array_like, optional
-        Its lives. By default, those of the design table that lie inside the tests.
-    by : {"specimen", "lot"}
-        What is left out. `"lot"` is for a joint fit with lots, and gives a row for each.
-    at : mapping, optional
-        The conditions of a joint fit, as for its `at`.
+    Args:
+        post: Any fit with draws. For a joint fit, every test of the programme is left out in turn.
+        reliability, confidence: Of the design strength.
+        cycles: Its lives. By default, those of the design table that lie inside the tests.
+        by ("specimen", "lot"): What is left out. `"lot"` is for a joint fit with lots, and gives a row for each.
+        at: The conditions of a joint fit, as for its `at`.
 
-    Returns
-    -------
-    pandas.DataFrame
-        The rows of the data. `shift_percent` is the largest change at any of the lives, and `at_cycles` is that life.
-        A lot, or a row whose `pareto_k` is above 0.7, is `refitted`, for up to ten rows. If it is not, its true shift
-        may well be larger. `specimen` and `remark` are there if the data have them.
+    Returns:
+        The rows of the data. `shift_percent` is the largest change at any of the lives, and `at_cycles` is that life. A
+        lot, or a row whose `pareto_k` is above 0.7, is `refitted`, for up to ten rows. If it is not, its true shift may
+        well be larger. `specimen` and `remark` are there if the data have them.
 
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> len(influence(line, cycles=1e6))
-    14
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> len(influence(line, cycles=1e6))
+        14
     """
     fit = at_conditions(post, at, "influence")
     basis = checked_basis(reliability, confidence)

@@ -169,16 +169,12 @@ _COLUMNS = [
 class Sensitivity(Result):
     """The result of `prior_sensitivity`.
 
-    Attributes
-    ----------
-    verdict
-        The finding about the design values, in words.
-    sensitive
-        Whether some prior moved a design value that the verdict is about by more than 2%.
-    table
-        A row for each prior and quantity, or a single one with a `note` for a prior that gave no sample.
-        `shift_sd` and `shift_percent` stand beside their Monte Carlo errors. `kind` is `"parameter"`,
-        `"inside"` or `"extrapolated"`, and `flagged` marks a material change.
+    Attributes:
+        verdict: The finding about the design values, in words.
+        sensitive: Whether some prior moved a design value that the verdict is about by more than 2%.
+        table: A row for each prior and quantity, or a single one with a `note` for a prior that gave no sample.
+            `shift_sd` and `shift_percent` stand beside their Monte Carlo errors. `kind` is `"parameter"`, `"inside"` or
+            `"extrapolated"`, and `flagged` marks a material change.
     """
 
     public = "verdict sensitive table"
@@ -218,36 +214,25 @@ def prior_sensitivity(
 
     The draws are reweighted to each prior. A model is sampled again only where that would be unreliable.
 
-    Parameters
-    ----------
-    post : BayesFit or JointFit
-        The baseline: any fit with draws.
-    priors : mapping or sequence, optional
-        Anything that `fit_bayes` takes as `prior`, by label. By default: flat (for a single model), widths of 10,
-        20 and 40 standard errors, Student-t, narrower and wider guards if any were used, and the default prior
-        if the baseline has ranges of your own. For a learnt curve: the library widened, with the average beside it.
-        For a joint fit: each prior changed in turn, so that the table shows which one matters.
-    cycles : array_like, optional
-        Lives for the design strengths. By default those of the design table, and the verdict is then about
-        the ones inside the tests.
-    reliability, confidence : float
-        Of the design strengths.
-    seed : int, optional
-        By default, that of `post`.
-    progress : bool
-        Whether to show a progress bar.
-    at : mapping, optional
-        The conditions of a joint fit, as for its `at`.
+    Args:
+        post: The baseline: any fit with draws.
+        priors: Anything that `fit_bayes` takes as `prior`, by label. By default: flat (for a single model), widths of
+            10, 20 and 40 standard errors, Student-t, narrower and wider guards if any were used, and the default prior
+            if the baseline has ranges of your own. For a learnt curve: the library widened, with the average beside it.
+            For a joint fit: each prior changed in turn, so that the table shows which one matters.
+        cycles: Lives for the design strengths. By default those of the design table, and the verdict is then about the
+            ones inside the tests.
+        reliability, confidence: Of the design strengths.
+        seed: By default, that of `post`.
+        progress: Whether to show a progress bar.
+        at: The conditions of a joint fit, as for its `at`.
 
-    Returns
-    -------
-    Sensitivity
+    Returns:
         With `.table`, `.verdict` and `.sensitive`; `plot_sensitivity` draws it.
 
-    Examples
-    --------
-    >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
-    >>> study = prior_sensitivity(line, cycles=1e6, progress=False)
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> study = prior_sensitivity(line, cycles=1e6, progress=False)
     """
     base = at_conditions(post, at, "prior_sensitivity")
     basis = checked_basis(reliability, confidence)

@@ -125,18 +125,13 @@ class JointFit(Saveable):
     def at(self, conditions: Mapping[str, Any] | None = None, /, **named: Any) -> BayesFit:
         """The fit at one set of conditions, which answers like any other.
 
-        Parameters
-        ----------
-        conditions : mapping, optional
-            For headings that cannot be keywords.
-        **named
-            A value for each condition, by its column's heading. With no lot named, the answers are for a new lot,
-            and so a reliability is a share of all specimens of all lots. What was measured on each specimen can be left
-            out too, which answers for parts like those tested.
+        Args:
+            conditions (mapping): For headings that cannot be keywords.
+            **named: A value for each condition, by its column's heading. With no lot named, the answers are for a new
+                lot, and so a reliability is a share of all specimens of all lots. What was measured on each specimen
+                can be left out too, which answers for parts like those tested.
 
-        Returns
-        -------
-        BayesFit
+        Returns:
             Outside the region that the tested conditions span, it is not `ok`, and there is a warning.
         """
         view = ConditionFit(self, self.conditions.setting({**(conditions or {}), **named}))
@@ -149,18 +144,12 @@ class JointFit(Saveable):
     ) -> pd.DataFrame:
         """By how many percent the median strength under `second` exceeds that under `first`.
 
-        Parameters
-        ----------
-        first, second : mapping
-            Conditions, as for `at`. What `second` leaves out is as in `first`.
-        cycles : array_like, optional
-            By default, a few round lives across the tests.
-        level : float
-            Level of the two-sided interval.
+        Args:
+            first, second (mapping): Conditions, as for `at`. What `second` leaves out is as in `first`.
+            cycles: By default, a few round lives across the tests.
+            level: Level of the two-sided interval.
 
-        Returns
-        -------
-        pandas.DataFrame
+        Returns:
             `cycles`, `estimate`, `lower`, `upper`, and the `probability` that `second` is the stronger. Its `sentence`
             says in words which is the stronger. `sn.contrast` takes its arguments the other way round.
         """
@@ -177,17 +166,12 @@ class JointFit(Saveable):
     def spectrum_life(self, spectrum: Any, *arguments: Any, at: Mapping[str, Any] | None = None, **options: Any) -> Any:
         """The life under service loads, with each cycle taken at its own stress ratio.
 
-        Parameters
-        ----------
-        spectrum, *arguments, **options
-            As in any other fit's `spectrum_life`.
-        at : mapping, optional
-            The other conditions, if the fit has any. The ratio is needed only for loads that give no means.
+        Args:
+            spectrum, *arguments, **options: As in any other fit's `spectrum_life`.
+            at: The other conditions, if the fit has any. The ratio is needed only for loads that give no means.
 
-        Returns
-        -------
-        SpectrumLife
-            Its `damage_outside_ratios` says how far it rests on Walker's rule alone.
+        Returns:
+            SpectrumLife: Its `damage_outside_ratios` says how far it rests on Walker's rule alone.
         """
         return at_any_ratio(self, at or {}).spectrum_life(spectrum, *arguments, **options)
 

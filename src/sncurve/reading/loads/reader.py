@@ -48,29 +48,21 @@ def read_loads(source: Any, *, channel: Column | None = None, scale: float = 1.0
 
     Whatever is in doubt raises one error, which gives the calls that would settle it.
 
-    Parameters
-    ----------
-    source : path, file, table or array_like
-        Any file or table that `read` takes, a mapping of columns, or the loads of a history. A history may have 50
-        million points, in a text file of up to 500 MB.
-    channel : str or int, optional
-        The column of the loads, by its heading or its position from 0.
-    scale : float
-        Multiplies the loads, as from microstrain, a force or a relative level to the stress of the tests.
-    **options
-        `gate` drops the cycles with a smaller range. `residue="half"` counts a history that happens once.
-        `spectrum_is`, `count`, `counts`, `spectrum_ratio` and `dropouts` answer the reader's questions, and `sheet`,
-        `table`, `decimal`, `encoding`, `where`, `skip_rows`, `hidden` and `ignore` are as in `read`.
+    Args:
+        source (path, file, table or array_like): Any file or table that `read` takes, a mapping of columns, or the
+            loads of a history. A history may have 50 million points, in a text file of up to 500 MB.
+        channel: The column of the loads, by its heading or its position from 0.
+        scale: Multiplies the loads, as from microstrain, a force or a relative level to the stress of the tests.
+        **options: `gate` drops the cycles with a smaller range. `residue="half"` counts a history that happens once.
+            `spectrum_is`, `count`, `counts`, `spectrum_ratio` and `dropouts` answer the reader's questions, and
+            `sheet`, `table`, `decimal`, `encoding`, `where`, `skip_rows`, `hidden` and `ignore` are as in `read`.
 
-    Returns
-    -------
-    Loads
+    Returns:
         With `amplitude`, `mean` and `count`.
 
-    Examples
-    --------
-    >>> read_loads([0, 400, -400, 0]).amplitude.tolist()
-    [400.0]
+    Example:
+        >>> read_loads([0, 400, -400, 0]).amplitude.tolist()
+        [400.0]
     """
     if unknown := sorted(options.keys() - options_of(LoadOptions).keys()):
         raise DataError(
