@@ -18,7 +18,7 @@ from scipy.special import ndtri
 from shared import have_real_data, machine, published_series
 
 import sncurve as sn
-from sncurve.answers.design import Basis
+from sncurve.answers.tables import Basis
 from sncurve.decisions.acceptance import LEARNT_SCATTER
 from sncurve.decisions.margins import Margins, Scatter, belief, judged, margins_of
 

@@ -21,8 +21,8 @@ from truths import LIVES, TRUTHS, programme
 
 import sncurve as sn
 from sncurve.answers.classical import textbook_line
-from sncurve.answers.design import Basis
 from sncurve.answers.pool import Pool, Question
+from sncurve.answers.tables import Basis
 from sncurve.data.scaling import scale
 from sncurve.fits.average import weighed
 from sncurve.learnt.curve import LearntModel

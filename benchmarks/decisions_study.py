@@ -20,7 +20,7 @@ from shared import SHARED, have_real_data, kept, machine
 from truths import TRUTHS, Truth, programme, strengths_of, tested
 
 import sncurve as sn
-from sncurve.answers.design import Basis
+from sncurve.answers.tables import Basis
 from sncurve.decisions.contrast import CONTRAST, ContrastOptions
 from sncurve.decisions.duty import LifeOptions
 from sncurve.decisions.next_test import NEXT_TEST, NextTestOptions

@@ -20,11 +20,11 @@ from shared import SHARED, have_real_data, kept, machine
 from study_fits import fits_of
 
 import sncurve as sn
-from sncurve.answers.design import Basis, lives_inside
+from sncurve.answers.tables import Basis, lives_inside
 from sncurve.fits.joint.fitting import run_joint
 from sncurve.fits.joint.hierarchy import Hierarchy
 from sncurve.fits.joint.priors import hierarchy_under
-from sncurve.sampling.draws import SamplerOptions
+from sncurve.sampling.diagnostics import SamplerOptions
 from sncurve.studies.alternatives import alternatives
 from sncurve.studies.sensitivity import measures
 

@@ -14,10 +14,10 @@ from sncurve.answers.pool import Part, Pool
 from sncurve.checks import limit_scatters, specimens_stand_apart
 from sncurve.fits.learnt import learnt, posterior_of
 from sncurve.learnt.apart import find_early_failures
-from sncurve.learnt.approximation import approximate
+from sncurve.learnt.density import approximate
 from sncurve.learnt.library import Library, giving_way
 from sncurve.notes import Verdict
-from sncurve.sampling.draws import SamplerOptions
+from sncurve.sampling.diagnostics import SamplerOptions
 from sncurve.sampling.posterior import Posterior
 
 

@@ -27,14 +27,13 @@ from sncurve.answers.pool import Pool
 from sncurve.data.scaling import Scaling, scale
 from sncurve.data.terms import LIVES_STATED
 from sncurve.fits.average import consider
-from sncurve.learnt.approximation import approximate
 from sncurve.learnt.curve import learnt_model
-from sncurve.learnt.density import LearntLikelihood, LearntPosterior, log_possible
+from sncurve.learnt.density import LearntLikelihood, LearntPosterior, approximate, log_possible
 from sncurve.learnt.library import shipped
 from sncurve.learnt.weak import WeakLikelihood, WeakModel
 from sncurve.notes import choice
 from sncurve.sampling.chains import sample_vector
-from sncurve.sampling.draws import SamplerOptions
+from sncurve.sampling.diagnostics import SamplerOptions
 from sncurve.sampling.program import own_source
 
 _LEVEL_SD = 0.15

@@ -16,7 +16,7 @@ from sncurve.models.compound import make_model
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
 from sncurve.models.marginals import ranged
-from sncurve.priors.mode import PosteriorDensity, normal_approximation
+from sncurve.priors.defaults import PosteriorDensity, normal_approximation
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.chains import bind_program, escalate
 from sncurve.sampling.engines import get_engine

@@ -15,15 +15,14 @@ from shared import SHARED, have_real_data, machine
 
 import sncurve as sn
 from sncurve.answers.tables import design_curve
-from sncurve.data.dataset import subset
-from sncurve.data.strain import StrainTests
+from sncurve.data.dataset import StrainTests, subset
 from sncurve.fits.strain import density as priors
 from sncurve.fits.strain.curve import QUANTITIES
 from sncurve.fits.strain.density import StrainPosterior
 from sncurve.fits.strain.fit import strain_life
 from sncurve.priors.ranges import Prior
 from sncurve.sampling.chains import sample_vector
-from sncurve.sampling.draws import SamplerOptions
+from sncurve.sampling.diagnostics import SamplerOptions
 from sncurve.sampling.program import own_source
 
 MODULUS = 208_000

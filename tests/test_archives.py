@@ -17,7 +17,7 @@ import pytest
 
 import sncurve as sn
 from sncurve.cli import main
-from sncurve.drawing.canvas import colour
+from sncurve.drawing import colour
 from sncurve.errors import WorkerDied
 from sncurve.jobs import folder, groups
 from sncurve.jobs.request import FitRequest

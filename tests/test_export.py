@@ -6,7 +6,7 @@ import pytest
 from helpers import straight
 
 import sncurve as sn
-from sncurve.files.export import csv_bytes
+from sncurve.files.outputs import csv_bytes
 
 # pyLife has no wheel for macOS.
 pytest.importorskip("pylife.materiallaws")

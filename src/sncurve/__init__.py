@@ -29,13 +29,10 @@ from .learnt.library import Library
 from .models.compound import CompoundRelationship
 from .models.relationship import Anchors, Limit, Relationship
 from .plots.curves import plot_curves
-from .plots.haigh import plot_haigh
-from .plots.posterior import plot_predictive, plot_sensitivity
-from .plots.priors import plot_prior_posterior, plot_prior_predictive
+from .plots.kinds import plot_haigh, plot_staircase, plot_strain_life
+from .plots.posterior import plot_predictive, plot_prior_posterior, plot_prior_predictive, plot_sensitivity
 from .plots.profiles import plot_profile
 from .plots.residuals import plot_probability, plot_residuals
-from .plots.staircase import plot_staircase
-from .plots.strain_life import plot_strain_life
 from .priors.ranges import Prior, Range
 from .reading.loads.reader import read_loads
 from .reading.reader import example, read
@@ -43,9 +40,8 @@ from .report import report
 from .report.diagnostics import diagnostic_report
 from .sampling.diagnostics import Diagnostics
 from .studies.checking import RelationshipCheck, check_relationship
-from .studies.comparison import Comparison, compare
 from .studies.earlier import prior_from
-from .studies.influence import influence
+from .studies.leave_one_out import Comparison, compare, influence
 from .studies.sensitivity import Sensitivity, prior_sensitivity
 from .version import __version__
 

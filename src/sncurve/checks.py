@@ -5,6 +5,7 @@ fit must allow for it. A fact that the user has and we lack is asked for before 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from .answers.allowances import SCATTERS, WIDER_SCATTER, for_a_limit
 from .answers.curves import check
-from .answers.design import middle_scatter
-from .answers.pool import Question
+from .answers.pool import Part, Question
+from .answers.tables import middle_scatter
 from .arrays import Array
-from .data.dataset import is_pass_or_fail, tested_cycles
+from .data.dataset import SNData, is_pass_or_fail, specimen_names, subset, tested_cycles
 from .data.scaling import ScaledData, scale
 from .data.terms import looks_scaled
 from .display import life_text
@@ -23,19 +24,58 @@ from .errors import SNCurveError
 from .fits.average import AverageFit
 from .fits.bayes import BayesFit
 from .fits.fit import Fit
-from .fits.joint.apart import apart_in_programme
 from .fits.joint.fit import JointFit
 from .fits.learnt import LearntFit
 from .fits.members import FEW
 from .fits.ranking import rank
 from .fits.strain.fit import StrainLifeFit
-from .learnt.apart import apart_doubt, find_early_failures, weak_parts, without_rows
-from .learnt.approximation import approximate
-from .learnt.density import LearntPosterior
+from .learnt.apart import EarlyFailures, apart_doubt, find_early_failures, weak_parts, without_rows
+from .learnt.density import LearntPosterior, approximate
 from .learnt.trend import trend_verdict
 from .models.likelihood import Censoring
 from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt, problem
-from .priors.mode import prior_conflict
+from .priors.defaults import prior_conflict
+
+# A series with fewer failures than this is judged together with the whole programme.
+_ENOUGH = 6
+
+
+def apart_in_programme(joint: JointFit) -> list[Note]:
+    """A doubt for each series in which specimens stand apart."""
+    conditions = joint.conditions
+    keys = np.column_stack([conditions.cell_of, conditions.lot_of])
+    series = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    failures = np.bincount(series, joint.data.failed)
+    is_large = (failures >= _ENOUGH) & (not any(factor.continuous for factor in conditions.factors))
+    looks = [np.flatnonzero(series == each) for each in np.flatnonzero(is_large)]
+    if not is_large.all():
+        looks.append(np.arange(conditions.rows))
+    found = []
+    for rows in looks:
+        tests = subset(_named(joint.hierarchy.ml.data), rows)
+        apart = find_early_failures(tests, len(looks))
+        if apart and (len(rows) < conditions.rows or len(looks) == 1 or not is_large[series[apart.rows]].all()):
+            found.append((rows, apart))
+    return [each for rows, apart in found for each in _notes(joint, rows, apart)]
+
+
+def _named(data: SNData) -> SNData:
+    return replace(data, specimens=tuple(specimen_names(data)))
+
+
+def _notes(joint: JointFit, rows: Array, apart: EarlyFailures) -> list[Note]:
+    """A doubt, for the condition of the first such specimen, and an allowance, which holds at every condition."""
+    conditions, row = joint.conditions, rows[apart.rows[0]]
+    setting = {factor.name: factor.values[row] for factor in conditions.with_lot if factor.kind != "specimen"}
+    # The specimens were judged at the average condition, and are named by their own stresses.
+    own = joint.data.stress[row] / joint.hierarchy.ml.data.stress[row]
+    scaling = apart.others.model.scaling
+    model = replace(apart.others.model, scaling=replace(scaling, stress=own * scaling.stress))
+    tests = subset(_named(joint.data), rows)
+    moved = apart._replace(others=Part(model, apart.others.theta))
+    allowed = weak_parts(apart, subset(joint.hierarchy.ml.data, rows))
+    return [each.about(conditions.describe(setting)) for each in (apart_doubt(moved, tests), allowed)]
+
 
 # A slope or a scatter is foreign to the library if fewer than this share of its curves are as extreme.
 _FOREIGN = 0.002

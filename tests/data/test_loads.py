@@ -54,7 +54,7 @@ def tally(ranges, means, counts):
 def test_counting_agrees_with_a_second_counter_on_plateaus_and_ties(points, turn, few, stretch):
     def ours(history, **options):
         # Small limits take a short history through the sweeps and the stretches of a long one.
-        with mock.patch.multiple("sncurve.data.rainflow", _FEW=few, _STRETCH=stretch):
+        with mock.patch.multiple("sncurve.data.loads", _FEW=few, _STRETCH=stretch):
             loads = sn.read_loads(history, **options)
         return tally(2 * loads.amplitude, loads.mean, loads.count)
 

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from shared import corpus, reference
 
 import sncurve as sn
-from sncurve.answers.design import Basis
+from sncurve.answers.tables import Basis
 from sncurve.fits.ml import fit_quietly
 from sncurve.jobs.fitting import _more_draws
 from sncurve.models import convolution

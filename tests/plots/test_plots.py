@@ -8,7 +8,7 @@ from helpers import inspected
 from scipy import stats
 
 import sncurve as sn
-from sncurve.drawing.canvas import log_axis
+from sncurve.drawing import log_axis
 from sncurve.plots.residuals import turnbull
 
 

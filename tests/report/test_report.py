@@ -8,7 +8,7 @@ from helpers import straight
 
 import sncurve as sn
 from sncurve.answers.classical import textbook_line
-from sncurve.answers.design import Basis
+from sncurve.answers.tables import Basis
 
 NASTY = "<script>alert(1)</script> $x^$ {{ 7*7 }}"
 

@@ -12,8 +12,7 @@ from scipy import stats
 import sncurve as sn
 from sncurve.answers.pool import quantiles
 from sncurve.models.marginals import FLAT
-from sncurve.priors.defaults import plan
-from sncurve.priors.mode import PosteriorDensity
+from sncurve.priors.defaults import PosteriorDensity, plan
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.chains import vertex_starts
 from sncurve.sampling.diagnostics import data_problems, sampler_problems

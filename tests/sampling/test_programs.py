@@ -15,7 +15,7 @@ from sncurve.models import RELATIONSHIPS
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
 from sncurve.models.marginals import FLAT, ranged
-from sncurve.priors.mode import PosteriorDensity
+from sncurve.priors.defaults import PosteriorDensity
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.engines.embedded import build
 from sncurve.sampling.program import STAN_FOLDER, stan_data, stan_source

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..data.dataset import SNData, is_pass_or_fail
 from ..data.scaling import Scaling
 from ..display import life_text
-from ..models.roots import root_between
+from ..models.newton import root_between
 from ..notes import Note, Verdict, allowance
 from .pool import Pool, Question, even_shares
 

@@ -9,9 +9,9 @@ from scipy.special import log_ndtr, nctdtrit, ndtri
 
 from ..arrays import Array
 from ..data.dataset import SNData, is_pass_or_fail, tested_cycles
-from ..models.roots import falling_root
-from ..models.starts import least_squares
-from .design import Basis
+from ..models.newton import falling_root
+from ..models.relationship import least_squares
+from .tables import Basis
 
 
 @dataclass(frozen=True)

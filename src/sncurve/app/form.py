@@ -1,4 +1,4 @@
-"""The page's fields, and the request and the questions that they describe."""
+"""The page's fields, their options in its own words, and the request and the questions that they describe."""
 
 import json
 import re
@@ -7,6 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..answers.part import PartOptions
 from ..arrays import several, significant
 from ..decisions.catalogue import DECISIONS
@@ -14,10 +16,11 @@ from ..decisions.decision import BasisOptions
 from ..errors import DataError
 from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
-from ..notes import Message, message_of
+from ..notes import Message, Remedy, message_of
 from ..options import Option, options_of
 from ..reading.cells import shown
 from ..reading.numerals import typed_number, typed_numbers, typed_whole
+from ..reading.options import ROLE, Options
 from ..reading.sources import Upload
 from ..report.analysis import Cover
 
@@ -198,3 +201,58 @@ def _fraction(percent: str) -> float | None:
 
 def _listed(column: str) -> tuple[str, ...]:
     return (column,) if column else ()
+
+
+ROLES = {name: each.label for name, each in options_of(Options).items() if each.group == ROLE}
+SETTINGS = {
+    name: each
+    for name, each in options_of(Options).items()
+    if name not in (*ROLES, "ignore", "leave_out", "edits", "doubts")
+}
+# The options of a job that have a control.
+_JOB_WORDS = (
+    "reliability",
+    "confidence",
+    "design_cycles",
+    "average",
+    "weld",
+    "strain_life",
+    "modulus",
+    "by",
+    "ratio",
+    "batch",
+    "covariates",
+    "categories",
+    "at",
+)
+_HOLDERS = (Options, *(panel.holder for panel in PANELS.values()))
+_LABELS = {name: each.label for holder in reversed(_HOLDERS) for name, each in options_of(holder).items()}
+
+_LABELS |= {name: options_of(FitRequest)[name].label for name in _JOB_WORDS}
+
+
+def described(options: Mapping[str, Any], cycles_in_a_life: float = 1.0) -> str:
+    if (stops := options.get("runout_at")) is not None:
+        options = {
+            **options,
+            "runout_at": [f"{cycles_in_a_life * stop:,.12g}" if stop < np.inf else "never" for stop in several(stops)],
+        }
+    return " and ".join(_option(name, value) for name, value in options.items())
+
+
+def _option(name: str, value: Any) -> str:
+    if value is True or value is None:
+        return _LABELS.get(name, name)
+    values = ", ".join(str(shown(each)) for each in several(value))
+    return f"{_LABELS.get(name, name)}: {values}"
+
+
+def in_words(remedy: Remedy) -> str:
+    """A remedy as the page's controls put it."""
+    if "learnt" in remedy.options:
+        return "the learnt curve"
+    if unreachable := [name for name in remedy.options if name not in _LABELS]:
+        return f"another {unreachable[0].replace('_', ' ')} (which this page cannot set)"
+    if "leave_out" in remedy.options or "edits" in remedy.options:
+        return "a click on it in the table"
+    return f"“{described(remedy.options)}”"

@@ -15,10 +15,9 @@ import pandas as pd
 from ..arrays import several
 from ..data.dataset import SNData, verdict_on
 from ..data.units import cycles_per_unit
-from ..drawing.figures import Picture, picture
-from ..drawing.specimens import draw_tests
+from ..drawing import Picture, draw_tests, picture
 from ..errors import DataError
-from ..files.export import csv_bytes
+from ..files.outputs import csv_bytes
 from ..notes import message_of
 from ..reading import headers
 from ..reading.cells import Cell, Row, shown
@@ -33,7 +32,7 @@ from ..reading.strains import strain_interpreter
 from ..reading.table import Table
 from ..reading.text import read_text
 from ..reading.workbooks import OLD_EXCEL, ZIP
-from .wording import ROLES, described
+from .form import ROLES, described
 
 MOST_ROWS = 1200
 MOST_COLUMNS = 60

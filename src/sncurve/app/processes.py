@@ -13,7 +13,7 @@ from ..jobs.workers import follow_parent
 from ..notes import Message, Remedy, joined, message_of, wording
 from ..reading.questions import Unresolved
 from ..tasks import watcher
-from .wording import in_words
+from .form import in_words
 
 MOST_AT_ONCE = 3
 

@@ -14,10 +14,9 @@ from ..data.units import cycles_per_unit
 from ..decisions.catalogue import DECISIONS, decision_of
 from ..decisions.decision import BasisOptions, Finding, require_draws
 from ..display import Block
-from ..drawing.figures import Picture
+from ..drawing import Picture
 from ..errors import DataError
-from ..files.export import csv_bytes
-from ..files.outputs import file_stem, files_of
+from ..files.outputs import csv_bytes, file_stem, files_of
 from ..files.solvers import ExportOptions, exported
 from ..files.store import opened, saved
 from ..fits.bayes import PartFit, for_part

@@ -23,12 +23,11 @@ from ..reading.sources import Upload
 from ..report.analysis import PAPERS
 from ..report.writing import templates
 from ..version import __version__
-from .form import ABOUT, EXPORT, PANEL_FIELDS, PART, QUESTIONS, understood
+from .form import ABOUT, EXPORT, PANEL_FIELDS, PART, QUESTIONS, ROLES, SETTINGS, described, in_words, understood
 from .preview import EMPTY_TABLE
 from .processes import Children
 from .state import Shelf
 from .tab import Tab
-from .wording import ROLES, SETTINGS, described, in_words
 
 MOST_TABS = 8
 _DOWNLOADS = (

@@ -12,8 +12,8 @@ from ..arrays import several
 from ..decisions.catalogue import DECISIONS, decision_of
 from ..display import counted
 from ..errors import DataError, SNCurveError
-from ..files.export import csv_bytes
 from ..files.netcdf import HDF5
+from ..files.outputs import csv_bytes
 from ..notes import Message, joined, message_of
 from ..reading.options import as_options
 from ..reading.questions import combined
@@ -21,12 +21,11 @@ from ..reading.reader import example
 from ..reading.sources import Upload
 from ..report.analysis import Cover
 from . import results
-from .form import ABOUT, DEFAULTS, PANELS, QUESTIONS, columns_aside, value_of
+from .form import ABOUT, DEFAULTS, PANELS, QUESTIONS, ROLES, SETTINGS, columns_aside, value_of
 from .preview import TYPED, Preview, carried, choices_in_words, corrected, preview, retyped
 from .processes import Children, Failed, Work
 from .results import ShownFit
 from .state import State, new_key, restored
-from .wording import ROLES, SETTINGS
 
 MOST_UNDONE = 50
 # The options of a plan, and what an acceptance calls them.

@@ -16,7 +16,7 @@ from ..data.dataset import terms_of
 from ..decisions.catalogue import draw_finding
 from ..decisions.contrast import ContrastOptions, contrast_of_groups, fits_of
 from ..decisions.decision import BasisOptions, Decision, require_draws
-from ..drawing.figures import laid_out, render
+from ..drawing import laid_out, render
 from ..errors import DataError
 from ..files.netcdf import is_saved
 from ..files.outputs import file_stem

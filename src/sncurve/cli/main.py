@@ -13,7 +13,7 @@ from ..atomic import write_atomically
 from ..decisions.catalogue import DECISIONS
 from ..display import blocks_text
 from ..errors import DataError, SNCurveError, SNCurveWarning
-from ..files.export import strict_json
+from ..files.outputs import strict_json
 from ..jobs.request import in_flags
 from ..notes import message_of, spelled, worded_by
 from ..options import command_line, flag_words
@@ -23,8 +23,8 @@ from .arguments import parse
 from .decisions import run_decision, run_export, run_part
 from .fit import run_fit, run_learn, run_rank, run_report
 from .output import Output, say
-from .predict import run_predict
 from .reading import open_source, reader_flag, run_inspect
+from .saved import run_predict
 
 BAD_INPUT, UNTRUSTED, INTERRUPTED = 2, 3, 130
 

@@ -12,15 +12,15 @@ from typing import Any, TextIO
 from ..answers.classical import classical
 from ..data.dataset import SNData, introduce
 from ..data.terms import stress_title, terms_record
+from ..decisions.catalogue import SENSITIVITY
 from ..decisions.modes import MODES
-from ..decisions.sensitivity import SENSITIVITY
 from ..display import Block
 from ..errors import FitError
 from ..fits.bayes import BayesFit
 from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
 from ..fits.ranking import Ranking
-from ..jobs.ledger import GroupOutcome
+from ..jobs.running import GroupOutcome
 from ..notes import spelled
 from ..report.dossier import Dossier
 from ..report.groups import MOST_SHOWN, GroupsDossier

@@ -9,14 +9,13 @@ from scipy.special import ndtri
 
 from ..answers.classical import tolerance_factor
 from ..answers.curves import Curves
-from ..answers.design import Basis
+from ..answers.tables import Basis
 from ..arrays import Array, finite, fraction
 from ..data.dataset import SNData, identities, terms_of, tested_cycles, verdict_on
 from ..data.terms import restated, specimens_in_words, stress_title
 from ..data.units import MEGAPASCALS, STRESS_KINDS, cycles_per_unit, is_other_quantity
 from ..display import Block, counted, life_text, strength_text
-from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
-from ..drawing.specimens import SNAxes
+from ..drawing import COLOURS, INK, Entries, SNAxes, finish, log_axis, padded
 from ..errors import DataError
 from ..learnt.library import Library, chosen_library, shipped
 from ..notes import Verdict, assumption, joined
@@ -25,9 +24,21 @@ from ..reading.numerals import typed_number
 from ..reading.options import stress_is_option
 from ..reading.reader import as_data
 from ..reading.sources import Input
-from .acceptance_checks import JudgedTests, acceptance_notes, margin_bounds
 from .decision import RARELY, TESTS, Answer, BasisOptions, Decision, Finding, figure
-from .margins import FALLS_SHORT, MEETS, NOT_SHOWN, Judgement, Scatter, belief, judged, margins_of, success_run
+from .margins import (
+    FALLS_SHORT,
+    MEETS,
+    NOT_SHOWN,
+    JudgedTests,
+    Judgement,
+    Scatter,
+    acceptance_notes,
+    belief,
+    judged,
+    margin_bounds,
+    margins_of,
+    success_run,
+)
 from .requirement import NamedCurve, in_terms_of, named_curve
 
 if TYPE_CHECKING:

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..answers.design import lives_inside
 from ..answers.pool import batches, quantiles
+from ..answers.tables import lives_inside
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, shared_specimens, tested_cycles
 from ..data.terms import stress_title
 from ..data.units import cycles_per_unit
 from ..display import Block, chance_text, label_of, life_text, marks, shortened
-from ..drawing.canvas import COLOURS, INK, Entries, as_text, finish, log_axis, padded
+from ..drawing import COLOURS, INK, Entries, as_text, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, doubt
 from ..options import declare

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..answers.curves import Curves
-from ..answers.design import Basis, checked_basis
+from ..answers.tables import Basis, checked_basis
 from ..arrays import whole
 from ..data.dataset import SNData, renamed, terms_of
 from ..data.terms import fingerprint
 from ..display import Block, Result, blocks_html, blocks_text, life_text, name_in
-from ..drawing.canvas import Entries
+from ..drawing import Entries
 from ..errors import DataError
 from ..notes import Verdict
 from ..options import Option, check_choices, command_line, declare, flag_words, given_in, options_of

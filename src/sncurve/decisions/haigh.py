@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..answers.design import Basis, lives_inside
 from ..answers.pool import weighted_quantiles
+from ..answers.tables import Basis, lives_inside
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, terms_of
 from ..data.terms import amplitude_factor, restated
 from ..display import Block, life_text, marks, number, strength_text
-from ..drawing.canvas import Entries, colour, finish
+from ..drawing import Entries, colour, finish
 from ..errors import DataError
 from ..notes import Verdict, assumption
 from ..options import declare

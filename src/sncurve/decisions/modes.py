@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..answers.curves import examined
-from ..answers.design import design_table, lives_inside
+from ..answers.tables import design_table, lives_inside
 from ..data.dataset import SNData
 from ..data.terms import stress_title
 from ..display import Block, life_text, shortened, strength_text
-from ..drawing.canvas import Entries, colour, finish, log_axis, padded
+from ..drawing import Entries, colour, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Verdict, assumption, doubt
 from ..reading.questions import listed

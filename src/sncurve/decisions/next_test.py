@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from ..answers.design import lives_inside
 from ..answers.pool import batches, weighted_quantiles
+from ..answers.tables import lives_inside
 from ..arrays import Array, finite, numbers, positive, resolve_seed, several, significant, whole
 from ..data.dataset import tested_cycles
 from ..data.terms import stress_title
 from ..display import Block, chance_text, life_text, marks, number
-from ..drawing.canvas import COLOURS, Entries, finish, log_axis, padded
+from ..drawing import COLOURS, Entries, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, doubt
 from ..options import declare

@@ -14,16 +14,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, softmax
 
-from ..answers.design import Basis
 from ..answers.part import fleet_note, fleet_points, load_scatter_option
-from ..answers.tables import along_stress, design_curve, design_life
+from ..answers.tables import Basis, along_stress, design_curve, design_life
 from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import amplitude_factor, restated, stress_title, unit_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit, stress_kind, stress_unit
 from ..display import Block, life_text, marks, number
-from ..drawing.canvas import COLOURS, Entries, finish, log_axis, padded
+from ..drawing import COLOURS, Entries, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, assumption, doubt
 from ..options import declare

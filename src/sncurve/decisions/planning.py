@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..answers.design import Basis
+from ..answers.tables import Basis
 from ..arrays import Array, fraction, positive, resolve_seed, several, significant, whole
 from ..display import Block, chance_text, counted, life_text, number, strength_text
-from ..drawing.canvas import COLOURS, Entries, colour, finish
+from ..drawing import COLOURS, Entries, colour, finish
 from ..errors import DataError
 from ..learnt.library import Library
 from ..notes import Note, Verdict, doubt
@@ -20,9 +20,8 @@ from ..options import declare
 from ..reading.numerals import typed_number, typed_whole
 from ..reading.questions import listed
 from .acceptance import RequirementOptions, scatter_prior, typed_scatter
-from .acceptance_checks import TRUSTED_LIFE
 from .decision import RARELY, Decision, DecisionTable, Finding, as_table, seed_option
-from .margins import Margins, Scatter, belief, success_run
+from .margins import TRUSTED_LIFE, Margins, Scatter, belief, success_run
 from .requirement import NamedCurve, bases_of, in_terms_of, named_curve
 
 if TYPE_CHECKING:

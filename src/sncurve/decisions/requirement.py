@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..answers.curves import Curves
-from ..answers.design import Basis, lives_inside, middle_scatter
-from ..answers.design_equation import DesignEquation
-from ..answers.tables import design_curve
+from ..answers.equation import DesignEquation
+from ..answers.tables import Basis, design_curve, lives_inside, middle_scatter
 from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import amplitude_factor

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..answers.design import Basis
 from ..answers.part import fleet_note, fleet_points
+from ..answers.tables import Basis
 from ..arrays import fraction, positive
 from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import looks_scaled, restated, stress_title, stress_unit_text
 from ..display import Block, life_text, marks, number
-from ..drawing.canvas import COLOURS, INK, Entries, finish, log_axis, padded
+from ..drawing import COLOURS, INK, Entries, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, doubt
 from ..sampling.posterior import Posterior

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..answers.design import design_table, error_column, life_table, undefined_design
+from ..answers.tables import design_table, error_column, life_table, undefined_design
 from ..data.terms import stress_unit_text
 from ..display import life_text, strength_text, supported_digits, unit_of
 from ..errors import DataError

@@ -8,9 +8,8 @@ from scipy.special import softmax, stdtrit
 
 from ..answers.classical import textbook_line, tolerance_factor
 from ..answers.curves import Curves
-from ..answers.design import Basis
 from ..answers.pool import weighted_quantiles
-from ..answers.tables import design_curve
+from ..answers.tables import Basis, design_curve
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor, looks_scaled, stress_title
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
@@ -18,8 +17,7 @@ from ..display import life_text
 from ..errors import DataError, FitError
 from ..ml.estimate import Maximum
 from ..notes import Note, Verdict, allowance, assumption, doubt, message_of
-from ..priors.defaults import plan
-from ..priors.mode import PosteriorDensity
+from ..priors.defaults import PosteriorDensity, plan
 from ..priors.ranges import Prior
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding

@@ -8,15 +8,14 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from ..answers.allowances import LimitScatter
-from ..answers.design import middle_scatter
 from ..answers.pool import Pool, even_shares, weighted_quantiles
+from ..answers.tables import middle_scatter
 from ..arrays import Array, fraction
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title, terms_record
 from ..data.units import cycles_per_unit
 from ..display import Block, life_text, strength_text
-from ..drawing.canvas import INK, Entries, colour, finish, log_axis, padded
-from ..drawing.specimens import SNAxes
+from ..drawing import INK, Entries, SNAxes, colour, finish, log_axis, padded
 from ..errors import FitError
 from ..options import declare
 from ..reading.numerals import typed_number

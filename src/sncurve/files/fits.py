@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, frozen
-from ..data.dataset import NUMBER_COLUMNS, SNData
+from ..data.dataset import NUMBER_COLUMNS, SNData, StrainTests
 from ..data.scaling import Scaling, scale
-from ..data.strain import StrainTests
 from ..data.terms import LIVES_STATED
 from ..encoding import from_plain, to_plain
 from ..errors import DataError, warn
@@ -37,12 +36,10 @@ from ..models.marginals import Marginal
 from ..models.relationship import Anchors, Relationship
 from ..models.shifted import ShiftedLikelihood
 from ..notes import Note, Verdict, as_note, choice, doubt, from_json, to_json
-from ..priors.model_prior import ModelPrior
+from ..priors.model_prior import ModelPrior, Stated, Term
 from ..priors.ranges import Prior, Range
-from ..priors.stated import Stated, Term
 from ..sampling.datasets import SAMPLE, ArvizGroup, kept_groups
-from ..sampling.diagnostics import Attempt
-from ..sampling.draws import Draws, SamplerOptions
+from ..sampling.diagnostics import Attempt, Draws, SamplerOptions
 from ..sampling.engines.base import STATISTICS, typed
 
 Entry = Mapping[str, Any]

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..answers.design import Basis
+from ..answers.tables import Basis
 from ..arrays import several
 from ..atomic import write_atomically
 from ..decisions.catalogue import decision_of

@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..answers.design import error_column, flag_column, lives_inside
-from ..answers.design_equation import curve_formula
+from ..answers.equation import curve_formula
+from ..answers.tables import error_column, flag_column, lives_inside
 from ..arrays import significant, thinned
 from ..data.dataset import describe, last_cycles, terms_of, tested_cycles
 from ..data.terms import stress_title
 from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..display import Block
-from ..drawing.canvas import COLOURS, INK, padded
-from ..drawing.figures import Picture
+from ..drawing import COLOURS, INK, Picture, padded
 from ..errors import FitError
 from ..fits.bayes import BayesFit
 from ..fits.fit import Fit

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..answers.curves import Call, warn_if_untrusted
-from ..answers.design import undefined_design
 from ..answers.pool import Part, Pool, Question
+from ..answers.tables import undefined_design
 from ..arrays import Array
 from ..data.dataset import SNData
 from ..display import Block
@@ -22,10 +22,10 @@ from ..learnt.trend import offering_learnt
 from ..models import RelationshipLike
 from ..models.model import Model
 from ..notes import Message, Note, Verdict, joined, message_of, problem
-from ..priors.mode import strain
+from ..priors.defaults import strain
 from ..priors.quantities import QUANTITIES, is_quantity
 from ..priors.ranges import Prior, PriorLike, as_prior, stated_ranges
-from ..sampling.draws import SamplerOptions
+from ..sampling.diagnostics import SamplerOptions
 from ..sampling.engines import get_engine
 from ..tasks import THREADS, run_all
 from .bayes import BayesFit

@@ -22,7 +22,7 @@ from ..models.model import Model
 from ..notes import Note, assumption
 from ..options import given_in
 from ..sampling.datasets import all_groups
-from ..sampling.draws import summarise
+from ..sampling.diagnostics import summarise
 from ..sampling.posterior import Posterior
 from .fit import Fit
 from .ml import MLFit

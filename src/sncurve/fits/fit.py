@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..answers import tables
 from ..answers.curves import Curves
-from ..answers.design import checked_basis, design_table
-from ..answers.design_equation import DesignEquation, curve_formula, design_formula
-from ..answers.equation import Equation
+from ..answers.equation import DesignEquation, Equation, curve_formula, design_formula
+from ..answers.tables import checked_basis, design_table
 from ..arrays import numbers, resolve_seed
 from ..data.dataset import SNData, tested_cycles
 from ..decisions.decision import DecisionTable, require_draws

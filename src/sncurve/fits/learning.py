@@ -19,9 +19,8 @@ from ..data.terms import looks_scaled
 from ..data.units import cycles_per_unit
 from ..display import label_of
 from ..errors import DataError, FitError, warn
-from ..learnt.approximation import approximate
 from ..learnt.curve import learnt_model
-from ..learnt.density import LearntPosterior
+from ..learnt.density import LearntPosterior, approximate
 from ..learnt.library import Library, Mixture, shipped
 from ..learnt.trend import trend_verdict
 from ..reading.options import Column

@@ -16,9 +16,8 @@ from ..data.units import cycles_per_unit
 from ..display import Block
 from ..errors import DataError, NoSuchPart
 from ..learnt.apart import find_early_failures, losses_of, without_rows
-from ..learnt.approximation import approximate
 from ..learnt.curve import ERRORS, LearntModel, learnt_model
-from ..learnt.density import LearntPosterior, drawn_by_weight
+from ..learnt.density import LearntPosterior, approximate, drawn_by_weight
 from ..learnt.library import Library, giving_way, scattering_as
 from ..learnt.weak import WeakModel, WeakPosterior, with_weak_start
 from ..models.marginals import FLAT, Marginal
@@ -27,7 +26,7 @@ from ..notes import Note, Verdict, assumption
 from ..priors.quantities import stated_marginal
 from ..priors.ranges import Prior, PriorLike, Range, as_prior, stated_ranges
 from ..sampling.chains import sample_vector
-from ..sampling.draws import Draws, SamplerOptions
+from ..sampling.diagnostics import Draws, SamplerOptions
 from ..sampling.posterior import OneModel
 from ..sampling.program import own_source
 from .bayes import BayesFit

@@ -15,11 +15,10 @@ from ..learnt.trend import offering_learnt
 from ..models import PAPER
 from ..models.relationships.basquin import Basquin
 from ..notes import Note, note
-from ..priors.defaults import Plan, plan
-from ..priors.mode import posterior_mode
+from ..priors.defaults import Plan, plan, posterior_mode
 from ..priors.quantities import CHORD, is_quantity, refusal
 from ..priors.ranges import Prior, Range, RangeLike
-from ..sampling.draws import SamplerOptions
+from ..sampling.diagnostics import SamplerOptions
 from .bayes import BayesFit
 from .ml import MLFit
 from .one_model import ModelFit, sample

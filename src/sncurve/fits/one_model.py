@@ -15,13 +15,19 @@ from ..display import Block
 from ..models.model import Model
 from ..models.relationship import Values
 from ..notes import Note, Verdict
-from ..priors.defaults import Plan, plan
-from ..priors.mode import PosteriorDensity, conflict, strain
+from ..priors.defaults import Plan, PosteriorDensity, conflict, plan, strain
 from ..priors.model_prior import ModelPrior
 from ..priors.ranges import Prior, stated_ranges
 from ..sampling.chains import MAX_ATTEMPTS, bind_program, escalate, vertex_starts
-from ..sampling.diagnostics import Attempt, data_problems, program_problems, sampler_problems
-from ..sampling.draws import MOST_DRAWS, Draws, SamplerOptions
+from ..sampling.diagnostics import (
+    MOST_DRAWS,
+    Attempt,
+    Draws,
+    SamplerOptions,
+    data_problems,
+    program_problems,
+    sampler_problems,
+)
 from ..sampling.engines import get_engine
 from ..sampling.engines.base import Run
 from ..sampling.posterior import OneModel

@@ -12,7 +12,7 @@ from ..display import Block, Result
 from ..errors import DataError
 from ..models import PAPER, RELATIONSHIPS, RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS, Distribution, get_distribution
-from ..models.hold import Fixed
+from ..models.likelihood import Fixed
 from ..models.relationship import Relationship
 from ..notes import Note, doubt, message_of
 from .ml import Fitter, MLFit, scaled_for_fitting

@@ -24,14 +24,14 @@ from ..fits.ranking import Ranking, rank
 from ..fits.strain.fit import StrainLifeFit
 from ..learnt.library import Library
 from ..models import RelationshipLike
-from ..models.hold import Fixed
+from ..models.likelihood import Fixed
 from ..options import given_in, options_of
 from ..priors.ranges import Prior, PriorLike
 from ..reading.options import Column, Options
 from ..reading.reader import as_data
 from ..reading.sources import Input, Upload
 from ..report.analysis import read_logo
-from ..sampling.draws import CHAINS, DRAWS
+from ..sampling.diagnostics import CHAINS, DRAWS
 from .fitting import fitted
 from .groups import fit_each_group
 from .request import CONDITION_OPTIONS, FitRequest

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..answers.curves import examined
-from ..answers.design import CUSTOMARY, Basis, lives_inside
+from ..answers.tables import CUSTOMARY, Basis, lives_inside
 from ..data.dataset import SNData
 from ..decisions import weld
 from ..errors import DataError, FitError, warn
@@ -32,7 +32,7 @@ from ..priors.ranges import as_prior
 from ..reading.options import as_options
 from ..reading.reader import read
 from ..reading.strains import read_strains
-from ..sampling.draws import DRAWS, SamplerOptions
+from ..sampling.diagnostics import DRAWS, SamplerOptions
 from ..sampling.engines import get_engine
 from ..sampling.program import own_source
 from .request import FitRequest

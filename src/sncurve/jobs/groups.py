@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..answers.curves import Call
-from ..answers.design import Basis, all_problems, checked_basis
-from ..answers.tables import design_curve
+from ..answers.tables import Basis, all_problems, checked_basis, design_curve
 from ..arrays import Array, numbers, several
 from ..data.dataset import SNData, tested_cycles
 from ..display import label_of
@@ -23,7 +22,7 @@ from ..fits.groups import GroupFits
 from ..notes import Message, joined, message_of
 from ..options import given_in
 from ..reading.reader import read_groups
-from ..sampling.draws import DRAWS
+from ..sampling.diagnostics import DRAWS
 from ..tasks import as_they_finish
 from .fitting import check_method, series_fit
 from .request import FitRequest

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from os import PathLike
 from typing import Any, Literal
 
-from ..answers.design import Basis
+from ..answers.tables import Basis
 from ..arrays import several, whole
 from ..data.dataset import SNData
 from ..decisions import weld
@@ -28,7 +28,7 @@ from ..reading.numerals import typed_number, typed_pair, typed_range, typed_whol
 from ..reading.options import Column, as_options, column_option
 from ..reading.sources import Upload
 from ..report.analysis import PAPERS, Cover
-from ..sampling.draws import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
+from ..sampling.diagnostics import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
 from ..sampling.engines import ENGINES
 from ..studies.earlier import prior_from
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from ..answers.allowances import WEAK_PARTS
-from ..answers.design import lives_inside
 from ..answers.pool import Part, Question
+from ..answers.tables import lives_inside
 from ..arrays import Array, thinned
 from ..data.dataset import SNData, specimen_names, subset
 from ..data.scaling import scale
@@ -20,9 +20,8 @@ from ..display import counted, life_text, strength_text
 from ..errors import SNCurveError
 from ..notes import Note, allowance, note
 from ..reading.questions import listed
-from .approximation import approximate
 from .curve import learnt_model
-from .density import LearntPosterior
+from .density import LearntPosterior, approximate
 from .library import shipped
 
 # A specimen stands apart if it failed so many times too early, and if among so many specimens that would happen by

@@ -12,9 +12,8 @@ from scipy.special import expit, logit
 
 from ..answers.allowances import LOSS_SCATTER
 from ..arrays import Array
-from ..models.newton import stencil
+from ..models.newton import root_between, stencil
 from ..models.relationship import Anchors, Values
-from ..models.roots import root_between
 from .curve import ERRORS, MEDIANS, NORMAL, SDS, LearntModel, Pieces
 from .density import LearntLikelihood, LearntPosterior
 

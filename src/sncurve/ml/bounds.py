@@ -11,13 +11,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..answers.classical import tolerance_factor
-from ..answers.design import Basis
 from ..answers.pool import Question
+from ..answers.tables import Basis
 from ..arrays import Array
 from ..models.likelihood import Likelihood
 from ..models.model import Model
-from ..models.newton import FLAT_CURVATURE, decompose, stencil
-from ..models.roots import falling_root
+from ..models.newton import FLAT_CURVATURE, decompose, falling_root, stencil
 from .profiles import profile
 
 _STEP = 1e-6

@@ -6,8 +6,7 @@ from scipy.special import chdtrc
 from ..data.scaling import ScaledData
 from ..errors import DataError
 from ..models.likelihood import Likelihood
-from ..models.relationship import Limit
-from ..models.starts import least_squares
+from ..models.relationship import Limit, least_squares
 from .search import Peak, free_at, reachable_limits
 
 # Half the 95% point of chi-square with one degree of freedom.

@@ -13,14 +13,13 @@ from scipy.special import ndtri
 
 from ..answers.allowances import allowances
 from ..answers.curves import Curves, checked
-from ..answers.design import Basis
 from ..answers.pool import Part, Pool, Question
+from ..answers.tables import Basis
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
 from ..display import number
 from ..errors import DataError, FitError, warn
-from ..models.hold import Fixed
-from ..models.likelihood import Likelihood
+from ..models.likelihood import Fixed, Likelihood
 from ..models.model import Model
 from ..models.shifted import ShiftedLikelihood
 from ..notes import Note, Verdict, assumption, problem

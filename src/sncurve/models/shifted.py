@@ -11,9 +11,8 @@ from ..data.dataset import SNData
 from ..data.scaling import ScaledData, Scaling, scale
 from .distributions import Distribution
 from .likelihood import Likelihood
-from .relationship import Anchors, Relationship, Values
+from .relationship import Anchors, Relationship, Values, strength_start
 from .relationships.basquin import Basquin
-from .starts import strength_start
 
 
 class StrengthLine(Relationship):

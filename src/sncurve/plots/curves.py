@@ -10,15 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers.curves import MARGIN
-from ..answers.design import Basis, all_problems, checked_basis
-from ..answers.design_equation import DesignEquation
-from ..answers.equation import Equation
-from ..answers.tables import design_curve
+from ..answers.equation import DesignEquation, Equation
+from ..answers.tables import Basis, all_problems, checked_basis, design_curve
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title
-from ..drawing.canvas import INK, clear_legend, colour, finish, log_axis, name_series, padded, single
-from ..drawing.specimens import SNAxes
+from ..drawing import INK, SNAxes, clear_legend, colour, finish, log_axis, name_series, padded, single
 from ..errors import DataError
 from ..fits.fit import Fit, labelled
 from ..fits.groups import GroupFits

@@ -1,27 +1,49 @@
-"""Plots that check a posterior: its chains, its predictions of the tests, and its shifts under other priors."""
+"""Plots that check a Bayesian fit: its prior, its chains, its predictions, and its shifts under other priors."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..answers.pool import Part, Pool
 from ..answers.tables import simulated_lives
-from ..arrays import Array, thinned
-from ..data.dataset import specimen_rows, stop_lives, tested_cycles
+from ..arrays import Array, thinned, whole
+from ..data.dataset import SNData, specimen_rows, stop_lives, tested_cycles
 from ..data.terms import stress_title
-from ..decisions.sensitivity import draw_shifts
+from ..decisions.catalogue import draw_shifts
 from ..display import number
-from ..drawing.canvas import INK, as_text, colour, finish, legend, log_axis, padded, single
-from ..errors import DataError
-from ..fits.bayes import BayesFit, require_posterior
+from ..drawing import (
+    COLOURS,
+    INK,
+    SNAxes,
+    as_text,
+    clear_legend,
+    colour,
+    finish,
+    legend,
+    log_axis,
+    padded,
+    panels,
+    single,
+)
+from ..errors import DataError, FitError
+from ..fits.bayes import BayesFit, require_own, require_posterior
+from ..fits.one_model import ModelFit
+from ..models.marginals import Marginal
+from ..priors.model_prior import Term
 from ..sampling.posterior import OneModel
+from ..sampling.reweighting import HIGH_K
 from ..studies.sensitivity import Sensitivity
+from .curves import shown_lives
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
 
 _REPLICATES = 300
 
@@ -167,3 +189,173 @@ def plot_energy(energy: Array, ax: Axes) -> None:
         entries.append((ax.stairs(counts / values.size, edges, fill=True, color=colour(i), alpha=0.45), name))
     ax.set(yticks=[], xlabel="Energy", ylim=(0, 1.3 * ax.get_ylim()[1]))
     legend(ax, entries, loc="upper center", ncols=2, frameon=False)
+
+
+def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigure:
+    """Draw each free USP's posterior with its prior, both scaled to a peak of 1.
+
+    A prior that is level under the posterior has no say in it. A quantity that you gave a range for is drawn in
+    the place of the USP that it stands in for. For an average, this shows the leading model. For a learnt curve, it
+    shows the slope and the scatter, in two panels.
+
+    Args:
+        post: The fit.
+        ax (sequence of matplotlib.axes.Axes): One for each free USP.
+
+    Example:
+        >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
+        >>> figure = plot_prior_posterior(line)
+    """
+    fit = require_own(post, "plot_prior_posterior").lead
+    if fit.features:
+        return _library_and_posterior(fit.features, ax)
+    assert isinstance(fit, ModelFit)
+    free = np.flatnonzero(fit.ml.likelihood.hold.free)
+    axes = panels(ax, len(free), (8.5, 2.5 * math.ceil(len(free) / 3)))
+    for panel, i in zip(axes, free, strict=True):
+        name, draws, prior, shown = _coordinate(fit, int(i))
+        low, high = np.quantile(draws, [0.001, 0.999])
+        counts, edges = np.histogram(draws, 35, (low, high))
+        bars = panel.stairs(counts / counts.max(), shown(edges), fill=True, color=COLOURS[0], alpha=0.55)
+        grid = np.linspace(1.4 * low - 0.4 * high, 1.4 * high - 0.4 * low, 200)
+        height = np.exp(prior.log_density(grid) - prior.log_density(np.array(prior.centre)))
+        (line,) = panel.plot(shown(grid), height, color=COLOURS[1], lw=1.6)
+        panel.set(xlim=shown(grid[[0, -1]]), ylim=(0, 1.3), yticks=[])
+        panel.locator_params(axis="x", nbins=4)
+        finish(panel, name + {"guarded": " (guarded)", "user": " (given)"}.get(prior.source, ""), "")
+        if i == free[0]:
+            entries = [(bars, "Posterior"), (line, "Prior")]
+            legend(panel, entries, loc="upper center", ncols=2, frameon=False, columnspacing=0.8, handlelength=1.2)
+    return axes[0].figure
+
+
+def _library_and_posterior(features: tuple[Array, Array], ax: Any) -> Figure | SubFigure:
+    axes = panels(ax, 2, (8.5, 2.8))
+    names = ("k, the mean slope across the failures", "Scatter of log strength")
+    for panel, name, before, after in zip(axes, names, features[0].T, features[1].T, strict=True):
+        ends = min(np.quantile(before, 0.005), after.min()), max(np.quantile(before, 0.995), after.max())
+        edges = np.linspace(ends[0], ends[1], 51)
+        learnt = np.histogram(after, edges)[0]
+        known = np.histogram(before, edges)[0]
+        entries = [
+            (panel.stairs(learnt / learnt.max(), np.exp(edges), color=COLOURS[0], fill=True, alpha=0.55), "Posterior"),
+            (panel.stairs(known / known.max(), np.exp(edges), color=COLOURS[1], lw=1.6), "Library"),
+        ]
+        log_axis(panel, "x", (np.exp(ends[0]), np.exp(ends[1])))
+        panel.set(ylim=(0, 1.3), yticks=[])
+        finish(panel, name, "")
+        legend(panel, entries, loc="upper center", ncols=2, frameon=False)
+    return axes[0].figure
+
+
+def _prior_curves(member: OneModel, size: int) -> Part:
+    theta = member.prior_curves(size)
+    if theta is None:
+        raise FitError("A flat prior allows every curve alike, so there is none to draw. Use the default prior.")
+    return Part(member.model, theta)
+
+
+def _coordinate(fit: ModelFit, column: int) -> tuple[str, Array, Marginal, Any]:
+    """What has a prior in this USP's place: its name, draws and prior, and how to show its values."""
+    if stated := fit.sampled_prior.stated:
+        for term, draws in zip(stated.terms, stated.values(fit.flat).T, strict=True):
+            if term.column == column:
+                return term.name, draws, term.marginal, partial(_as_given, term)
+    return fit.model.names[column], fit.flat[:, column], fit.sampled_prior[column], np.asarray
+
+
+def _as_given(term: Term, values: Array) -> Array:
+    """A term's values in the user's units. The prior of a positive quantity is that of its logarithm."""
+    if term.given and term.given[0] > 0:
+        return term.given[0] * np.exp(values - term.marginal.lower)
+    return values
+
+
+def plot_prior_predictive(post: BayesFit, *, curves: int = 60, ax: Axes | None = None) -> Axes:
+    """Draw median curves that the prior allows, over the tests.
+
+    A prior that says little scatters them all over the plot. One that misses the tests conflicts with them.
+
+    Args:
+        post: A fit with a proper prior. For an average, the curves come from its members by weight.
+        curves: How many to draw.
+        ax: Where to draw.
+
+    Example:
+        >>> steel = fit(example("steel_like"), seed=1, progress=False)
+        >>> ax = plot_prior_predictive(steel)
+    """
+    fit = require_own(post, "plot_prior_predictive")
+    curves = whole("curves", curves, 1)
+    parts = [_prior_curves(member, max(round(curves * share), 1)) for member, share in fit.members]
+    data = fit.data
+    canvas = SNAxes(single(ax, (7.0, 4.8)), False)
+    ends = shown_lives([data])
+    lives = np.geomspace(ends[0], ends[1], 80)
+    question = fit.ask("stress", p=0.5, cycles=lives)[1]
+    strengths = np.clip(fit.in_user_units(question, Pool(tuple(parts)).draws(question)), 1e-100, 1e100)
+    lines = canvas.ax.plot(lives, strengths.T, color=COLOURS[1], alpha=0.3, lw=0.8)
+    entries = [*canvas.specimens(data, INK), (lines[0], "Median curves from the prior")]
+    log_axis(canvas.ax, "x", (ends[0], ends[1]))
+    log_axis(canvas.ax, "y", padded(data.stress.min(), data.stress.max(), 0.6))
+    finish(canvas.ax, data.cycles_label, stress_title(data))
+    clear_legend(canvas.ax, entries)
+    return canvas.ax
+
+
+def plot_before_and_after(prior: Named, posterior: Named, ax: Any) -> None:
+    """Each quantity's posterior, and its prior over the same stretch, both scaled to a peak of 1."""
+    from scipy.stats import gaussian_kde
+
+    for i, (panel, (name, draws)) in enumerate(zip(np.ravel(ax), posterior.items(), strict=True)):
+        low, high = np.quantile(draws, [0.002, 0.998])
+        before = prior[name][np.isfinite(prior[name])]
+        least, most = np.quantile(before, [0.01, 0.99])
+        # A prior that is far wider than the posterior is shown only about it, and is then nearly level.
+        edges = np.linspace(min(low, max(least, 4 * low - 3 * high)), max(high, min(most, 4 * high - 3 * low)), 61)
+        after = np.histogram(draws, edges)[0]
+        density = gaussian_kde(before.clip(least, most))
+        curve = density(edges) / max(density(np.linspace(least, most, 50)).max(), density(edges).max())
+        bars = panel.stairs(after / after.max(), edges, fill=True, color=COLOURS[0], alpha=0.55)
+        (line,) = panel.plot(edges, curve, color=COLOURS[1], lw=1.6)
+        panel.set(ylim=(0, 1.3), yticks=[])
+        panel.locator_params(axis="x", nbins=4)
+        finish(panel, name, "")
+        if not i:
+            legend(panel, [(bars, "Posterior"), (line, "Prior")], loc="upper center", ncols=2, frameon=False)
+
+
+class Replicated(NamedTuple):
+    """The share of specimens failed by each life: the least and the most that was seen, and the replicates' band."""
+
+    lives: Array
+    seen: Array
+    band: Array
+
+
+def replicated(data: SNData, replicates: Array, rows: Array) -> Replicated:
+    """`replicates` has a row of lives for each draw, stopped as the tests of these `rows` were."""
+    lives = np.geomspace(*padded(*tested_cycles(data), 0.05), 120)
+
+    def shares(ends: Array, failed: Array) -> Array:
+        return np.searchsorted(np.sort(ends[failed]), lives, "right") / len(rows)
+
+    stops, failed = stop_lives(data)[rows], data.failed[rows]
+    band = np.quantile([shares(each, each < stops) for each in replicates], [0.025, 0.975], axis=0)
+    return Replicated(
+        lives, np.array([shares(data.cycles_upper[rows], failed), shares(data.cycles[rows], failed)]), band
+    )
+
+
+def plot_replicated(found: Replicated, cycles_label: str, ax: Axes) -> None:
+    area = ax.fill_between(found.lives, *(100 * found.band), color=COLOURS[0], alpha=0.25, lw=0)
+    lines = ax.plot(found.lives, 100 * found.seen.T, color=INK, lw=1.4, drawstyle="steps-post")
+    log_axis(ax, "x", (found.lives[0], found.lives[-1]))
+    finish(ax, cycles_label, "Percent of specimens failed")
+    legend(ax, [(lines[0], "The tests"), (area, "95% of replicates")], loc="upper left", frameon=False)
+
+
+def plot_pareto_k(shapes: Array, ax: Axes) -> None:
+    ax.plot(np.arange(1, len(shapes) + 1), np.minimum(shapes, 3), "o", color=COLOURS[0], ms=4)
+    ax.axhline(HIGH_K, color=COLOURS[1], lw=1)
+    finish(ax, "Specimen, in the order of the file", "Pareto k")

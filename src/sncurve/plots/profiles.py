@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtri
 
-from ..drawing.canvas import COLOURS, INK, finish, legend, single
+from ..drawing import COLOURS, INK, finish, legend, single
 from ..fits.bayes import BayesFit
 from ..fits.fit import require_fit
 from ..fits.ml import MLFit

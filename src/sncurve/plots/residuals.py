@@ -12,7 +12,7 @@ from ..answers.tables import standardised
 from ..arrays import Array, thinned
 from ..data.terms import stress_title
 from ..display import number
-from ..drawing.canvas import COLOURS, INK, clear_legend, colour, finish, legend, log_axis, padded, single
+from ..drawing import COLOURS, INK, clear_legend, colour, finish, legend, log_axis, padded, single
 from ..errors import DataError
 from ..fits.fit import Fit, require_fit
 from ..models.distributions import Distribution

@@ -12,9 +12,8 @@ from ..ml.estimate import Maximum
 from ..models.marginals import Marginal, ranged
 from ..models.model import Model
 from ..models.relationships.basquin import Basquin
-from .model_prior import ModelPrior
+from .model_prior import ENDLESS, FIRST, SCATTER, SECOND, SLOPE, USPS, ModelPrior, Stated, Term
 from .ranges import Range, RangeLike
-from .stated import ENDLESS, FIRST, SCATTER, SECOND, SLOPE, USPS, Stated, Term
 
 _LIFE = r"(\d[\d.]*(?:e[+-]?\d+)?)"
 _AT = re.compile(rf"strength[ _]?(?:at|@)[ _]?{_LIFE}", re.IGNORECASE)

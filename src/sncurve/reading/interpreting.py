@@ -18,10 +18,9 @@ from . import headers, values
 from .cells import shown
 from .columns import assign
 from .layouts import choose_table, with_part_numbers
-from .measurements import covariate_of, is_measured, telling_columns
 from .options import Column, Options, TableOptions
 from .outcomes import outcomes
-from .pooling import pooled, refuse_an_outcome, with_ratios
+from .pooling import covariate_of, is_measured, pooled, refuse_an_outcome, telling_columns, with_ratios
 from .questions import OF_A_FIT, Answers, Ask, T, combined, listed, resolve
 from .retests import joined_steps
 from .selecting import edited, require_filled, select, without_summaries, without_void

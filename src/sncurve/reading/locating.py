@@ -12,7 +12,7 @@ from .cells import Cell, Row, shown
 from .numerals import numeral, split_mark
 from .questions import listed
 from .table import Table
-from .typed import with_blank_statuses
+from .text import with_blank_statuses
 from .vocabulary import summary_kind
 
 _NO_ROWS = "No rows with a stress and a life were found. The table needs a row for each specimen."

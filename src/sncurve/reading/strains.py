@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, positive, several, significant
-from ..data.dataset import SNData
-from ..data.strain import StrainTests
+from ..data.dataset import SNData, StrainTests
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity, stress_kind, stress_unit
 from ..errors import DataError
 from ..notes import choice

@@ -2,7 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from html.parser import HTMLParser
 from itertools import islice
@@ -10,11 +11,94 @@ from itertools import islice
 import chardet
 
 from ..data.dataset import MAX_SPECIMENS, check_size
+from ..data.units import MEGAPASCALS
 from ..errors import DataError
-from .cells import INVISIBLE, MAX_COLUMNS, Row, Sheet, filled_rows
-from .grid import Appearance
+from .cells import INVISIBLE, MAX_COLUMNS, Cell, Row, Sheet, filled_rows
 from .numerals import numeral
-from .typed import split_at_spaces
+from .status import key, meaning
+
+# A quoted text; a number with its unit; a status of several words; or one word.
+_CELL = re.compile(
+    rf""""[^"]*"|[\d.,]+ +(?:{"|".join(map(re.escape, MEGAPASCALS))})(?!\S)|"""
+    r"(?<!\S)(?:run +out|(?:did +)?not? +(?:broken|fail(?:ed|ure)?))(?!\S)|(?:>=? +)?[^ \t\r\n]+",
+    re.IGNORECASE,
+)
+_GROUPED = re.compile(r">?[1-9]\d{0,2}( \d{3})*|>?[1-9]\d*")
+
+
+def split_at_spaces(lines: Sequence[tuple[int, str]]) -> list[Row]:
+    rows = {
+        number: [cell.strip('"') for cell in _CELL.findall(re.sub(r"(?<=\d) +cycles\b,?", "", line[:100_000]))]
+        for number, line in lines
+    }
+    # No number starts with a zero, so "52 000" shows that thousands are parted by spaces.
+    if any(re.search(r"(?<!\S)>?\d{1,3} 0\d\d(?!\S)", line) for _, line in lines):
+        numbers = {number: cells for number, cells in rows.items() if sum(map(_has_digit, cells)) > 1}
+        ways = [_regrouped(numbers, before, after) for before in range(4) for after in range(3) if before + after]
+        if len(possible := list(filter(None, ways))) == 1:
+            rows |= possible[0]
+    return [Row(number, list(cells)) for number, cells in rows.items()]
+
+
+def _has_digit(cell: str) -> bool:
+    return bool(re.search(r"\d", cell))
+
+
+def _regrouped(rows: dict[int, list[str]], before: int, after: int) -> dict[int, list[str]] | None:
+    """With one number made of all but so many cells before and after it, if that can be done in every row."""
+    joined = {}
+    for number, cells in rows.items():
+        end = max(i for i, cell in enumerate(cells) if _has_digit(cell)) + 1 - after
+        life, others = " ".join(cells[before : max(end, 0)]), [*cells[:before], *cells[end:]]
+        if not _GROUPED.fullmatch(life) or any(re.fullmatch(r"0\d\d", cell) for cell in others):
+            return None
+        joined[number] = [*cells[:before], life, *cells[end:]]
+    return joined
+
+
+def with_blank_statuses(body: list[Row]) -> list[Row] | None:
+    """The rows at one width, if all that the shorter ones lack is a status at their end."""
+    width = max(len(row.cells) for row in body)
+
+    def is_status(cell: Cell) -> bool:
+        return meaning(key(cell)) is not None
+
+    if {(len(row.cells), is_status(row.cells[-1])) for row in body} != {(width, True), (width - 1, False)}:
+        return None
+    return [Row(row.number, [*row.cells, ""][:width]) for row in body]
+
+
+@dataclass
+class Appearance:
+    """What a sheet shows beyond its values. Rows are counted from 1, and columns from 0."""
+
+    concealed: dict[int, str] = field(default_factory=dict)
+    # For each cell that is merged with those below it, by row and column: the last row that it covers.
+    merged: dict[tuple[int, int], int] = field(default_factory=dict)
+
+    def strike(self, row: int, value: object) -> None:
+        """Note a struck-out cell. Only a struck number puts its row in doubt."""
+        if numeral(str(value)):
+            self.concealed.setdefault(row, "struck out")
+
+    def sheet(self, values: Iterable[tuple[int, Iterable[object]]], note: str) -> Sheet:
+        """The rows, with a merged cell's value in each row of numbers that it covers."""
+        rows = filled_rows(values)
+        return Sheet(_unmerged(rows, self.merged) if self.merged else rows, None, note, self.concealed)
+
+
+def _unmerged(rows: list[Row], merged: Mapping[tuple[int, int], int]) -> list[Row]:
+    covering: dict[int, tuple[int, Cell]] = {}
+    for row in rows:
+        has_numbers = any(numeral(cell) for cell in row.cells)
+        for column, (last, value) in covering.items():
+            if row.number <= last and has_numbers:
+                row.cells.extend([""] * (column + 1 - len(row.cells)))
+                row.cells[column] = value
+        for column, cell in enumerate(row.cells):
+            if (row.number, column) in merged:
+                covering[column] = (merged[row.number, column], cell)
+    return rows
 
 
 def read_markup(text: str) -> Sheet:

@@ -13,10 +13,10 @@ from ..arrays import significant
 from ..data.dataset import check_size
 from ..errors import DataError
 from .cells import MAX_COLUMNS, UNSAVED, Percent, Row, Sheet, check_bytes
-from .grid import Appearance
 from .numerals import numeral
 from .questions import Ask
 from .status import is_runout_mark
+from .text import Appearance
 
 NumberedRows = Iterator[tuple[int, Iterable[object]]]
 # For each sheet, a function that gives its rows and notes its appearance on the way.

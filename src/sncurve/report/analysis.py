@@ -8,11 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..answers.design import Basis
+from ..answers.tables import Basis
 from ..data.terms import fingerprint
-from ..decisions.catalogue import decision_of
+from ..decisions.catalogue import SENSITIVITY, decision_of
 from ..decisions.decision import DecisionResult, Finding, basis_of_answers
-from ..decisions.sensitivity import SENSITIVITY
 from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits

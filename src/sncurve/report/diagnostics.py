@@ -11,21 +11,30 @@ from typing import Any, cast
 import numpy as np
 from scipy.special import logsumexp
 
-from ..answers.design import lives_inside
+from ..answers.tables import lives_inside
 from ..arrays import Array, thinned
 from ..atomic import write_atomically
 from ..data.dataset import SNData, introduce, specimen_names, specimen_rows, stop_lives
-from ..decisions.sensitivity import SENSITIVITY
+from ..decisions.catalogue import SENSITIVITY
 from ..display import counted, life_text
-from ..drawing.figures import picture
+from ..drawing import picture
 from ..fits.bayes import BayesFit
 from ..fits.joint.fit import JointFit, at_conditions
-from ..plots.posterior import Named, a_few, free_usps, plot_energy, plot_pairs, plot_ranks
-from ..plots.priors import plot_before_and_after, plot_pareto_k, plot_replicated, replicated
+from ..plots.posterior import (
+    Named,
+    a_few,
+    free_usps,
+    plot_before_and_after,
+    plot_energy,
+    plot_pairs,
+    plot_pareto_k,
+    plot_ranks,
+    plot_replicated,
+    replicated,
+)
 from ..reading.questions import listed
 from ..sampling.datasets import ArvizGroup, Pointwise, all_groups, design_group
-from ..sampling.diagnostics import Diagnostics
-from ..sampling.draws import Draws, summarise
+from ..sampling.diagnostics import Diagnostics, Draws, summarise
 from ..sampling.reweighting import HIGH_K, smoothed
 from ..studies.sensitivity import prior_sensitivity
 from .analysis import Analysis, analysis_of, finding_of

@@ -12,7 +12,7 @@ from ..data.dataset import SNData, identities
 from ..decisions.catalogue import decision_of, draw_finding
 from ..decisions.decision import TESTS, Finding
 from ..display import Block, name_in
-from ..drawing.figures import Picture, laid_out, render
+from ..drawing import Picture, laid_out, render
 from ..fits.bayes import PartFit
 from ..fits.groups import GroupFits
 from ..fits.joint.views import ConditionFit

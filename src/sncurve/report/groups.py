@@ -6,12 +6,12 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import Any, cast
 
-from ..answers.design import Basis, lives_inside
+from ..answers.tables import Basis, lives_inside
 from ..decisions.catalogue import decision_of
 from ..decisions.contrast import CONTRAST, ContrastOptions
 from ..decisions.decision import Finding
 from ..display import Block, counted, label_of
-from ..drawing.figures import Picture, laid_out
+from ..drawing import Picture, laid_out
 from ..errors import DataError
 from ..fits.bayes import BayesFit
 from ..fits.groups import GroupFits
@@ -20,7 +20,7 @@ from ..plots.curves import plot_curves
 from ..version import software
 from .dossier import Dossier
 from .headline import Headline, strengths_by_series
-from .sections import data_blocks
+from .series import data_blocks
 from .writing import Document, Section
 
 # More groups than this make no readable plot or comparison.

@@ -11,21 +11,20 @@ from scipy.special import ndtr
 
 from ..answers import tables
 from ..answers.classical import classical
-from ..answers.design import Basis, all_problems, design_table, error_column, flag_column, life_table
-from ..answers.design_equation import DesignEquation, design_formula
+from ..answers.equation import DesignEquation, design_formula
+from ..answers.tables import Basis, all_problems, design_table, error_column, flag_column, life_table
 from ..arrays import Array
 from ..data.dataset import is_pass_or_fail, tested_cycles, verdict_on
 from ..data.terms import stress_title, stress_unit_text
 from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..display import Block, life_text, marks, number, strength_text, supported_digits, unit_of
-from ..drawing.canvas import padded
-from ..drawing.figures import laid_out, render
+from ..drawing import laid_out, padded, render
 from ..errors import FitError
 from ..fits.fit import Fit
 from ..notes import Note, Verdict, as_note
 from ..plots.curves import plot_curves, shown_lives
-from ..plots.staircase import plot_staircase
+from ..plots.kinds import plot_staircase
 from .writing import Code, Section
 
 _NEAR_THE_LIMIT = 0.75

@@ -9,11 +9,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..answers.design import Basis, checked_basis
+from ..answers.tables import Basis, checked_basis
 from ..arrays import numbers
 from ..atomic import write_atomically
 from ..display import Result, blocks_html, notebook_html
-from ..drawing.figures import Picture, render
+from ..drawing import Picture, render
 from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits

@@ -7,23 +7,21 @@ from typing import Any, cast
 
 import pandas as pd
 
-from ..answers.design import Basis, lives_inside, round_lives
-from ..answers.tables import standardised
+from ..answers.tables import Basis, lives_inside, round_lives, standardised
 from ..data.dataset import introduce
 from ..data.terms import fingerprint
 from ..display import Block, label_of
-from ..drawing.figures import Picture, laid_out, picture
+from ..drawing import Picture, laid_out, picture
 from ..fits.fit import Fit
 from ..fits.joint.fit import JointFit
 from ..fits.joint.views import lot_residuals
 from ..notes import Note, Verdict
 from ..plots.curves import plot_curves
-from ..plots.haigh import plot_haigh
+from ..plots.kinds import plot_haigh
 from ..plots.residuals import draw_residuals
-from .appendix import identified
 from .dossier import Dossier, specimen_table
 from .headline import NO_VALUES, Headline, strengths_by_series
-from .sections import data_blocks
+from .series import data_blocks, identified
 from .writing import Document, Section
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..display import Block, table_html, table_rows
-from ..drawing.figures import Picture
+from ..drawing import Picture
 from ..errors import DataError
 from ..notes import Verdict, spelled
 from ..version import __version__

@@ -17,8 +17,16 @@ from ..notes import Note
 from ..priors.model_prior import ModelPrior
 from ..tasks import progress_bar
 from ..version import software
-from .diagnostics import MIN_ESS, Attempt, measure, program_problems, sampler_problems
-from .draws import MOST_DRAWS, Draws, SamplerOptions
+from .diagnostics import (
+    MIN_ESS,
+    MOST_DRAWS,
+    Attempt,
+    Draws,
+    SamplerOptions,
+    measure,
+    program_problems,
+    sampler_problems,
+)
 from .engines import get_engine
 from .engines.base import BoundProgram, Engine, Run, Settings
 from .program import stan_data, stan_source

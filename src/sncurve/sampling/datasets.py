@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..answers.design import round_lives
+from ..answers.tables import round_lives
 from ..arrays import Array, is_constant
 from ..data.dataset import SNData, specimen_names, specimen_rows, stop_lives, terms_of, tested_cycles
 from .posterior import OneModel, Posterior, Simulator

@@ -22,8 +22,7 @@ from ..models.model import Model
 from ..models.relationship import Values
 from ..notes import Note, Verdict
 from ..priors.ranges import Prior
-from .diagnostics import Diagnostics
-from .draws import Draws, SamplerOptions, summarise
+from .diagnostics import Diagnostics, Draws, SamplerOptions, summarise
 
 # A median at each of very many points, as for the residuals of a huge data set, takes fewer draws.
 _MOST_CELLS, _FEWEST_DRAWS = 4_000_000, 200

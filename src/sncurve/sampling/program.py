@@ -7,11 +7,9 @@ from typing import Any
 
 from ..errors import EngineError
 from ..models.compound import CompoundRelationship
-from ..models.hold import Tying
-from ..models.likelihood import Likelihood
+from ..models.likelihood import Likelihood, Tying
 from ..models.relationship import Relationship
-from ..priors.model_prior import ModelPrior
-from ..priors.stated import Stated
+from ..priors.model_prior import ModelPrior, Stated
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the programs inside the package; a source checkout keeps them at its top.

@@ -25,8 +25,7 @@ from ..notes import Message, message_of
 from ..priors.defaults import plan
 from ..priors.quantities import is_quantity
 from ..priors.ranges import Prior, PriorLike, as_prior
-from ..sampling.diagnostics import sampler_problems, spike_share
-from ..sampling.draws import SamplerOptions
+from ..sampling.diagnostics import SamplerOptions, sampler_problems, spike_share
 from ..sampling.reweighting import HIGH_K, smoothed
 
 # Nor is reweighting relied on if the draws are then worth less than this share of their number.

@@ -18,7 +18,7 @@ from ..models.distributions import DISTRIBUTIONS
 from ..models.likelihood import Likelihood
 from ..models.marginals import ranged
 from ..models.relationship import Relationship
-from ..priors.mode import PosteriorDensity
+from ..priors.defaults import PosteriorDensity
 from ..priors.model_prior import ModelPrior
 from ..reading.reader import example, read
 from ..sampling.engines.base import check_parameters

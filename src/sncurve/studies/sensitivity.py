@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from ..answers.design import Basis, checked_basis, round_lives
 from ..answers.pool import weighted_quantiles
+from ..answers.tables import Basis, checked_basis, round_lives
 from ..arrays import Array, is_constant, numbers, resolve_seed
-from ..decisions.sensitivity import MATERIAL_PERCENT
+from ..decisions.catalogue import MATERIAL_PERCENT
 from ..display import Block, Result, life_text, unit_of
 from ..errors import DataError, FitError
 from ..fits.bayes import BayesFit

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...answers.curves import Call
-from ...answers.design import lives_inside
+from ...answers.tables import lives_inside
 from ...arrays import Array
 from ...data.dataset import SNData, specimen_rows, verdict_on
 from ...decisions.contrast import contrast
@@ -29,8 +29,7 @@ from ...sampling.datasets import (
     parameter_group,
     predictive_group,
 )
-from ...sampling.diagnostics import Diagnostics
-from ...sampling.draws import Draws, summarise
+from ...sampling.diagnostics import Diagnostics, Draws, summarise
 from ...sampling.posterior import Simulator
 from ..bayes import BayesFit, require_own, require_posterior
 from ..ml import MLFit

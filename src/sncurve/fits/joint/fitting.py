@@ -12,19 +12,17 @@ from ...data.dataset import SNData, subset, verdict_on
 from ...errors import DataError
 from ...learnt.library import shipped
 from ...models import RelationshipLike
-from ...models.hold import Fixed
+from ...models.likelihood import Fixed
 from ...notes import Note, Verdict, as_note, choice
-from ...priors.mode import normal_approximation
+from ...priors.defaults import normal_approximation
 from ...priors.ranges import Prior, PriorLike, as_prior
 from ...reading.interpreting import Reading, answered, call_of, interpreter
-from ...reading.measurements import covariate_of, is_blank, is_measured
 from ...reading.options import Column, Options, as_options
-from ...reading.pooling import pooled
+from ...reading.pooling import covariate_of, is_blank, is_measured, pooled
 from ...reading.reader import condition_values, warned
 from ...reading.sources import Input
 from ...sampling.chains import sample_vector
-from ...sampling.diagnostics import data_problems
-from ...sampling.draws import SamplerOptions
+from ...sampling.diagnostics import SamplerOptions, data_problems
 from .conditions import GAMMA, Conditions, Factor, nominal_values, tidy
 from .departures import with_bands
 from .fit import JointFit

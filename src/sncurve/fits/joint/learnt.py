@@ -12,9 +12,8 @@ from ...arrays import Array
 from ...data.dataset import SNData
 from ...data.scaling import scale
 from ...data.units import cycles_per_unit
-from ...learnt.approximation import approximate
 from ...learnt.curve import MEDIANS, SDS, LearntModel, learnt_model
-from ...learnt.density import LearntLikelihood, LearntPosterior
+from ...learnt.density import LearntLikelihood, LearntPosterior, approximate
 from ...learnt.library import giving_way, scattering_as
 from ...models.marginals import Marginal, marginal_data
 from ...models.model import Model

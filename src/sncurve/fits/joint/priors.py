@@ -12,12 +12,10 @@ from ...data.dataset import SNData
 from ...errors import DataError
 from ...models.marginals import FLAT, Marginal, ranged
 from ...notes import Note
-from ...priors.defaults import plan
-from ...priors.mode import normal_approximation, prior_conflict
-from ...priors.model_prior import ModelPrior
+from ...priors.defaults import normal_approximation, plan, prior_conflict
+from ...priors.model_prior import ENDLESS, ModelPrior
 from ...priors.quantities import lives_named, refusal, stated_marginal
 from ...priors.ranges import Prior, Range, RangeLike
-from ...priors.stated import ENDLESS
 from ..learnt import marginals_of
 from ..ml import MLFit
 from .conditions import GAMMA, Conditions

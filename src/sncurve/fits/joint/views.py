@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ...answers.allowances import for_a_limit
-from ...answers.design import round_lives
 from ...answers.equation import central_curve
 from ...answers.pool import Part, Pool
-from ...answers.tables import standardised
+from ...answers.tables import round_lives, standardised
 from ...arrays import Array, frozen
 from ...data.dataset import SNData, subset
 from ...data.scaling import scale

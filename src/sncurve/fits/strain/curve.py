@@ -5,12 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...answers.curves import Curves
-from ...answers.design import Basis
-from ...answers.tables import design_curve
+from ...answers.tables import Basis, design_curve
 from ...arrays import Array
-from ...data.dataset import tested_cycles
+from ...data.dataset import LEAST_PLASTIC, StrainTests, tested_cycles
 from ...data.scaling import ScaledData, Scaling
-from ...data.strain import LEAST_PLASTIC, StrainTests
 from ...models.relationship import Anchors, Relationship, Values
 
 CONSTANTS = ("sigma_f", "b", "epsilon_f", "c", "K", "n")

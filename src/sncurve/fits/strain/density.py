@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from ...arrays import Array, finite
+from ...data.dataset import StrainTests
 from ...data.scaling import scale
-from ...data.strain import StrainTests
 from ...errors import DataError
 from ...learnt.curve import NORMAL
 from ...models.likelihood import Censoring

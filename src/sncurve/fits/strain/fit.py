@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...answers.curves import Call
-from ...answers.design import Basis, checked_basis
+from ...answers.tables import Basis, checked_basis
 from ...arrays import Array, frozen
-from ...data.dataset import SNData, is_pass_or_fail, tested_cycles
-from ...data.strain import StrainTests
+from ...data.dataset import SNData, StrainTests, is_pass_or_fail, tested_cycles
 from ...display import Block, life_text, number
 from ...errors import DataError, NoSuchPart
 from ...models.model import Model
@@ -21,7 +20,7 @@ from ...notes import Note, Verdict, assumption
 from ...priors.ranges import Prior, stated_ranges
 from ...reading.questions import listed
 from ...sampling.chains import sample_vector
-from ...sampling.draws import Draws, SamplerOptions
+from ...sampling.diagnostics import Draws, SamplerOptions
 from ...sampling.posterior import OneModel
 from ...sampling.program import own_source
 from ..bayes import BayesFit

@@ -8,8 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
 from ...errors import DataError
-from ..relationship import Anchors, Relationship, Values
-from ..starts import informative, least_squares
+from ..relationship import Anchors, Relationship, Values, informative, least_squares
 
 
 class Basquin(Relationship):

@@ -8,8 +8,7 @@ from scipy.special import exprel
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from ..relationship import Anchors, Relationship, Values
-from ..starts import informative, least_squares, lower_half
+from ..relationship import Anchors, Relationship, Values, informative, least_squares, lower_half
 
 
 def transform(log_stress: Array | float, power: Array | float) -> Array:

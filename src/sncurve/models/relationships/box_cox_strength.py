@@ -12,8 +12,7 @@ from scipy.special import exprel
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from ..relationship import Anchors, Relationship, Values
-from ..starts import strength_start
+from ..relationship import Anchors, Relationship, Values, strength_start
 from .box_cox import transform
 
 

@@ -8,8 +8,17 @@ from scipy.special import expit, logit
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from ..relationship import Anchors, Limit, Relationship, Values, as_arrays
-from ..starts import informative, least_squares, lower_half, strength_start
+from ..relationship import (
+    Anchors,
+    Limit,
+    Relationship,
+    Values,
+    as_arrays,
+    informative,
+    least_squares,
+    lower_half,
+    strength_start,
+)
 
 
 class _Terms(NamedTuple):

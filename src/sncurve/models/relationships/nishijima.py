@@ -12,8 +12,7 @@ from scipy.special import expit
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from ..relationship import Anchors, Limit, Relationship, Values, as_arrays
-from ..starts import strength_start
+from ..relationship import Anchors, Limit, Relationship, Values, as_arrays, strength_start
 
 
 def _geometry(usp: Values) -> tuple[Array, Array]:

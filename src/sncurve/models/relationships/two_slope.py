@@ -15,10 +15,9 @@ from scipy.special import expit, logit
 from ...arrays import Array, finite, numbers, positive
 from ...data.scaling import ScaledData, Scaling
 from ...errors import DataError
-from ..hold import Fixed, Tie, Tying
+from ..likelihood import Fixed, Tie, Tying
 from ..model import Model
-from ..relationship import Anchors, Limit, Relationship, Values
-from ..starts import informative, least_squares
+from ..relationship import Anchors, Limit, Relationship, Values, informative, least_squares
 
 # A sharp knee would make the likelihood jump as it passed each failure, so it is rounded over this much log life.
 ROUNDING = 0.2

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from ...data.loads import Loads
-from ...data.rainflow import count_cycles
+from ...data.loads import Loads, count_cycles
 from ...display import counted
 from ...errors import DataError
 from ...notes import choice

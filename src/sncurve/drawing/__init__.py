@@ -1,1 +1,0 @@
-"""What every plot is made of: axes, colours, text and specimens."""
