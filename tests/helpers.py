@@ -1,11 +1,14 @@
 """Data and independent formulas that several test files use."""
 
+from contextlib import contextmanager
 from itertools import product
 
 import numpy as np
+import pytest
 from scenarios import ERRORS, RELATIONSHIPS
 
 import sncurve as sn
+from sncurve.notes import Note
 
 MODELS = list(product(RELATIONSHIPS, ERRORS))
 
@@ -63,3 +66,17 @@ def textbook_pointwise(relationship, distribution, tp, data):
         rate = (z(data.cycles * np.exp(step)) - z(data.cycles * np.exp(-step))) / (2 * step * data.cycles)
         exact = error.logpdf(lower) + np.log(rate)
         return np.where(data.cycles == data.cycles_upper, exact, np.log(error.sf(lower) - error.sf(upper)))
+
+
+def kinds(notes):
+    """Of notes, or of their records in a command's JSON."""
+    return {each["kind"] if isinstance(each, dict) else each.kind for each in notes}
+
+
+@contextmanager
+def warns_of(kind):
+    """A warning of a note of this kind, or of a fit that such a problem makes untrusted."""
+    with pytest.warns(sn.SNCurveWarning) as caught:
+        yield caught
+    notes = [each.message.args[0] for each in caught if isinstance(each.message.args[0], Note)]
+    assert kind in kinds(notes).union(*(each.facts.get("kinds", ()) for each in notes))

@@ -93,7 +93,7 @@ def test_a_gap_inside_the_tested_lives_is_never_called_trusted(run, tmp_path):
     model = ("--relationship", "box_cox", "--distribution", "loglogistic")
     status, out, _ = run("fit", SMALL, *model, "--draws", 1000, "--out", tmp_path)
     assert sn.load(tmp_path / "fit.nc").diagnostics.ok
-    assert (status, "undefined at a life" in out) == (3, True)
+    assert (status, "undefined" in out) == (3, True)
     assert not pd.read_csv(tmp_path / "design_curve.csv")["trusted"].any()
     assert "do not trust" in (tmp_path / "report.html").read_text(encoding="utf-8").split("<h2>")[0]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import inspected, straight
+from helpers import inspected, kinds, straight
 
 import sncurve as sn
 from sncurve.files.store import opened
@@ -67,7 +67,7 @@ def test_version_1_files_from_both_arviz_generations(name, small):
     post = sn.load(FIXTURES / name)
     assert (post.data, post.seed, dict(post.ml.fixed)) == (inspected(small), 1, {"sigma": 0.1})
     assert post.prior["family"].tolist() == ["student_t", "flat", "normal", "fixed"]
-    assert "too few effective draws" in " ".join(post.diagnostics.problems)
+    assert "bulk ESS" in " ".join(post.diagnostics.problems)
     refit = sn.fit_ml(post.data, "rectangular_hyperbola", "weibull", fixed={"sigma": 0.1})
     pd.testing.assert_frame_equal(post.ml.summary(), refit.summary(), rtol=1e-3)
     stored = az.from_netcdf(str(FIXTURES / name))
@@ -84,7 +84,7 @@ def test_version_2_files(small):
     assert average.design_curve(cycles=100)["stress"][0] == pytest.approx(0.48025941)
     # A new lot's value was 170.95 then. It now counts the specimens of all lots, and the file comes with a doubt.
     assert joint.at(R=0.1).design_curve(cycles=1e6)["stress"][0] == pytest.approx(168.37622)
-    assert "Refit it" in " ".join(joint.doubts)
+    assert "outdated" in kinds(joint.doubts)
 
 
 def test_version_3_files(monkeypatch):

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import kinds
 from scipy import optimize, stats
 
 import sncurve as sn
@@ -158,7 +159,7 @@ def test_stresses_in_another_unit_than_the_modulus_are_doubted_and_pooled_ratios
     with pytest.raises(sn.DataError, match="'Strain ratio'"):
         sn.fit_strain_life(tests.assign(**{"Strain ratio": [-1, 0] * 6}), E, **QUICK)
     with warnings.catch_warnings(action="ignore"):
-        assert "unlike any metal" in " ".join(sn.fit_strain_life(tests, E, **QUICK).doubts)
+        assert "unphysical" in kinds(sn.fit_strain_life(tests, E, **QUICK).doubts)
 
 
 def test_it_has_every_arviz_group_and_a_sensitivity_study(fit):

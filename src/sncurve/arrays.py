@@ -1,6 +1,7 @@
 """Array types, and checks on numeric arguments."""
 
 import math
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -92,3 +93,8 @@ def straight_between(at: Array, x: Array, y: Array) -> Array:
     """Between the points of each row of `y`, and straight on beyond them."""
     piece = np.clip(np.searchsorted(x, at) - 1, 0, len(x) - 2)
     return y[..., piece] + (at - x[piece]) * (np.diff(y) / np.diff(x))[..., piece]
+
+
+def as_lists(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Arrays and NumPy's numbers as Stan's engines take them."""
+    return {name: np.asarray(value).tolist() for name, value in values.items()}

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from .answers.allowances import SCATTERS, WIDER_SCATTER, for_a_limit
-from .answers.curves import check
+from .answers.curves import check, checked
 from .answers.pool import Part, Question
 from .answers.tables import middle_scatter
 from .arrays import Array
@@ -29,9 +29,9 @@ from .fits.learnt import LearntFit
 from .fits.members import FEW
 from .fits.ranking import rank
 from .fits.strain.fit import StrainLifeFit
+from .fits.trend import trend_verdict
 from .learnt.apart import EarlyFailures, apart_doubt, find_early_failures, weak_parts, without_rows
 from .learnt.density import LearntPosterior, approximate
-from .learnt.trend import trend_verdict
 from .models.likelihood import Censoring
 from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt, problem
 from .priors.defaults import prior_conflict
@@ -297,3 +297,8 @@ def specimens_stand_apart(fit: Fit) -> list[Note]:
 
 
 check(JointFit, "allowed for")(apart_in_programme)
+
+
+def examined(fit: Any) -> Any:
+    """The fit with what the checks add to its verdict, which is then saved with it."""
+    return replace(fit, verdict=checked(fit, fit.verdict))

@@ -224,3 +224,8 @@ class Saveable(Result):
 def notebook_html(result: Result) -> str:
     """A result as a notebook shows it. The report's layer adds the answer and the plot for fits."""
     return blocks_html(result.blocks())
+
+
+def range_text(ends: Iterable[float]) -> str:
+    """Two ends, or one number if they are the same."""
+    return " to ".join(f"{end:g}" for end in dict.fromkeys(ends))

@@ -19,10 +19,15 @@ from .data.terms import stress_title
 from .display import shortened
 from .errors import DataError, warn
 
+# matplotlib is imported on first use, so at run time its types have stand-ins.
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure, SubFigure
     from matplotlib.legend import Legend
+
+    AnyFigure = Figure | SubFigure
+else:
+    Axes = AnyFigure = object
 
 
 def as_text(text: str) -> dict[str, Any]:
@@ -125,6 +130,15 @@ def legend(ax: Axes, entries: Entries, **options: Any) -> Legend:
     return box
 
 
+def legend_beside(ax: Axes, entries: Entries, **options: Any) -> Legend:
+    return legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **options)
+
+
+def named_line(ax: Axes, x: Any, y: Any, name: str, ink: str, width: float, style: str = "-") -> tuple[Any, str]:
+    """Draw a line, and give its entry in the legend."""
+    return ax.plot(x, y, style, color=ink, lw=width)[0], name
+
+
 def _wrapped(label: str) -> str:
     """At most three short lines. A longer label loses its middle, since names often differ only at the end."""
     if len(label) <= 1.5 * _LABEL_WIDTH:
@@ -153,7 +167,7 @@ def clear_legend(ax: Axes, entries: Entries, **options: Any) -> None:
     if best and hidden(lines, best) <= 3:
         box.set_loc(best)
     else:
-        legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **options)
+        legend_beside(ax, entries, **options)
 
 
 def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:

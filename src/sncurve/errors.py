@@ -1,6 +1,7 @@
 """The package's errors and its warning."""
 
 import warnings
+from collections.abc import Iterable
 from inspect import currentframe
 
 from .notes import Message
@@ -48,4 +49,9 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sncurve":
         frame = frame.f_back
         level = level + 1
-    warnings.warn(SNCurveWarning(Message(message)), stacklevel=level)
+    warnings.warn(SNCurveWarning(message if isinstance(message, Message) else Message(message)), stacklevel=level)
+
+
+def warn_each(messages: Iterable[str]) -> None:
+    for message in messages:
+        warn(message)

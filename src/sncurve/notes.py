@@ -155,6 +155,7 @@ doubt = partial(note, "doubt")
 allowance = partial(note, "allowance")
 assumption = partial(note, "assumption")
 choice = partial(note, "choice")
+remark = partial(note, "remark")
 
 
 def as_note(sentence: str, weight: Weight = "remark") -> Note:

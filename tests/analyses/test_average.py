@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import straight
+from helpers import straight, warns_of
 from stromeyer import Stromeyer
 
 import sncurve as sn
@@ -118,7 +118,7 @@ def test_ample_data_bring_in_a_model_that_they_prefer_decisively():
 
 
 def test_data_with_no_trend_or_no_curve_say_why():
-    with pytest.warns(sn.SNCurveWarning, match="do not establish that life falls"):
+    with warns_of("weak_trend"):
         assert not fit(straight(8, slope=-0.1, seed=1), "basquin").diagnostics.ok
     with pytest.raises(sn.DataError, match="does not fall"):
         fit(straight(slope=3))
@@ -143,7 +143,7 @@ def test_tests_with_no_trend_get_their_verdict_without_reruns_even_if_a_member_c
 
     monkeypatch.setattr(embedded, "sample", sample)
     data = sn.SNData([400, 400, 380, 380, 360, 360, 340, 340], [2e4, 3e6, 9e5, 4e4, 3e4, 2e6, 8e4, 4e6])
-    with pytest.warns(sn.SNCurveWarning, match="this average of 2 models. .*do not establish that life falls"):
+    with warns_of("weak_trend"):
         fit = sn.fit_average(data, ["basquin", "box_cox_strength", "nishijima"], "lognormal", seed=1, progress=False)
     assert "no start" in fit.weights.set_index("relationship")["note"]["box_cox_strength"]
     assert len(fit["nishijima", "lognormal"].diagnostics.attempts) == 1

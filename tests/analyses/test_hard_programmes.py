@@ -109,9 +109,7 @@ def test_no_fatigue_limit_is_quoted_where_nothing_survived(real, run):
         "--at",
         "strain_rate=0.001",
     )
-    out = run("fit", path, *columns)[1]
-    assert "assume that strength keeps falling" in " ".join(out.split())
-    assert "Median fatigue limit" not in out
+    assert run("fit", path, *columns, "--json")[1]["fatigue_limit"] is None
 
 
 def test_a_view_never_poses_as_a_single_series(weak):
@@ -170,8 +168,8 @@ def test_each_value_has_one_flag_and_the_equation_agrees_with_the_advice(run, tm
     row = pd.read_csv(tmp_path / "design_curve.csv").query("cycles == 1e7").iloc[0]
     assert record["design"][0]["R90C90_extrapolated"] == row["extrapolated"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "assume that strength keeps falling" in page
-    assert "the tests do not show that" in page
+    assert record["fatigue_limit"] is None
+    assert "Median fatigue limit" not in page
 
 
 def test_a_fit_that_is_not_ok_prints_no_design_value(real, run):

@@ -8,6 +8,7 @@ import joint_study
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import warns_of
 from odd_series import sharp_limit
 from scipy import stats
 from shared import SHARED
@@ -41,7 +42,7 @@ def test_the_plain_shift_gives_the_reference_fit_and_is_rejected(real, relations
         SHARED / "data" / "programmes" / "al7075_t6.csv",
         {"ratio": "ratio", "stress_is": "amplitude", "ignore": ["lot", "hertz"]},
     )
-    with pytest.warns(sn.SNCurveWarning, match="plain shift does not describe"):
+    with warns_of("shift_rejected"):
         ml = fit(path, relationship, "lognormal", departures=False, **options).ml
     assert ml.loglik == pytest.approx(loglik, abs=0.01)
     assert ml.summary()["estimate"]["walker_gamma"] == pytest.approx(gamma, abs=1e-4)

@@ -8,7 +8,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import inspected, straight
+from helpers import inspected, straight, warns_of
 from learnt_fits import quick_learnt
 from scipy import stats
 from shared import SHARED
@@ -105,7 +105,7 @@ def test_stan_agrees_with_importance_sampling(learnt, steel):
 def test_everything_that_a_fit_does(learnt, tmp_path):
     assert (learnt.diagnostics.ok, learnt.doubts) == (True, ())
     assert 0 < learnt.borrowed["slope"] < 0.5
-    assert "comes from the library" in " ".join(repr(learnt).split())
+    assert f"{learnt.borrowed['slope']:.0%}" in repr(learnt)
     assert np.isfinite(az.loo(learnt.idata).se)
     assert "posterior_predictive" in dir(learnt.idata) or "posterior_predictive" in learnt.idata
     assert sn.influence(learnt, cycles=1e6)["specimen"].str.startswith("S").all()
@@ -121,7 +121,7 @@ def test_everything_that_a_fit_does(learnt, tmp_path):
 def test_units_of_stress_and_named_units_of_life_change_nothing(learnt, steel):
     other = fit(sn.SNData(steel.stress / 6.9, steel.cycles / 1e3, steel.failed, cycles_label="Kilocycles"))
     assert 6.9 * design(other, 1e3) == pytest.approx(design(learnt), rel=0.01)
-    with pytest.warns(sn.SNCurveWarning, match="thousands or millions"):
+    with warns_of("lives_unit"):
         fit(sn.SNData(steel.stress, steel.cycles / 1e3, steel.failed))
 
 
@@ -148,13 +148,13 @@ def test_the_smallest_series_still_have_a_proper_posterior(data):
 
 
 def test_a_large_series_is_set_beside_its_own_best_curve(real):
-    with pytest.warns(sn.SNCurveWarning, match="enough to stand alone"):
+    with warns_of("library_moves_median"):
         assert fit(real("inconel718")).diagnostics.ok
 
 
 def test_tests_that_contradict_the_library_are_told():
     data = straight(15)
-    with pytest.warns(sn.SNCurveWarning, match="does not fall"):
+    with warns_of("no_trend"):
         assert not fit(sn.SNData(600 - data.stress, data.cycles)).diagnostics.ok
 
 

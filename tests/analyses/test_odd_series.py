@@ -1,7 +1,6 @@
 """Specimens that stand apart, materials unlike the library, weld classes and many comparisons."""
 
 import html
-import re
 
 import numpy as np
 import pandas as pd
@@ -106,7 +105,7 @@ def test_a_joint_fit_names_the_specimen_and_its_series():
     table = programme()
     table.loc[14, "cycles"] /= 1000
     (found,) = joint(table).doubts
-    assert found.startswith("R = 0.1: 1 specimen stands apart from the rest: specimen 15 ")
+    assert (found.kind, found.facts["specimens"], found.split(":")[0]) == ("apart", ["15"], "R = 0.1")
 
 
 def test_a_joint_fit_questions_a_column_that_splits_its_tests():
@@ -163,7 +162,7 @@ def test_every_pair_of_groups_is_compared_and_only_clear_differences_are_claimed
     medians = found.query("quantity == 'median'")
     assert len(medians) == 6
     assert medians.query("differs")["fit"].tolist() == ["D"] * 3
-    assert re.search(r"D is 2\d% weaker than A \(\d+ to \d+%\)", found.sentence)
+    assert medians.query("differs")["estimate"].between(-30, -20).all()
     assert not (medians["differs"] & (medians["lower"] < 0) & (medians["upper"] > 0)).any()
     assert set(sn.contrast(groups, "B")["against"]) == {"B"}
     assert sn.plot_decision(found).lines

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import warns_of
 from scenarios import RELATIONSHIPS
 from scipy import optimize, stats
 from stromeyer import Stromeyer, check_with_a_slip
@@ -76,7 +77,7 @@ def test_a_wrong_stan_program_is_caught_by_the_check_and_by_the_fit(large):
         def curve(self, usp, at, anchors):
             return super().curve(usp, at, anchors) + 0.01
 
-    with pytest.warns(sn.SNCurveWarning, match="differs from Python's"):
+    with warns_of("program_differs"):
         sn.fit_bayes(large, Other, "lognormal", seed=1, progress=False)
 
 

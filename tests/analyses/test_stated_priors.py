@@ -6,7 +6,7 @@ import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import straight
+from helpers import straight, warns_of
 from scipy import stats
 
 import sncurve as sn
@@ -117,9 +117,8 @@ def test_an_earlier_fit_narrows_the_answer_and_a_conflict_is_warned_of():
     ]
     assert widths[1] < 0.6 * widths[0]
     stronger = sn.SNData(1.3 * new.stress, new.cycles)
-    with pytest.warns(sn.SNCurveWarning) as caught:
+    with warns_of("prior_conflict"):
         fit(stronger, "basquin", "lognormal", prior=sn.prior_from(earlier, stronger, allowance=0.03))
-    assert any("conflict with the prior" in str(each.message) for each in caught)
     assert fit(stronger, "basquin", "lognormal", prior=sn.prior_from(earlier, stronger, allowance=0.6)).diagnostics.ok
     with pytest.raises(sn.DataError, match="twice"):
         sn.prior_from(earlier, earlier.data, allowance=0.1)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import kinds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -84,12 +85,8 @@ def test_a_class_is_a_range_and_the_kind_of_stress_is_never_guessed():
 def test_another_slope_and_a_distant_life_are_doubted():
     stress = np.geomspace(130, 200, 8)
     flat = sn.SNData(stress, 2e6 * (stress / 130) ** -9.0 * np.tile([0.9, 1.1], 4))
-    assert "reject the required curve's slope" in " ".join(sn.accept(flat, REQUIRED).doubts)
-    assert "far from the required" in " ".join(sn.accept(specimens([100, 105, 110], 500), REQUIRED).doubts)
-
-
-def kinds(notes):
-    return {note.kind for note in notes}
+    assert "slope_rejected" in kinds(sn.accept(flat, REQUIRED).doubts)
+    assert "far_from_life" in kinds(sn.accept(specimens([100, 105, 110], 500), REQUIRED).doubts)
 
 
 def test_long_lives_below_the_required_stress_show_nothing():

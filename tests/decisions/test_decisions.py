@@ -50,13 +50,13 @@ def test_a_contrast_of_two_lines_is_the_two_sample_interval(base):
     np.testing.assert_allclose(row[["lower", "upper"]].astype(float), 100 * np.expm1(exact), atol=0.6)
     assert row["probability"] > 0.99
     assert found.sentence.startswith(f"B is {row['estimate']:.0f}% stronger than A (")
-    assert "cannot tell" in sn.contrast(held(data), base, 1e5).sentence
+    assert not sn.contrast(held(data), base, 1e5)["differs"].any()
 
 
 def test_a_contrast_finds_a_crossing_and_refuses_what_cannot_be_compared(base, steel):
     data = straight(15, 0.2, -10.0, seed=2)
     flat = held(sn.SNData(data.stress, data.cycles * 2**2.5), -10)
-    assert "cross near a life of" in " ".join(repr(sn.contrast(flat, base)).split())
+    assert len(sn.contrast(flat, base).finding.figures["crossings"]) == 1
     with pytest.raises(sn.DataError, match="specimens"):
         sn.contrast(base, base)
     in_ksi = held(sn.SNData(data.stress, data.cycles, stress_label="Stress (ksi)"))
@@ -78,7 +78,7 @@ def test_the_next_test_is_near_the_life_that_matters_and_obeys_its_limits(learnt
 def test_planning_starts_after_one_specimen_and_ends_when_tests_add_nothing():
     first = sn.fit_learnt(sn.SNData([400], [8e4]), **QUIET)
     assert 300 <= sn.next_test(first, 2e6, runout_at=1e7, seed=1)["stress"][0] < 350
-    assert "no longer worth it" in sn.next_test(held(straight(300)), 1e5, seed=1).sentence
+    assert not sn.next_test(held(straight(300)), 1e5, seed=1).finding.figures["worth_it"]
 
 
 @settings(max_examples=15)
@@ -161,7 +161,7 @@ def test_every_fit_with_draws_decides_alike_after_loading(base, average, learnt,
 def test_a_decision_inherits_the_verdict(untrusted):
     for result in (sn.next_test(untrusted, seed=1), untrusted.spectrum_life({"stress": [0.7], "count": [1]}, 1)):
         assert not result.ok
-        assert result.sentence.startswith("There is no answer to trust")
+        assert not any(map(str.isdigit, result.sentence))
 
 
 def test_a_command_spells_the_remedy_of_an_untrusted_fit_as_a_flag(run, learnt, tmp_path):

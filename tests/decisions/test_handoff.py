@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import straight
+from helpers import kinds, straight
 from scipy import stats
 
 import sncurve as sn
@@ -87,7 +87,7 @@ def test_a_weld_class_agrees_with_the_exact_bound(run, tmp_path, size):
 
 
 def test_a_weld_class_says_what_it_doubts(run, tmp_path):
-    assert "reject the held slope" in " ".join(weld(run, tmp_path, straight(15, 0.2, -7.0))["doubts"])
+    assert "slope_rejected" in kinds(weld(run, tmp_path, straight(15, 0.2, -7.0))["verdict"])
     assert weld(run, tmp_path, straight(15, slope=-3.0), "Load (kN)")["weld"]["class"] is None
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import straight
+from helpers import kinds, straight
 from scipy import stats
 
 import sncurve as sn
@@ -100,7 +100,7 @@ def test_a_tensile_strength_in_pascals_is_doubted():
     fit = sn.fit_learnt(sn.read(sn.example("steel_like"), tested_ratio=-1), seed=1, progress=False)
     loads = {"Stress amplitude (MPa)": [380], "Mean (MPa)": [50], "count": [1]}
     life = fit.spectrum_life(loads, damage_sum=1, mean_stress={"goodman": 9e8})
-    assert "corrects next to nothing" in " ".join(life.doubts)
+    assert "mean_stress" in kinds(life.doubts)
 
 
 def test_a_rule_needs_the_tested_ratio_and_microstrain_a_scale(line):
@@ -166,10 +166,10 @@ def test_the_swing_between_load_cases_is_not_passed_over(line):
 def test_overloads_and_a_load_factor_or_a_next_test_that_leaves_the_tests(line):
     life = line.spectrum_life({"Sa": [1200, 250], "count": [1, 10**6]}, 1)
     assert ("overload" in repr(life), life.doubts[0].kind) == (True, "overload")
-    assert "load factor" in " ".join(line.spectrum_life({"Sa": [250], "count": [1]}, 1, target_cycles=100).doubts)
+    assert "load_factor" in kinds(line.spectrum_life({"Sa": [250], "count": [1]}, 1, target_cycles=100).doubts)
     early = sn.next_test(line, 1e7, runout_at=2e3, seed=1)
     assert early["stress"].max() <= 1.051 * line.data.stress.max()
-    assert "says little" in early.doubts[0]
+    assert "early_stop" in kinds(early.doubts)
 
 
 def test_spectrum_tests_are_censored_and_questioned(line):
@@ -187,4 +187,4 @@ def test_spectrum_tests_are_censored_and_questioned(line):
     assert "'series'" in " ".join(
         line.spectrum_life(shape, spectrum_tests=tests.assign(series=["A", "B"] * 30), scale=400).doubts
     )
-    assert "outside the usual" in line.spectrum_life(shape, 50, scale=400).doubts[0]
+    assert "damage_sum" in kinds(line.spectrum_life(shape, 50, scale=400).doubts)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import straight
+from helpers import kinds, straight, warns_of
 from scenarios import scenario
 from scipy import stats
 
@@ -36,10 +36,10 @@ def test_the_piecewise_linear_limit():
 
 
 def test_close_limits_and_rival_maxima_are_mentioned(ranked):
-    assert "close to its limit coffin_manson_zes" in ranked("laminate_panel")["coffin_manson", "lognormal"].notes[0]
-    assert "competing maximum" in " ".join(ranked("hcf_r01")["box_cox", "weibull"].notes)
+    assert "near_limit" in kinds(ranked("laminate_panel")["coffin_manson", "lognormal"].notes)
+    assert "rival_maximum" in kinds(ranked("hcf_r01")["box_cox", "weibull"].notes)
     assert ranked("inconel718").best.notes == ()
-    assert "Only 5 failures support 3" in sn.fit_ml(straight(5), "basquin").notes[0]
+    assert "few_failures" in kinds(sn.fit_ml(straight(5), "basquin").notes)
 
 
 def test_the_inconel_profile_is_flat_below_minus_ten(ranked):
@@ -175,7 +175,7 @@ def test_one_inspection_at_each_stress_cannot_separate_slope_from_scatter():
 
 
 def test_a_trend_that_could_be_chance_is_not_trusted():
-    with pytest.warns(sn.SNCurveWarning, match="do not establish that life falls"):
+    with warns_of("weak_trend"):
         sn.fit_ml(straight(15, sigma=1, slope=-1, seed=2), "basquin")
 
 

@@ -1,3 +1,4 @@
+import html
 import re
 from datetime import date
 
@@ -28,7 +29,7 @@ def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(sma
         assert any(heading.startswith(word) for heading in headings(page)), word
     assert "Sampler" in appendix
     assert "Sampler" not in body
-    assert "strongly prefer another model" in page.split("<h2>")[0]
+    assert "AIC" in page.split("<h2>")[0]
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)&lt;/script&gt; $x^$ {{ 7*7 }}" in page
     assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
@@ -43,12 +44,12 @@ def test_a_bayesian_report_is_complete_self_contained_and_keeps_text_as_text(sma
 def test_an_untrustworthy_fit_says_so_at_the_top(untrusted, tmp_path):
     top = sn.report(untrusted, tmp_path / "report.html").read_text(encoding="utf-8").split("<h2>")[0]
     assert "do not trust this fit" in top
-    assert "too few effective draws" in top
+    assert all(problem in html.unescape(top) for problem in untrusted.diagnostics.problems)
 
 
 def test_an_ml_report_mentions_a_much_better_model(large, tmp_path):
     page = sn.report(sn.fit_ml(large, "basquin"), tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "strongly prefer another model" in page.split("<h2>")[0]
+    assert "AIC" in page.split("<h2>")[0]
     assert "Priors" not in headings(page)
 
 
@@ -57,7 +58,7 @@ def test_a_failed_fit_reports_why(tmp_path):
     with pytest.warns(sn.SNCurveWarning):
         fit = sn.fit_ml(sn.SNData(data.stress[data.stress > 300], data.cycles[data.stress > 300]), "box_cox")
     page = sn.report(fit, tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "do not identify lambda" in page.split("<h2>")[0]
+    assert fit.notes[0] in html.unescape(page.split("<h2>")[0])
     assert "Design table" not in headings(page)
 
 

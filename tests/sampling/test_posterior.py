@@ -6,7 +6,7 @@ import arviz as az
 import numpy as np
 import pytest
 from coverage_study import CASES, simulate
-from helpers import straight, textbook_pointwise
+from helpers import straight, textbook_pointwise, warns_of
 from scipy import stats
 
 import sncurve as sn
@@ -140,7 +140,7 @@ def test_a_held_slope_in_sampling_gives_the_t_interval(engine):
 
 
 def test_a_prior_that_fights_the_data_is_not_ok(line):
-    with pytest.warns(sn.SNCurveWarning, match="do not agree with the data"):
+    with warns_of("draws_miss_data"):
         assert not fit(line.ml, prior={"sigma": (0.05, 0.051)}).diagnostics.ok
 
 
@@ -163,10 +163,10 @@ def test_each_threshold_fails_a_fit_on_its_own(line, change):
 def test_draws_in_the_spike_or_above_the_maximum_are_caught(small_ranking):
     ml = small_ranking["coffin_manson", "weibull"]
     theta, loglik = np.tile(ml.theta, (4, 100, 1)), np.full((4, 100), ml.loglik_scaled - 2)
-    assert data_problems(ml, theta, loglik) == []
-    assert "higher likelihood" in data_problems(ml, theta, loglik + 5)[0]
+    assert not list(data_problems(ml, theta, loglik))
+    assert next(data_problems(ml, theta, loglik + 5)).kind == "above_maximum"
     theta[0, :, 3] = 9
-    assert "spike" in data_problems(ml, theta, loglik)[0]
+    assert next(data_problems(ml, theta, loglik)).kind == "spike"
 
 
 def test_quantiles_of_infinite_and_undefined_draws():

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import straight
+from helpers import straight, warns_of
 from scipy import stats
 
 import sncurve as sn
@@ -110,7 +110,7 @@ def test_each_divergence_sets_the_run_aside_and_shortens_the_step(watch):
 
 
 def test_divergences_that_never_stop_are_reported(watch):
-    with pytest.warns(sn.SNCurveWarning, match="1 transitions diverged"):
+    with warns_of("divergences"):
         post, calls = watch(lambda _, run: run.statistics["diverging"].put(0, True), draws=200)
     assert not post.diagnostics.ok
     assert 1 < len(calls) <= escalation.MAX_ATTEMPTS

@@ -3,7 +3,6 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from types import UnionType
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -16,7 +15,7 @@ from ..data.scaling import Scaling
 from ..display import Block, Saveable, literal
 from ..errors import DataError, warn
 from ..models.model import Model
-from ..notes import Note, Verdict, joined
+from ..notes import Note, Verdict, joined, problem
 from .pool import Question, Unknown
 
 # Rounding in a user's grid, or in a round trip through logs, should not count as leaving the data.
@@ -277,10 +276,11 @@ class Curves(Saveable):
         return ""
 
 
-def warn_if_untrusted(fit: Curves) -> None:
+def warn_if_untrusted(fit: Any) -> None:
     """One warning with all of a fit's problems, if it has any."""
     if fit.problems:
-        warn(joined([f"Do not trust this {fit.noun}.", *fit.problems]))
+        text = joined([f"Do not trust this {fit.noun}.", *fit.problems])
+        warn(problem("untrusted", text, kinds=[each.kind for each in fit.problems]))
 
 
 # What happens if a check finds something that could make a design value too high. "mere doubt" is only for what cannot.
@@ -313,8 +313,3 @@ def checked(fit: object, verdict: Verdict) -> Verdict:
         if isinstance(fit, needs) and (response == "refused" or not verdict.problems):
             verdict += find(fit)
     return verdict
-
-
-def examined(fit: Any) -> Any:
-    """The fit with what the checks add to its verdict, which is then saved with it."""
-    return replace(fit, verdict=checked(fit, fit.verdict))

@@ -5,7 +5,7 @@ import operator
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..models.model import Model
 from ..notes import Note
 from .curves import Curves
 from .pool import Part, Pool, Question
-from .tables import Basis, all_problems, design_curve
+from .tables import Basis, all_problems, design_strengths
 
 # How tightly each kind of expression binds.
 _SUM, _PRODUCT, _POWER, _ATOM = 1.0, 2.0, 3.0, 4.0
@@ -323,8 +323,7 @@ class DesignEquation(Equation):
 def design_formula(fit: Curves, basis: Basis) -> DesignEquation:
     """The closest lines that nowhere rise above the design curve, over the tested lives."""
 
-    def curve(cycles: Array) -> Array:
-        return design_curve(fit, basis.reliability, basis.confidence, cycles)["stress"].to_numpy()
+    curve = partial(design_strengths, fit, basis)
 
     lives, strengths = _traced(fit, curve)
     lines = _closest(tuple(lives), tuple(strengths))
@@ -389,12 +388,8 @@ def _closest(lives: tuple[float, ...], strengths: tuple[float, ...]) -> Lines:
         knee, (level, first, second) = last, straight[0, [0, 1, 1]]
     else:
         knee, (level, first, second) = knees[best], bent[best]
-    return Lines(
-        significant(-1 / first, 4),
-        significant(-1 / second, 4),
-        significant(np.exp(knee), 3),
-        significant(np.exp(level), 4),
-    )
+    slopes = significant(-1 / first, 4), significant(-1 / second, 4)
+    return Lines(*slopes, significant(np.exp(knee), 3), significant(np.exp(level), 4))
 
 
 def _minimax(designs: Array, y: Array) -> tuple[Array, Array]:

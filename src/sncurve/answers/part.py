@@ -1,6 +1,5 @@
 """From the specimen to the part: factors on strength, size by the weakest link, and a fleet's scattered loads."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,7 +11,7 @@ from scipy.special import ndtr, ndtri, softmax
 from ..arrays import Array
 from ..notes import Note, assumption
 from ..options import declare
-from ..reading.numerals import typed_number, typed_pair, typed_range
+from ..reading.numerals import typed_number, typed_number_or_range, typed_pair
 from .pool import Pool, Question
 
 _LOAD_SCORES = np.linspace(-6.4, 6.4, 129)
@@ -21,7 +20,7 @@ _ANGLES = np.linspace(0, np.pi / 2, 10)
 
 def _typed_factor(text: str) -> tuple[str, Any]:
     name, value = typed_pair(text)
-    return name, typed_range(value) if re.search(r":| to ", value) else typed_number(value)
+    return name, typed_number_or_range(value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +30,7 @@ class PartOptions:
     notch: Any = declare(
         "Notch factor",
         "divides the strength; a range is LOW:HIGH",
-        lambda text: _typed_factor(f"={text}")[1],
+        typed_number_or_range,
         metavar="KF",
         hint="such as 1.8",
     )

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
 from ..display import life_text
-from ..errors import warn
+from ..errors import warn_each
 from ..notes import Note, doubt, problem
 from .curves import MARGIN, Curves
 from .pool import Question, Unknown
@@ -59,8 +59,7 @@ CUSTOMARY = (Basis(0.9, 0.9), Basis(0.9, 0.95), Basis(0.99, 0.95))
 def checked_basis(reliability: float, confidence: float) -> Basis:
     """The user's basis, with a warning if it looks like a slip."""
     basis = Basis(reliability, confidence)
-    for each in basis.doubts():
-        warn(each)
+    warn_each(basis.doubts())
     return basis
 
 
@@ -95,7 +94,7 @@ def design_table(fit: Curves, basis: Basis = CUSTOMARY[0], cycles: ArrayLike | N
     values = {"median": fit.estimate("stress", p=0.5, cycles=lives)}
     errors = {"median": fit.error(median, 0.5)}
     for each in dict.fromkeys([basis, *CUSTOMARY]):
-        values[each.name] = design_curve(fit, each.reliability, each.confidence, lives)["stress"].to_numpy()
+        values[each.name] = design_strengths(fit, each, lives)
         errors[each.name] = fit.error(fit.ask("stress", p=1 - each.reliability, cycles=lives)[1], 1 - each.confidence)
     flags = {flag_column(name): fit.outside(inputs) | fit.far(strengths) for name, strengths in values.items()}
     table = pd.DataFrame({"cycles": inputs["cycles"], **values, "extrapolated": flags[flag_column(basis.name)]})
@@ -129,15 +128,13 @@ def undefined_design(fit: Curves, *bases: Basis) -> list[Note]:
     if not fit.by_strength:
         remedy = "Use the average of models, or test more specimens over a wider range of stress."
     for basis in dict.fromkeys([*bases, *CUSTOMARY]):
-        stress = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
+        stress = design_strengths(fit, basis, lives)
         if (missing := ~((stress > 0) & (stress < np.inf))).any():
-            return [
-                problem(
-                    "undefined_design",
-                    f"The {basis.name} strength is undefined at a life of {life_text(lives[missing][0], 3)}, inside "
-                    "the tested range, because the fitted curves do not all fall steadily there. " + remedy,
-                )
-            ]
+            text = (
+                f"The {basis.name} strength is undefined at a life of {life_text(lives[missing][0], 3)}, inside the "
+                f"tested range, because the fitted curves do not all fall steadily there. {remedy}"
+            )
+            return [problem("undefined_design", text)]
     return []
 
 
@@ -183,6 +180,10 @@ def design_curve(
     stress = fit.in_user_units(question, fit.design_bound(question, tail, method))
     outside = fit.outside(inputs) | fit.far(stress)
     return pd.DataFrame({"cycles": inputs["cycles"], "stress": stress, "extrapolated": outside})
+
+
+def design_strengths(fit: Curves, basis: Basis, cycles: ArrayLike) -> Array:
+    return design_curve(fit, basis.reliability, basis.confidence, cycles)["stress"].to_numpy()
 
 
 def along_stress(log_stress: Array, answer: Callable[[Array], Array], points: int = 600) -> Array:

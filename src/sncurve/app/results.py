@@ -108,7 +108,7 @@ def _result(name: str, analysis: Analysis) -> ShownFit:
     dossier = dossier_of(analysis)
     design = "" if dossier.verdict.problems else f" and the {analysis.basis.name} design curve"
     caption = f"The tests, with the median{design}."
-    plot = Picture(dossier.png, caption) if dossier.png else None
+    plot = dossier.plot(caption)
     is_programme = isinstance(analysis.fit, JointFit)
     subjects = list(dossier.series) + [OTHER_CONDITIONS] * is_programme
     sections = [*dossier.sections(), *dossier.further_plots()]
@@ -117,16 +117,8 @@ def _result(name: str, analysis: Analysis) -> ShownFit:
             sections.append((decision.title, finding_blocks(each)))
     if is_part := isinstance(analysis.fit, PartFit):
         sections.insert(0, ("For the part", dossier.verdict.named("part")))
-    return ShownFit(
-        name,
-        b"".join(saved(analysis)),
-        dossier.verdict,
-        plot,
-        sections,
-        subjects * (len(subjects) > 1),
-        is_programme,
-        is_part=is_part,
-    )
+    kept, to_choose = b"".join(saved(analysis)), subjects * (len(subjects) > 1)
+    return ShownFit(name, kept, dossier.verdict, plot, sections, to_choose, is_programme, is_part=is_part)
 
 
 def _conditions(form: Form) -> dict[str, str]:

@@ -22,7 +22,7 @@ from ..files.netcdf import is_saved
 from ..files.outputs import file_stem
 from ..files.solvers import ExportOptions, exported
 from ..files.store import load, opened, saved
-from ..fits.bayes import for_part, require_posterior
+from ..fits.bayes import for_part
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
@@ -113,10 +113,8 @@ def _from_saved(decision: Decision, analysis: Analysis, args: Namespace) -> Any:
     path = args.against or args.file
     other = one_series(opened(path), args.against_at, None, path)
     first, second = _name(args.file, args.at), _name(path, args.against_at)
-    return {
-        first: require_draws(fit, "contrast"),
-        second + " again" * (second == first): require_draws(other, "contrast"),
-    }
+    second += " again" * (second == first)
+    return {first: require_draws(fit, "contrast"), second: require_draws(other, "contrast")}
 
 
 def _name(path: str, at: Sequence[tuple[str, str]] | None) -> str:
@@ -142,7 +140,7 @@ def _from_tests(decision: Decision, args: Namespace) -> tuple[Analysis, Any]:
 
 def run_part(args: Namespace, output: Output) -> None:
     analysis = opened(args.file)
-    fit = require_posterior(one_series(analysis, args.at, args.group, args.file), "part")
+    fit = require_draws(one_series(analysis, args.at, args.group, args.file), "part")
     part = analysis.of_part(for_part(fit, PartOptions(**values_in(args, PartOptions))))
     out = folder.prepare(args.out, [args.file, args.logo]) if args.out else None
     dossier = dossier_of(titled(part, args))

@@ -97,16 +97,8 @@ def _reading_notes(data: SNData) -> list[str]:
 
 def add_data(data: SNData, output: Output) -> None:
     labels = {"stress_label": data.stress_label, "cycles_label": data.cycles_label}
-    output.add(
-        [],
-        data={
-            "failures": data.n_failures,
-            "runouts": data.n_runouts,
-            **labels,
-            **terms_record(data),
-            "notes": data.notes,
-        },
-    )
+    counts = {"failures": data.n_failures, "runouts": data.n_runouts}
+    output.add([], data=counts | labels | terms_record(data) | {"notes": data.notes})
 
 
 def _add_series(dossier: SeriesDossier, verbose: bool, output: Output) -> None:
@@ -144,11 +136,7 @@ def add_answer(answer: Headline, output: Output) -> None:
 def _add_details(answer: Headline, fit: BayesFit, ranking: Ranking | None, verbose: bool, output: Output) -> None:
     try:
         equation = fit.equation()
-        written: dict[str, Any] | None = {
-            "text": equation.text,
-            "spreadsheet": equation.spreadsheet(),
-            "note": equation.note,
-        }
+        written = {"text": equation.text, "spreadsheet": equation.spreadsheet(), "note": equation.note}
         if verbose and not answer.problems:
             output.add([f"Equation of the median curve: {equation.text}", answer.within_tests(equation.note)])
     except FitError:

@@ -1,7 +1,7 @@
 """Do a few tests show that a requirement is met?"""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ..data.dataset import SNData, identities, terms_of, tested_cycles, verdict_
 from ..data.terms import restated, specimens_in_words, stress_title
 from ..data.units import MEGAPASCALS, STRESS_KINDS, cycles_per_unit, is_other_quantity
 from ..display import Block, counted, life_text, strength_text
-from ..drawing import COLOURS, INK, Entries, SNAxes, finish, log_axis, padded
+from ..drawing import COLOURS, INK, Axes, Entries, SNAxes, finish, log_axis, named_line, padded
 from ..errors import DataError
 from ..learnt.library import Library, chosen_library, shipped
 from ..notes import Verdict, assumption, joined
@@ -41,9 +41,6 @@ from .margins import (
 )
 from .requirement import NamedCurve, in_terms_of, named_curve
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 def _shown(data: SNData, margins: Array) -> pd.DataFrame:
     kinds = np.select([data.cycles == 0, data.cycles < data.cycles_upper], ["at most ", "at least "], "")
@@ -56,26 +53,17 @@ def acceptance_drawing(data: SNData, curve: NamedCurve, found: Judgement, basis:
     ends = [*(unit * np.array(tested_cycles(data))), curve.life]
     lives = np.geomspace(min(ends) / 2, 2 * max(ends), 30)
     lines = pd.DataFrame({"cycles": lives, "required": np.exp(curve.log_strength(lives))})
-    tests = {
-        "stress": data.stress,
-        "cycles": unit * data.cycles,
-        "count": data.count,
-        "cycles_upper": unit * data.cycles_upper,
-    }
-    return {
-        "lines": lines.assign(shown=lines["required"] * np.exp(found.least)),
-        "tests": tests,
-        "title": stress_title(data),
-        "basis": basis.name,
-    }
+    tests = dict(stress=data.stress, cycles=unit * data.cycles, count=data.count, cycles_upper=unit * data.cycles_upper)
+    lines["shown"] = lines["required"] * np.exp(found.least)
+    return {"lines": lines, "tests": tests, "title": stress_title(data), "basis": basis.name}
 
 
-def draw_acceptance(finding: Finding, ax: "Axes") -> Entries:
+def draw_acceptance(finding: Finding, ax: Axes) -> Entries:
     drawing = finding.drawing
     lines, tests = drawing["lines"], SNData(**drawing["tests"])
     entries = SNAxes(ax, False).specimens(tests, INK)
-    entries.append((ax.plot(lines["cycles"], lines["required"], color=COLOURS[1], lw=2)[0], "Required"))
-    entries.append((ax.plot(lines["cycles"], lines["shown"], color=COLOURS[0], lw=1.6)[0], f"{drawing['basis']} shown"))
+    entries.append(named_line(ax, lines["cycles"], lines["required"], "Required", COLOURS[1], 2))
+    entries.append(named_line(ax, lines["cycles"], lines["shown"], f"{drawing['basis']} shown", COLOURS[0], 1.6))
     seen = np.concatenate([tests.stress, lines["required"], lines["shown"][lines["shown"] > 0]])
     log_axis(ax, "x", (lines["cycles"].min(), lines["cycles"].max()))
     log_axis(ax, "y", padded(seen.min(), seen.max()))
@@ -129,11 +117,9 @@ class RequirementOptions(BasisOptions):
             )
         if not 0 <= finite("margin", self.margin or 0) < 1:
             raise DataError(f"`margin=` is a fraction of the strength, such as 0.1, not {self.margin}.")
-        return (
-            replace(curve.times(1 - self.margin), text=f"{curve.text}, less {self.margin:.0%}")
-            if self.margin
-            else curve
-        )
+        if not self.margin:
+            return curve
+        return replace(curve.times(1 - self.margin), text=f"{curve.text}, less {self.margin:.0%}")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -227,15 +213,11 @@ def scatter_prior(scatter: object, library: object) -> tuple[Scatter, str]:
         own = chosen_library(cast(Library, library))
         ours, usual = (each.shapes.draw(4000, np.random.default_rng(0))[:, -1] for each in (own, shipped()))
         # A library's scatter is about each series' own curve, so it is widened as the shipped one's has to be.
-        prior, origin = (
-            Scatter(float(prior.centre + ours.mean() - usual.mean()), max(float(ours.std()), prior.sd)),
-            own.title,
-        )
+        prior = Scatter(float(prior.centre + ours.mean() - usual.mean()), max(float(ours.std()), prior.sd))
+        origin = own.title
     low, high = np.exp(prior.centre + prior.sd * ndtri([0.05, 0.95]))
-    return (
-        prior,
-        f"Before the tests, the scatter of strength was taken to lie between {low:.0%} and {high:.0%}, from {origin}.",
-    )
+    told = f"Before the tests, the scatter of strength was taken to lie between {low:.0%} and {high:.0%}"
+    return prior, f"{told}, from {origin}."
 
 
 def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
@@ -275,12 +257,8 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
     if not data.n_failures:
         details.append("No specimen failed, so the confidence is that of a success run.")
     details.append(_shown(data, margin))
-    notes += [
-        assumption("scatter_source", of_scatter),
-        assumption(
-            "required_shape", "The required curve's shape is taken as true. This claims conformity with no standard."
-        ),
-    ]
+    of_shape = "The required curve's shape is taken as true. This claims conformity with no standard."
+    notes += [assumption("scatter_source", of_scatter), assumption("required_shape", of_shape)]
     sentence = _sentence(found, curve, data, basis)
     if is_lowered:
         sentence = joined([sentence, next(each for each in of_checks if each.facts.get("least") == least)])
@@ -288,16 +266,8 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
         sentence += f" {_further(trial)}"
     notes += [*verdict_on(data).notes, *basis.doubts(), *of_checks]
     inputs = {"Requirement": curve.text, TESTS: data.origin or "A table in memory"}
-    return Finding(
-        sentence,
-        details,
-        table,
-        Verdict(tuple(notes)),
-        figures,
-        acceptance_drawing(data, curve, found, basis),
-        inputs,
-        terms=[terms_of(data)],
-    )
+    drawing = acceptance_drawing(data, curve, found, basis)
+    return Finding(sentence, details, table, Verdict(tuple(notes)), figures, drawing, inputs, terms=[terms_of(data)])
 
 
 def _strength(value: float, data: SNData) -> str:
@@ -308,11 +278,8 @@ def _sentence(found: Judgement, curve: NamedCurve, data: SNData, basis: Basis) -
     required = _strength(curve.stress, data)
     if data.stress_is:
         required = f"{STRESS_KINDS[data.stress_is]} of {required}"
-    shown = (
-        f"{basis.name} of {_strength(curve.stress * np.exp(found.least), data)}"
-        if found.least > -np.inf
-        else "no strength"
-    )
+    least = _strength(curve.stress * np.exp(found.least), data)
+    shown = f"{basis.name} of {least}" if found.least > -np.inf else "no strength"
     start = f"the tests show {shown} at {life_text(curve.life)} cycles"
     if found.outcome == MEETS:
         return f"Meets {curve.text}: {start}, and {required} is required."
@@ -340,15 +307,12 @@ def _further(trial: JudgedTests) -> str:
     spread = found.sd if len(known) < 3 or not scatter.sd else float(known.std(ddof=1))
     for more in _FURTHER:
         alike = mean + spread * ndtri((np.arange(more) + 0.5) / more)
-        outcome = judged(
-            np.append(lower, alike), np.append(upper, alike), np.append(data.count, np.ones(more, int)), scatter, basis
-        ).outcome
+        rows = np.append(lower, alike), np.append(upper, alike), np.append(data.count, np.ones(more, int))
+        outcome = judged(*rows, scatter, basis).outcome
         if outcome != NOT_SHOWN:
             result = "meets the requirement" if outcome == MEETS else "falls short"
-            return (
-                f"About {counted(more, 'more specimen')} like these, tested to failure, would probably show that it "
-                f"{result}."
-            )
+            further = counted(more, "more specimen")
+            return f"About {further} like these, tested to failure, would probably show that it {result}."
     return f"It lies so near the requirement that even {_FURTHER[-1]} more specimens would probably not settle it."
 
 

@@ -1,12 +1,12 @@
 """Every decision, and drawing what one found."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..display import life_text, shortened
-from ..drawing import INK, Entries, colour, finish, legend, single
+from ..drawing import INK, Axes, Entries, colour, finish, legend, single
 from ..errors import DataError
 from .acceptance import ACCEPT
 from .contrast import CONTRAST
@@ -21,14 +21,11 @@ from .value import VALUE
 from .weld import WELD
 from .woehler import WOEHLER
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # A design strength that moves by more than this many percent depends on the prior.
 MATERIAL_PERCENT = 2.0
 
 
-def draw_shifts(shifts: pd.DataFrame, ax: "Axes") -> Entries:
+def draw_shifts(shifts: pd.DataFrame, ax: Axes) -> Entries:
     table = shifts.dropna(subset="cycles")
     places = table.drop_duplicates("quantity")
     priors = list(table["prior"].unique())
@@ -38,9 +35,8 @@ def draw_shifts(shifts: pd.DataFrame, ax: "Axes") -> Entries:
         height = np.arange(len(rows)) + 0.7 * ((i + 0.5) / len(priors) - 0.5)
         errors = np.nan_to_num(2 * rows["mcse_percent"].to_numpy(), posinf=0.0)
         marker = "osD^vP<>"[i % 8]
-        entries.append(
-            (ax.errorbar(rows["shift_percent"], height, xerr=errors, fmt=marker, color=colour(i), ms=4, lw=0.9), prior)
-        )
+        bars = ax.errorbar(rows["shift_percent"], height, xerr=errors, fmt=marker, color=colour(i), ms=4, lw=0.9)
+        entries.append((bars, prior))
     ax.axvline(0, color=INK, lw=0.8)
     names = []
     for row in places.itertuples():
@@ -71,15 +67,11 @@ class _Catalogue(dict[str, Decision]):
         return Decision(name, f"{name} (from a newer sncurve)", Finding, lambda subject, found: found)
 
 
-DECISIONS = _Catalogue(
-    {
-        each.name: each
-        for each in (VALUE, CONTRAST, NEXT_TEST, LIFE, HAIGH, ASSESS, ACCEPT, PLAN, WOEHLER, MODES, WELD, SENSITIVITY)
-    }
-)
+_ALL = (VALUE, CONTRAST, NEXT_TEST, LIFE, HAIGH, ASSESS, ACCEPT, PLAN, WOEHLER, MODES, WELD, SENSITIVITY)
+DECISIONS = _Catalogue({each.name: each for each in _ALL})
 
 
-def plot_decision(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+def plot_decision(result: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the result of a decision, such as `contrast`, `next_test`, `spectrum_life` or `accept`.
 
     Args:
@@ -95,7 +87,7 @@ def plot_decision(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     return draw_finding(result.finding, ax)
 
 
-def draw_finding(finding: Finding, ax: "Axes | None" = None) -> "Axes":
+def draw_finding(finding: Finding, ax: Axes | None = None) -> Axes:
     decision = decision_of(finding)
     if decision.draw is None:
         raise DataError(f"There is no plot of this answer ({decision.title}). Print it instead.")
@@ -104,15 +96,8 @@ def draw_finding(finding: Finding, ax: "Axes | None" = None) -> "Axes":
     title = shortened(f"Series: {'; '.join(finding.series)}", 90) if finding.series else ""
     if finding.verdict.problems:
         title += " (NOT TO BE TRUSTED)"
-    legend(
-        ax,
-        entries,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=2 if len(entries) == 4 else min(len(entries), 3),
-        frameon=False,
-        title=title,
-    )
+    columns = 2 if len(entries) == 4 else min(len(entries), 3)
+    legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, title=title)
     return ax
 
 

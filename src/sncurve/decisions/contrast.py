@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,17 +17,14 @@ from ..data.dataset import SNData, shared_specimens, tested_cycles
 from ..data.terms import stress_title
 from ..data.units import cycles_per_unit
 from ..display import Block, chance_text, label_of, life_text, marks, shortened
-from ..drawing import COLOURS, INK, Entries, as_text, finish, log_axis, padded
+from ..drawing import COLOURS, INK, Axes, Entries, as_text, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, doubt
 from ..options import declare
 from ..reading.numerals import typed_number
 from ..reading.questions import listed
 from ..sampling.posterior import Posterior
-from .decision import Decision, DecisionTable, Finding, as_table, require_draws
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .decision import Decision, DecisionTable, Finding, as_table, level_option, require_draws
 
 # Two series of one kind of part do not differ by this factor in strength, but two units do.
 _ABSURD = 6.0
@@ -66,11 +63,11 @@ def refuse_if_absurd(percent: float, names: tuple[str, str]) -> None:
 _MOST_ROWS = 21
 
 
-def draw_contrast(finding: Finding, ax: "Axes") -> Entries:
+def draw_contrast(finding: Finding, ax: Axes) -> Entries:
     return _along_the_lives(finding, ax) if len(finding.series) == 2 else _pair_by_pair(finding, ax)
 
 
-def _along_the_lives(finding: Finding, ax: "Axes") -> Entries:
+def _along_the_lives(finding: Finding, ax: Axes) -> Entries:
     trace, weakest = finding.drawing["trace"], finding.table[finding.table["quantity"] == "R90"]
     band = ax.fill_between(trace["cycles"], trace["lower"], trace["upper"], color=COLOURS[0], alpha=0.18, lw=0)
     ax.plot(trace["cycles"], trace["estimate"], "--", color=COLOURS[0], lw=1.2)
@@ -79,27 +76,21 @@ def _along_the_lives(finding: Finding, ax: "Axes") -> Entries:
     bars = ax.errorbar(weakest["cycles"], weakest["estimate"], reach, fmt="o", color=COLOURS[1], capsize=3, lw=1)
     ax.axhline(0, color=INK, lw=0.8)
     log_axis(ax, "x", padded(trace["cycles"].min(), trace["cycles"].max()))
-    finish(
-        ax,
-        finding.drawing["cycles_label"],
-        f"{shortened(weakest['fit'].iloc[0], 24)} against {shortened(weakest['against'].iloc[0], 24)} [%]",
-    )
-    return [
-        ((band, line), f"Median strength, {100 * finding.drawing['level']:g}% interval"),
-        (bars, "Strength that 90% survive"),
-    ]
+    first, second = (shortened(weakest[name].iloc[0], 24) for name in ("fit", "against"))
+    finish(ax, finding.drawing["cycles_label"], f"{first} against {second} [%]")
+    of_band = f"Median strength, {100 * finding.drawing['level']:g}% interval"
+    return [((band, line), of_band), (bars, "Strength that 90% survive")]
 
 
-def _pair_by_pair(finding: Finding, ax: "Axes") -> Entries:
+def _pair_by_pair(finding: Finding, ax: Axes) -> Entries:
     """Each pair at the life where it differs most clearly. Of very many pairs, the clearest."""
     rows = finding.drawing["clearest"].head(_MOST_ROWS)
     entries = []
     for differs, name, ink in ((True, "Differ", COLOURS[1]), (False, "Cannot be told apart", COLOURS[0])):
         if len(own := rows[rows["differs"] == differs]):
             reach = np.nan_to_num([own["estimate"] - own["lower"], own["upper"] - own["estimate"]], posinf=0)
-            entries.append(
-                (ax.errorbar(own["estimate"], own.index, xerr=reach, fmt="o", color=ink, ms=4, capsize=2), name)
-            )
+            bars = ax.errorbar(own["estimate"], own.index, xerr=reach, fmt="o", color=ink, ms=4, capsize=2)
+            entries.append((bars, name))
     ax.axvline(0, color=INK, lw=0.8)
     names = [
         f"{shortened(row.fit, 18)} against {shortened(row.against, 18)}, at {life_text(row.cycles)}"
@@ -123,9 +114,7 @@ class ContrastOptions:
     cycles: ArrayLike | None = declare(
         "Lives", "the lives to compare at", typed_number, shape="list", unit="life", hint="across the tests"
     )
-    level: float = declare(
-        "Level of the intervals", "level of the intervals", typed_number, unit="fraction", default=0.9
-    )
+    level: float = level_option()
     # The one series that the others are compared with. With none, every pair is compared.
     against: str | None = None
 
@@ -165,11 +154,8 @@ def contrast(
         True
     """
     if isinstance(fit, Mapping):
-        return as_table(
-            contrast_of_groups(
-                fits_of(fit), ContrastOptions(cycles, level, None if against is None else label_of(against))
-            )
-        )
+        asked = ContrastOptions(cycles, level, None if against is None else label_of(against))
+        return as_table(contrast_of_groups(fits_of(fit), asked))
     if names[0] == names[1]:
         raise DataError(f"Both series are called {names[0]!r}. Give them two names.")
     fits = {names[0]: require_draws(fit, "contrast"), names[1]: require_draws(against, "contrast")}
@@ -190,12 +176,9 @@ def contrast_of_groups(fits: Mapping[str, Posterior], asked: ContrastOptions) ->
     if len(trusted) in (0, 1, len(fits)):
         return CONTRAST.decide(fits, asked)
     found = CONTRAST.decide(trusted, asked)
-    text = (
-        f"Not compared, since their fits are not to be trusted: "
-        f"{listed([name for name in fits if name not in trusted])}."
-    )
-    left_out = [doubt("group", text)]
-    return replace(found, verdict=found.verdict + left_out)
+    left_out = listed([name for name in fits if name not in trusted])
+    told = [doubt("group", f"Not compared, since their fits are not to be trusted: {left_out}.")]
+    return replace(found, verdict=found.verdict + told)
 
 
 class _Pair(NamedTuple):
@@ -236,18 +219,12 @@ def _compared(fits: Mapping[str, Posterior], asked: ContrastOptions) -> Finding:
         "A difference is claimed only where it stands out among all the lives and pairs that were looked at."
     )
     medians = table[table["quantity"] == "median"]
-    clearest = medians.assign(sure=(medians["probability"] - 0.5).abs()).sort_values(
-        ["differs", "sure", "cycles"], ascending=False
-    )
-    drawing = {
-        "trace": pairs[0].trace,
-        "clearest": clearest.drop_duplicates(["fit", "against"]).reset_index(drop=True),
-        "cycles_label": cycles_label,
-        "level": level,
-    }
-    figures = {name: records[0][name] for name in ("fit", "against", "contrast", "crossings")} | {
-        "comparisons": records
-    }
+    clearest = medians.assign(sure=(medians["probability"] - 0.5).abs())
+    clearest = clearest.sort_values(["differs", "sure", "cycles"], ascending=False)
+    clearest = clearest.drop_duplicates(["fit", "against"]).reset_index(drop=True)
+    drawing = {"trace": pairs[0].trace, "clearest": clearest, "cycles_label": cycles_label, "level": level}
+    figures = {name: records[0][name] for name in ("fit", "against", "contrast", "crossings")}
+    figures["comparisons"] = records
     verdict = Verdict() + [each for pair in pairs for each in pair.doubts]
     return Finding(_overall(records, len(fits)), details, table, verdict, figures, drawing)
 
@@ -273,9 +250,8 @@ class _Strengths:
         # Fits with one seed have related draws, so each fit but the first is shuffled in a way of its own.
         if place := next(i for i, other in enumerate(self.fits) if self.together(name, other)):
             chosen = np.random.default_rng(place - 1).permutation(chosen)
-        draws = np.hstack([pool.draws(question[some])[chosen] for some in batches(len(lives))]) + np.log(
-            fit.scaling.stress
-        )
+        draws = np.hstack([pool.draws(question[some])[chosen] for some in batches(len(lives))])
+        draws += np.log(fit.scaling.stress)
         return draws, fit.outside(inputs) | fit.far(np.exp(np.median(draws, axis=0)))
 
     def difference(
@@ -287,16 +263,10 @@ class _Strengths:
             gap = ours - theirs
             estimate, lower, upper = 100 * np.expm1(quantiles(gap, [0.5, tail, 1 - tail]))
         chance = (gap > 0).mean(axis=0) + (~(gap > 0) & ~(gap < 0)).mean(axis=0) / 2
-        columns = {
-            "estimate": estimate,
-            "lower": lower,
-            "upper": upper,
-            "probability": chance,
-            "extrapolated": we_leave | they_leave,
-        }
-        return pd.DataFrame(
-            {"cycles": lives, "quantity": quantity, **columns, "fit": names[0], "against": names[1]}
-        ), gap
+        rows = pd.DataFrame(
+            {"cycles": lives, "quantity": quantity, "estimate": estimate, "lower": lower, "upper": upper}
+        )
+        return rows.assign(probability=chance, extrapolated=we_leave | they_leave, fit=names[0], against=names[1]), gap
 
 
 def _pair(strengths: _Strengths, names: tuple[str, str], cycles: ArrayLike | None, level: float, traced: bool) -> _Pair:
@@ -306,9 +276,8 @@ def _pair(strengths: _Strengths, names: tuple[str, str], cycles: ArrayLike | Non
     ends = np.array([tested_cycles(fit.data), tested_cycles(against.data)])
     shortest, longest = np.sort([ends[:, 0].max(), ends[:, 1].min()])
     lives = lives_inside(SNData([1, 1], [shortest, longest])) if cycles is None else numbers("cycles", cycles).ravel()
-    tables, gaps = zip(
-        *(strengths.difference(names, quantity, lives, level) for quantity in _FRACTIONS_FAILED), strict=True
-    )
+    differences = [strengths.difference(names, quantity, lives, level) for quantity in _FRACTIONS_FAILED]
+    tables, gaps = zip(*differences, strict=True)
     table = pd.concat(tables, ignore_index=True).sort_values("cycles", kind="stable")
     along = np.geomspace(min(shortest, lives.min()), max(longest, lives.max()), _TRACED if traced else 5)
     trace = strengths.difference(names, "median", np.unique(along), level)[0]
@@ -389,22 +358,19 @@ def _shown(table: pd.DataFrame, cycles_label: str, level: float) -> pd.DataFrame
     is_one = pairs.nunique() == 1
     if not is_one:
         table = table[table["quantity"] == "median"]
-    return pd.DataFrame(
-        {
-            **({} if is_one else {"Pair": pairs[table.index]}),
-            cycles_label: list(map(life_text, table["cycles"])),
-            "Strength": table["quantity"].map({"median": "median", "R90": "90% survive"}),
-            "Difference": [f"{value:+.1f}%" for value in table["estimate"]],
-            f"{100 * level:g}% interval": [
-                f"{a:+.1f}% to {b:+.1f}%" for a, b in zip(table["lower"], table["upper"], strict=True)
-            ],
-            f"Chance that {table['fit'].iloc[0] if is_one else 'the first'} is stronger": list(
-                map(chance_text, table["probability"])
-            ),
-            "Differs": np.where(table["differs"], "yes", "no"),
-            " ": marks(table["extrapolated"]),
-        }
-    )
+    intervals = [f"{a:+.1f}% to {b:+.1f}%" for a, b in zip(table["lower"], table["upper"], strict=True)]
+    first = table["fit"].iloc[0] if is_one else "the first"
+    shown = {
+        **({} if is_one else {"Pair": pairs[table.index]}),
+        cycles_label: list(map(life_text, table["cycles"])),
+        "Strength": table["quantity"].map({"median": "median", "R90": "90% survive"}),
+        "Difference": [f"{value:+.1f}%" for value in table["estimate"]],
+        f"{100 * level:g}% interval": intervals,
+        f"Chance that {first} is stronger": list(map(chance_text, table["probability"])),
+        "Differs": np.where(table["differs"], "yes", "no"),
+        " ": marks(table["extrapolated"]),
+    }
+    return pd.DataFrame(shown)
 
 
 CONTRAST = Decision(

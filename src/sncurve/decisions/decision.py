@@ -1,9 +1,9 @@
 """How a decision is declared and made, and what it finds. The fronts and every output loop over the declarations."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,13 @@ from ..arrays import whole
 from ..data.dataset import SNData, renamed, terms_of
 from ..data.terms import fingerprint
 from ..display import Block, Result, blocks_html, blocks_text, life_text, name_in
-from ..drawing import Entries
+from ..drawing import Axes, Entries
 from ..errors import DataError
 from ..notes import Verdict
 from ..options import Option, check_choices, command_line, declare, flag_words, given_in, options_of
 from ..reading.numerals import typed_number, typed_whole
 from ..reading.options import Options
 from ..sampling.posterior import Posterior
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The label of the input that names the file of tests, in a finding that rests on no fit.
 TESTS = "Tests"
@@ -153,7 +150,7 @@ def as_table(finding: Finding, kind: type[DecisionTable] = DecisionTable) -> Dec
     return table
 
 
-def require_draws(fit: object, task: str) -> Posterior:
+def require_draws(fit: object, task: str) -> Any:
     """A fit with posterior draws. Anything else is refused."""
     if isinstance(fit, Posterior):
         return fit
@@ -224,7 +221,7 @@ class Decision:
     run: Callable[[Any, Any], Finding]
     takes: Literal["fit", "fits", "tests", "nothing"] = "fit"
     # Draws a finding, and returns the entries of the legend.
-    draw: "Callable[[Finding, Axes], Entries] | None" = None
+    draw: Callable[[Finding, Axes], Entries] | None = None
     # The public result.
     result: Callable[[Finding], DecisionResult] = as_table
     # The help of its command, and the words on its button. Without the one it has no command, and without the other
@@ -332,10 +329,7 @@ def _in_words(inputs: Any) -> dict[str, str]:
         if value is not None and value is not False and declared.shape not in ("file", "files"):
             words[declared.label] = _text(value, declared)
     if isinstance(inputs, BasisOptions):
-        words |= {
-            "Reliability": f"{100 * inputs.basis.reliability:.10g}%",
-            "Confidence": f"{100 * inputs.basis.confidence:.10g}%",
-        }
+        words |= {name.capitalize(): f"{100 * value:.10g}%" for name, value in asdict(inputs.basis).items()}
     return words
 
 
@@ -353,3 +347,9 @@ def _text(value: Any, declared: Option) -> str:
 
 def seed_option(group: str = "") -> Any:
     return declare("Seed", "for the random numbers", typed_whole, default=SEED, group=group)
+
+
+def level_option() -> Any:
+    return declare(
+        "Level of the intervals", "level of the intervals", typed_number, unit="fraction", default=0.9, hint="90"
+    )

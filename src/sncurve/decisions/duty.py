@@ -29,7 +29,7 @@ from ..reading.numerals import typed_number, typed_pair
 from ..reading.options import READING, Options, stress_is_option, tested_ratio_option, unit_option
 from .decision import BasisOptions
 from .mean_stress import mean_stress_option
-from .miner import BEYOND_KNEE
+from .miner import beyond_knee_option, damage_sum_option
 
 _DUTY = "the duty"
 _per_case = partial(declare, parse=typed_number, shape="list", metavar="N", group=_DUTY, hint="one for each file")
@@ -49,13 +49,7 @@ class LifeOptions(LoadOptions, BasisOptions):
     spectrum: Any = declare(
         "Loads", "each load case: a table of cycles, or a history", shape="files", metavar="LOADS", positional=True
     )
-    damage_sum: float | None = declare(
-        "Damage sum at failure",
-        "the damage sum at which your parts fail",
-        typed_number,
-        metavar="D",
-        hint="such as 0.5",
-    )
+    damage_sum: float | None = damage_sum_option()
     mean_stress: Any = mean_stress_option()
     stress_is: str | None = stress_is_option()
     unit: str | None = unit_option()
@@ -64,7 +58,7 @@ class LifeOptions(LoadOptions, BasisOptions):
         "Target life", "give the load factor for this design life", typed_number, metavar="N", unit="cycles"
     )
     load_scatter: float | None = load_scatter_option()
-    beyond_knee: str = declare("Past a knee", "how flat the curve may become", choices=BEYOND_KNEE, default="haibach")
+    beyond_knee: str = beyond_knee_option()
     spectrum_tests: Any = declare(
         "Your tests under these loads",
         "in the place of a damage sum, your tests under these loads: scale and cycles",
@@ -152,19 +146,16 @@ def read_duty(service: LifeOptions, data: SNData, slope: float) -> Duty:
     reading = LoadOptions(**{name: getattr(service, name) for name in options_of(LoadOptions)})
     read = {name: unscaled_loads(source, reading, "fit.spectrum_life(...") for name, source in sources.items()}
     needs_terms = any(loads.given_as not in (None, data.stress_is) or loads.mean is not None for loads in read.values())
-    to_amplitude = (
-        amplitude_factor(data, "The loads say what each cycle's stress is") if needs_terms else _if_known(data)
-    )
+    because = "The loads say what each cycle's stress is"
+    to_amplitude = amplitude_factor(data, because) if needs_terms else _if_known(data)
     notes: list[Note] = []
     cases = {}
     for name, loads in read.items():
         converted = _in_terms_of(data, loads, service, to_amplitude)
         # The gate is in the units of the scaled loads.
-        cases[name] = (
-            scaled(gated(scaled(converted, service.scale), service.gate, slope), 1 / service.scale)
-            if service.gate
-            else converted
-        )
+        if service.gate:
+            converted = scaled(gated(scaled(converted, service.scale), service.gate, slope), 1 / service.scale)
+        cases[name] = converted
         own = [as_note(each) for each in cases[name].notes]
         notes += [each.about(name) for each in own] if len(read) > 1 else own
     times, hours = _repeats(cases, repeats, service)
@@ -204,9 +195,8 @@ def _sources(spectrum: Any) -> tuple[dict[str, Any], list[float] | None]:
     if isinstance(spectrum, Mapping) and spectrum and all(map(_is_a_case, spectrum.values())):
         pairs = [each if isinstance(each, tuple) else (each, None) for each in spectrum.values()]
         repeats = [times for _, times in pairs]
-        return dict(
-            zip(map(str, spectrum), (source for source, _ in pairs), strict=True)
-        ), None if None in repeats else repeats
+        by_name = {str(name): source for name, (source, _) in zip(spectrum, pairs, strict=True)}
+        return by_name, None if None in repeats else repeats
     several_files = isinstance(spectrum, list | tuple) and spectrum and all(map(_is_a_source, spectrum))
     sources = list(spectrum) if several_files else [spectrum]
     names = [_name(source) or f"case {i}" for i, source in enumerate(sources, start=1)]

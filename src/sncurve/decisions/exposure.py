@@ -186,10 +186,8 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
     known = np.isfinite(duty.cycles.mean)
     rule = None if service.mean_stress is None else as_rule(service.mean_stress)
     if rule is None and known.all() and fit.tested_ratios:
-        return Treatment(
-            by_own_ratios(miner, fit, service.beyond_knee, duty.cycles.times(service.scale)),
-            partial(_review_joint, fit),
-        )
+        expose = by_own_ratios(miner, fit, service.beyond_knee, duty.cycles.times(service.scale))
+        return Treatment(expose, partial(_review_joint, fit))
     if fit.from_programme and fit.condition is None and fit.tested_ratios:
         raise DataError(
             "Without the loads' means, or with a rule of your own, it matters at which ratio the joint fit is taken. "
@@ -210,8 +208,8 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
         )
     if data.tested_ratio is None:
         raise DataError("A mean-stress rule needs the stress ratio of the tests. Give it, as with `tested_ratio=-1`.")
-    means = [loads.mean for loads in duty.cases.values() if loads.mean is not None]
-    of_loads = max(service.scale * (each.max() if service.scale > 0 else each.min()) for each in means)
+    with_means = [(each.amplitude, each.mean) for each in duty.cases.values() if each.mean is not None]
+    of_loads = max((service.scale * mean).max() for _, mean in with_means)
     of_tests = data.stress.max() * duty.to_amplitude * (1 + data.tested_ratio) / (1 - data.tested_ratio)
     if max(of_loads, of_tests) >= rule.highest_mean:
         whose = "loads" if of_loads >= of_tests else "tests"
@@ -219,11 +217,7 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
             f"The {whose} reach a mean of {max(of_loads, of_tests):.4g}, where {rule.text} leaves no strength. Check "
             f"`mean_stress=`, whose constant is in the unit of the tests."
         )
-    peak = max(
-        (abs(service.scale) * each.amplitude + service.scale * each.mean).max()
-        for each in duty.cases.values()
-        if each.mean is not None
-    )
+    peak = max((abs(service.scale) * amplitude + service.scale * mean).max() for amplitude, mean in with_means)
     if peak >= rule.highest_mean:
         raise DataError(
             f"The loads peak at {peak:.4g}, above the strength in {rule.text}, so the part breaks at once. Check the "
@@ -238,9 +232,8 @@ def _compressed(cycles: Cycles) -> list[Note]:
         return []
     text = f"{share:.1%} of the cycles are wholly in compression, and are taken to do no damage."
     if share > 0.5:
-        return [
-            doubt("compression", f"{text} That does not hold for a weld, or for a notch that has yielded.", share=share)
-        ]
+        text += " That does not hold for a weld, or for a notch that has yielded."
+        return [doubt("compression", text, share=share)]
     return [assumption("compression", text, share=share)]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ..arrays import Array, numbers
 from ..data.dataset import SNData, terms_of
 from ..data.terms import amplitude_factor, restated
 from ..display import Block, life_text, marks, number, strength_text
-from ..drawing import Entries, colour, finish
+from ..drawing import Axes, Entries, colour, finish, named_line
 from ..errors import DataError
 from ..notes import Verdict, assumption
 from ..options import declare
@@ -24,9 +24,6 @@ from ..reading.options import stress_is_option, tested_ratio_option
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table
 from .mean_stress import ANY_METAL, Rule, as_rule, mean_stress_option, rule_note
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _RATIOS = np.array([-3, -2, -1.5, -1, -0.75, -0.5, -0.25, 0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
 
@@ -78,13 +75,12 @@ def lines(
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
     """For each life, the means and the amplitudes of the median line and of the design line, at each ratio."""
     lift = (1 + ratios) / (1 - ratios)
-    median, design = (
-        weighted_quantiles(draws.reshape(len(draws), -1), weights, [tail]).reshape(draws.shape[1:])
-        for draws, tail in (
-            (amplitudes(ratios, 0.5), 0.5),
-            (amplitudes(ratios, 1 - basis.reliability), 1 - basis.confidence),
-        )
-    )
+
+    def at_quantile(draws: Array, tail: float) -> Array:
+        return weighted_quantiles(draws.reshape(len(draws), -1), weights, [tail]).reshape(draws.shape[1:])
+
+    median = at_quantile(amplitudes(ratios, 0.5), 0.5)
+    design = at_quantile(amplitudes(ratios, 1 - basis.reliability), 1 - basis.confidence)
     for own_median, own_design in zip(median.T, design.T, strict=True):
         # Between tested ratios the bound sags. A higher tensile mean is never given more than that.
         lowest = np.where(lift >= 0, np.minimum.accumulate(np.where(lift >= 0, own_design, np.inf)), own_design)
@@ -132,12 +128,13 @@ def _diagram(fit: Posterior, asked: HaighOptions) -> Finding:
     return Finding(sentence, details, table, Verdict((told,)), figures, drawing, terms=[terms_of(data)])
 
 
-def _draw(finding: Finding, ax: "Axes") -> Entries:
+def _draw(finding: Finding, ax: Axes) -> Entries:
     entries, unit = [], finding.drawing["unit"]
     for i, (life, rows) in enumerate(finding.table.groupby("cycles")):
         for column, name, style in (("amplitude", "Median", ":"), ("design_amplitude", finding.drawing["basis"], "-")):
-            (line,) = ax.plot(rows["mean"], rows[column], style, color=colour(i), lw=1.8)
-            entries.append((line, f"{name} at {life_text(life)}"))
+            entries.append(
+                named_line(ax, rows["mean"], rows[column], f"{name} at {life_text(life)}", colour(i), 1.8, style)
+            )
     ax.set_ylim(0, None)
     finish(ax, f"Mean stress{unit}", f"Amplitude{unit}")
     return entries

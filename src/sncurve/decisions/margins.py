@@ -74,9 +74,8 @@ def _log_likelihood(margins: Margins, mean: Array, sd: Array) -> Array:
         if np.isposinf(upper).all():
             total = total + times * log_ndtr((mean - lower) / sd)
         else:
-            total = total + times * NORMAL.log_between(
-                *np.broadcast_arrays(np.maximum((lower - mean) / sd, -1e6), np.minimum((upper - mean) / sd, 1e6))
-            )
+            ends = np.broadcast_arrays(np.maximum((lower - mean) / sd, -1e6), np.minimum((upper - mean) / sd, 1e6))
+            total = total + times * NORMAL.log_between(*ends)
     return total
 
 
@@ -147,9 +146,8 @@ def _peak(margins: Margins, sd: Array) -> tuple[Array, Array]:
     total = margins.known * margins.mean + (margins.times * inside).sum(axis=1)
     mean = (total / (margins.known + margins.times.sum(axis=1)))[:, None, None] + 0 * sd
     for _ in range(4 if margins.times.size else 1):
-        before, here, after = np.moveaxis(_log_likelihood(margins, mean + 0.1 * sd * np.array([-1, 0, 1]), sd), -1, 0)[
-            ..., None
-        ]
+        heights = _log_likelihood(margins, mean + 0.1 * sd * np.array([-1, 0, 1]), sd)
+        before, here, after = np.moveaxis(heights, -1, 0)[..., None]
         # In a gap between a runout and a failure the likelihood is level, so the curvature has a floor.
         curvature = np.maximum(2 * here - before - after, 0.01 * 0.2)
         mean = mean + 0.1 * sd * (after - before) / (2 * curvature)
@@ -202,17 +200,12 @@ def judged(lower: Array, upper: Array, count: Array, scatter: Scatter, basis: Ba
         log_sd = scatter.grid(_SCATTERS)
         all_survive = np.exp(log_ndtr(z - lower / np.exp(log_sd)[:, None]) @ count)
         reached = 1 - softmax(scatter.log_density(log_sd)) @ all_survive
-        return Judgement(
-            success_run(lower, count, scatter, z, basis.confidence),
-            np.inf,
-            float(reached),
-            float(np.exp(scatter.centre)),
-        )
+        least = success_run(lower, count, scatter, z, basis.confidence)
+        return Judgement(least, np.inf, float(reached), float(np.exp(scatter.centre)))
     if np.isneginf(lower).all():
         # All failed before a first inspection, which is a success run seen in a mirror.
-        return Judgement(
-            -np.inf, -success_run(-upper, count, scatter, -z, basis.confidence), 0.0, float(np.exp(scatter.centre))
-        )
+        most = -success_run(-upper, count, scatter, -z, basis.confidence)
+        return Judgement(-np.inf, most, 0.0, float(np.exp(scatter.centre)))
     found = belief(margins_of(lower, upper, count), scatter)
     least, most = (float(found.quantile(z, each)[0]) for each in (1 - basis.confidence, basis.confidence))
     return Judgement(least, most, float(1 - found.chance_below(np.zeros(1), z)[0]), float(found.typical_sd[0]))
@@ -309,9 +302,8 @@ def _class_basis(trial: JudgedTests) -> Iterator[Note]:
     """A class is not met in its usual meaning just because a smaller share of the parts reach it."""
     if bases_of(trial.curve, trial.basis) == [trial.basis]:
         return
-    if (
-        least := judged(trial.lower, trial.upper, trial.data.count, trial.scatter, CLASS_BASIS).least
-    ) < trial.found.least:
+    least = judged(trial.lower, trial.upper, trial.data.count, trial.scatter, CLASS_BASIS).least
+    if least < trial.found.least:
         text = f"A weld class stands for {CLASS_BASIS.name}, so it must hold at that basis too."
         yield allowance("class_basis", text, least=least)
 

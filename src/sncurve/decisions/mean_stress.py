@@ -1,6 +1,5 @@
 """Mean-stress rules. Each turns a cycle into the fully reversed amplitude that does the same damage, and back."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -9,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, finite, several
+from ..display import range_text
 from ..errors import DataError
 from ..notes import Note, allowance, assumption
 from ..options import declare
-from ..reading.numerals import typed_number, typed_range
+from ..reading.numerals import typed_number_or_range
 
 # A constant that is given as a range is taken at this many values, evenly spread, and each draw gets one of them.
 _VALUES = 9
@@ -82,7 +82,7 @@ class Rule:
     @property
     def text(self) -> str:
         formula = _FORMULAS[self.name]
-        value = " to ".join(f"{end:g}" for end in dict.fromkeys(self.ends))
+        value = range_text(self.ends)
         return f"{formula.title}'s rule, with {formula.constant} at {value}" if formula.constant else formula.title
 
     @property
@@ -146,9 +146,7 @@ def as_rule(given: object) -> Rule:
 def typed_rule(text: str) -> dict[str, Any]:
     """From "swt", "goodman=900" or "walker=0.4:0.6"."""
     name, _, value = text.partition("=")
-    if not value:
-        return {name.strip(): None}
-    return {name.strip(): typed_range(value) if re.search(r":| to ", value) else typed_number(value)}
+    return {name.strip(): typed_number_or_range(value) if value else None}
 
 
 mean_stress_option = partial(

@@ -1,16 +1,24 @@
 """Miner's sum on each draw's own curve."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..answers.pool import Question, batches, weighted_quantiles
 from ..arrays import Array
+from ..data.dataset import SNData
 from ..data.units import cycles_per_unit
+from ..errors import DataError
+from ..options import declare
+from ..reading.numerals import typed_number
 from ..sampling.posterior import Posterior
 
 BEYOND_KNEE = {"haibach": "Haibach, 2k − 1", "elementary": "The same slope, k", "as_fitted": "As fitted"}
+
+# Stresses this many times above, or its square below, every tested one are in another unit.
+_ABSURD = 8.0
+
 _DRAWS, _MOST_LEVELS, _TRACED, _AT_ONCE = 4000, 100, 48, 50
 
 
@@ -130,3 +138,26 @@ class Miner:
             through = np.insert(np.where(np.isfinite(through), through, np.nan), 0, np.nan, axis=1)
             self.reaches[p] = np.fmin.accumulate(through, axis=1)
         return self.reaches[p]
+
+
+damage_sum_option = partial(
+    declare,
+    "Damage sum at failure",
+    "the damage sum at which your parts fail",
+    typed_number,
+    metavar="D",
+    hint="such as 0.5",
+)
+beyond_knee_option = partial(
+    declare, "Past a knee", "how flat the curve may become under a spectrum", choices=BEYOND_KNEE, default="haibach"
+)
+
+
+def require_like_size(largest: float, data: SNData, what: str, remedy: str) -> None:
+    """Refuse stresses so far from every tested one that they must be in another unit."""
+    lowest, highest = data.stress.min(), data.stress.max()
+    if largest > _ABSURD * highest or 0 < largest < lowest / _ABSURD**2:
+        raise DataError(
+            f"The largest {what} is {largest:.4g}, and the tests ran from {lowest:.4g} to {highest:.4g}, so the units "
+            f"do not seem to match. {remedy}"
+        )

@@ -1,25 +1,22 @@
 """Failure modes compete: a failure by one is a runout for every other."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..answers.curves import examined
+from ..answers.curves import checked
 from ..answers.tables import design_table, lives_inside
 from ..data.dataset import SNData
 from ..data.terms import stress_title
 from ..display import Block, life_text, shortened, strength_text
-from ..drawing import Entries, colour, finish, log_axis, padded
+from ..drawing import Axes, Entries, colour, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Verdict, assumption, doubt
 from ..reading.questions import listed
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def fit_of_mode(fit: Posterior, name: str) -> Any:
@@ -42,9 +39,9 @@ def fit_of_mode(fit: Posterior, name: str) -> Any:
         stated={**data.stated, "series": f"{data.series}, mode {name} alone"},
     )
     text = f"This is failure by {name!r} alone. A part fails by any mode, so design to the curve of all the tests."
-    found = examined(fit.refit(censored))
+    found: Any = fit.refit(censored)
     told = [doubt("one_mode", text)]
-    return replace(found, verdict=found.verdict + told)
+    return replace(found, verdict=checked(found, found.verdict) + told)
 
 
 def _names(data: SNData) -> list[str]:
@@ -62,29 +59,21 @@ def _by_mode(fit: Posterior, asked: BasisOptions) -> Finding:
     table = pd.concat(tables, names=["mode"]).reset_index("mode")[["mode", "cycles", "median", basis.name]]
     table = table.reset_index(drop=True)
     counts = [f"{data.count[data.failed & (np.array(data.modes) == name)].sum()} by {name!r}" for name in _names(data)]
-    shown = {
-        "Mode": table["mode"],
-        data.cycles_label: list(map(life_text, table["cycles"])),
-        **{
-            name.replace("median", "Median"): [strength_text(x, 3) for x in table[name]]
-            for name in ("median", basis.name)
-        },
-    }
+    shown = {"Mode": table["mode"], data.cycles_label: list(map(life_text, table["cycles"]))}
+    for heading, name in (("Median", "median"), (basis.name, basis.name)):
+        shown[heading] = [strength_text(x, 3) for x in table[name]]
     sentence = f"The failures are {listed(counts)}. The design curve is that of failure by any mode."
     details: list[Block] = ["Each mode's curve takes the other failures as runouts.", pd.DataFrame(shown)]
     drawing = {"labels": [data.cycles_label, stress_title(data)]}
     return Finding(sentence, details, table, Verdict(tuple(notes)), {"modes": table}, drawing)
 
 
-def _draw(finding: Finding, ax: "Axes") -> Entries:
+def _draw(finding: Finding, ax: Axes) -> Entries:
     table = finding.table
-    entries = [
-        (
-            ax.plot(rows["cycles"], rows["median"], "o-", color=colour(i), lw=1.2 if i else 2.4, ms=3)[0],
-            shortened(name, 24),
-        )
-        for i, (name, rows) in enumerate(table.groupby("mode", sort=False))
-    ]
+    entries = []
+    for i, (name, rows) in enumerate(table.groupby("mode", sort=False)):
+        (line,) = ax.plot(rows["cycles"], rows["median"], "o-", color=colour(i), lw=1.2 if i else 2.4, ms=3)
+        entries.append((line, shortened(name, 24)))
     log_axis(ax, "x", padded(table["cycles"].min(), table["cycles"].max()))
     log_axis(ax, "y", padded(table["median"].min(), table["median"].max()))
     finish(ax, finding.drawing["labels"][0], f"Median {finding.drawing['labels'][1]}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,13 @@ from ..arrays import Array, finite, numbers, positive, resolve_seed, several, si
 from ..data.dataset import tested_cycles
 from ..data.terms import stress_title
 from ..display import Block, chance_text, life_text, marks, number
-from ..drawing import COLOURS, Entries, finish, log_axis, padded
+from ..drawing import COLOURS, Axes, Entries, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, doubt
 from ..options import declare
 from ..reading.numerals import typed_number, typed_whole
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table, require_draws, seed_option
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _DRAWS, _CANDIDATES, _BINS, _FUTURES = 2000, 16, 16, 48
 # Beyond this many specimens at once, too few draws would carry the weight.
@@ -140,14 +137,8 @@ def _ranked(fit: Posterior, asked: NextTestOptions) -> Finding:
             f"The order counts machine time: a specimen costs as much as {life_text(asked.specimen_cost)} cycles."
         )
     figures = {"worth_it": worth_it, "runout_at": stop, "candidates": table}
-    return Finding(
-        sentence,
-        details,
-        table,
-        Verdict(tuple(_doubts(fit, table, stop, lives))),
-        figures,
-        drawing={"stress_label": stress_title(fit.data)},
-    )
+    verdict = Verdict(tuple(_doubts(fit, table, stop, lives)))
+    return Finding(sentence, details, table, verdict, figures, {"stress_label": stress_title(fit.data)})
 
 
 def _needs_a_new_lot(fit: Posterior, asked: NextTestOptions, lives: Array) -> str:
@@ -176,11 +167,8 @@ def _doubts(fit: Posterior, table: pd.DataFrame, stop: float, lives: Array) -> I
         )
         yield doubt("early_stop", text)
     if (top := table["stress"][table["specimens"] > 0].max()) > 1.01 * _ABOVE_TESTS * fit.data.stress.max():
-        text = (
-            f"{number(top)} is above the highest tested stress, {number(fit.data.stress.max())}. Check that it does "
-            f"not yield."
-        )
-        yield doubt("overload", text)
+        text = f"{number(top)} is above the highest tested stress, {number(fit.data.stress.max())}."
+        yield doubt("overload", f"{text} Check that it does not yield.")
 
 
 def _stop(fit: Posterior, asked: NextTestOptions, lives: Array) -> float:
@@ -295,7 +283,7 @@ def _shown(fit: Posterior, table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _draw(finding: Finding, ax: "Axes") -> Entries:
+def _draw(finding: Finding, ax: Axes) -> Entries:
     table = finding.table.sort_values("stress")
     chosen = table[table["specimens"] > 0]
     (line,) = ax.plot(table["stress"], table["gain_percent"], "-o", color=COLOURS[0], ms=4)

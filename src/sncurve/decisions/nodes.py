@@ -8,21 +8,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri, softmax
 
 from ..answers.part import fleet_note, fleet_points, load_scatter_option
-from ..answers.tables import Basis, along_stress, design_curve, design_life
+from ..answers.tables import Basis, along_stress, design_life, design_strengths
 from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import amplitude_factor, restated, stress_title, unit_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit, stress_kind, stress_unit
 from ..display import Block, life_text, marks, number
-from ..drawing import COLOURS, Entries, finish, log_axis, padded
+from ..drawing import COLOURS, Axes, Entries, finish, log_axis, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, assumption, doubt
 from ..options import declare
@@ -36,10 +36,7 @@ from .damage_sum import stated_sum
 from .decision import RARELY, BasisOptions, Decision, DecisionTable, Finding, as_table
 from .duty import gathered
 from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, mean_stress_option, rule_note
-from .miner import BEYOND_KNEE, Miner
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .miner import Miner, beyond_knee_option, damage_sum_option, require_like_size
 
 _WORST, _MOST_DRAWN = 20, 3000
 # The grid of a spectrum's size has this step in log stress, and that of static means so many points.
@@ -47,8 +44,6 @@ _STEP, _MEANS = 0.02, 13
 # The specimens' normal scores between which a probability is interpolated.
 _SCORES = np.array([-6.5, -5, -4, -3.2, -2.5, -2, -1.5, -1, -0.5, 0, 1, 2.5, 5])
 _ENDLESS = 200.0
-# Stresses this many times above, or its square below, every tested one are in another unit.
-_ABSURD = 8.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,9 +64,7 @@ class NodeOptions(BasisOptions):
         shape="file",
         metavar="FILE",
     )
-    damage_sum: float | None = declare(
-        "Damage sum at failure", "with --loads", typed_number, metavar="D", hint="such as 0.5"
-    )
+    damage_sum: float | None = damage_sum_option()
     mean_stress: Any = mean_stress_option()
     load_scatter: float | None = load_scatter_option()
     nodes_are: str | None = declare(
@@ -80,13 +73,7 @@ class NodeOptions(BasisOptions):
     signed: str = declare(
         "Six components become", "what six components become", choices=SIGNED, default="principal", group=RARELY
     )
-    beyond_knee: str = declare(
-        "Past a knee",
-        "with --loads: how flat the curve may become",
-        choices=BEYOND_KNEE,
-        default="haibach",
-        group=RARELY,
-    )
+    beyond_knee: str = beyond_knee_option(group=RARELY)
     channel: Column | None = column_option("Column of the stress", "the nodes' column of stresses", group=RARELY)
     sheet: str | None = declare("Sheet", "the nodes' sheet in a workbook", metavar="NAME", group=RARELY)
     decimal: str | None = declare(
@@ -124,11 +111,7 @@ def _assessed(fit: Posterior, asked: NodeOptions) -> Finding:
         loads = unscaled_loads(asked.loads, LoadOptions(), "sn.read_loads(loads")
         inputs["Loads"] = loads.origin or "given in memory"
         life, answers = _under_a_spectrum(fit, data, nodes, loads, asked, notes)
-    if answers.stress.max() > _ABSURD * data.stress.max() or 0 < answers.stress.max() < data.stress.min() / _ABSURD**2:
-        raise DataError(
-            f"The largest stress is {answers.stress.max():.4g}, and the tests ran from {data.stress.min():.4g} to "
-            f"{data.stress.max():.4g}, so the units do not seem to match. Name the unit in the nodes' heading."
-        )
+    require_like_size(answers.stress.max(), data, "stress", "Name the unit in the nodes' heading.")
     if fit.notch:
         text = "The part has a notch factor. If the model resolves the notch, its stresses have that in them already."
         notes.append(doubt("notch_twice", text))
@@ -209,10 +192,8 @@ def _under_constant_load(
         if kind == "maximum" and nodes.mean is not None:
             amplitude = np.abs(nodes.stress - nodes.mean)
         else:
-            amplitude = stress * amplitude_factor(
-                SNData([1], [1], stress_is=kind or "amplitude", tested_ratio=data.tested_ratio),
-                "The nodes give the maximum",
-            )
+            terms = SNData([1], [1], stress_is=kind or "amplitude", tested_ratio=data.tested_ratio)
+            amplitude = stress * amplitude_factor(terms, "The nodes give the maximum")
         mean = np.zeros(len(stress)) if nodes.mean is None else nodes.mean
         # Of a range of constants, each node takes its least favourable end.
         ends = [_equivalent(replace(rule, ends=(end, end)), ratio, amplitude, mean)[0] for end in set(rule.ends)]
@@ -220,7 +201,7 @@ def _under_constant_load(
     _require_standing(stress, nodes, rule)
     life, basis = positive("cycles", asked.cycles), asked.basis
     unit, fleet = cycles_per_unit(data.cycles_label), fit.in_a_fleet(asked.load_scatter)
-    strength = design_curve(fleet, basis.reliability, basis.confidence, life / unit)["stress"].iloc[0]
+    strength = design_strengths(fleet, basis, life / unit)[0]
     lives, failed, loaded = np.full(len(stress), np.inf), np.zeros(len(stress)), stress > 0
     if loaded.any():
         lives[loaded] = unit * design_life(fleet, stress[loaded], basis.reliability, basis.confidence)["cycles"]
@@ -264,9 +245,8 @@ def _under_a_spectrum(
     life = count.sum() if asked.cycles is None else positive("cycles", asked.cycles)
     damage_sum = stated_sum(positive("damage_sum", asked.damage_sum), 1)
     notes += [assumption("damage_sum", damage_sum.told), *damage_sum.notes]
-    table = _SpectrumTable(
-        miner, asked.basis, asked.load_scatter or 0.0, count / (count.sum() * asked.damage_sum), life
-    )
+    shares = count / (count.sum() * asked.damage_sum)
+    table = _SpectrumTable(miner, asked.basis, asked.load_scatter or 0.0, shares, life)
 
     # The sizes are those of the largest amplitude, in the terms of the tests.
     with np.errstate(divide="ignore"):
@@ -349,12 +329,11 @@ class _SpectrumTable:
             kernel = softmax(-(((self.sizes[:, None] - self.sizes) / self.scatter) ** 2) / 2, axis=0)
             scores = ndtri(np.clip(ndtr(scores) @ kernel, 1e-12, 1 - 1e-12))
         median = self._thin.quantile(scores, 0.5)
-        return np.array(
-            [allowed - sizes, straight_between(sizes, self.sizes, lives), np.interp(sizes, self.sizes, median)]
-        )
+        design_lives = straight_between(sizes, self.sizes, lives)
+        return np.array([allowed - sizes, design_lives, np.interp(sizes, self.sizes, median)])
 
 
-def _draw(finding: Finding, ax: "Axes") -> Entries:
+def _draw(finding: Finding, ax: Axes) -> Entries:
     ranks, factors = (np.array(finding.drawing[name], dtype=float) for name in ("ranks", "factors"))
     (line,) = ax.plot(ranks, factors, ".-", color=COLOURS[0], ms=4, drawstyle="steps-post")
     limit = ax.axhline(1, color=COLOURS[1], lw=2)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from ..answers.tables import Basis
 from ..arrays import Array, fraction, positive, resolve_seed, several, significant, whole
 from ..display import Block, chance_text, counted, life_text, number, strength_text
-from ..drawing import COLOURS, Entries, colour, finish
+from ..drawing import COLOURS, Axes, Entries, colour, finish, named_line
 from ..errors import DataError
 from ..learnt.library import Library
 from ..notes import Note, Verdict, doubt
@@ -23,9 +23,6 @@ from .acceptance import RequirementOptions, scatter_prior, typed_scatter
 from .decision import RARELY, Decision, DecisionTable, Finding, as_table, seed_option
 from .margins import TRUSTED_LIFE, Margins, Scatter, belief, success_run
 from .requirement import NamedCurve, bases_of, in_terms_of, named_curve
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # So many sets of tests are simulated for the guess, and for each way in which it may be out.
 _RUNS, _RUNS_IF_OUT, _OUT = 1024, 256, 0.2
@@ -234,12 +231,8 @@ def _planned(_: None, asked: PlanOptions) -> Finding:
         half = rng.normal(0, sigma, (_RUNS // 2, size))
         departures = np.stack([half, -half], axis=1).reshape(_RUNS, size)
         shown, cycles = _simulated(design, median, departures, against, scatter, basis)
-        row = {
-            "specimens": size,
-            "stresses": design.stresses.tolist(),
-            "at_each": design.at_each.tolist(),
-            "runout_at": design.stop,
-        }
+        row: dict[str, Any] = {"specimens": size, "stresses": design.stresses.tolist()}
+        row |= {"at_each": design.at_each.tolist(), "runout_at": design.stop}
         row["machine_hours"] = cycles / positive("frequency", asked.frequency) / 3600
         row["design_value"] = against.stress * float(np.exp(np.median(shown)))
         for name, factor in (("weaker", 1 - _OUT), ("stronger", 1 + _OUT)):
@@ -265,12 +258,8 @@ def _planned(_: None, asked: PlanOptions) -> Finding:
         f"curve's shape held. The expected scatter is {sigma:.0%}. {of_scatter}",
     ]
     if _slope(median) > 1.3 * _slope(against):
-        notes.append(
-            doubt(
-                "slope",
-                "The expected curve is much flatter than the required one, so tests at shorter lives undersell it.",
-            )
-        )
+        text = "The expected curve is much flatter than the required one, so tests at shorter lives undersell it."
+        notes.append(doubt("slope", text))
     if chosen["runout_at"] < against.life / _MUCH_SHORTER:
         text = (
             f"The tests stop far short of {life_text(against.life)} cycles, so they would show little but the assumed "
@@ -279,22 +268,10 @@ def _planned(_: None, asked: PlanOptions) -> Finding:
         notes.append(doubt("far_from_life", text))
     figures = {"recommended": int(chosen["specimens"]), "cycles": against.life, "plans": table}
     inputs = {"Expected curve": median.text} | ({} if asked.required is None else {"Requirement": against.text})
-    drawing = {
-        "sheets": sheets,
-        "required": None if asked.required is None else against.stress,
-        "title": _heading(median),
-        "basis": basis.name,
-    }
-    return Finding(
-        _sentence(chosen, against, asked),
-        details,
-        table,
-        Verdict(tuple(notes)),
-        figures,
-        drawing,
-        inputs,
-        terms=[f"Stresses are in these terms: {_heading(median)}."],
-    )
+    required = None if asked.required is None else against.stress
+    drawing = {"sheets": sheets, "required": required, "title": _heading(median), "basis": basis.name}
+    sentence, terms = _sentence(chosen, against, asked), [f"Stresses are in these terms: {_heading(median)}."]
+    return Finding(sentence, details, table, Verdict(tuple(notes)), figures, drawing, inputs, terms=terms)
 
 
 def _slope(curve: NamedCurve) -> float:
@@ -310,15 +287,8 @@ def _sheet(design: _Design, median: NamedCurve) -> pd.DataFrame:
     """The levels take turns, so that a drift in the machine or the material is not taken for a slope."""
     stresses = design.stresses[np.arange(design.at_each.sum()) % len(design.stresses)]
     names = [f"T{i:02}" for i in range(1, len(stresses) + 1)]
-    return pd.DataFrame(
-        {
-            "Specimen": names,
-            _heading(median): stresses,
-            "Stop at": design.stop,
-            "Cycles": "",
-            "Result (failure or runout)": "",
-        }
-    )
+    planned = {"Specimen": names, _heading(median): stresses, "Stop at": design.stop}
+    return pd.DataFrame(planned | {"Cycles": "", "Result (failure or runout)": ""})
 
 
 def _where(row: Mapping[str, Any]) -> str:
@@ -368,20 +338,13 @@ def _shown(table: pd.DataFrame, basis: Basis) -> pd.DataFrame:
     return pd.DataFrame(shown | {"Or all survive": [strength_text(value, 3) for value in table["success_run_stress"]]})
 
 
-def _draw(finding: Finding, ax: "Axes") -> Entries:
+def _draw(finding: Finding, ax: Axes) -> Entries:
     table, drawing = finding.table, finding.drawing
-    entries: list[tuple[Any, str]] = []
-    for i, (suffix, name) in enumerate(
-        (("", "As expected"), ("_if_weaker", f"{_OUT:.0%} weaker"), ("_if_stronger", f"{_OUT:.0%} stronger"))
-    ):
-        entries.append(
-            (
-                ax.plot(
-                    table["specimens"], table[f"design_value{suffix}"], "-o", color=colour(2 * i), lw=1 if i else 2
-                )[0],
-                name,
-            )
-        )
+    names = {"": "As expected", "_if_weaker": f"{_OUT:.0%} weaker", "_if_stronger": f"{_OUT:.0%} stronger"}
+    entries = [
+        named_line(ax, table["specimens"], table[f"design_value{suffix}"], name, colour(2 * i), 1 if i else 2, "-o")
+        for i, (suffix, name) in enumerate(names.items())
+    ]
     if drawing["required"]:
         entries.append((ax.axhline(drawing["required"], color=COLOURS[1], lw=2), "Required"))
     ax.set_xticks(table["specimens"])

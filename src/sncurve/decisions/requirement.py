@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..answers.curves import Curves
 from ..answers.equation import DesignEquation
-from ..answers.tables import Basis, design_curve, lives_inside, middle_scatter
+from ..answers.tables import Basis, design_strengths, lives_inside, middle_scatter
 from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import amplitude_factor
@@ -73,24 +73,16 @@ def named_curve(given: object, name: str, basis: Basis, life: float | None) -> N
     if isinstance(given, Mapping):
         return _point(given, name)
     if isinstance(given, DesignEquation):
-        formula = given
-        lives = np.union1d(formula.cycles_range, np.clip(formula.lines.ND, *formula.cycles_range))
-        return _traced(
-            f"the design equation of {formula.fit.data.series}",
-            formula.fit.data,
-            formula.problems,
-            lives,
-            formula.lines.strength(lives),
-            life,
-        )
+        lives = np.union1d(given.cycles_range, np.clip(given.ND, *given.cycles_range))
+        text = f"the design equation of {given.fit.data.series}"
+        return _traced(text, given.fit.data, given.problems, lives, given.lines.strength(lives), life)
     if not isinstance(given, Curves):
         raise DataError(f"`{name}=` takes {_FORMS}, not {type(given).__name__}.")
-    fit = given
-    lives = np.geomspace(*tested_cycles(fit.data), 12)
-    strengths = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
+    lives = np.geomspace(*tested_cycles(given.data), 12)
+    strengths = design_strengths(given, basis, lives)
     which = "median" if basis == Basis(0.5, 0.5) else basis.name
-    curve = _traced(f"the {which} curve of {fit.data.series}", fit.data, fit.problems, lives, strengths, life)
-    return replace(curve, scatter=middle_scatter(fit))
+    curve = _traced(f"the {which} curve of {given.data.series}", given.data, given.problems, lives, strengths, life)
+    return replace(curve, scatter=middle_scatter(given))
 
 
 def _traced(
@@ -102,11 +94,8 @@ def _traced(
         )
     unit = cycles_per_unit(data.cycles_label)
     longest = data.cycles_upper[data.failed].max()
-    quoted = (
-        positive("cycles", life)
-        if life
-        else unit * max((each for each in lives_inside(data) if each <= longest), default=longest)
-    )
+    inside = max((each for each in lives_inside(data) if each <= longest), default=longest)
+    quoted = positive("cycles", life) if life else unit * inside
     terms = {name: value for name in _TERMS if (value := getattr(data, name)) is not None}
     return NamedCurve(text, unit * lives, strengths, float(quoted), (unit * lives[0] / 2, 2 * unit * lives[-1]), terms)
 
@@ -154,15 +143,8 @@ def _point(given: Mapping[str, Any], name: str) -> NamedCurve:
     holds = (life / 200, 5 * life) if is_class else (life / _FAR, life * _FAR)
     if is_class:
         text = f"FAT {stress:g}" if slope == 3 else f"FAT {stress:g}, with a slope of {slope:g}"
-    return NamedCurve(
-        text,
-        lives,
-        stress * (lives / life) ** (-1 / slope),
-        life,
-        holds,
-        terms,
-        is_class=is_class,
-    )
+    strengths = stress * (lives / life) ** (-1 / slope)
+    return NamedCurve(text, lives, strengths, life, holds, terms, is_class=is_class)
 
 
 def in_terms_of(curve: NamedCurve, terms: Mapping[str, Any], whose: str) -> tuple[NamedCurve, list[Note]]:

@@ -1,7 +1,7 @@
 """How long a part lasts under its service loads."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import looks_scaled, restated, stress_title, stress_unit_text
 from ..display import Block, life_text, marks, number
-from ..drawing import COLOURS, INK, Entries, finish, log_axis, padded
+from ..drawing import COLOURS, INK, Axes, Entries, finish, log_axis, named_line, padded
 from ..errors import DataError
 from ..notes import Note, Verdict, doubt
 from ..sampling.posterior import Posterior
@@ -22,10 +22,7 @@ from .damage_sum import DamageSum, estimated_sum, stated_sum
 from .decision import Answer, Decision, Finding, figure
 from .duty import Duty, LifeOptions, read_duty
 from .exposure import Exposure, treatment_of_means
-from .miner import Miner
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .miner import Miner, require_like_size
 
 
 def exceedance_drawing(exposure: Exposure, basis: Basis, data: SNData, blocks: float) -> dict[str, Any]:
@@ -35,9 +32,8 @@ def exceedance_drawing(exposure: Exposure, basis: Basis, data: SNData, blocks: f
     miner = exposure.placed[int(np.argmax(shares))].miner
     tested = miner.fit.data.stress
     own = table[table["ratio"].fillna(0) == (miner.fit.data.tested_ratio or 0)] if len(shares) > 1 else table
-    stress = np.geomspace(
-        max(tested.max(), own["stress"].max()), max(min(tested.min(), own["stress"].min()), tested.min() / 4), 16
-    )
+    lowest = max(min(tested.min(), own["stress"].min()), tested.min() / 4)
+    stress = np.geomspace(max(tested.max(), own["stress"].max()), lowest, 16)
     with np.errstate(all="ignore"):
         design = np.exp(miner.quantile(miner.log_lives(1 - basis.reliability, stress), 1 - basis.confidence))
     curves = pd.DataFrame({"stress": stress, "median": miner.median_lives(stress), "design": design})
@@ -50,34 +46,20 @@ def exceedance_drawing(exposure: Exposure, basis: Basis, data: SNData, blocks: f
     repeats = blocks if 0 < blocks < np.inf else 1.0
     exceedance = pd.DataFrame({"stress": levels["stress"], "cycles": repeats * levels["count"].cumsum()})
     title = stress_title(miner.fit.data if len(shares) > 1 else data)
-    return {
-        "curves": curves,
-        "exceedance": exceedance,
-        "tested": [tested.min(), tested.max()],
-        "title": title,
-        "basis": basis.name,
-    }
+    ends = [tested.min(), tested.max()]
+    return {"curves": curves, "exceedance": exceedance, "tested": ends, "title": title, "basis": basis.name}
 
 
-def draw_exceedance(finding: Finding, ax: "Axes") -> Entries:
+def draw_exceedance(finding: Finding, ax: Axes) -> Entries:
     drawing = finding.drawing
     curves, loads = drawing["curves"], drawing["exceedance"]
-    lives = padded(
-        max(loads["cycles"].min(), 1) / 3, min(max(loads["cycles"].max(), curves["median"].min() * 100), 1e15)
-    )
-    steps = ax.plot(
-        [lives[0], *loads["cycles"]],
-        [loads["stress"].iloc[0], *loads["stress"]],
-        drawstyle="steps-pre",
-        color=INK,
-        lw=1.8,
-    )
-    entries: list[tuple[Any, str]] = [(steps[0], "Cycles that reach each stress, in the design life")]
-    for column, name, ink in (
-        ("median", "Median curve", COLOURS[0]),
-        ("design", f"{drawing['basis']} curve", COLOURS[1]),
-    ):
-        entries.append((ax.plot(curves[column].clip(1e-9, 1e99), curves["stress"], color=ink, lw=1.6)[0], name))
+    longest = min(max(loads["cycles"].max(), curves["median"].min() * 100), 1e15)
+    lives = padded(max(loads["cycles"].min(), 1) / 3, longest)
+    cycles, stress = [lives[0], *loads["cycles"]], [loads["stress"].iloc[0], *loads["stress"]]
+    (steps,) = ax.plot(cycles, stress, drawstyle="steps-pre", color=INK, lw=1.8)
+    entries: list[tuple[Any, str]] = [(steps, "Cycles that reach each stress, in the design life")]
+    for column, name, ink in (("median", "Median", COLOURS[0]), ("design", drawing["basis"], COLOURS[1])):
+        entries.append(named_line(ax, curves[column].clip(1e-9, 1e99), curves["stress"], f"{name} curve", ink, 1.6))
     entries.append((ax.axhspan(*drawing["tested"], color="0.93", zorder=0), "Tested stresses"))
     log_axis(ax, "x", lives)
     log_axis(ax, "y", padded(curves["stress"].min(), curves["stress"].max(), 0.08))
@@ -87,8 +69,6 @@ def draw_exceedance(finding: Finding, ax: "Axes") -> Entries:
 
 # A life is an extrapolation if this share of the damage is done outside the tests.
 _MUCH = 0.1
-# Loads this many times above, or its square below, every tested stress are in another unit.
-_ABSURD = 8.0
 
 
 class SpectrumLife(Answer):
@@ -135,7 +115,12 @@ def _life(fit: Posterior, service: LifeOptions) -> Finding:
         return means.expose(duty.cycles.times(factor))
 
     exposure = exposed(service.scale)
-    _require_like_size(exposure, data)
+    if exposure.overload == 0:
+        raise DataError(
+            "Every cycle is wholly in compression, where this rule sees no damage. Choose another, with `mean_stress=`."
+        )
+    largest = exposure.overload * data.stress.max()
+    require_like_size(largest, data, "load", "Convert the spectrum, or multiply it with `scale=`.")
     if service.damage_sum is None:
         sign = np.sign(service.scale)
         at_failure = estimated_sum(
@@ -190,32 +175,16 @@ def _blocks(fleet: Sequence[tuple[Exposure, float]], at_failure: DamageSum, conf
         return float(np.exp(fleet[0][0].miner.quantile(lives, 1 - confidence)[0]))
 
 
-def _require_like_size(exposure: Exposure, data: SNData) -> None:
-    if exposure.overload == 0:
-        raise DataError(
-            "Every cycle is wholly in compression, where this rule sees no damage. Choose another, with `mean_stress=`."
-        )
-    top = exposure.overload * data.stress.max()
-    if exposure.overload > _ABSURD or top < data.stress.min() / _ABSURD**2:
-        raise DataError(
-            f"The largest load is {top:.4g}, and the tests ran from {data.stress.min():.4g} to "
-            f"{data.stress.max():.4g}, "
-            "so the units do not seem to match. Convert the spectrum, or multiply it with `scale=`."
-        )
-
-
 def _figures(exposure: Exposure, duty: Duty, service: LifeOptions, median: float, design: float) -> dict[str, Any]:
     table, cycles = exposure.table, exposure.cycles
     block = float(cycles.count.sum())
     length, unit = _block_length(duty, service)
     slope = exposure.miner.slope if service.equivalent_slope is None else service.equivalent_slope
-    equivalent = Loads(cycles.amplitude / duty.to_amplitude, cycles.count).equivalent_load(
-        slope, service.equivalent_cycles
-    )
-    by_case = {
-        "cycles": np.bincount(cycles.case, cycles.count),
-        "damage_share": np.bincount(cycles.case, exposure.shares),
-    }
+    in_terms = Loads(cycles.amplitude / duty.to_amplitude, cycles.count)
+    equivalent = in_terms.equivalent_load(slope, service.equivalent_cycles)
+    cases = pd.DataFrame({"case": list(duty.cases), "repeats": duty.repeats})
+    cases["cycles"] = np.bincount(cycles.case, cycles.count)
+    cases["damage_share"] = np.bincount(cycles.case, exposure.shares)
     return {
         "median_cycles": median * block,
         "design_cycles": design * block,
@@ -231,7 +200,7 @@ def _figures(exposure: Exposure, duty: Duty, service: LifeOptions, median: float
         "extrapolated": bool(table["damage_share"][table["extrapolated"]].sum() > _MUCH),
         "equivalent_load": equivalent,
         "equivalent_slope": slope,
-        "cases": pd.DataFrame({"case": list(duty.cases), "repeats": duty.repeats, **by_case}),
+        "cases": cases,
         "levels": table,
     }
 
@@ -320,30 +289,16 @@ def _overload(exposure: Exposure) -> str:
     )
 
 
-def _doubts(exposure: Exposure, data: SNData, figures: Mapping[str, Any]) -> list[Note]:
-    doubts = []
+def _doubts(exposure: Exposure, data: SNData, figures: Mapping[str, Any]) -> Iterator[Note]:
     if overload := _overload(exposure):
-        doubts.append(
-            doubt(
-                "overload",
-                f"There are overloads: {overload} Check the loads, or test that high.",
-                factor=exposure.overload,
-            )
-        )
+        text = f"There are overloads: {overload} Check the loads, or test that high."
+        yield doubt("overload", text, factor=exposure.overload)
     if figures["median_blocks"] < 1:
-        text = (
-            "The part fails within the first block, so the order of the loads matters. Check that these are loads, "
-            "not tests."
-        )
-        doubts.append(doubt("first_block", text))
+        text = "The part fails within the first block, so the order of the loads matters."
+        yield doubt("first_block", f"{text} Check that these are loads, not tests.")
     if looks_scaled(data) and not Verdict(exposure.miner.fit.doubts).has("lives_unit"):
-        doubts.append(
-            doubt(
-                "lives_unit",
-                "The tests' lives are taken as cycles. If they are in thousands or millions, so is this life.",
-            )
-        )
-    return doubts
+        text = "The tests' lives are taken as cycles. If they are in thousands or millions, so is this life."
+        yield doubt("lives_unit", text)
 
 
 def _about_factor(factor: float, at_target: Exposure, target: float) -> tuple[str, list[Note]]:
@@ -353,9 +308,8 @@ def _about_factor(factor: float, at_target: Exposure, target: float) -> tuple[st
     )
     if not outside:
         return f"{told}.", []
-    return f"{told} (extrapolated).", [
-        doubt("load_factor", f"The load factor of {factor:.3g} leaves the tests: with it, {outside}")
-    ]
+    text = f"The load factor of {factor:.3g} leaves the tests: with it, {outside}"
+    return f"{told} (extrapolated).", [doubt("load_factor", text)]
 
 
 def _load_factor(design_blocks: Callable[[float], float], blocks: float, slope: float) -> float:

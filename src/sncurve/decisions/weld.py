@@ -9,7 +9,7 @@ from scipy.special import softmax, stdtrit
 from ..answers.classical import textbook_line, tolerance_factor
 from ..answers.curves import Curves
 from ..answers.pool import weighted_quantiles
-from ..answers.tables import Basis, design_curve
+from ..answers.tables import Basis, design_strengths
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor, looks_scaled, stress_title
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
@@ -63,12 +63,8 @@ def _classified(fit: Posterior, claim: BasisOptions) -> Finding:
     fat = max((each for each in CLASSES if each <= strength), default=None)
     doubts += [doubt("weld_stress", obstacle)] if obstacle else []
     if looks_scaled(data):
-        doubts.append(
-            doubt(
-                "lives_unit",
-                "These lives are very short for welds. If they are in thousands, give `lives='kilocycles'`.",
-            )
-        )
+        text = "These lives are very short for welds. If they are in thousands, give `lives='kilocycles'`."
+        doubts.append(doubt("lives_unit", text))
 
     unit = f"in the terms of {data.stress_label!r}" if obstacle else "MPa"
     value = f"characteristic strength ({basis.name} at 2 million cycles) is {strength:.4g} {unit}"
@@ -117,7 +113,7 @@ def _allowing(fit: Posterior, basis: Basis, life: float, bound: float) -> tuple[
         text = f"The curves of welds flatten at {life_text(_KNEE)} cycles, so longer lives earn little more."
         notes.append(allowance("past_the_knee", text))
     if fit.allowed:
-        bound = min(bound, float(design_curve(fit, basis.reliability, basis.confidence, life)["stress"].iloc[0]))
+        bound = min(bound, float(design_strengths(fit, basis, life)[0]))
     return bound, notes
 
 

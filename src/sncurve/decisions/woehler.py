@@ -1,7 +1,6 @@
 """The five numbers of the German tradition, read from each draw of a curve."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,15 +14,10 @@ from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title, terms_record
 from ..data.units import cycles_per_unit
 from ..display import Block, life_text, strength_text
-from ..drawing import INK, Entries, SNAxes, colour, finish, log_axis, padded
+from ..drawing import INK, Axes, Entries, SNAxes, colour, finish, log_axis, named_line, padded
 from ..errors import FitError
-from ..options import declare
-from ..reading.numerals import typed_number
 from ..sampling.posterior import Posterior
-from .decision import Decision, Finding
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .decision import Decision, Finding, level_option
 
 _MEANINGS = {
     "k": "slope in finite life",
@@ -43,9 +37,7 @@ _NEAR = 0.1
 class WoehlerOptions:
     """The options of a Wöhler summary."""
 
-    level: float = declare(
-        "Level of the intervals", "level of the intervals", typed_number, unit="fraction", default=0.9, hint="90"
-    )
+    level: float = level_option()
 
 
 def _long_life(data: SNData) -> float | None:
@@ -143,10 +135,8 @@ def _summarised(fit: Posterior, summary: WoehlerOptions) -> Finding:
         "They describe the median and the scatter, and are no design values.",
     ]
     if stop:
-        details.append(
-            f"SD is the strength at {life_text(stop)}, where tests were stopped. Whether it still falls beyond is not "
-            f"known."
-        )
+        text = f"SD is the strength at {life_text(stop)}, where tests were stopped."
+        details.append(f"{text} Whether it still falls beyond is not known.")
     if stop and limit:
         details.append("TS is measured by which specimens ran out, and TN by the lives of those that failed.")
     elif finite and stop:
@@ -159,12 +149,8 @@ def _summarised(fit: Posterior, summary: WoehlerOptions) -> Finding:
     if finite:
         typical = weighted_quantiles(at_ends[0][1][:, None], pool.weights, [0.5])[0, 0]
         point = [float(ends[0]), float(np.exp(typical))]
-    drawing = {
-        "tests": tests,
-        "title": stress_title(data),
-        "point": point,
-        "terms": terms_record(data) | {"label": data.stress_label},
-    }
+    terms = terms_record(data) | {"label": data.stress_label}
+    drawing = {"tests": tests, "title": stress_title(data), "point": point, "terms": terms}
     return Finding(sentence, details, table, figures={"woehler": table}, drawing=drawing)
 
 
@@ -172,20 +158,19 @@ def _text(name: str, value: float) -> str:
     return life_text(value, 3) if name == "ND" else strength_text(value, 3)
 
 
-def _draw(finding: Finding, ax: "Axes") -> Entries:
+def _draw(finding: Finding, ax: Axes) -> Entries:
     drawing, numbers = finding.drawing, finding.table["estimate"]
     tests = SNData(**drawing["tests"])
     entries = SNAxes(ax, False).specimens(tests, INK)[:1]
     ends = padded(*tested_cycles(tests), 0.1)
     lives = np.geomspace(*ends, 200)
-    knee, strength = (
-        numbers[["ND", "SD"]] if numbers[["ND", "SD"]].notna().all() else drawing["point"] or (np.nan, np.nan)
-    )
+    has_knee = numbers[["ND", "SD"]].notna().all()
+    knee, strength = numbers[["ND", "SD"]] if has_knee else drawing["point"] or (np.nan, np.nan)
     for i, (p, power) in enumerate(zip(_FRACTIONS, (-0.5, 0, 0.5), strict=True)):
         finite = strength * (lives / (knee * numbers["TN"] ** power)) ** (-1 / numbers["k"])
         level = np.full(len(lives), numbers["SD"] * numbers["TS"] ** power)
         entries.append(
-            (ax.plot(lives, np.fmax(finite, level), color=colour(i), lw=2 if p == 0.5 else 1.2)[0], f"{p:.0%} failed")
+            named_line(ax, lives, np.fmax(finite, level), f"{p:.0%} failed", colour(i), 2 if p == 0.5 else 1.2)
         )
     log_axis(ax, "x", ends)
     log_axis(ax, "y", padded(tests.stress.min(), tests.stress.max(), 0.25))

@@ -35,7 +35,7 @@ from ..models.likelihood import Likelihood
 from ..models.marginals import Marginal
 from ..models.relationship import Anchors, Relationship
 from ..models.shifted import ShiftedLikelihood
-from ..notes import Note, Verdict, as_note, choice, doubt, from_json, to_json
+from ..notes import Note, Verdict, Weight, as_note, choice, doubt, from_json, to_json
 from ..priors.model_prior import ModelPrior, Stated, Term
 from ..priors.ranges import Prior, Range
 from ..sampling.datasets import SAMPLE, ArvizGroup, kept_groups
@@ -95,10 +95,8 @@ class FileEntries(NamedTuple):
 
 def stored_tests(data: SNData, ml: MLFit | None = None) -> FileContents:
     """What every saved fit starts from: its tests, and its pre-fit if it has one."""
-    labels = {
-        name: getattr(data, name)
-        for name in ("stress_label", "cycles_label", "specimens", "remarks", "modes", "origin")
-    }
+    texts = ("stress_label", "cycles_label", "specimens", "remarks", "modes", "origin")
+    labels = {name: getattr(data, name) for name in texts}
     said = {name: to_plain(getattr(data, name)) for name in ("stated", "read_options")}
     entries = {"labels": labels | said | {"notes": list(map(to_json, data.notes))}}
     stored = FileContents(entries, {f"data_{name}": (("row",), getattr(data, name)) for name in NUMBER_COLUMNS}, {})
@@ -163,18 +161,17 @@ def restore_wanted(entry: Entry) -> Prior:
     return Prior(**{**entry, "ranges": ranges})
 
 
+_NOTES: dict[str, Weight] = {"problems": "problem", "doubts": "doubt", "advice": "advice", "allowances": "allowance"}
+
+
 def describe_verdict(verdict: Verdict) -> dict[str, Any]:
-    notes = {"problems": verdict.problems, "doubts": verdict.doubts, "advice": verdict.of("advice")}
-    notes["allowances"] = verdict.of("allowance")
-    return {name: list(map(to_json, own)) for name, own in notes.items()}
+    return {key: list(map(to_json, verdict.of(weight))) for key, weight in _NOTES.items()}
 
 
 def restore_verdict(entry: Entry) -> Verdict:
-    problems = [as_note(from_json(each), "problem") for each in entry["problems"]]
-    doubts = [as_note(from_json(each), "doubt") for each in entry.get("doubts", ())]
-    advice = [as_note(from_json(each), "advice") for each in entry.get("advice", ())]
-    allowed = [as_note(from_json(each), "allowance") for each in entry.get("allowances", ())]
-    return Verdict((*problems, *doubts, *advice, *allowed))
+    return Verdict(
+        tuple(as_note(from_json(each), weight) for key, weight in _NOTES.items() for each in entry.get(key, ()))
+    )
 
 
 def describe_draws(draws: Draws) -> dict[str, Any]:

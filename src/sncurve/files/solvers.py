@@ -17,7 +17,7 @@ from scipy.special import ndtri
 
 from ..answers.curves import Curves
 from ..answers.equation import DesignEquation, Lines, design_formula
-from ..answers.tables import Basis, all_problems, checked_basis, design_curve
+from ..answers.tables import Basis, all_problems, checked_basis, design_curve, design_strengths
 from ..arrays import Array
 from ..atomic import write_atomically
 from ..data.dataset import SNData, terms_of, tested_cycles
@@ -27,7 +27,7 @@ from ..decisions.decision import BasisOptions, DecisionResult, Finding
 from ..decisions.miner import Miner
 from ..decisions.woehler import WOEHLER
 from ..display import life_text
-from ..errors import DataError, FitError, warn
+from ..errors import DataError, FitError, warn_each
 from ..fits.fit import Fit, require_fit
 from ..fits.strain.curve import CONSTANTS, design_set
 from ..fits.strain.fit import StrainLifeFit
@@ -50,7 +50,7 @@ _FIRST_SLOPES, _SECOND_SLOPES = np.geomspace(1, 50, 64), np.geomspace(2.01, 100,
 def safe_strengths(fit: Curves, basis: Basis, cycles: Array) -> Array:
     """The strengths at rising lives, which are in real cycles."""
     unit = cycles_per_unit(fit.data.cycles_label)
-    design = np.log(design_curve(fit, basis.reliability, basis.confidence, cycles / unit)["stress"].to_numpy())
+    design = np.log(design_strengths(fit, basis, cycles / unit))
     if not np.isfinite(design).all():
         raise FitError(
             f"The {basis.name} curve is undefined at some life up to {life_text(cycles[-1])} cycles, and a solver "
@@ -110,9 +110,8 @@ def safe_lines(fit: Curves, basis: Basis, highest: float = np.inf) -> tuple[Line
         first, second = np.unravel_index(gaps.argmin(), gaps.shape)
         if gaps[first, second] < best:
             best = gaps[first, second]
-            lines = Lines(
-                *map(float, (_FIRST_SLOPES[first], _SECOND_SLOPES[second], knee, np.exp(levels[first, second])))
-            )
+            found = _FIRST_SLOPES[first], _SECOND_SLOPES[second], knee, np.exp(levels[first, second])
+            lines = Lines(*map(float, found))
     assert lines is not None
     return lines, float(lives[0])
 
@@ -192,14 +191,8 @@ def export(
     basis = asdict(checked_basis(reliability, confidence))
     options = ExportOptions(to, stress_is, unit, tested_ratio, constant_amplitude, insist, **basis)
     written = write_atomically(path, exported(require_fit(fit), options))
-    _warn_of_doubts(fit.doubts)
+    warn_each(fit.doubts)
     return written
-
-
-def _warn_of_doubts(doubts: Sequence[str]) -> None:
-    """Whoever gets the curve will not see them."""
-    for each in doubts:
-        warn(each)
 
 
 def exported(fit: Fit, options: ExportOptions) -> bytes:
@@ -384,7 +377,7 @@ def to_pylife(
         values = _own_parameters(source := require_fit(fit))
         if not constant_amplitude:
             values["k_2"] = min(values["k_2"], max(2 * values["k_1"] - 1, values["k_1"]))
-    _warn_of_doubts(source.doubts)
+    warn_each(source.doubts)
     return _in_amplitudes(values, source.data, stress_is)
 
 
@@ -394,7 +387,7 @@ def _of_summary(finding: Finding, stress_is: str | None, k_2: float | None) -> p
     slope = values.pop("k")
     if np.isnan(slope):
         raise FitError("These tests show no finite-life line, which pyLife needs. Test at higher stresses too.")
-    _warn_of_doubts(finding.verdict.doubts)
+    warn_each(finding.verdict.doubts)
     beyond = max(2 * slope - 1, slope)
     if np.isnan(values["SD"]):
         values |= dict(zip(("ND", "SD"), finding.drawing["point"], strict=True), TS=values["TN"] ** (1 / slope))
@@ -434,14 +427,7 @@ def _own_parameters(source: Fit) -> dict[str, float]:
     life = tested_cycles(source.data)[1]
     scatter = np.exp(2 * ndtri(0.9) * line["sigma"])
     strength = np.exp((line["beta0"] - np.log(life)) / slope)
-    return {
-        "k_1": slope,
-        "k_2": slope,
-        "ND": life,
-        "SD": strength,
-        "TN": scatter,
-        "TS": scatter ** (1 / slope),
-    }
+    return {"k_1": slope, "k_2": slope, "ND": life, "SD": strength, "TN": scatter, "TS": scatter ** (1 / slope)}
 
 
 def _require_trust(problems: tuple[str, ...]) -> None:

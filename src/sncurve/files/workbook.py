@@ -141,10 +141,7 @@ def _finding_sheet(book: Any, number: int, finding: Finding, opening: Sequence[s
     from openpyxl.drawing.image import Image
 
     shown = finding_blocks(finding)
-    blocks: list[Block] = [
-        *opening,
-        *(block for block in shown if not isinstance(block, Picture)),
-    ]
+    blocks: list[Block] = [*opening, *(block for block in shown if not isinstance(block, Picture))]
     if not finding.verdict.problems:
         blocks += ["The numbers in full:", finding.table]
     sheet = add_sheet(book, f"{number} {decision_of(finding).title}"[:31], blocks)
@@ -167,9 +164,8 @@ def _series_sheets(book: Any, opening: Sequence[str], answers: Sequence[Headline
     # One column of stresses for each kind of marker.
     points = specimen_table(data).assign(cycles=last_cycles(data)).iloc[thinned(len(data))]
     marks = {kind.capitalize(): points["stress"].where(points["status"] == kind) for kind in ("failure", "runout")}
-    plotted = add_sheet(
-        book, "Chart points", [pd.DataFrame({data.cycles_label: points["cycles"], **marks, "series": data.series})]
-    )
+    marked = pd.DataFrame({data.cycles_label: points["cycles"], **marks, "series": data.series})
+    plotted = add_sheet(book, "Chart points", [marked])
     design.add_chart(_chart(first, (curve_sheet, len(curves[0])), (plotted, len(points))), f"A{2 + rows_of(tables)}")
 
 

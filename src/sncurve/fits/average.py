@@ -18,7 +18,6 @@ from ..arrays import Array
 from ..data.dataset import SNData
 from ..display import Block
 from ..errors import DataError, FitError, RunError
-from ..learnt.trend import offering_learnt
 from ..models import RelationshipLike
 from ..models.model import Model
 from ..notes import Message, Note, Verdict, joined, message_of, problem
@@ -48,6 +47,7 @@ from .members import (
 from .ml import MLFit
 from .one_model import ModelFit
 from .ranking import fit_each, pairings, position
+from .trend import offering_learnt
 
 Members = Sequence[RelationshipLike | tuple[RelationshipLike, str]] | RelationshipLike
 # If models with more of the weight than this cannot be trusted, neither can the average of the rest.

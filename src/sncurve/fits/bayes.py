@@ -15,8 +15,9 @@ from ..answers.part import PartFactors, PartOptions
 from ..answers.pool import Pool, Unknown, batches, even_shares
 from ..arrays import Array, positive, several
 from ..data.dataset import renamed
+from ..decisions.decision import require_draws
 from ..decisions.modes import fit_of_mode
-from ..display import Block
+from ..display import Block, range_text
 from ..errors import DataError
 from ..models.model import Model
 from ..notes import Note, assumption
@@ -173,16 +174,9 @@ def _answer_draws(post: BayesFit, unknown: Unknown, p: ArrayLike, name: str, val
     return pd.DataFrame(np.nan_to_num(post.in_user_units(question, draws), posinf=np.inf), index, columns)
 
 
-def require_posterior(fit: object, task: str) -> BayesFit:
-    """A Bayesian fit. Anything else is refused."""
-    if not isinstance(fit, BayesFit):
-        raise DataError(f"{task} needs the result of fit_bayes, not {type(fit).__name__}. Pass an ML fit to it first.")
-    return fit
-
-
 def require_own(fit: object, task: str) -> BayesFit:
     """A Bayesian fit that rests on its own data and prior, and not on the rest of a programme."""
-    post = require_posterior(fit, task)
+    post = require_draws(fit, task)
     if post.of_specimens is not post:
         raise DataError(f"{task} is about the tests, so give it the fit of the specimens and not that of a part.")
     if post.from_programme:
@@ -234,7 +228,7 @@ class PartFit(BayesFit):
     @property
     def in_words(self) -> str:
         named = {"notch": self.notch, **self.factors, "size ratio": self.size_ratio and [self.size_ratio]}
-        return ", ".join(f"{name} {_range_text(ends)}" for name, ends in named.items() if ends)
+        return ", ".join(f"{name} {range_text(ends)}" for name, ends in named.items() if ends)
 
     @cached_property
     def own_pool(self) -> Pool:
@@ -246,10 +240,10 @@ class PartFit(BayesFit):
 
     @property
     def assumptions(self) -> tuple[Note, ...]:
-        told = [f"The strength is multiplied by {_range_text(ends)} for {name}." for name, ends in self.factors.items()]
+        told = [f"The strength is multiplied by {range_text(ends)} for {name}." for name, ends in self.factors.items()]
         if self.notch:
             told.append(
-                f"The strength is divided by a notch factor of {_range_text(self.notch)} at every life, so the "
+                f"The strength is divided by a notch factor of {range_text(self.notch)} at every life, so the "
                 "stresses are nominal ones."
             )
         if np.ptp(self._shifts):
@@ -296,9 +290,8 @@ def for_part(fit: BayesFit, asked: PartOptions) -> PartFit:
     notch = None if asked.notch is None else _ends("`notch=`", asked.notch)
     size = None if asked.size_ratio is None else positive("size_ratio", asked.size_ratio)
     names = [name.casefold() for name in (*part.factors, *factors)]
-    names += ["notch" for each in (part.notch, notch) if each] + [
-        "size ratio" for each in (part.size_ratio, size) if each
-    ]
+    names += ["notch" for each in (part.notch, notch) if each]
+    names += ["size ratio" for each in (part.size_ratio, size) if each]
     if twice := [name for name in names if names.count(name) > 1]:
         raise DataError(f"The {twice[0]} factor would be applied twice. Start again from the fit of the specimens.")
     if notch and notch[0] < 1:
@@ -313,7 +306,3 @@ def _ends(name: str, given: Any) -> tuple[float, float]:
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         raise DataError(f"Give {name} as one number, or as a low and a high one.")
     return ends[0], ends[-1]
-
-
-def _range_text(ends: Sequence[float]) -> str:
-    return " to ".join(f"{end:g}" for end in dict.fromkeys(ends))

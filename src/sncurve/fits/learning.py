@@ -22,11 +22,11 @@ from ..errors import DataError, FitError, warn
 from ..learnt.curve import learnt_model
 from ..learnt.density import LearntPosterior, approximate
 from ..learnt.library import Library, Mixture, shipped
-from ..learnt.trend import trend_verdict
 from ..reading.options import Column
 from ..reading.reader import read_groups
 from ..reading.sources import Input
 from ..tasks import progress_bar, run_all
+from .trend import trend_verdict
 
 ROUNDS = 12
 # The library that learning starts from counts for this many series.

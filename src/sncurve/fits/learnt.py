@@ -24,7 +24,7 @@ from ..models.marginals import FLAT, Marginal
 from ..models.relationship import Values
 from ..notes import Note, Verdict, assumption
 from ..priors.quantities import stated_marginal
-from ..priors.ranges import Prior, PriorLike, Range, as_prior, stated_ranges
+from ..priors.ranges import Prior, PriorLike, Range, as_prior, prior_table, range_row, stated_ranges
 from ..sampling.chains import sample_vector
 from ..sampling.diagnostics import Draws, SamplerOptions
 from ..sampling.posterior import OneModel
@@ -159,13 +159,11 @@ class LearntFit(OneModel, BayesFit):
         if self.allows_for_weak:
             told.append(assumption("weak_share", self.weak_parts))
         if self.stated_distribution:
-            told.append(
-                assumption("distribution", f"The scatter is taken to be {self.stated_distribution}, as stated.")
-            )
+            text = f"The scatter is taken to be {self.stated_distribution}, as stated."
+            told.append(assumption("distribution", text))
         if self.unit != 1:
-            told.append(
-                assumption("life_unit", f"One unit of {self.data.cycles_label!r} is taken as {self.unit:,.0f} cycles.")
-            )
+            text = f"One unit of {self.data.cycles_label!r} is taken as {self.unit:,.0f} cycles."
+            told.append(assumption("life_unit", text))
         return tuple(told)
 
     def compact(self) -> "LearntFit":
@@ -219,15 +217,8 @@ class LearntFit(OneModel, BayesFit):
                 rows[name] = ("default", lower, upper, "Since specimens stand apart.")
         for name, choice in self.wanted.ranges.items():
             assert isinstance(choice, Range)
-            family = "normal" if choice.df is None else "student_t"
-            rows[name.replace("sigma", "scatter")] = (
-                family,
-                choice.lower,
-                choice.upper,
-                "Given; it narrows the library.",
-            )
-        table = pd.DataFrame.from_dict(rows, orient="index", columns=["family", "lower", "upper", "note"])
-        return table.rename_axis("parameter")
+            rows[name.replace("sigma", "scatter")] = range_row(choice, "Given; it narrows the library.")
+        return prior_table(rows)
 
     def estimate_blocks(self) -> Sequence[Block]:
         chances = ", ".join(f"{error.name} {(self.flat[:, -1] == i).mean():.0%}" for i, error in enumerate(ERRORS))
@@ -254,11 +245,11 @@ class LearntFit(OneModel, BayesFit):
 
     @property
     def call(self) -> Call:
-        library = {
+        own = {
             "library": self.library if self.library.shipped_share else None,
             "distribution": self.stated_distribution,
         }
-        return Call("fit_learnt", self.prior_argument | library | self.sampling.arguments)
+        return Call("fit_learnt", self.prior_argument | own | self.sampling.arguments)
 
     def own_entries(self) -> dict[str, Any]:
         return {"borrowed": self.borrowed}

@@ -11,7 +11,6 @@ from ..answers.allowances import SCATTERS
 from ..arrays import Array
 from ..data.dataset import SNData, tested_cycles
 from ..errors import FitError
-from ..learnt.trend import offering_learnt
 from ..models import PAPER
 from ..models.relationships.basquin import Basquin
 from ..notes import Note, note
@@ -23,6 +22,7 @@ from .bayes import BayesFit
 from .ml import MLFit
 from .one_model import ModelFit, sample
 from .ranking import fit_each, pairings
+from .trend import offering_learnt
 
 RELATIONSHIPS = ("basquin", "box_cox_strength", "coffin_manson_zes", "nishijima", "rectangular_hyperbola")
 DISTRIBUTIONS = ("lognormal", "weibull")

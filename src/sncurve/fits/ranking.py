@@ -138,13 +138,9 @@ def outranked(fit: MLFit, ranking: Ranking | None) -> list[Note]:
     """A sentence if another model is far better. A fit can pass every numerical check and be the wrong model."""
     if ranking is None or not fit.aic - ranking.best.aic > 10:
         return []
-    return [
-        doubt(
-            "outranked",
-            f"The data strongly prefer another model: {ranking.best.name} has an AIC lower by "
-            f"{fit.aic - ranking.best.aic:.0f}. Check the residuals before you use this curve.",
-        )
-    ]
+    text = f"{ranking.best.name} has an AIC lower by {fit.aic - ranking.best.aic:.0f}"
+    advice = "Check the residuals before you use this curve."
+    return [doubt("outranked", f"The data strongly prefer another model: {text}. {advice}")]
 
 
 def _listed(choice: object) -> list:

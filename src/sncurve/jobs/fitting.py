@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..answers.curves import examined
+from ..answers.curves import warn_if_untrusted
 from ..answers.tables import CUSTOMARY, Basis, lives_inside
+from ..checks import examined
 from ..data.dataset import SNData
 from ..decisions import weld
-from ..errors import DataError, FitError, warn
+from ..errors import DataError, FitError, warn_each
 from ..fits.average import average, consider
 from ..fits.bayes import BayesFit
 from ..fits.joint.fit import JointFit
@@ -26,7 +27,7 @@ from ..fits.strain.fit import strain_life
 from ..learnt.library import scattering_as
 from ..models import get_relationship
 from ..models.distributions import get_distribution
-from ..notes import joined, note
+from ..notes import note
 from ..priors.defaults import plan
 from ..priors.ranges import as_prior
 from ..reading.options import as_options
@@ -167,7 +168,5 @@ def _more_draws(first: BayesFit, basis: Basis, cycles: ArrayLike | None) -> int:
 
 def warn_of(fit: BayesFit | JointFit) -> None:
     """One warning if the fit is not to be trusted, and one for each doubt that it raises."""
-    if fit.verdict.problems:
-        warn(joined([f"Do not trust this {fit.noun}.", *fit.verdict.problems]))
-    for sentence in fit.own_doubts:
-        warn(sentence)
+    warn_if_untrusted(fit)
+    warn_each(fit.own_doubts)

@@ -303,12 +303,8 @@ def _in_prose(options: Mapping[str, Any]) -> str:
 
 def command_of(request: FitRequest) -> str:
     # How it was run changes no result, and the report shows its own title and fields.
-    options = {
-        name: value
-        for name, value in given_in(request).items()
-        if name not in (*HOW_TO_RUN, "title", "about", "logo", "paper")
-    }
-    words = flag_words(
-        options | {"seed": request.seed} | given_in(as_options(request.read_options)), options_of(FitRequest)
-    )
+    unsaid = (*HOW_TO_RUN, "title", "about", "logo", "paper")
+    options = {name: value for name, value in given_in(request).items() if name not in unsaid}
+    options |= {"seed": request.seed} | given_in(as_options(request.read_options))
+    words = flag_words(options, options_of(FitRequest))
     return command_line(["fit", request.source.path or request.source.name, *words])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ..answers.tables import checked_basis
 from ..arrays import numbers, several
 from ..atomic import pieces_of
-from ..data.dataset import verdict_on
+from ..data.dataset import NUMBER_COLUMNS, verdict_on
 from ..decisions.decision import BasisOptions, Finding
 from ..decisions.modes import MODES
 from ..decisions.weld import WELD
@@ -65,19 +65,7 @@ class Ledger:
     def _key(self, group: Group) -> str:
         """The checksum of the whole file is left out, so that a change to one group leaves the others as they are."""
         data = group.data
-        names = (
-            "stress",
-            "cycles",
-            "cycles_upper",
-            "count",
-            "survived_share",
-            "stress_label",
-            "cycles_label",
-            "specimens",
-            "remarks",
-            "modes",
-            "stated",
-        )
+        names = (*NUMBER_COLUMNS, "stress_label", "cycles_label", "specimens", "remarks", "modes", "stated")
         own = [label_of(group.name), group.lives, verdict_on(data).notes, *(getattr(data, name) for name in names)]
         return hashlib.sha256((self._asked + json.dumps(to_plain(own))).encode()).hexdigest()
 
@@ -85,16 +73,9 @@ class Ledger:
         outcome: GroupOutcome | None = analysed.product
         if outcome is None:
             return analysed
-        receipt: dict[str, Any] = {
-            "key": self._key(group),
-            "row": analysed.row,
-            "blocks": outcome.blocks,
-            "record": outcome.record,
-        }
-        receipt |= {
-            "has_findings": bool(outcome.findings),
-            "files": {Path(name).name: folder.checksum(each) for name, each in outcome.files.items()},
-        }
+        receipt: dict[str, Any] = {"key": self._key(group), "row": analysed.row, "blocks": outcome.blocks}
+        receipt |= {"record": outcome.record, "has_findings": bool(outcome.findings)}
+        receipt["files"] = {Path(name).name: folder.checksum(each) for name, each in outcome.files.items()}
         own = folder.subfolder(group.number, outcome.label)
         files = {**outcome.files, f"{own}/{folder.RECEIPT}": json.dumps(to_plain(receipt)).encode()}
         folder.write_group(self._place, files)
@@ -191,12 +172,8 @@ class Runner:
         # Each task may travel to another process, and need not take the whole file with it.
         light = replace(self, request=replace(request, source=None), progress=False)
         # A file that is named by an option counts by its content.
-        asked = {
-            **blank.options,
-            "verbose": self.verbose,
-            "logo": request.cover.logo,
-            "library": request.chosen_library.fingerprint,
-        }
+        by_content = {"logo": request.cover.logo, "library": request.chosen_library.fingerprint}
+        asked = {**blank.options, "verbose": self.verbose, **by_content}
         ledger = Ledger(self.out, asked, request.resume) if self.out else None
         # The chains of a fit use every core, but its files are written on one.
         is_our_choice = request.jobs is None and request.scheduler is None

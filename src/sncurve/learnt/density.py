@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import softmax
 
 from ..answers.pool import batches
-from ..arrays import Array
+from ..arrays import Array, as_lists
 from ..data.scaling import ScaledData
 from ..errors import FitError
 from ..models.likelihood import BATCH, Censoring
 from ..models.marginals import FLAT, Marginal, marginal_data
-from ..models.newton import maximise, stencil
+from ..models.newton import maximise, stencil, with_prior
 from .curve import ERRORS, MEDIANS, SDS, LearntModel
 from .library import WEIBULL, Library, Mixture
 
@@ -171,9 +171,7 @@ class LearntPosterior:
         return self.likelihood.value(theta) + self.log_prior(theta)
 
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
-        own = self.likelihood.derivatives(theta)
-        prior = stencil(self.size).of_log_density(self.log_prior, theta)
-        return own[0] + prior[0], own[1] + prior[1], own[2] + prior[2]
+        return with_prior(self.likelihood.derivatives(theta), self.log_prior, theta)
 
     def with_errors(self, theta: Array, rng: np.random.Generator) -> Array:
         """The draws with a last column for the error distribution, which Stan sums out, drawn given each."""
@@ -182,7 +180,7 @@ class LearntPosterior:
 
     def stan_data(self) -> dict[str, Any]:
         values = self.curve_data(self.likelihood) | marginal_data(self.stated) | NO_WEAK_PARTS
-        return {name: np.asarray(value).tolist() for name, value in values.items()}
+        return as_lists(values)
 
     def curve_data(self, likelihood: LearntLikelihood) -> dict[str, Any]:
         """What `functions/learnt_data.stan` declares."""

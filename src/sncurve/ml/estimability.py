@@ -1,5 +1,7 @@
 """Whether the data can support a model, and sentences that say how well."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -7,6 +9,7 @@ from ..data.scaling import ScaledData
 from ..errors import DataError
 from ..models.likelihood import Likelihood
 from ..models.relationship import Limit, least_squares
+from ..notes import Note, remark
 from .search import Peak, free_at, reachable_limits
 
 # Half the 95% point of chi-square with one degree of freedom.
@@ -90,55 +93,53 @@ def _advice(limit: Limit) -> str:
     return limit.advice or f"Fit {limit.name} instead: it gives the same curve with fewer parameters."
 
 
-def notes_on(likelihood: Likelihood, peaks: list[Peak], best: Peak) -> list[str]:
+def notes_on(likelihood: Likelihood, peaks: list[Peak], best: Peak) -> Iterator[Note]:
     """What a user should know about the chosen peak."""
-    names, notes = likelihood.model.names, []
-    close = [test for test in limit_tests(likelihood, peaks, best) if test[3] > 0.05]
+    names = likelihood.model.names
     if best.limit:
-        notes.append(
+        yield remark(
+            "at_limit",
             f"The maximum is at the limiting model {best.limit.name} (likelihood-ratio statistic 0, p = 1), so "
-            f"the data do not identify {' or '.join(best.limit.at)}. {_advice(best.limit)}"
+            f"the data do not identify {' or '.join(best.limit.at)}. {_advice(best.limit)}",
         )
-    notes += [
-        f"The fit is statistically close to its limit {name} (likelihood-ratio statistic {statistic:.2f} on "
-        f"{df} df, p = {p:.2f}). The two can differ beyond the data; compare them before extrapolating."
-        for name, statistic, df, p in close
-        if not best.limit
-    ]
+    for name, statistic, df, p in limit_tests(likelihood, peaks, best):
+        if p > 0.05 and not best.limit:
+            yield remark(
+                "near_limit",
+                f"The fit is statistically close to its limit {name} (likelihood-ratio statistic {statistic:.2f} on "
+                f"{df} df, p = {p:.2f}). The two can differ beyond the data; compare them before extrapolating.",
+            )
     for peak in peaks:
         gap = best.loglik - peak.loglik
         if peak.covariance is not None and peak.competes and 1e-3 < gap < CLOSE:
             place = f"at the limit {peak.limit.name}" if peak.limit else "elsewhere"
-            notes.append(
-                f"There is a second, competing maximum {place}, only {gap:.2f} lower in log-likelihood. "
-                "Wald intervals ignore it; use likelihood or posterior intervals."
-            )
+            text = f"There is a second, competing maximum {place}, only {gap:.2f} lower in log-likelihood."
+            yield remark("rival_maximum", f"{text} Wald intervals ignore it; use likelihood or posterior intervals.")
             break
-    notes += [
-        f"{names[i]} is so large that the curve is close to the spike, a cliff under the first failures. "
-        "Do not use it at shorter lives than were tested, and compare it with another relationship."
-        for i, (_, upper) in likelihood.model.guards(best.theta).items()
-        if np.isfinite(likelihood.wall[i]) and best.theta[i] > upper
-    ]
+    for i, (_, upper) in likelihood.model.guards(best.theta).items():
+        if np.isfinite(likelihood.wall[i]) and best.theta[i] > upper:
+            yield remark(
+                "near_spike",
+                f"{names[i]} is so large that the curve is close to the spike, a cliff under the first failures. "
+                "Do not use it at shorter lives than were tested, and compare it with another relationship.",
+            )
     failures = likelihood.data.count[likelihood.data.failed].sum()
-    free = likelihood.hold.free.sum()
-    if failures < 2 * free:
-        notes.append(
+    if failures < 2 * (free := likelihood.hold.free.sum()):
+        yield remark(
+            "few_failures",
             f"Only {failures:.0f} failures support {free} parameters. With so few, AIC favours curves that follow "
-            "the noise and ML intervals are too narrow; compare with a simpler relationship."
+            "the noise and ML intervals are too narrow; compare with a simpler relationship.",
         )
     higher = [peak for peak in peaks if peak.loglik > best.loglik + 0.01]
     if any(peak.in_spike for peak in higher):
-        notes.append(
+        yield remark(
+            "higher_in_spike",
             "The likelihood is higher in the spike, where the curve is a cliff under the first failure. That is "
-            "an artefact of the model, so this is the best fit outside it. Check the residuals at short lives."
+            "an artefact of the model, so this is the best fit outside it. Check the residuals at short lives.",
         )
     elif higher:
-        notes.append(
-            f"The likelihood keeps rising as {names[higher[0].weakest]} runs off to a degenerate curve. "
-            "This is the best regular fit; prefer a simpler relationship."
-        )
-    return notes
+        text = f"The likelihood keeps rising as {names[higher[0].weakest]} runs off to a degenerate curve."
+        yield remark("degenerate", f"{text} This is the best regular fit; prefer a simpler relationship.")
 
 
 def explain_failure(likelihood: Likelihood, peaks: list[Peak]) -> str:

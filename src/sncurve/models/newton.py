@@ -273,3 +273,12 @@ def _refine(miss: Callable[[Array], Array], old: tuple[Array, Array], new: tuple
         miss_a = np.where(crossed, miss_b, miss_a * np.where(damping > 0.01, damping, 0.5))
         b, miss_b = c, miss_c
     return b
+
+
+def with_prior(
+    own: tuple[Array, Array, Array], log_prior: Callable[[Array], Array], theta: Array
+) -> tuple[Array, Array, Array]:
+    """A likelihood's value, gradient and Hessian at rows of `theta`, with those of a prior added by differences."""
+    with np.errstate(invalid="ignore"):
+        value, gradient, hessian = stencil(theta.shape[1]).of_log_density(log_prior, theta)
+        return own[0] + value, own[1] + gradient, own[2] + hessian

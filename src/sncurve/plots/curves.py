@@ -1,9 +1,7 @@
 """The S-N plot."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +13,11 @@ from ..answers.tables import Basis, all_problems, checked_basis, design_curve
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title
-from ..drawing import INK, SNAxes, clear_legend, colour, finish, log_axis, name_series, padded, single
+from ..drawing import INK, Axes, SNAxes, clear_legend, colour, finish, log_axis, name_series, padded, single
 from ..errors import DataError
 from ..fits.fit import Fit, labelled
 from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_curves(

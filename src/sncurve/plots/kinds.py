@@ -1,10 +1,8 @@
 """The plots that one kind of test is usually shown in: a programme of ratios, a staircase and strain-life."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +14,26 @@ from ..arrays import Array, numbers
 from ..data.dataset import SNData, tested_cycles
 from ..decisions.haigh import lines, of_programme, ratios_between
 from ..display import life_text, number
-from ..drawing import COLOURS, INK, SNAxes, colour, draw_outcomes, finish, legend, log_axis, padded, single
+from ..drawing import (
+    COLOURS,
+    INK,
+    Axes,
+    SNAxes,
+    colour,
+    draw_outcomes,
+    finish,
+    legend,
+    legend_beside,
+    log_axis,
+    padded,
+    single,
+)
 from ..errors import DataError
 from ..fits.fit import Fit, require_fit
 from ..fits.joint.fit import JointFit
 from ..fits.joint.views import at_any_ratio
 from ..fits.strain.curve import strain_lines
 from ..fits.strain.fit import StrainLifeFit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_haigh(
@@ -81,7 +89,7 @@ def plot_haigh(
     title = [joint.data.cycles_label, "Markers: the tested ratios"]
     if conditions.lot and conditions.lot.name not in (at or {}):
         title.append("All specimens of all lots")
-    legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), title="\n".join(title), frameon=False)
+    legend_beside(ax, entries, title="\n".join(title))
     return ax
 
 
@@ -130,7 +138,7 @@ def plot_staircase(fit: Fit, reliability: float = 0.9, confidence: float = 0.9, 
     title = f"At {life_text(life)}"
     if source.problems:
         title += "\nNOT TO BE TRUSTED"
-    legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, title=title)
+    legend_beside(ax, entries, title=title)
     return ax
 
 

@@ -1,12 +1,10 @@
 """Plots that check a Bayesian fit: its prior, its chains, its predictions, and its shifts under other priors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,23 +14,27 @@ from ..arrays import Array, thinned, whole
 from ..data.dataset import SNData, specimen_rows, stop_lives, tested_cycles
 from ..data.terms import stress_title
 from ..decisions.catalogue import draw_shifts
+from ..decisions.decision import require_draws
 from ..display import number
 from ..drawing import (
     COLOURS,
     INK,
+    AnyFigure,
+    Axes,
     SNAxes,
     as_text,
     clear_legend,
     colour,
     finish,
     legend,
+    legend_beside,
     log_axis,
     padded,
     panels,
     single,
 )
 from ..errors import DataError, FitError
-from ..fits.bayes import BayesFit, require_own, require_posterior
+from ..fits.bayes import BayesFit, require_own
 from ..fits.one_model import ModelFit
 from ..models.marginals import Marginal
 from ..priors.model_prior import Term
@@ -40,10 +42,6 @@ from ..sampling.posterior import OneModel
 from ..sampling.reweighting import HIGH_K
 from ..studies.sensitivity import Sensitivity
 from .curves import shown_lives
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, SubFigure
 
 _REPLICATES = 300
 
@@ -63,7 +61,7 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
         >>> line = fit_bayes(example("steel_like"), "basquin", "lognormal", seed=1, progress=False)
         >>> ax = plot_predictive(line)
     """
-    fit = require_posterior(post, "plot_predictive")
+    fit = require_draws(post, "plot_predictive")
     ax = single(ax, (7.0, 4.4))
     data = fit.data
     rng = np.random.default_rng(seed)
@@ -88,19 +86,14 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     entries = []
     for i, member in enumerate(members):
         area = ax.fill_between(grid, 100 * low[i], 100 * high[i], color=colour(i), alpha=0.22, lw=0)
-        lines = ax.plot(
-            grid,
-            100 * np.transpose([seen[0][i], seen[1][i]]),
-            color=colour(i),
-            lw=1.4,
-            drawstyle="steps-post",
-        )
+        observed = 100 * np.transpose([seen[0][i], seen[1][i]])
+        lines = ax.plot(grid, observed, color=colour(i), lw=1.4, drawstyle="steps-post")
         span = " to ".join(dict.fromkeys(map(number, (stress[member].min(), stress[member].max()))))
         entries.append(((area, lines[0]), span))
     log_axis(ax, "x", (grid[0], grid[-1]))
     ax.set_ylim(-2, 102)
     finish(ax, data.cycles_label, "Percent of specimens failed")
-    legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), title=stress_title(data), frameon=False)
+    legend_beside(ax, entries, title=stress_title(data))
     ax.set_title("Observed (lines) and 90% of simulated replicates (bands)", fontsize="medium")
     return ax
 
@@ -121,7 +114,7 @@ def plot_sensitivity(study: Sensitivity, *, ax: Axes | None = None) -> Axes:
     places = study.table.dropna(subset="cycles")["quantity"].nunique()
     legend_height = 0.22 * study.table["prior"].nunique()
     ax = single(ax, (7.5, 1.2 + max(0.6 + 0.5 * places, legend_height)))
-    legend(ax, draw_shifts(study.table, ax), title="Prior", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    legend_beside(ax, draw_shifts(study.table, ax), title="Prior")
     return ax
 
 
@@ -191,7 +184,7 @@ def plot_energy(energy: Array, ax: Axes) -> None:
     legend(ax, entries, loc="upper center", ncols=2, frameon=False)
 
 
-def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigure:
+def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> AnyFigure:
     """Draw each free USP's posterior with its prior, both scaled to a peak of 1.
 
     A prior that is level under the posterior has no say in it. A quantity that you gave a range for is drawn in
@@ -229,7 +222,7 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> Figure | SubFigur
     return axes[0].figure
 
 
-def _library_and_posterior(features: tuple[Array, Array], ax: Any) -> Figure | SubFigure:
+def _library_and_posterior(features: tuple[Array, Array], ax: Any) -> AnyFigure:
     axes = panels(ax, 2, (8.5, 2.8))
     names = ("k, the mean slope across the failures", "Scatter of log strength")
     for panel, name, before, after in zip(axes, names, features[0].T, features[1].T, strict=True):

@@ -1,19 +1,12 @@
 """Profile likelihood plots."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import chdtri
 
-from ..drawing import COLOURS, INK, finish, legend, single
+from ..drawing import COLOURS, INK, Axes, finish, legend, single
 from ..fits.bayes import BayesFit
 from ..fits.fit import require_fit
 from ..fits.ml import MLFit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LEVELS = np.array([0.99, 0.95, 0.8, 0.5])
 
@@ -50,12 +43,8 @@ def plot_profile(fit: MLFit | BayesFit, name: str, other: str | None = None, *, 
     radii = np.sqrt(chdtri(2, 1 - _LEVELS))[::-1]
     ax.contourf(grid.columns, grid.index, distance, [-1, *radii], colors=["#5BA3CF", "#94C4DF", "#C6DBEF", "#EBF3FB"])
     contours = ax.contour(grid.columns, grid.index, distance, radii, colors=COLOURS[0], linewidths=0.8)
-    ax.clabel(
-        contours,
-        fmt=dict(zip(radii, (f"{level:.0%}" for level in _LEVELS[::-1]), strict=True)),
-        fontsize="small",
-        colors=INK,
-    )
+    names = dict(zip(radii, (f"{level:.0%}" for level in _LEVELS[::-1]), strict=True))
+    ax.clabel(contours, fmt=names, fontsize="small", colors=INK)
     if ml.status == "regular":
         estimate = ml.summary("usp")["estimate"]
         ax.plot(estimate[name], estimate[other], "+", color=INK, markersize=9, scalex=False, scaley=False)

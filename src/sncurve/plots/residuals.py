@@ -1,8 +1,6 @@
 """Plots of the residuals: against stress or life, and on probability paper."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,13 +10,10 @@ from ..answers.tables import standardised
 from ..arrays import Array, thinned
 from ..data.terms import stress_title
 from ..display import number
-from ..drawing import COLOURS, INK, clear_legend, colour, finish, legend, log_axis, padded, single
+from ..drawing import COLOURS, INK, Axes, clear_legend, colour, finish, legend, log_axis, padded, single
 from ..errors import DataError
 from ..fits.fit import Fit, require_fit
 from ..models.distributions import Distribution
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_residuals(fit: Fit, against: str = "stress", *, ax: Axes | None = None) -> Axes:
@@ -71,15 +66,8 @@ def draw_residuals(fit: Fit, table: pd.DataFrame, against: str, ax: Axes | None 
     log_axis(ax, "x", padded(x.min(), x.max()))
     ax.set_ylim(bottom, top + 0.18 * (top - bottom))
     finish(ax, label, "Standardised residual")
-    legend(
-        ax,
-        [*entries, (lines[0], "Central 95%")],
-        loc="upper center",
-        ncols=4,
-        columnspacing=0.7,
-        handlelength=1.2,
-        handletextpad=0.3,
-    )
+    entries.append((lines[0], "Central 95%"))
+    legend(ax, entries, loc="upper center", ncols=4, columnspacing=0.7, handlelength=1.2, handletextpad=0.3)
     return ax
 
 

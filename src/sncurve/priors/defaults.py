@@ -15,7 +15,7 @@ from ..ml.profiles import profile
 from ..ml.search import LEAST_CURVATURE, release
 from ..models.likelihood import Likelihood
 from ..models.marginals import FLAT, Density, Marginal, ranged
-from ..models.newton import decompose, maximise, stencil
+from ..models.newton import decompose, maximise, with_prior
 from ..notes import Note, doubt, problem
 from .model_prior import ModelPrior, Stated
 from .quantities import CHORD, QUANTITIES, is_quantity, state
@@ -44,11 +44,7 @@ class PosteriorDensity:
         return self.likelihood.value(theta) + self.log_prior(theta)
 
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
-        grid = stencil(theta.shape[1])
-        value, gradient, hessian = self.likelihood.derivatives(theta)
-        around = self.log_prior(theta[:, None, :] + grid.offsets)
-        with np.errstate(invalid="ignore"):
-            return value + around[:, 0], gradient + grid.gradient(around), hessian + grid.hessian(around)
+        return with_prior(self.likelihood.derivatives(theta), self.log_prior, theta)
 
 
 def posterior_mode(ml: Maximum, prior: ModelPrior) -> tuple[Array, Array]:

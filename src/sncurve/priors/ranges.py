@@ -1,11 +1,12 @@
 """Priors as users state them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import finite, numbers
 from ..errors import DataError
@@ -114,3 +115,13 @@ def stated_ranges(prior: Prior) -> list[Note]:
         if getattr(prior, name) != getattr(default, name):
             sentences.append(f"The default prior's {name} was set to {getattr(prior, name):g}.")
     return [assumption("prior", sentence) for sentence in sentences]
+
+
+def prior_table(rows: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    """From each name's family, its 0.005 and 0.995 quantiles, and a note."""
+    table = pd.DataFrame.from_dict(dict(rows), orient="index", columns=["family", "lower", "upper", "note"])
+    return table.rename_axis("parameter")
+
+
+def range_row(given: Range, note: str) -> tuple[str, float, float, str]:
+    return "normal" if given.df is None else "student_t", given.lower, given.upper, note

@@ -188,16 +188,8 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     _require_possible(table, columns)
     failed, told = outcomes(table, roles, columns, open_ended, options, spare, stop)
     if headers.names_strain(labels["stress"]):
-        told = [
-            *told,
-            note(
-                "advice",
-                UNDER_STRAIN,
-                "These are strains. For the constants that a solver takes, use ",
-                STRAIN_LIFE,
-                ".",
-            ),
-        ]
+        text = "These are strains. For the constants that a solver takes, use "
+        told = [*told, note("advice", UNDER_STRAIN, text, STRAIN_LIFE, ".")]
     told = [*told, *(doubt("stated", text) for text in several(options.doubts))]
     columns["failed"] = failed
     table, columns, steps = joined_steps(table, spare, reserved, columns)
@@ -229,11 +221,8 @@ def _series_name(origin: str, options: Options) -> str | None:
     """A name for tests that are only a part of their file."""
     parts = [f"{name} {value}" for name in ("sheet", "table") if (value := getattr(options, name)) is not None]
     for condition in several(options.where):
-        parts += (
-            [f"{name} = {value}" for name, value in condition.items()]
-            if isinstance(condition, Mapping)
-            else [condition]
-        )
+        is_mapping = isinstance(condition, Mapping)
+        parts += [f"{name} = {value}" for name, value in condition.items()] if is_mapping else [condition]
     return ", ".join(filter(None, [name_in(origin), *parts])) if parts else None
 
 

@@ -199,3 +199,7 @@ def typed_range(text: str) -> tuple[float, float]:
     if len(ends) != 2:
         raise DataError(f"{text!r} should be a range, such as 240:300.")
     return typed_number(ends[0]), typed_number(ends[1])
+
+
+def typed_number_or_range(text: str) -> float | tuple[float, float]:
+    return typed_range(text) if re.search(r":| to ", text) else typed_number(text)

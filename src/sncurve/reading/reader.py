@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import several
 from ..data.dataset import SNData, renamed, verdict_on
 from ..display import label_of
-from ..errors import DataError, warn
+from ..errors import DataError, warn_each
 from .interpreting import Reading, answered, as_one_series, call_of, interpreter
 from .numerals import numeral, read_column
 from .options import Column, Options, as_options
@@ -116,8 +116,7 @@ def as_data(data: SNData | Input) -> SNData:
 
 def warned(data: SNData) -> SNData:
     """The data, after a warning for each doubt about them."""
-    for doubt in verdict_on(data).doubts:
-        warn(doubt)
+    warn_each(verdict_on(data).doubts)
     return data
 
 

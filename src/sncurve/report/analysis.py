@@ -122,7 +122,8 @@ class Analysis:
 
 
 def _is_from(finding: Finding, fit: Fit | JointFit) -> bool:
-    return (fingerprint(fit.data) if isinstance(fit, JointFit) else basis_of_answers(fit)) in finding.rests_on
+    tests = fingerprint(fit.data) if isinstance(fit, JointFit) else basis_of_answers(fit)
+    return tests in finding.rests_on
 
 
 def analysis_of(
@@ -145,9 +146,8 @@ def analysis_of(
         given = [findings] if isinstance(findings, DecisionResult | Sensitivity) else findings
         # An answer with no fit is itself the subject.
         staying = [each for each in analysis.findings if decision_of(each).is_of_the_fit or analysis.fit is None]
-        analysis = replace(analysis, findings=tuple(staying)).adding(
-            *(finding_of(each, analysis.fit) for each in given)
-        )
+        analysis = replace(analysis, findings=tuple(staying))
+        analysis = analysis.adding(*(finding_of(each, analysis.fit) for each in given))
     changes: dict[str, Any] = {"title": title, "about": about, "logo": read_logo(logo)}
     cover = replace(analysis.cover, **{name: value for name, value in changes.items() if value is not None})
     return replace(analysis, cover=cover)

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ..answers.tables import lives_inside
 from ..arrays import Array, thinned
@@ -34,8 +33,8 @@ from ..plots.posterior import (
 )
 from ..reading.questions import listed
 from ..sampling.datasets import ArvizGroup, Pointwise, all_groups, design_group
-from ..sampling.diagnostics import Diagnostics, Draws, summarise
-from ..sampling.reweighting import HIGH_K, smoothed
+from ..sampling.diagnostics import MAX_R_HAT, Diagnostics, Draws, summarise
+from ..sampling.reweighting import HIGH_K, without_each
 from ..studies.sensitivity import prior_sensitivity
 from .analysis import Analysis, analysis_of, finding_of
 from .dossier import finding_blocks
@@ -99,26 +98,22 @@ def _ranks(shown: Named, post: BayesFit, checks: Diagnostics) -> Section:
     strengths = cast(Array, design.variables["R90_strength"])
     of_design = {f"R90 at {life_text(life)}": strengths[..., i] for i, life in enumerate(design.coordinates["life"])}
     table = summarise({**shown, **of_design}, 0.9).drop(columns=["mean", "sd"])
-    agree = table["r_hat"].max() < 1.01
+    r_hat = table["r_hat"].max()
     sentence = (
-        f"The chains {'agree' if agree else 'do not quite agree'}: the largest R-hat here is "
-        f"{table['r_hat'].max():.3f}, and the "
-        f"fewest effective draws are {table[['ess_bulk', 'ess_tail']].min(axis=None):.0f}. {checks.sentence} The R90 "
-        f"rows "
-        f"are the strengths that are signed, for {post.data.series}."
+        f"The chains {'agree' if r_hat < MAX_R_HAT else 'do not quite agree'}: the largest R-hat here is {r_hat:.3f}, "
+        f"and the fewest effective draws are {table[['ess_bulk', 'ess_tail']].min(axis=None):.0f}. {checks.sentence} "
+        f"The R90 rows are the strengths that are signed, for {post.data.series}."
     )
-    plot = picture(
-        partial(plot_ranks, {**shown, **of_design}), "Each chain's ranks should be level.", (8.0, 1 + 0.45 * len(table))
-    )
+    draw = partial(plot_ranks, {**shown, **of_design})
+    plot = picture(draw, "Each chain's ranks should be level.", (8.0, 1 + 0.45 * len(table)))
     return "Ranks", [sentence, plot, table]
 
 
 def _energy(draws: Draws) -> Section:
     least = draws.attempts[-1].bfmi
     reach = "can reach the tails of the posterior" if least > 0.3 else "may miss the tails of the posterior"
-    plot = picture(
-        partial(plot_energy, draws.statistics["energy"]), "The two should be about equally wide.", (6.0, 3.2)
-    )
+    draw = partial(plot_energy, draws.statistics["energy"])
+    plot = picture(draw, "The two should be about equally wide.", (6.0, 3.2))
     return "Energy", [f"The lowest E-BFMI is {least:.2f}, against a limit of 0.3, so the sampler {reach}.", plot]
 
 
@@ -136,10 +131,8 @@ def _pairs(shown: Named, draws: Draws) -> Section:
     sentence += (
         f" The strongest correlation is {correlation[first, second]:.2f}, of {names[first]} with {names[second]}."
     )
-    return "Pairs and divergences", [
-        sentence,
-        picture(partial(plot_pairs, shown, diverging), "Divergences are orange.", (6.2, 5.6)),
-    ]
+    plot = picture(partial(plot_pairs, shown, diverging), "Divergences are orange.", (6.2, 5.6))
+    return "Pairs and divergences", [sentence, plot]
 
 
 def _before_and_after(shown: Named, groups: Mapping[str, ArvizGroup]) -> list[Section]:
@@ -155,12 +148,8 @@ def _before_and_after(shown: Named, groups: Mapping[str, ArvizGroup]) -> list[Se
     sentence = f"The prior has much of the say in {', '.join(led)}, where the tests narrow it by less than half."
     if not led:
         sentence = "The tests narrow every prior here by more than half, so they decide."
-    plot = picture(
-        partial(plot_before_and_after, prior, shown),
-        "Each is scaled to a peak of 1.",
-        (8.5, 2.3 * math.ceil(len(shown) / 3)),
-        len(shown),
-    )
+    size = (8.5, 2.3 * math.ceil(len(shown) / 3))
+    plot = picture(partial(plot_before_and_after, prior, shown), "Each is scaled to a peak of 1.", size, len(shown))
     return [("Prior against posterior", [f"{sentence} {groups['prior'].attrs.get('anchor', '')}".strip(), plot])]
 
 
@@ -184,18 +173,13 @@ def _predictive(data: SNData, groups: Mapping[str, ArvizGroup]) -> Section:
         f"{most:.0f} runouts, "
         f"and the tests {(~data.failed[rows]).sum()}."
     )
-    return "Predictive check", [
-        sentence,
-        picture(partial(plot_replicated, found, data.cycles_label), "The tests should lie in the band.", (7.0, 3.6)),
-    ]
+    plot = picture(partial(plot_replicated, found, data.cycles_label), "The tests should lie in the band.", (7.0, 3.6))
+    return "Predictive check", [sentence, plot]
 
 
 def _leave_one_out(data: SNData, groups: Mapping[str, ArvizGroup]) -> Section:
     rows, terms = _some(data, groups, "log_likelihood")
-    weights, shapes = zip(*(smoothed(-column) for column in terms.T), strict=True)
-    predicted = np.array([logsumexp(column, b=own) for column, own in zip(terms.T, weights, strict=True)])
-    # A runout far below the curve has a likelihood of 1 in nearly every draw, and its tail means nothing.
-    k = np.where((predicted < -1e-3) | (predicted > 0), shapes, 0.0)
+    _, predicted, k = without_each(terms.T)
     high = np.array(specimen_names(data))[rows][k > HIGH_K]
     sentence = (
         f"Each of {len(rows)} specimens is predicted from the others, with an elpd of {predicted.sum():.1f} (SE "
@@ -206,10 +190,8 @@ def _leave_one_out(data: SNData, groups: Mapping[str, ArvizGroup]) -> Section:
         sentence += " The fit leans on those, so that sum is rough."
     else:
         sentence += f" Every Pareto k is below {HIGH_K}, so the sum is reliable, and no one specimen rules the fit."
-    return "Leave-one-out cross-validation (LOO)", [
-        sentence,
-        picture(partial(plot_pareto_k, k), "Each should lie below the line.", (7.0, 3.0)),
-    ]
+    plot = picture(partial(plot_pareto_k, k), "Each should lie below the line.", (7.0, 3.0))
+    return "Leave-one-out cross-validation (LOO)", [sentence, plot]
 
 
 def _sensitivity(analysis: Analysis, post: BayesFit) -> Section:

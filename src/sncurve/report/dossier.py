@@ -46,9 +46,8 @@ def python_of(analysis: Analysis) -> list[str]:
     else:
         lines = [_call(f"fit = sn.{call.function}", "data", call.written)]
         if fit.data.read_options is not None:
-            lines.insert(
-                0, _call("data = sn.read", _source(fit.data), Call("read", dict(fit.data.read_options)).written)
-            )
+            reading = Call("read", dict(fit.data.read_options))
+            lines.insert(0, _call("data = sn.read", _source(fit.data), reading.written))
     question = Call("report", {**asdict(analysis.basis), "cycles": analysis.cycles, "stress": analysis.stress})
     subject = f"fit.at({dict(analysis.at)!r})" if analysis.at else "fit"
     return [*lines, _call("sn.report", f"{subject}, 'report.html'", question.written)]
@@ -104,6 +103,9 @@ class Dossier:
     def png(self) -> bytes | None:
         return self.figure and render(self.figure)
 
+    def plot(self, caption: str) -> Picture | None:
+        return Picture(self.png, caption) if self.png else None
+
     def sections(self) -> list[Section]:
         """The answer, apart from the findings."""
         return []
@@ -126,7 +128,7 @@ class Dossier:
         return Document(
             subject=" ".join(terms),
             verdict=self.verdict,
-            plot=Picture(self.png, self._drawn.sentence) if self.png and self._drawn else None,
+            plot=self.plot(self._drawn.sentence) if self._drawn else None,
             answer=[],
             assumptions=[note for each in self.findings for note in each.verdict.assumptions],
             origin="; ".join(origins) or "The inputs that are listed in this report",

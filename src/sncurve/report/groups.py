@@ -66,10 +66,9 @@ class GroupsDossier(Dossier):
     @cached_property
     def findings(self) -> Sequence[Finding]:  # type: ignore[override]
         """A leading finding stands in its group's own section."""
-        whole = replace(self.analysis, findings=()).adding(
-            *(each for each in self.contrasts if isinstance(each, Finding))
-        )
-        return [each for each in whole.adding(*self.analysis.findings).findings if not decision_of(each).leading_life]
+        compared = [each for each in self.contrasts if isinstance(each, Finding)]
+        whole = replace(self.analysis, findings=()).adding(*compared, *self.analysis.findings)
+        return [each for each in whole.findings if not decision_of(each).leading_life]
 
     @cached_property
     def figure(self) -> Any:
@@ -115,9 +114,7 @@ class GroupsDossier(Dossier):
         return Document(
             subject=subject,
             verdict=self.verdict,
-            plot=Picture(self.png, f"Each group's tests, median curve and {self.basis.name} curve.")
-            if self.png
-            else None,
+            plot=self.plot(f"Each group's tests, median curve and {self.basis.name} curve."),
             answer=self.sections(),
             assumptions=self._assumptions(first) if first else [],
             origin=first.fit.data.origin if first else "",
@@ -128,22 +125,15 @@ class GroupsDossier(Dossier):
 
     def _assumptions(self, first: Headline) -> list[str]:
         """Those that all the groups share. Each group's own are under its heading."""
-        shared = [
-            text
-            for text in first.verdict.assumptions
-            if all(text in each.verdict.assumptions for each in self.series.values())
-        ]
+        others = [each.verdict.assumptions for each in self.series.values()]
+        shared = [text for text in first.verdict.assumptions if all(text in own for own in others)]
         if first.fit.borrows_from:
             return [f"Each curve is a Bayesian fit that borrows from {first.fit.borrows_from}.", *shared]
         return ["Each curve rests on its own group's tests alone.", *shared]
 
     def _body(self) -> Iterator[Section]:
         for label, answer in self.series.items():
-            blocks: list[Block | Picture] = [
-                answer.verdict.sentence,
-                *answer.verdict.bullets(),
-                answer.fit.rests_on,
-                *answer.fit.assumptions,
-            ]
+            verdict, fit = answer.verdict, answer.fit
+            blocks: list[Block | Picture] = [verdict.sentence, *verdict.bullets(), fit.rests_on, *fit.assumptions]
             blocks += [block for _, items in answer.sections() for block in items]
             yield f"Group {label}", [*blocks, *data_blocks(answer.fit.data)]

@@ -1,7 +1,7 @@
 """The answer that comes first, in the terminal, the report and the workbook alike."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -49,15 +49,8 @@ class Headline:
     @cached_property
     def verdict(self) -> Verdict:
         fit = self.fit
-        of_fit = (
-            *all_problems(fit, self.basis),
-            *fit.doubts,
-            *fit.advice,
-            *fit.allowed,
-            *fit.assumptions,
-            *verdict_on(fit.data).of("advice"),
-            *verdict_on(fit.data).of("choice"),
-        )
+        of_fit = (*all_problems(fit, self.basis), *fit.doubts, *fit.advice, *fit.allowed, *fit.assumptions)
+        of_fit += verdict_on(fit.data).of("advice", "choice")
         of_leading = self.leading.verdict.notes if self.leading else ()
         remarks = [as_note(each) for each in fit.notes]
         return Verdict(of_fit) + self.basis.doubts() + self.cautions + of_leading + remarks
@@ -116,17 +109,16 @@ class Headline:
     @cached_property
     def figure(self) -> Any:
         if is_pass_or_fail(self.fit.data):
-            return laid_out(
-                partial(plot_staircase, self.fit, self.basis.reliability, self.basis.confidence), (7.5, 4.3)
-            )
+            return laid_out(partial(plot_staircase, self.fit, *astuple(self.basis)), (7.5, 4.3))
         shown = None
         if self.cycles:
             ends = np.concatenate([shown_lives([self.fit.data]), padded(min(self.cycles), max(self.cycles), 0.03)])
             shown = (ends.min(), ends.max())
         if self.problems:
             return laid_out(partial(plot_curves, self.fit, 0.5, None, cycles=shown), (7.5, 4.3))
-        basis = (self.basis.reliability, self.basis.confidence)
-        draw = partial(plot_curves, self.fit, level=None, design=basis, cycles=shown, equation=self.equation)
+        draw = partial(
+            plot_curves, self.fit, level=None, design=astuple(self.basis), cycles=shown, equation=self.equation
+        )
         return laid_out(draw, (7.5, 4.3))
 
     @cached_property
@@ -179,11 +171,7 @@ class Headline:
             notes.append(f"Another seed would move a value{where} by up to about {max(error, 0.1):.1f}%.")
         if self.fit.caveat and not self.leading:
             notes.append(self.fit.caveat)
-        return [
-            f"Design table, {stress_title(data)} at each life:",
-            pd.DataFrame(shown),
-            " ".join(notes),
-        ]
+        return [f"Design table, {stress_title(data)} at each life:", pd.DataFrame(shown), " ".join(notes)]
 
     def equation_blocks(self) -> list[Block]:
         return [f"Design equation: {self.equation.in_words}.", self.equation.note] if self.equation else []
@@ -238,23 +226,13 @@ class Headline:
         """The answer under headings. A fit that is not to be trusted has none."""
         if self.problems:
             return []
-        table = [
-            *self.design_blocks()[1:],
-            *self.verdict.of("advice"),
-            *self.life_blocks(),
-            *self.classical_blocks(),
-            self.limit_sentence(),
-        ]
-        sections: list[Section] = [*self.own_sections, ("Design table", table)]
+        table = [*self.design_blocks()[1:], *self.verdict.of("advice"), *self.life_blocks(), *self.classical_blocks()]
+        sections: list[Section] = [*self.own_sections, ("Design table", [*table, self.limit_sentence()])]
         if self.leading:
             sections.insert(0, (decision_of(self.leading).title, [" ".join(self.leading_sentences)]))
         if lines := self.equation:
-            formula = [
-                Code(lines.in_words),
-                f"{lines.note} In a spreadsheet, with N in A2:",
-                Code(lines.spreadsheet("A2")),
-            ]
-            sections.append(("Design equation", formula))
+            told = f"{lines.note} In a spreadsheet, with N in A2:"
+            sections.append(("Design equation", [Code(lines.in_words), told, Code(lines.spreadsheet("A2"))]))
         return sections
 
     def blocks(self) -> list[Block]:

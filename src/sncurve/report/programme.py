@@ -132,7 +132,7 @@ class Programme(Dossier):
         return Document(
             subject=" ".join(introduce(joint.data)),
             verdict=self.verdict,
-            plot=Picture(self.png or b"", f"The tests, with each series' median and {self.basis.name} curves."),
+            plot=self.plot(f"The tests, with each series' median and {self.basis.name} curves."),
             answer=asked or self._tested_sections(),
             assumptions=[method, *(self.asked or first).verdict.assumptions],
             origin=joint.data.origin,

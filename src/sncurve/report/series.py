@@ -116,10 +116,8 @@ def _textbook(answer: Headline) -> Iterator[Section]:
         f"log10 N = {line.intercept:.5f} - {-line.slope:.5f} log10 S, with s = {line.scatter:.4f}. Its {name} is "
         "the usual one-sided tolerance bound."
     )
-    yield (
-        "Beside the textbook line",
-        [intro, pd.DataFrame(columns), " ".join(reasons) or "The two rest on the same assumptions."],
-    )
+    differences = " ".join(reasons) or "The two rest on the same assumptions."
+    yield "Beside the textbook line", [intro, pd.DataFrame(columns), differences]
 
 
 def _influence(answer: Headline, post: BayesFit) -> list[Block]:
@@ -323,7 +321,7 @@ class SeriesDossier(Dossier):
         return Document(
             subject=" ".join(introduce(fit.data)),
             verdict=answer.verdict,
-            plot=Picture(self.png, caption) if self.png else None,
+            plot=self.plot(caption),
             answer=self.sections(),
             assumptions=[fit.rests_on, *answer.verdict.assumptions],
             origin=fit.data.origin,

@@ -1,6 +1,6 @@
 """A sampler's draws, and whether they can be trusted. R-hat and ESS are those of Vehtari and others (2021)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -194,38 +194,30 @@ def spike_share(ml: Maximum, theta: Array) -> float:
     return float((theta > ml.likelihood.wall).any(axis=-1).mean())
 
 
-def data_problems(ml: Maximum, theta: Array, loglik: Array) -> list[Note]:
+def data_problems(ml: Maximum, theta: Array, loglik: Array) -> Iterator[Note]:
     """Chains can agree perfectly with one another and still not describe the data."""
-    problems = []
     in_spike = spike_share(ml, theta)
     above = (loglik > ml.loglik_scaled + ABOVE_MAXIMUM).mean()
     if in_spike > MAX_STRAYS:
-        problems.append(
-            problem(
-                "spike",
-                f"{in_spike:.1%} of the draws are in the spike, where the curve is a cliff under the first failure. "
-                "Fit another relationship, or use a prior that stops short of it.",
-            )
+        yield problem(
+            "spike",
+            f"{in_spike:.1%} of the draws are in the spike, where the curve is a cliff under the first failure. "
+            "Fit another relationship, or use a prior that stops short of it.",
         )
     elif above > MAX_STRAYS:
-        problems.append(
-            problem(
-                "above_maximum",
-                f"{above:.1%} of the draws have a higher likelihood than the regular maximum, so the chains have found "
-                "a degenerate curve. Fit a simpler relationship.",
-            )
+        yield problem(
+            "above_maximum",
+            f"{above:.1%} of the draws have a higher likelihood than the regular maximum, so the chains have found "
+            "a degenerate curve. Fit a simpler relationship.",
         )
     # Twice the shortfall is about chi-square, so a typical draw this far out is not from the likelihood.
     shortfall = ml.loglik_scaled - np.median(loglik, axis=1).min()
     if not 2 * shortfall < chdtri(ml.n_parameters, 0.001):
-        problems.append(
-            problem(
-                "draws_miss_data",
-                f"The draws do not agree with the data: their log-likelihood is typically {shortfall:.1f} below the "
-                "maximum. If you gave a prior, check its units and widen it; otherwise fit a simpler relationship.",
-            )
+        yield problem(
+            "draws_miss_data",
+            f"The draws do not agree with the data: their log-likelihood is typically {shortfall:.1f} below the "
+            "maximum. If you gave a prior, check its units and widen it; otherwise fit a simpler relationship.",
         )
-    return problems
 
 
 def program_problems(stan: Array, python: Array, integrates: bool = False) -> list[Note]:

@@ -4,20 +4,15 @@ They turn one posterior into a nearby one with no new sampling. The tests hold t
 import and cannot be silenced without changing the user's warning filters.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.special import exprel, logsumexp, softmax
 
-from ..answers.pool import batches
 from ..arrays import Array
-from .posterior import Posterior
 
 # With a Pareto k above this, a few draws carry the weights and the result is unreliable.
 HIGH_K = 0.7
-# In an average, the worst Pareto k among the members with this much weight counts.
-WEIGHTY = 0.05
 
 
 def smoothed(log_ratios: Array) -> tuple[Array, float]:
@@ -51,33 +46,10 @@ def _pareto(excess: Array) -> tuple[float, float]:
     return float((n * shape + 5) / (n + 10)), float(-shape / rate)
 
 
-class LeftOut(NamedTuple):
-    """A fit without one specimen: its log predictive density with and without it, and the weights of the draws."""
-
-    fitted: float
-    predicted: float
-    pareto_k: float
-    weights: Array
-
-
-def leave_each_out(post: Posterior) -> Iterator[LeftOut]:
-    """For each row of the data, the fit without one of its specimens."""
-    parts = post.pool.parts
-    shares = np.array([weight for _, weight in post.members])
-    for some in batches(len(post.data), 64):
-        rows = np.arange(len(post.data))[some]
-        terms = [member.pointwise(part.theta, rows).T for (member, _), part in zip(post.members, parts, strict=True)]
-        for own in zip(*terms, strict=True):
-            weights, shapes = zip(*(smoothed(-term) for term in own), strict=True)
-            predicted = np.array([logsumexp(term, b=weight) for term, weight in zip(own, weights, strict=True)])
-            fitted = np.array([logsumexp(term) - np.log(len(term)) for term in own])
-            # A member's own weight moves by the specimen's log-likelihood at the maximum, which lies between those.
-            without = post.shares_after(-(fitted + predicted) / 2)
-            # A runout far below the curve has a likelihood of 1 in nearly every draw, and its tail means nothing.
-            k = np.where((predicted < -1e-3) | (predicted > 0), shapes, 0.0)
-            yield LeftOut(
-                logsumexp(fitted, b=shares),
-                logsumexp(predicted, b=without),
-                float(np.minimum(k, 10)[without >= min(WEIGHTY, without.max())].max()),
-                np.concatenate([share * weight for share, weight in zip(without, weights, strict=True)]),
-            )
+def without_each(terms: Iterable[Array]) -> tuple[Sequence[Array], Array, Array]:
+    """For each log-likelihood by draw: the draws' weights without it, its log predictive density, and Pareto k."""
+    terms = list(terms)
+    weights, shapes = zip(*(smoothed(-term) for term in terms), strict=True)
+    predicted = np.array([logsumexp(term, b=weight) for term, weight in zip(terms, weights, strict=True)])
+    # A runout far below the curve has a likelihood of 1 in nearly every draw, and its tail means nothing.
+    return weights, predicted, np.where((predicted < -1e-3) | (predicted > 0), shapes, 0.0)

@@ -1,17 +1,18 @@
 """Leaving each specimen out: to compare fits, and to see which test drives the answer."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import logsumexp
 
-from ..answers.pool import weighted_quantiles
-from ..answers.tables import Basis, checked_basis, design_curve, lives_inside
+from ..answers.pool import batches, weighted_quantiles
+from ..answers.tables import Basis, checked_basis, design_strengths, lives_inside
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, identities, specimen_rows, subset
 from ..display import Block, Result
@@ -21,7 +22,39 @@ from ..fits.fit import labelled
 from ..fits.joint.fit import JointFit, at_conditions
 from ..fits.joint.fitting import refit_without
 from ..fits.joint.views import ConditionFit
-from ..sampling.reweighting import HIGH_K, leave_each_out, smoothed
+from ..sampling.reweighting import HIGH_K, smoothed, without_each
+
+# In an average, the worst Pareto k among the members with this much weight counts.
+WEIGHTY = 0.05
+
+
+class LeftOut(NamedTuple):
+    """A fit without one specimen: its log predictive density with and without it, and the weights of the draws."""
+
+    fitted: float
+    predicted: float
+    pareto_k: float
+    weights: Array
+
+
+def leave_each_out(post: BayesFit) -> Iterator[LeftOut]:
+    """For each row of the data, the fit without one of its specimens."""
+    parts = post.pool.parts
+    shares = np.array([weight for _, weight in post.members])
+    for some in batches(len(post.data), 64):
+        rows = np.arange(len(post.data))[some]
+        terms = [member.pointwise(part.theta, rows).T for (member, _), part in zip(post.members, parts, strict=True)]
+        for own in zip(*terms, strict=True):
+            weights, predicted, k = without_each(own)
+            fitted = np.array([logsumexp(term) - np.log(len(term)) for term in own])
+            # A member's own weight moves by the specimen's log-likelihood at the maximum, which lies between those.
+            without = post.shares_after(-(fitted + predicted) / 2)
+            yield LeftOut(
+                logsumexp(fitted, b=shares),
+                logsumexp(predicted, b=without),
+                float(np.minimum(k, 10)[without >= min(WEIGHTY, without.max())].max()),
+                np.concatenate([share * weight for share, weight in zip(without, weights, strict=True)]),
+            )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -181,22 +214,21 @@ def influence(
     fit = at_conditions(post, at, "influence")
     basis = checked_basis(reliability, confidence)
     lives = lives_inside(fit.data) if cycles is None else numbers("cycles", cycles).ravel()
-    if by not in ("specimen", "lot") or (
-        by == "lot" and not (isinstance(fit, ConditionFit) and fit.joint.conditions.lot)
-    ):
+    has_lots = isinstance(fit, ConditionFit) and fit.joint.conditions.lot
+    if by != "specimen" and not (by == "lot" and has_lots):
         raise DataError("`by=` is 'specimen', or for a joint fit with `batch=` it may be 'lot'.")
     if isinstance(fit, ConditionFit):
         table, refit = _in_programme(fit, basis, lives, by)
     else:
         table = influence_table(fit, basis, lives)
         refit = partial(_refit_without_one, fit)
-    before = design_curve(fit, reliability, confidence, lives)["stress"]
+    before = design_strengths(fit, basis, lives)
     # A whole lot moves the posterior so far that reweighting misses half its effect, even with a Pareto k of 0.5.
     unreliable = table if by == "lot" else table[table["pareto_k"] > HIGH_K]
     for row in unreliable.nlargest(_MOST_REFITS, "pareto_k").index:
         with suppress(DataError, FitError):
             if not (without := refit(row)).problems:
-                shifts = 100 * (design_curve(without, reliability, confidence, lives)["stress"] / before - 1).to_numpy()
+                shifts = 100 * (design_strengths(without, basis, lives) / before - 1)
                 largest = np.argmax(np.abs(shifts))
                 table.loc[row, ["shift_percent", "at_cycles", "refitted"]] = shifts[largest], lives[largest], True
     return table

@@ -285,9 +285,8 @@ class Conditions:
         return self.encode(self._raw, self.rows)
 
     def design_at(self, setting: Setting) -> tuple[Array, float]:
-        design, known = self.encode(
-            {n: c for f in self.factors for n, c in f.columns([setting.get(f.name)]).items()}, 1
-        )
+        columns = {name: own for f in self.factors for name, own in f.columns([setting.get(f.name)]).items()}
+        design, known = self.encode(columns, 1)
         return design[0], float(known[0])
 
     @cached_property

@@ -253,9 +253,8 @@ def _belief(percent: Range) -> tuple[float, float]:
         )
 
     def too_wide(log_worth: float) -> float:
-        return float(
-            np.log(np.divide(*chdtri(np.exp(log_worth), [0.005, 0.995]))) / 2 - np.log(percent.upper / percent.lower)
-        )
+        upper, lower = chdtri(np.exp(log_worth), [0.005, 0.995])
+        return float(np.log(upper / lower) / 2 - np.log(percent.upper / percent.lower))
 
     ends = np.log([0.2, 1e6])
     if too_wide(ends[0]) < 0 or too_wide(ends[1]) > 0:
@@ -279,8 +278,5 @@ def directions(ml: MLFit) -> dict[Way, Array]:
     middle = middle_life(ml)
     height = model.relationship.curve(usp, np.array(middle), model.anchors) - usp["log_s_low"]
     level, scatter = (np.isin(model.names, [name]).astype(float) for name in ("log_s_low", "log_sigma"))
-    return {
-        "level": level,
-        "fall": np.isin(model.names, model.relationship.stretches) - height * level,
-        "scatter": scatter,
-    }
+    fall = np.isin(model.names, model.relationship.stretches) - height * level
+    return {"level": level, "fall": fall, "scatter": scatter}

@@ -15,9 +15,10 @@ from ...answers.tables import lives_inside
 from ...arrays import Array
 from ...data.dataset import SNData, specimen_rows, verdict_on
 from ...decisions.contrast import contrast
+from ...decisions.decision import require_draws
 from ...decisions.haigh import HaighDiagram
 from ...display import Block, Saveable, chance_text, label_of
-from ...errors import DataError, warn
+from ...errors import DataError, warn_each
 from ...notes import Note, Verdict, assumption, doubt
 from ...priors.ranges import Prior, stated_ranges
 from ...sampling.datasets import (
@@ -31,7 +32,7 @@ from ...sampling.datasets import (
 )
 from ...sampling.diagnostics import Diagnostics, Draws, summarise
 from ...sampling.posterior import Simulator
-from ..bayes import BayesFit, require_own, require_posterior
+from ..bayes import BayesFit, require_own
 from ..ml import MLFit
 from .conditions import GAMMA, Conditions, Factor, Setting, own_name
 from .departures import Departure, Sites, Way
@@ -134,8 +135,7 @@ class JointFit(Saveable):
             Outside the region that the tested conditions span, it is not `ok`, and there is a warning.
         """
         view = ConditionFit(self, self.conditions.setting({**(conditions or {}), **named}))
-        for each in view.problems[len(self.problems) :]:
-            warn(each)
+        warn_each(view.problems[len(self.problems) :])
         return view
 
     def contrast(
@@ -156,9 +156,8 @@ class JointFit(Saveable):
         lives = lives_inside(self.data) if cycles is None else cycles
         before, after = self.at(first), self.at({**first, **second})
         names = after.data.series, before.data.series
-        found = contrast(
-            after, before, lives, level=level, names=(names[0], names[1] + " again" * (names[0] == names[1]))
-        )
+        second_name = names[1] + " again" * (names[0] == names[1])
+        found = contrast(after, before, lives, level=level, names=(names[0], second_name))
         medians = found[found["quantity"] == "median"].set_index("cycles").loc[np.ravel(lives)].reset_index()
         return found.showing(medians[["cycles", "estimate", "lower", "upper", "probability"]])
 
@@ -322,9 +321,8 @@ class JointFit(Saveable):
         draws = {} if conditions.gamma is None else {GAMMA: np.full(self.chains.theta.shape[:2], conditions.gamma)}
         for i, (name, (offset, factor)) in enumerate(conditions.effects.items()):
             value = offset + factor * coefficients[..., i]
-            draws[name] = (
-                value if name in conditions.exponents else 100 * np.expm1(value * conditions.steps.get(name, 1.0))
-            )
+            is_exponent = name in conditions.exponents
+            draws[name] = value if is_exponent else 100 * np.expm1(value * conditions.steps.get(name, 1.0))
         if conditions.lot:
             draws[f"{conditions.lot.name}_scatter"] = 100 * self.sizes["lot_level"]
         return draws
@@ -388,10 +386,7 @@ class JointFit(Saveable):
         curve = self.chains.theta[..., : len(hierarchy.model.names) - self.errors.shape[-1]]
         common = hierarchy.model.parameters(np.concatenate([curve, self.errors], axis=-1), "original")
         with np.errstate(over="ignore"):
-            effects = {
-                own_name(name) if name in self.conditions.effects else name: draws
-                for name, draws in self.effect_draws.items()
-            }
+            effects = dict(zip(self.effect_names, self.effect_draws.values(), strict=True))
         derived = {**common, **effects, **{f"{name}_size": draws for name, draws in self.sizes.items()}}
         return _for_netcdf(derived | own)
 
@@ -399,9 +394,8 @@ class JointFit(Saveable):
         """The groups of ArviZ's schema that a saved file holds."""
         hierarchy, theta = self.hierarchy, self.chains.theta
         rows = specimen_rows(self.data)
-        pointwise = Pointwise(
-            (theta.shape[0], theta.shape[1], len(rows)), lambda some: hierarchy.pointwise(self.chains.flat, rows[some])
-        )
+        shape = (theta.shape[0], theta.shape[1], len(rows))
+        pointwise = Pointwise(shape, lambda some: hierarchy.pointwise(self.chains.flat, rows[some]))
         model = {"relationship": hierarchy.model.relationship.name, "distribution": hierarchy.distribution}
         return {
             "posterior": parameter_group(self._parameters(), model),
@@ -416,14 +410,11 @@ class JointFit(Saveable):
 
     def simulated_groups(self) -> dict[str, ArvizGroup]:
         prior, rows, anchor = self.before_the_tests, np.arange(len(self.data)), self.hierarchy.prior_anchor
+        seed = self.chains.seed
         return {
             "prior": parameter_group(prior._parameters(), {"anchor": anchor} if anchor else {}),
-            "posterior_predictive": predictive_group(
-                self.data, self.chains.theta, self.simulator(rows), (self.chains.seed, 1)
-            ),
-            "prior_predictive": predictive_group(
-                self.data, prior.chains.theta, prior.simulator(rows), (self.chains.seed, 2)
-            ),
+            "posterior_predictive": predictive_group(self.data, self.chains.theta, self.simulator(rows), (seed, 1)),
+            "prior_predictive": predictive_group(self.data, prior.chains.theta, prior.simulator(rows), (seed, 2)),
         }
 
     def blocks(self) -> Sequence[Block]:
@@ -470,5 +461,5 @@ def at_conditions(fit: object, at: Mapping[str, Any] | None, task: str) -> Bayes
         return fit.at(at)
     if at:
         raise DataError(f"`at=` is for a joint fit. Leave it out of {task}.")
-    post = require_posterior(fit, task)
+    post = require_draws(fit, task)
     return post if post.of_specimens is post else require_own(fit, task)

@@ -179,10 +179,8 @@ def sample_joint(
     learnt = LearntCurve(shipped(), distribution) if is_learnt else None
     ml = fit_plain_shift(data, conditions, "basquin" if learnt else relationship, distribution)
     hierarchy, start = hierarchy_under(data, conditions, ml, wanted, departures, learnt)
-    doubts = [
-        *prior_conflicts(hierarchy, wanted, departures),
-        *([] if departures else shift_rejected(data, conditions, ml)),
-    ]
+    doubts = prior_conflicts(hierarchy, wanted, departures)
+    doubts += [] if departures else shift_rejected(data, conditions, ml)
     return replace(run_joint(hierarchy, start, tuple(doubts), sampling), wanted=wanted)
 
 
@@ -191,14 +189,8 @@ def refit_without(joint: JointFit, rows: Array) -> JointFit:
     kept = np.setdiff1d(np.arange(len(joint.data)), rows)
     conditions = joint.conditions.of_rows(kept)
     conditions.check()
-    return sample_joint(
-        subset(joint.data, kept),
-        conditions,
-        *joint.hierarchy.named_as,
-        joint.departing,
-        joint.chains.options,
-        joint.wanted,
-    )
+    model = *joint.hierarchy.named_as, joint.departing
+    return sample_joint(subset(joint.data, kept), conditions, *model, joint.chains.options, joint.wanted)
 
 
 def run_joint(hierarchy: Hierarchy, start: np.ndarray, doubts: tuple[Note, ...], sampling: SamplerOptions) -> JointFit:

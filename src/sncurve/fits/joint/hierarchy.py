@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...answers.pool import Part
-from ...arrays import Array
+from ...arrays import Array, as_lists
 from ...data.dataset import SNData
 from ...learnt.library import Library
 from ...models import RELATIONSHIPS
@@ -276,4 +276,4 @@ class Hierarchy:
             "error_median": anchors.error_median,
             **self.prior.marginal_data(),
         }
-        return {name: np.asarray(value).tolist() for name, value in values.items()}
+        return as_lists(values)

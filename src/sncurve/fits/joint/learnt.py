@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...answers.pool import Part
-from ...arrays import Array
+from ...arrays import Array, as_lists
 from ...data.dataset import SNData
 from ...data.scaling import scale
 from ...data.units import cycles_per_unit
@@ -17,7 +17,7 @@ from ...learnt.density import LearntLikelihood, LearntPosterior, approximate
 from ...learnt.library import giving_way, scattering_as
 from ...models.marginals import Marginal, marginal_data
 from ...models.model import Model
-from ...models.newton import stencil
+from ...models.newton import with_prior
 from ...models.shifted import per_observation
 from ...priors.model_prior import ModelPrior
 from ...sampling.program import own_source
@@ -191,8 +191,7 @@ class LearntHierarchy(Hierarchy):
         return theta
 
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]:
-        own, prior = self.likelihood.derivatives(theta), stencil(self.size).of_log_density(self.log_prior, theta)
-        return own[0] + prior[0], own[1] + prior[1], own[2] + prior[2]
+        return with_prior(self.likelihood.derivatives(theta), self.log_prior, theta)
 
     def pointwise(self, theta: Array, rows: Array) -> Array:
         data, errors = self.likelihood.data, self.errors(theta)[:, 0]
@@ -208,4 +207,4 @@ class LearntHierarchy(Hierarchy):
             **marginal_data([*self.alone.stated, *self.prior[self.alone.size :]]),
             **{"P": self.size, "E": self.common - self.alone.size, "log_stress": own.stress},
         }
-        return {name: np.asarray(value).tolist() for name, value in values.items()}
+        return as_lists(values)

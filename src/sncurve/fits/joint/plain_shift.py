@@ -109,11 +109,9 @@ def shift_rejected(data: SNData, conditions: Conditions, ml: MLFit) -> list[Note
             df += alone.n_parameters
     if df < 1 or (p := chdtrc(df, 2 * max(gain, 0))) > 0.01:
         return []
-    return [
-        doubt(
-            "shift_rejected",
-            f"The plain shift does not describe these tests: separate fits gain {gain:.1f} in log-likelihood on {df} "
-            f"degrees of freedom (p = {p:.1g}), so some condition gets a wrong curve. Let the series depart from it, "
-            "as they do by default.",
-        )
-    ]
+    text = (
+        f"The plain shift does not describe these tests: separate fits gain {gain:.1f} in log-likelihood on {df} "
+        f"degrees of freedom (p = {p:.1g}), so some condition gets a wrong curve. Let the series depart from it, "
+        "as they do by default."
+    )
+    return [doubt("shift_rejected", text)]

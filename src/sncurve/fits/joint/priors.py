@@ -15,7 +15,7 @@ from ...notes import Note
 from ...priors.defaults import normal_approximation, plan, prior_conflict
 from ...priors.model_prior import ENDLESS, ModelPrior
 from ...priors.quantities import lives_named, refusal, stated_marginal
-from ...priors.ranges import Prior, Range, RangeLike
+from ...priors.ranges import Prior, Range, RangeLike, prior_table, range_row
 from ..learnt import marginals_of
 from ..ml import MLFit
 from .conditions import GAMMA, Conditions
@@ -59,11 +59,9 @@ def _coefficient(conditions: Conditions, name: str, value: float) -> float:
 def _effect(conditions: Conditions, name: str, coefficient: float) -> float:
     offset, factor = conditions.effects[name]
     value = offset + factor * coefficient
-    return (
-        value
-        if name in conditions.exponents
-        else float(100 * np.expm1(min(value * conditions.steps.get(name, 1.0), 50)))
-    )
+    if name in conditions.exponents:
+        return value
+    return float(100 * np.expm1(min(value * conditions.steps.get(name, 1.0), 50)))
 
 
 def _column_of(name: str, conditions: Conditions, ml: MLFit) -> int | None:
@@ -102,9 +100,8 @@ def hierarchy_under(
         column = _column_of(name, conditions, ml)
         if column is None and name not in sizes | aliases:
             if name.startswith("shift_") or ml.model.usp_from_user(name, 1.0) is None:
-                known = ", ".join(
-                    [*conditions.effects, *sizes, *(usp for usp in ml.model.names if not usp.startswith("shift_"))]
-                )
+                usps = [usp for usp in ml.model.names if not usp.startswith("shift_")]
+                known = ", ".join([*conditions.effects, *sizes, *usps])
                 raise DataError(f"This joint fit has no {name!r} to put a prior on. It has {known}; and {_CURVE}.")
             of_usps[name] = choice
         elif not isinstance(choice, Range):
@@ -191,32 +188,21 @@ def joint_prior_table(hierarchy: Hierarchy, wanted: Prior, everything: bool) -> 
     rows: dict[str, tuple[str, float, float, str]] = {}
     for name, choice in wanted.ranges.items():
         if isinstance(choice, Range) and (column := _column_of(name, conditions, ml)) is not None:
-            rows[name] = (
-                "normal" if choice.df is None else "student_t",
-                choice.lower,
-                choice.upper,
-                "Given." if hierarchy.learnt else f"Given, in the place of {ml.model.names[column]}.",
-            )
-    for name, marginal in zip(
-        conditions.effects, hierarchy.prior[hierarchy.common - len(conditions.effects) :], strict=True
-    ):
+            note = "Given." if hierarchy.learnt else f"Given, in the place of {ml.model.names[column]}."
+            rows[name] = range_row(choice, note)
+    of_effects = hierarchy.prior[hierarchy.common - len(conditions.effects) :]
+    for name, marginal in zip(conditions.effects, of_effects, strict=True):
         lower, upper = (_effect(conditions, name, end) for end in (marginal.lower, marginal.upper))
-        rows.setdefault(
-            name,
-            (marginal.family, lower, upper, marginal.note + ("" if name in conditions.exponents else " In percent.")),
-        )
+        note = marginal.note + ("" if name in conditions.exponents else " In percent.")
+        rows.setdefault(name, (marginal.family, lower, upper, note))
     kinds = {each.name: each for each in hierarchy.departures}
     for name, kind in size_names(conditions, everything).items():
         lower, upper = 100 * np.array(kinds[kind].size_range)
-        origin = (
-            "Given."
-            if name in wanted.ranges or (kind == "lot_level" and "lot_scatter" in wanted.ranges)
-            else "The default."
-        )
+        is_given = name in wanted.ranges or (kind == "lot_level" and "lot_scatter" in wanted.ranges)
+        origin = "Given." if is_given else "The default."
         family = "scaled inverse chi" if kinds[kind].worth else "usual or noisy"
         rows[name] = (family, lower, upper, f"{origin} A standard deviation, in percent.")
-    own = pd.DataFrame.from_dict(rows, orient="index", columns=["family", "lower", "upper", "note"])
     sampled = hierarchy.prior.table(hierarchy.common_names)
     if hierarchy.learnt:
         sampled.iloc[1 : 1 + hierarchy.learnt.library.shapes.size] = ["library", -np.inf, np.inf, "From the library."]
-    return pd.concat([sampled, own]).rename_axis("parameter")
+    return pd.concat([sampled, prior_table(rows)])

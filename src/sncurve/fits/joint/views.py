@@ -111,10 +111,8 @@ class ConditionFit(OneModel, BayesFit):
     def assumptions(self) -> tuple[Note, ...]:
         if not self.is_for_all_lots:
             return self.joint.assumptions
-        return (
-            *self.joint.assumptions,
-            assumption("all_lots", "The reliability is a share of all specimens of all lots."),
-        )
+        of_lots = assumption("all_lots", "The reliability is a share of all specimens of all lots.")
+        return (*self.joint.assumptions, of_lots)
 
     @cached_property
     def tests(self) -> SNData:
@@ -239,9 +237,8 @@ class ConditionFit(OneModel, BayesFit):
     def pre_fit(self) -> MLFit:  # type: ignore[override]
         """The plain shift's maximum, moved to this condition. Its covariance is carried along."""
         ml, model = self.joint.hierarchy.ml, self.joint.hierarchy.plain_model
-        likelihood = Likelihood(
-            scale(self.data, model.scaling), model.relationship, model.distribution, anchors=model.anchors
-        )
+        scaled = scale(self.data, model.scaling)
+        likelihood = Likelihood(scaled, model.relationship, model.distribution, anchors=model.anchors)
         peak = self._plain(ml.theta)[None]
         slopes = jacobian(self._plain, ml.theta)
         return replace(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...answers.curves import Curves
-from ...answers.tables import Basis, design_curve
+from ...answers.tables import Basis, design_strengths
 from ...arrays import Array
 from ...data.dataset import LEAST_PLASTIC, StrainTests, tested_cycles
 from ...data.scaling import ScaledData, Scaling
@@ -53,9 +53,8 @@ class TwoLines(Relationship):
         """The logs of the elastic and the plastic strain."""
         elastic = usp["log_strain"] - np.logaddexp(0, usp["log_plastic_share"])
         run = at - self.reference
-        return elastic - np.exp(usp["log_minus_b"]) * run, elastic + usp["log_plastic_share"] - np.exp(
-            usp["log_minus_c"]
-        ) * run
+        plastic = elastic + usp["log_plastic_share"]
+        return elastic - np.exp(usp["log_minus_b"]) * run, plastic - np.exp(usp["log_minus_c"]) * run
 
     def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
         inside = np.logaddexp(*self.lines(usp, np.clip(at, *self.tested)))
@@ -127,9 +126,8 @@ def least_squares(tests: StrainTests) -> dict[str, float]:
 
 def strain_lines(constants: Mapping[str, float], modulus: float, reversals: Array) -> tuple[Array, Array]:
     """The elastic and the plastic strain amplitude."""
-    return constants["sigma_f"] / modulus * reversals ** constants["b"], constants[
-        "epsilon_f"
-    ] * reversals ** constants["c"]
+    elastic = constants["sigma_f"] / modulus * reversals ** constants["b"]
+    return elastic, constants["epsilon_f"] * reversals ** constants["c"]
 
 
 def design_set(
@@ -141,7 +139,7 @@ def design_set(
     """
     first, last = tested_cycles(fit.data)
     lives = np.geomspace(first, longest, 120)
-    bound = design_curve(fit, basis.reliability, basis.confidence, lives)["stress"].to_numpy()
+    bound = design_strengths(fit, basis, lives)
     elastic, plastic = strain_lines(median, modulus, 2 * lives)
     tilt, steeper = (each.reshape(-1, 1) for each in np.meshgrid(_TILTS, _STEEPER if longest > last else [0.0]))
     gaps = np.log(bound / (np.exp(tilt) * (lives / first) ** -steeper * elastic + plastic))

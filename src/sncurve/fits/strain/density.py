@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ...arrays import Array, finite
+from ...arrays import Array, as_lists, finite
 from ...data.dataset import StrainTests
 from ...data.scaling import scale
 from ...errors import DataError
@@ -139,13 +139,11 @@ class StrainPosterior:
         elastic = theta[:, [0]] - np.logaddexp(0, theta[:, [2]]) - np.exp(theta[:, [1]]) * rows["row_run"]
         cyclic = theta[:, [4]] + np.exp(theta[:, [5]]) * rows["plastic_run"]
         lines = ((elastic, theta[:, [7]], rows["line_weight"]), (cyclic, theta[:, [8]], rows["cyclic_weight"]))
-        return sum(
-            (
-                -weight * (((rows["log_elastic"] - line) * np.exp(-log_sd)) ** 2 / 2 + log_sd)
-                for line, log_sd, weight in lines
-            ),
-            np.zeros(1),
-        )
+        terms = [
+            -weight * (((rows["log_elastic"] - line) * np.exp(-log_sd)) ** 2 / 2 + log_sd)
+            for line, log_sd, weight in lines
+        ]
+        return terms[0] + terms[1]
 
     def log_prior(self, logs: Array) -> Array:
         return np.sum([marginal.log_density(logs[..., i]) for i, marginal in enumerate(self.marginals)], axis=0)
@@ -198,4 +196,4 @@ class StrainPosterior:
             **marginal_data(self.marginals),
             "idle": self.idle.astype(float),
         }
-        return {name: np.asarray(value).tolist() for name, value in values.items()}
+        return as_lists(values)

@@ -17,7 +17,7 @@ from ...errors import DataError, NoSuchPart
 from ...models.model import Model
 from ...models.relationship import Values
 from ...notes import Note, Verdict, assumption
-from ...priors.ranges import Prior, stated_ranges
+from ...priors.ranges import Prior, prior_table, stated_ranges
 from ...reading.questions import listed
 from ...sampling.chains import sample_vector
 from ...sampling.diagnostics import Draws, SamplerOptions
@@ -29,6 +29,8 @@ from .curve import CONSTANTS, QUANTITIES, compatible, design_set, least_squares
 from .density import DEFAULTS, Defaults, StrainPosterior, held_logs, strain_marginals
 
 LEVEL = 0.9
+_TAILS = [(1 - LEVEL) / 2, 1 - (1 - LEVEL) / 2]
+
 # A constant is mostly prior if the tests took away less than this share of its prior variance.
 _MOSTLY = 0.5
 
@@ -84,14 +86,9 @@ class StrainLifeFit(OneModel, BayesFit):
     @cached_property
     def _constants(self) -> pd.DataFrame:
         posterior = self.posterior
-        tail = (1 - LEVEL) / 2
-        lower, upper = np.quantile(posterior.curve.factors * np.exp(self.logs), [tail, 1 - tail], axis=0)[
-            :, : len(CONSTANTS)
-        ]
-        table = pd.DataFrame(
-            {"estimate": self.median_set, "lower": lower, "upper": upper, "least_squares": least_squares(self.strains)},
-            pd.Index(CONSTANTS),
-        )
+        lower, upper = np.quantile((posterior.curve.factors * np.exp(self.logs))[:, : len(CONSTANTS)], _TAILS, axis=0)
+        columns = {"estimate": self.median_set, "lower": lower, "upper": upper}
+        table = pd.DataFrame(columns | {"least_squares": least_squares(self.strains)}, pd.Index(CONSTANTS))
         sources = []
         for i, name in enumerate(CONSTANTS):
             marginal = posterior.marginals[i]
@@ -132,11 +129,9 @@ class StrainLifeFit(OneModel, BayesFit):
     @property
     def transition(self) -> tuple[float, float, float]:
         """The reversals at which the two lines cross, with an interval."""
-        median, tail = self.median_set, (1 - LEVEL) / 2
+        median = self.median_set
         crossing = (median["epsilon_f"] * self.strains.modulus / median["sigma_f"]) ** (1 / (median["b"] - median["c"]))
-        lower, upper = np.quantile(
-            self.model.parameters(self.flat, "original")["transition_reversals"], [tail, 1 - tail]
-        )
+        lower, upper = np.quantile(self.model.parameters(self.flat, "original")["transition_reversals"], _TAILS)
         return float(crossing), float(lower), float(upper)
 
     def design_set(self, basis: Basis) -> dict[str, float]:
@@ -161,11 +156,8 @@ class StrainLifeFit(OneModel, BayesFit):
 
     def own_sections(self, basis: Basis) -> Sequence[tuple[str, Sequence[Block]]]:
         table = self.constants
-        written = (
-            table.drop(columns="source")
-            .assign(design=self.design_set(basis))
-            .map(lambda value: f"{value:.4g}" if np.isfinite(value) else "")
-        )
+        values = table.drop(columns="source").assign(design=self.design_set(basis))
+        written = values.map(lambda value: f"{value:.4g}" if np.isfinite(value) else "")
         shown = {
             "Estimate": written["estimate"],
             f"{LEVEL:.0%} interval": written["lower"] + " to " + written["upper"],
@@ -217,19 +209,12 @@ class StrainLifeFit(OneModel, BayesFit):
         return posterior.completed(np.where(posterior.is_held, posterior.held_logs, logs), rng)
 
     def prior_table(self) -> pd.DataFrame:
-        posterior = self.posterior
-        rows = {
-            name: (
-                marginal.family,
-                *np.sort(factor * np.exp([marginal.lower, marginal.upper])),
-                f"{marginal.note} On its logarithm.",
-            )
-            for name, marginal, factor in zip(QUANTITIES, posterior.marginals, posterior.curve.factors, strict=True)
-            if marginal.proper
-        }
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["family", "lower", "upper", "note"]).rename_axis(
-            "parameter"
-        )
+        rows, posterior = {}, self.posterior
+        for name, marginal, factor in zip(QUANTITIES, posterior.marginals, posterior.curve.factors, strict=True):
+            if marginal.proper:
+                ends = np.sort(factor * np.exp([marginal.lower, marginal.upper]))
+                rows[name] = (marginal.family, *ends, f"{marginal.note} On its logarithm.")
+        return prior_table(rows)
 
     def estimate_blocks(self) -> Sequence[Block]:
         """Its convergence alone, since a second table of medians would be a second set of constants."""
@@ -247,11 +232,7 @@ class StrainLifeFit(OneModel, BayesFit):
         return Call("fit_strain_life", given | self.prior_argument | self.sampling.arguments, reads=True)
 
     def own_entries(self) -> dict[str, Any]:
-        return {
-            "constants": self.constants,
-            "transition_reversals": self.transition[0],
-            "modulus": self.strains.modulus,
-        }
+        return dict(constants=self.constants, transition_reversals=self.transition_life, modulus=self.strains.modulus)
 
 
 def strain_life(

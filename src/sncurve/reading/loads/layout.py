@@ -167,11 +167,8 @@ def _channel(columns: LoadTable) -> int:
     unnamed = columns.of("")
     # Beside one that is called a stress, a column with no telling name is no rival, unless nothing else marks a
     # history.
-    found = (
-        named
-        if len(named) == 1 and (stress_unit(table.heading(named[0])) or score(table.heading(named[0]), "stress"))
-        else named + unnamed
-    )
+    is_stress = len(named) == 1 and (stress_unit(table.heading(named[0])) or score(table.heading(named[0]), "stress"))
+    found = named if is_stress else named + unnamed
     if not found and len(columns.roles) == 1 and table.is_numeric(only := next(iter(columns.roles))):
         found = [only] if columns.roles[only] != "count" and (np.diff(table.values(only)) < 0).any() else []
     if len(found) == 1:
