@@ -89,10 +89,13 @@ def serving(file: str) -> Iterator[Callable[..., str]]:
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, env=own_state) as server:
         address = urlsplit(server.stdout.readline().strip())
 
-        def fetch(method: str, path: str, **fields: str) -> str:
-            kind = {"Content-Type": "application/x-www-form-urlencoded"}
+        def fetch(method: str, path: str, tab: str = "a", file: str = "", **fields: str) -> str:
+            body, kind = urlencode(fields), "application/x-www-form-urlencoded"
+            if file:
+                head = 'Content-Disposition: form-data; name="file"; filename="tests.csv"'
+                body, kind = f"--end\r\n{head}\r\n\r\n{file}\r\n--end--\r\n", "multipart/form-data; boundary=end"
             with closing(HTTPConnection("127.0.0.1", address.port)) as connection:
-                connection.request(method, f"{path}?tab=a&{address.query}", urlencode(fields), kind)
+                connection.request(method, f"{path}?tab={tab}&{address.query}", body, {"Content-Type": kind})
                 return connection.getresponse().read().decode()
 
         try:
@@ -114,19 +117,20 @@ def page() -> None:
             assert "Design table" in fetch("POST", "/act/show")
 
         clicked, whole = seconds(
-            fit, lambda i: process(*SNCURVE, "fit", file, "--learnt", "--out", f"out{i}"), rounds=5
+            fit, lambda i: process(*SNCURVE, "fit", file, "--learnt", "--out", f"out{i}"), rounds=9
         )
     show("Fit on the page over the whole command", clicked / whole, f"{clicked:.2f} s, {whole:.2f} s")
 
 
 def edit() -> None:
-    programme("hyperbola", 1000, 0)[0].to_frame().round().to_csv("tests.csv", index=False)
-    with serving("tests.csv") as fetch:
+    """Each round opens another file in a tab of its own, and then changes a cell of it."""
+    tables = [programme("hyperbola", 1000, seed)[0].to_frame().round().to_csv(index=False) for seed in range(10)]
+    with serving(fifteen_specimens()) as fetch:
 
         def change(i: int) -> None:
-            assert "123456" in fetch("POST", "/act/edit", text=json.dumps({f"{i + 2}:1": "123456"}))
+            assert "123456" in fetch("POST", "/act/edit", f"t{i}", text=json.dumps({"2:1": "123456"}))
 
-        edited, read = seconds(change, lambda _: fetch("POST", "/act/read"))
+        read, edited = seconds(lambda i: fetch("POST", "/act/open", f"t{i}", tables[i]), change)
     show("An edit of 1,000 rows over the page's reading them", edited / read, f"{edited:.2f} s, {read:.2f} s")
 
 

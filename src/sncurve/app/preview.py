@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,11 +88,17 @@ class Preview:
     so_far: Mapping[str, Any] = field(default_factory=dict)
 
 
+@lru_cache(maxsize=1)
+def _opened(content: bytes, name: str) -> File:
+    """An edit or an answer reads the same file again, and need not split it into cells anew."""
+    return File(content, name)
+
+
 def preview(
     upload: Upload, read_options: Mapping[str, Any], aside: Sequence[tuple[str, str]], strains: bool = False
 ) -> Preview:
     """`strains` says that these are tests for a strain-life fit."""
-    file = File(upload.content, upload.name)
+    file = _opened(upload.content, upload.name)
     options = as_options(read_options)
     standing = _as_it_stands(file, options)
     if upload.name == TYPED and not standing.rows:

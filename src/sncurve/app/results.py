@@ -117,7 +117,7 @@ def _result(name: str, analysis: Analysis) -> ShownFit:
             sections.append((decision.title, finding_blocks(each)))
     if is_part := isinstance(analysis.fit, PartFit):
         sections.insert(0, ("For the part", dossier.verdict.named("part")))
-    kept, to_choose = b"".join(saved(analysis)), subjects * (len(subjects) > 1)
+    kept, to_choose = b"".join(saved(analysis, for_arviz=False)), subjects * (len(subjects) > 1)
     return ShownFit(name, kept, dossier.verdict, plot, sections, to_choose, is_programme, is_part=is_part)
 
 

@@ -21,6 +21,10 @@ from ..sampling.datasets import ArvizGroup, Pointwise
 T = TypeVar("T")
 Variables = Mapping[str, tuple[tuple[str, ...], Array]]
 HDF5 = b"\x89HDF\r\n\x1a\n"
+
+# The groups that a fit is restored from.
+READ_GROUPS = ("posterior", "sample_stats")
+
 # HDF5 ignores whatever follows its own end, so the digest of all that goes before can stand there.
 _SEAL = b"\nsncurve sha256 "
 _SEAL_LENGTH = len(_SEAL) + 64
@@ -171,7 +175,7 @@ def _parse(content: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
     arrays = {}
     room = _MOST_PACKED * len(content)
     with h5py.File(io.BytesIO(content)) as file:
-        for node in (file, *(file[name] for name in ("posterior", "sample_stats") if name in file)):
+        for node in (file, *(file[name] for name in READ_GROUPS if name in file)):
             for item in node.values():
                 # netCDF stores each dimension as an array too.
                 if isinstance(item, h5py.Dataset) and "CLASS" not in item.attrs:

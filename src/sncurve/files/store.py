@@ -91,8 +91,11 @@ def library_file(library: Library) -> Iterator[bytes]:
     return netcdf.encode(_attributes({"library": library.to_json()}), {}, {})
 
 
-def saved(analysis: Analysis, is_group: bool = False) -> Iterator[bytes]:
-    """The file's bytes, in pieces, so that the files of many groups are never all in memory. Each of those is small."""
+def saved(analysis: Analysis, is_group: bool = False, for_arviz: bool = True) -> Iterator[bytes]:
+    """The file's bytes, in pieces, so that the files of many groups are never all in memory. Each of those is small.
+
+    A file that is not `for_arviz` has only what it takes to open it again.
+    """
     fit = analysis.fit
     members: list[bytes | Path] = []
     if isinstance(fit, GroupFits):
@@ -104,6 +107,8 @@ def saved(analysis: Analysis, is_group: bool = False) -> Iterator[bytes]:
     entries, arrays, groups = stored
     if groups and (is_group or np.prod(groups["log_likelihood"].variables["cycles"].shape) > MOST_POINTWISE):
         del groups["log_likelihood"]
+    if not for_arviz:
+        groups = {name: each for name, each in groups.items() if name in netcdf.READ_GROUPS}
     if groups and is_group:
         sampled = cast(Fit, fit).model.names
         groups |= {name: _to_six_digits(each, sampled) for name, each in groups.items() if each.dims == SAMPLE}

@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 from ..arrays import significant
@@ -50,22 +51,32 @@ class Workbook:
                     check_bytes(sum(member.file_size for member in archive.infolist()), "unpacks to")
                     self.kind = "ods" if "content.xml" in archive.namelist() else self.kind
             self.sheets = {"xlsx": _xlsx, "xls": _xls, "ods": _ods}[self.kind](content)
-        self.read: dict[str, Sheet] = {}
+        self.read: dict[tuple[str, int | None], Sheet] = {}
 
     def sheet(self, wanted: str | int | None, least_columns: int = 2) -> Sheet:
         """The sheet that is named, or else the only one that holds tests."""
         titles = _candidates(list(self.sheets), wanted)
-        for title in (title for title in titles if title not in self.read):
-            appearance = Appearance()
-            with self._understood():
-                self.read[title] = appearance.sheet(self.sheets[title](appearance), f"{self.kind}, sheet {title!r}")
-        tables = [title for title in titles if _holds_numbers(self.read[title].rows, least_columns)] or titles[:1]
+        tables = [title for title in titles if len(titles) > 1 and self._holds_tests(title, least_columns)] or titles[
+            :1
+        ]
         if len(tables) == 1:
-            return self.read[tables[0]]
+            return self._rows(tables[0])
         raise Ask(
             f"Several sheets hold numbers: {', '.join(map(repr, tables))}. Choose one with `sheet=`.",
             [(f"you want the sheet {title!r}", {"sheet": title}) for title in tables],
         )
+
+    def _holds_tests(self, title: str, least_columns: int) -> bool:
+        """The first rows nearly always show it, and then the rest need not be read."""
+        return any(_holds_numbers(self._rows(title, most).rows, least_columns) for most in (50, None))
+
+    def _rows(self, title: str, most: int | None = None) -> Sheet:
+        if (title, most) not in self.read:
+            appearance = Appearance()
+            with self._understood():
+                rows = islice(self.sheets[title](appearance), most)
+                self.read[title, most] = appearance.sheet(rows, f"{self.kind}, sheet {title!r}")
+        return self.read[title, most]
 
     @contextmanager
     def _understood(self) -> Iterator[None]:
