@@ -113,7 +113,7 @@ def page() -> None:
         def fit(_: int) -> None:
             fetch("POST", "/act/fit")
             while not json.loads(fetch("GET", "/progress"))["done"]:
-                time.sleep(0.1)
+                pass  # As on the page: each request waits for the result.
             assert "Design table" in fetch("POST", "/act/show")
 
         clicked, whole = seconds(

@@ -23,6 +23,7 @@ import sncurve as sn
 from sncurve.answers.tables import Basis, lives_inside
 from sncurve.fits.joint.fitting import run_joint
 from sncurve.fits.joint.hierarchy import Hierarchy
+from sncurve.fits.joint.learnt import LearntHierarchy
 from sncurve.fits.joint.priors import hierarchy_under
 from sncurve.sampling.diagnostics import SamplerOptions
 from sncurve.studies.alternatives import alternatives
@@ -195,49 +196,49 @@ def coverage(replicates: int = 200) -> pd.DataFrame:
 
 
 @cache
-def _frame() -> Hierarchy:
+def _frame(curve: str) -> Hierarchy:
     """One simulated programme's design, anchors and departures, under a fixed prior."""
     table = simulate(3, np.random.default_rng(0))[0]
-    joint = sn.fit_joint(
-        table,
-        "rectangular_hyperbola",
-        "lognormal",
-        ratio="R",
-        stress_is="amplitude",
-        batch="lot",
-        seed=0,
-        progress=False,
-    )
-    own = joint.hierarchy
+    roles = {"ratio": "R", "stress_is": "amplitude", "batch": "lot"}
+    own = sn.fit_joint(table, curve, "lognormal", **roles, seed=0, progress=False).hierarchy
     # The default priors' tails would give lots whose lives underflow, so every prior is stated.
     ranges = {
-        "strength_at_1e6": (200, 260),
         "beta1": (-12, -8),
-        own.ml.model.names[2]: (-1.5, 0.5),
         "scatter": (0.03, 0.08),
         "walker_gamma": (0.4, 0.7),
         "lot_scatter": (2, 12),
         **dict.fromkeys(("condition_level_size", "condition_fall_size", "lot_fall_size", "lot_scatter_size"), (2, 15)),
     }
-    return hierarchy_under(own.data, own.conditions, own.ml, sn.Prior(ranges), True, None)[0]
+    if not own.learnt:
+        ranges |= {"strength_at_1e6": (200, 260), own.ml.model.names[2]: (-1.5, 0.5)}
+    return hierarchy_under(own.data, own.conditions, own.ml, sn.Prior(ranges), True, own.learnt)[0]
 
 
-def _ranks(replicate: int) -> dict[str, int]:
-    frame = _frame()
+def _ranks(curve: str, replicate: int) -> dict[str, int]:
+    frame = _frame(curve)
     rng = np.random.default_rng(replicate)
-    truth = frame.prior_draws(1, frame.ml.theta[None], rng)[0]
+    # The learnt curve's prior is flat in its level, which this stands in for.
+    levels = frame.start() + rng.uniform(-0.2, 0.2, (200, 1)) if frame.learnt else frame.ml.theta[None]
+    before = frame.prior_draws(200, levels, rng)
+    truth = before[rng.integers(200)]
     lives = frame.lives(truth[None], np.arange(len(frame.data)), rng.random((1, len(frame.data))))[0]
     data = sn.SNData(frame.data.stress, np.minimum(lives, 1e7), lives < 1e7)
-    own = Hierarchy(data, frame.conditions, frame.ml, frame.prior, frame.departures, frame.stated_life)
-    start = np.median(frame.prior_draws(200, frame.ml.theta[None], rng), axis=0)
-    draws = run_joint(own, start, (), SamplerOptions(4, 300, replicate, "embedded", False)).chains.flat
+    common = data, frame.conditions, frame.ml, frame.prior, frame.departures
+    if isinstance(frame, LearntHierarchy):
+        own = LearntHierarchy(*common, frame.learnt, frame.alone.stated)
+    else:
+        own = Hierarchy(*common, frame.stated_life)
+    draws = run_joint(own, np.median(before, axis=0), (), SamplerOptions(4, 300, replicate, "embedded")).chains.flat
     draws = draws[np.linspace(0, len(draws) - 1, KEPT).astype(int)]
     ranks = dict(zip(own.names, (draws < truth).sum(axis=0).tolist(), strict=True))
     return ranks | {"loglik": int((own.loglik(draws) < own.loglik(truth[None])).sum())}
 
 
-def sbc(replicates: int = 200) -> pd.DataFrame:
-    return uniformity(pd.DataFrame([kept(f"sbc/joint stated {r}", partial(_ranks, r)) for r in range(replicates)]))
+def sbc(replicates: int = 150, curves: tuple[str, ...] = ("learnt", "rectangular_hyperbola")) -> pd.DataFrame:
+    def of(curve: str) -> pd.DataFrame:
+        return pd.DataFrame([kept(f"sbc/joint {curve} {r}", partial(_ranks, curve, r)) for r in range(replicates)])
+
+    return pd.concat({curve: uniformity(of(curve)) for curve in curves})
 
 
 def _reweighting(name: str) -> pd.DataFrame:

@@ -15,9 +15,9 @@ from .answers.allowances import SCATTERS, WIDER_SCATTER, for_a_limit
 from .answers.curves import check, checked
 from .answers.pool import Part, Question
 from .answers.tables import middle_scatter
-from .arrays import Array
-from .data.dataset import SNData, is_pass_or_fail, specimen_names, subset, tested_cycles
-from .data.scaling import ScaledData, scale
+from .arrays import Array, thinned
+from .data.dataset import SNData, is_pass_or_fail, specimen_names, specimen_rows, subset, tested_cycles
+from .data.scaling import scale
 from .data.terms import looks_scaled
 from .display import life_text
 from .errors import SNCurveError
@@ -156,26 +156,27 @@ def stated_ranges_hold(fit: LearntFit) -> Iterator[Note]:
             yield prior_conflict(name)
 
 
-@check(LearntFit | AverageFit | StrainLifeFit, "allowed for")
-def curve_follows_tests(fit: BayesFit) -> Iterator[Note]:
+@check(LearntFit | AverageFit | StrainLifeFit | JointFit, "allowed for")
+def curve_follows_tests(fit: BayesFit | JointFit) -> Iterator[Note]:
     """Whether the residuals in some bands of stress are off centre, or are not scattered like the others."""
-    data = scale(fit.data, fit.scaling)
-    rows = np.repeat(np.arange(len(data.count)), data.count.astype(int))
-    size = min(len(rows) // _LEAST_IN_A_BAND, _MOST_BANDS)
-    cuts = np.quantile(data.log_stress[rows], np.linspace(0, 1, size + 1)[1:-1], method="lower")
-    band = np.unique(np.searchsorted(cuts, data.log_stress[rows]), return_inverse=True)[1]
+    if isinstance(fit, JointFit) and not fit.hierarchy.learnt:
+        return  # A named relationship is taken as true, in a programme as in one series.
+    stress, scores = _programme_residuals(fit) if isinstance(fit, JointFit) else _residuals(fit)
+    size = min(len(stress) // _LEAST_IN_A_BAND, _MOST_BANDS)
+    if size < 2:
+        return
+    cuts = np.quantile(stress, np.linspace(0, 1, size + 1)[1:-1], method="lower")
+    band = np.unique(np.searchsorted(cuts, stress), return_inverse=True)[1]
     if not band.any():
         return
     member = (band[:, None] == np.arange(band.max() + 1)).astype(float)
     counts = member.sum(axis=0)
-    scores = _residuals(fit, data, rows)
     means, squares = scores @ member / counts, scores**2 @ member / counts
     spreads = ndtri(np.clip(chdtrc(counts, counts * squares), 1e-12, 1 - 1e-12))
-    advice = Message("See the residuals, and ", _OWN_TESTS) if fit.borrows_from else "See the residuals."
+    advice = Message("See the residuals, and ", _OWN_TESTS) if isinstance(fit, LearntFit) else "See the residuals."
     if np.median(chdtrc(len(counts), means**2 @ counts)) < _MISFIT:
-        yield doubt(
-            "misfit", "The curve cannot follow the tests: at some stresses they lie to one side of it. ", advice
-        )
+        text = "The curve cannot follow the tests: at some stresses they lie to one side of it. "
+        yield doubt("misfit", text, advice)
     elif np.median(chdtrc(len(counts), (spreads**2).sum(axis=1))) < _MISFIT:
         yield doubt("uneven_scatter", "The scatter of strength changes along the curve. ", advice)
     else:
@@ -187,6 +188,50 @@ def curve_follows_tests(fit: BayesFit) -> Iterator[Note]:
     if (factor := float(np.median(reach, axis=0).max())) > 1:
         text = f"The design values allow for {factor:.2g} times the fitted scatter, as where the tests fit worst."
         yield allowance(WIDER_SCATTER, text, factor=factor)
+
+
+def _residuals(fit: BayesFit) -> tuple[Array, Array]:
+    """Each specimen's log stress, and its normal score under some draws."""
+    data = scale(fit.data, fit.scaling)
+    rows = np.repeat(np.arange(len(data.count)), data.count.astype(int))
+    pool, kinds = fit.own_pool.thinned(_DRAWS_JUDGED), Censoring(data, fit.model.distribution)
+    z = pool.draws(Question("z", data.point_life, data.point_stress, data.point_life))[pool.evenly(_DRAWS_JUDGED)]
+    share = np.nan_to_num(pool.distribution.cdf(z))
+    low, high = share[:, : len(data.count)].copy(), share[:, : len(data.count)].copy()
+    high[:, kinds.runout] = 1.0
+    low[:, kinds.left] = 0.0
+    high[:, kinds.start] = share[:, kinds.end]
+    return data.log_stress[rows], _scores(low[:, rows], high[:, rows], fit.seed)
+
+
+def _programme_residuals(joint: JointFit) -> tuple[Array, Array]:
+    """The same, at the average condition. A specimen that lacks a measurement has no one curve, and is passed over."""
+    data, hierarchy, rows = joint.data, joint.hierarchy, specimen_rows(joint.data)
+    rows = rows[~joint.conditions.unknown_variances[rows].any(axis=1)]
+    theta, model = joint.chains.flat[thinned(len(joint.chains.flat), _DRAWS_JUDGED)], hierarchy.model
+
+    def share_failed(stress: Array, cycles: Array) -> Array:
+        life = np.log(np.clip(cycles[rows] / model.scaling.cycles, 1e-30, 1e30))
+        question = Question("z", life, np.log(stress[rows] / model.scaling.stress), life)
+        share = np.nan_to_num(model.distribution.cdf(hierarchy.on_own_curves(theta, rows, question)))
+        return np.select([cycles[rows] == 0, np.isinf(cycles[rows])], [0.0, 1.0], share)
+
+    is_step = data.survived_share > 0
+    survived = (
+        data.stress * np.where(is_step, data.survived_share, 1),
+        np.where(is_step, data.cycles_upper, data.cycles),
+    )
+    scores = _scores(share_failed(*survived), share_failed(data.stress, data.cycles_upper), joint.seed)
+    return np.log(hierarchy.ml.data.stress[rows]), scores
+
+
+def _scores(low: Array, high: Array, seed: int) -> Array:
+    """Normal scores, each drawn from the fractions failed that it is known to lie between.
+
+    Those of a right model are standard normal (Johnson 2007).
+    """
+    drawn = np.random.default_rng([seed, 7]).uniform(low, np.maximum(low, high))
+    return ndtri(np.clip(drawn, 1e-12, 1 - 1e-12))
 
 
 @check(LearntFit, "mere doubt")
@@ -212,22 +257,6 @@ def large_series(fit: Fit) -> Iterator[Note]:
             "residuals, and ",
             _OWN_TESTS,
         )
-
-
-def _residuals(fit: BayesFit, data: ScaledData, rows: Array) -> Array:
-    """A normal score for some draws and each specimen. Those of a right model are standard normal (Johnson 2007).
-
-    A censored one is drawn from the range that it is known to lie in.
-    """
-    pool, kinds = fit.own_pool.thinned(_DRAWS_JUDGED), Censoring(data, fit.model.distribution)
-    z = pool.draws(Question("z", data.point_life, data.point_stress, data.point_life))[pool.evenly(_DRAWS_JUDGED)]
-    share = np.nan_to_num(pool.distribution.cdf(z))
-    low, high = share[:, : len(data.count)].copy(), share[:, : len(data.count)].copy()
-    high[:, kinds.runout] = 1.0
-    low[:, kinds.left] = 0.0
-    high[:, kinds.start] = share[:, kinds.end]
-    drawn = np.random.default_rng([fit.sampling.seed, 7]).uniform(low[:, rows], np.maximum(low, high)[:, rows])
-    return ndtri(np.clip(drawn, 1e-12, 1 - 1e-12))
 
 
 @check(StrainLifeFit, "refused")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from awkward_programmes import SIGMA, Case, fit, median, simulate
-from helpers import straight
+from helpers import straight, warns_of
 from scipy.special import ndtri
 from shared import SHARED
 
@@ -185,3 +185,16 @@ def test_the_textbook_line_holds_a_held_slope(tmp_path):
         "slope held"
         in sn.report(held, tmp_path / "report.html").read_text(encoding="utf-8").split("Beside")[1].split("<h2>")[0]
     )
+
+
+def test_a_programme_allows_for_a_level_that_scatters_more():
+    """At the lowest of four levels, the simulated strengths of every ratio scatter seven times as much."""
+    rng = np.random.default_rng(0)
+    ratio, life = (each.ravel() for each in np.meshgrid([-1, 0.1, 0.5], np.repeat(np.geomspace(3e4, 3e6, 4), 10)))
+    scatter = np.where(life > 2e6, 0.14, 0.02)
+    stress = 200 * ((1 - ratio) / 2) ** 0.5 * (life / 1e6) ** (-1 / 5)
+    table = pd.DataFrame({"Sa": stress, "R": ratio, "Cycles": life * np.exp(5 * scatter * rng.normal(size=len(life)))})
+    with warns_of("uneven_scatter"):
+        joint = sn.fit(table, ratio="R", seed=1, draws=500, progress=False)
+    lowest = 200 * 3 ** (-1 / 5)
+    assert joint.at(R=-1).design_life(lowest)["cycles"][0] < 3e6 * np.exp(5 * 0.14 * ndtri(0.1))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...answers.pool import Part
+from ...answers.pool import Part, Question
 from ...arrays import Array, as_lists
 from ...data.dataset import SNData
 from ...learnt.library import Library
@@ -207,19 +207,24 @@ class Hierarchy:
     def prior_anchor(self) -> str:
         return self.prior.anchor(self.common_names)
 
+    def on_own_curves(self, theta: Array, rows: Array, question: Question) -> Array:
+        """For each draw, the answer at each of these rows by the curve of its own condition and lot."""
+        design, known = (each[rows] for each in self.conditions.design)
+        stress = question.stress - theta[:, self.common - design.shape[1] : self.common] @ design.T - known
+        series = self.series_of.ravel()[rows]
+        answers, curves = np.empty(stress.shape), self.series_curves(theta)
+        for j in np.unique(series):
+            own = series == j
+            asked = Question(question.unknown, question.p[..., own], stress[:, own], question.life[own])
+            answers[:, own] = asked.answer(self.model, curves[j][:, None])
+        return answers
+
     def lives(self, theta: Array, rows: Array, p: Array) -> Array:
         """For each draw and each of these rows, the life by which a fraction `p` of its like has failed."""
-        model = self.model
-        design, known = (each[rows] for each in self.conditions.design)
-        effects = theta[:, self.common - design.shape[1] : self.common]
-        stress = np.log(self.data.stress[rows] / model.scaling.stress) - effects @ design.T - known
-        series = self.series_of.ravel()[rows]
-        lives, curves = np.empty(p.shape), self.series_curves(theta)
-        with np.errstate(all="ignore"):
-            for j in np.unique(series):
-                own = series == j
-                lives[:, own] = model.life(curves[j][:, None], model.distribution.quantile(p[:, own]), stress[:, own])
-            return model.scaling.cycles * np.exp(lives)
+        scaling = self.model.scaling
+        stress = np.log(self.data.stress[rows] / scaling.stress)
+        with np.errstate(over="ignore"):
+            return scaling.cycles * np.exp(self.on_own_curves(theta, rows, Question("life", p, stress, stress)))
 
     def value(self, theta: Array) -> Array:
         return self.loglik(theta) + self.log_prior(theta)
