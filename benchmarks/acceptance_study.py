@@ -20,7 +20,7 @@ from shared import have_real_data, machine, published_series
 import sncurve as sn
 from sncurve.answers.tables import Basis
 from sncurve.decisions.acceptance import LEARNT_SCATTER
-from sncurve.decisions.margins import Margins, Scatter, belief, judged, margins_of
+from sncurve.decisions.margins import Margins, Scatter, judged, margin_posterior, margins_of
 
 BASIS = Basis(0.95, 0.9)
 REQUIRED = {"stress": 90, "cycles": 2e6, "slope": 3}
@@ -43,7 +43,7 @@ def weld_series(fold: int) -> list[tuple[str, np.ndarray, np.ndarray]]:
 
 def whole(lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
     """A whole series' own strength that 95% survive, and its scatter, as logarithms."""
-    found = belief(margins_of(lower, upper, np.ones(len(lower))), Scatter(0, np.inf))
+    found = margin_posterior(margins_of(lower, upper, np.ones(len(lower))), Scatter(0, np.inf))
     return found.quantile(ndtri(BASIS.reliability), 0.5)[0], np.log(found.typical_sd[0])
 
 
@@ -85,7 +85,10 @@ def at_the_limit(scatter: Scatter = LEARNT_SCATTER, runs: int = 4000) -> pd.Data
         none = np.empty((runs, 0))
         sample = Margins(np.full(runs, size), margins.mean(axis=1), size * margins.var(axis=1), none, none, none)
         rows[sigma, size] = (
-            100 * (belief(sample, scatter, (40, 31)).chance_below(np.zeros(runs), z) <= 1 - BASIS.confidence).mean()
+            100
+            * (
+                margin_posterior(sample, scatter, (40, 31)).chance_below(np.zeros(runs), z) <= 1 - BASIS.confidence
+            ).mean()
         )
     return pd.Series(rows).unstack().rename_axis("scatter")
 

@@ -11,10 +11,10 @@ from shared import Series, kept, published_series
 import sncurve as sn
 from sncurve.answers.allowances import allowances
 from sncurve.answers.pool import Part, Pool
-from sncurve.checks import limit_scatters, specimens_stand_apart
+from sncurve.checks import early_failures, limit_scatters
 from sncurve.fits.learnt import learnt, posterior_of
-from sncurve.learnt.apart import find_early_failures
 from sncurve.learnt.density import approximate
+from sncurve.learnt.early_failures import find_early_failures
 from sncurve.learnt.library import Library, giving_way
 from sncurve.notes import Verdict
 from sncurve.sampling.diagnostics import SamplerOptions
@@ -64,5 +64,5 @@ class QuickFit(Posterior):
 def with_allowances(data: sn.SNData, pool: Pool) -> Pool:
     """The draws with what the checks would allow for."""
     fit = QuickFit(data, pool)
-    verdict = Verdict((*specimens_stand_apart(fit), *limit_scatters(fit)))
+    verdict = Verdict((*early_failures(fit), *limit_scatters(fit)))
     return pool.adjusted(*allowances(verdict, data, fit.scaling))

@@ -25,7 +25,7 @@ from truths import TRUTHS, programme, tested
 
 import sncurve as sn
 from sncurve.decisions.contrast import CONTRAST, ContrastOptions
-from sncurve.learnt.apart import find_early_failures
+from sncurve.learnt.early_failures import find_early_failures
 
 # The slope, the scatter of log strength, how many times too early 15% fail, and the number of specimens.
 EARLY = [(12, 0.03, 30, 15), (12, 0.03, 30, 30), (3, 0.1, 10, 15)]

@@ -30,8 +30,8 @@ from .fits.members import FEW
 from .fits.ranking import rank
 from .fits.strain.fit import StrainLifeFit
 from .fits.trend import trend_verdict
-from .learnt.apart import EarlyFailures, apart_doubt, find_early_failures, weak_parts, without_rows
 from .learnt.density import LearntPosterior, approximate
+from .learnt.early_failures import EarlyFailures, early_failure_doubt, find_early_failures, weak_parts, without_rows
 from .models.likelihood import Censoring
 from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt, problem
 from .priors.defaults import prior_conflict
@@ -40,7 +40,7 @@ from .priors.defaults import prior_conflict
 _ENOUGH = 6
 
 
-def apart_in_programme(joint: JointFit) -> list[Note]:
+def early_failures_in_programme(joint: JointFit) -> list[Note]:
     """A doubt for each series in which specimens stand apart."""
     conditions = joint.conditions
     keys = np.column_stack([conditions.cell_of, conditions.lot_of])
@@ -53,28 +53,28 @@ def apart_in_programme(joint: JointFit) -> list[Note]:
     found = []
     for rows in looks:
         tests = subset(_named(joint.hierarchy.ml.data), rows)
-        apart = find_early_failures(tests, len(looks))
-        if apart and (len(rows) < conditions.rows or len(looks) == 1 or not is_large[series[apart.rows]].all()):
-            found.append((rows, apart))
-    return [each for rows, apart in found for each in _notes(joint, rows, apart)]
+        outliers = find_early_failures(tests, len(looks))
+        if outliers and (len(rows) < conditions.rows or len(looks) == 1 or not is_large[series[outliers.rows]].all()):
+            found.append((rows, outliers))
+    return [each for rows, outliers in found for each in _notes(joint, rows, outliers)]
 
 
 def _named(data: SNData) -> SNData:
     return replace(data, specimens=tuple(specimen_names(data)))
 
 
-def _notes(joint: JointFit, rows: Array, apart: EarlyFailures) -> list[Note]:
+def _notes(joint: JointFit, rows: Array, outliers: EarlyFailures) -> list[Note]:
     """A doubt, for the condition of the first such specimen, and an allowance, which holds at every condition."""
-    conditions, row = joint.conditions, rows[apart.rows[0]]
+    conditions, row = joint.conditions, rows[outliers.rows[0]]
     setting = {factor.name: factor.values[row] for factor in conditions.with_lot if factor.kind != "specimen"}
     # The specimens were judged at the average condition, and are named by their own stresses.
     own = joint.data.stress[row] / joint.hierarchy.ml.data.stress[row]
-    scaling = apart.others.model.scaling
-    model = replace(apart.others.model, scaling=replace(scaling, stress=own * scaling.stress))
+    scaling = outliers.others.model.scaling
+    model = replace(outliers.others.model, scaling=replace(scaling, stress=own * scaling.stress))
     tests = subset(_named(joint.data), rows)
-    moved = apart._replace(others=Part(model, apart.others.theta))
-    allowed = weak_parts(apart, subset(joint.hierarchy.ml.data, rows))
-    return [each.about(conditions.describe(setting)) for each in (apart_doubt(moved, tests), allowed)]
+    moved = outliers._replace(others=Part(model, outliers.others.theta))
+    allowed = weak_parts(outliers, subset(joint.hierarchy.ml.data, rows))
+    return [each.about(conditions.describe(setting)) for each in (early_failure_doubt(moved, tests), allowed)]
 
 
 # A slope or a scatter is foreign to the library if fewer than this share of its curves are as extreme.
@@ -146,8 +146,8 @@ def stated_ranges_hold(fit: LearntFit) -> Iterator[Note]:
     posterior, rng = fit.posterior, np.random.default_rng([fit.chains.seed, 6])
     if not any(marginal.proper for marginal in posterior.stated):
         return
-    apart = find_early_failures(fit.data)
-    sound = scale(without_rows(fit.data, apart.rows) if apart else fit.data, fit.scaling)
+    outliers = find_early_failures(fit.data)
+    sound = scale(without_rows(fit.data, outliers.rows) if outliers else fit.data, fit.scaling)
     unstated = LearntPosterior(sound, posterior.model, posterior.library)
     features = unstated.features(approximate(unstated, 3000, rng).resampled(1000, rng))
     for name, marginal, values in zip(("beta1", "scatter"), posterior.stated, features.T, strict=True):
@@ -320,12 +320,12 @@ def scatter_is_shown(fit: BayesFit) -> list[Note]:
 
 
 @check(Fit, "allowed for")
-def specimens_stand_apart(fit: Fit) -> list[Note]:
-    apart = find_early_failures(fit.data)
-    return [apart_doubt(apart, fit.data), weak_parts(apart, fit.data)] if apart else []
+def early_failures(fit: Fit) -> list[Note]:
+    outliers = find_early_failures(fit.data)
+    return [early_failure_doubt(outliers, fit.data), weak_parts(outliers, fit.data)] if outliers else []
 
 
-check(JointFit, "allowed for")(apart_in_programme)
+check(JointFit, "allowed for")(early_failures_in_programme)
 
 
 def examined(fit: Any) -> Any:

@@ -8,7 +8,7 @@ from abc import ABCMeta, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import singledispatch
 from html import escape
-from typing import Any, ClassVar, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -203,21 +203,6 @@ class Result(metaclass=_ListsPublicMembers):
 
     def _repr_html_(self) -> str:
         return notebook_html(self)
-
-
-class Saveable(Result):
-    """A result that can be the subject of a saved analysis.
-
-    Attributes:
-        findings: The answers that were saved with it, if it was loaded from a file.
-    """
-
-    public = "findings"
-    findings: ClassVar[tuple[Any, ...]] = ()
-
-    def __getstate__(self) -> dict[str, Any]:
-        """ArviZ's container is made again when it is wanted."""
-        return {name: value for name, value in vars(self).items() if name != "idata"}
 
 
 @singledispatch

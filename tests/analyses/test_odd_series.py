@@ -10,7 +10,7 @@ from odd_series import line, on_a_line
 from scipy import stats
 
 import sncurve as sn
-from sncurve.learnt.apart import without_rows
+from sncurve.learnt.early_failures import without_rows
 
 QUIET = {"seed": 1, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::sncurve.SNCurveWarning")

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, tested_cycles, verdict_on
 from ..data.scaling import Scaling
-from ..display import Block, Saveable, literal
+from ..data.terms import fingerprint
+from ..display import Block, Result, literal
 from ..errors import DataError, warn
 from ..models.model import Model
 from ..notes import Note, Verdict, joined, problem
@@ -47,7 +48,41 @@ class Call(NamedTuple):
         return [f"{name}={_OURS.sub('sn.', text)}" for name, text in texts.items()]
 
 
-class Curves(Saveable):
+class Subject(Result):
+    """What an analysis is about: the fit of one series, of a programme or of several groups.
+
+    Attributes:
+        findings: The answers that were saved with it, if it was loaded from a file.
+    """
+
+    public = "findings"
+    findings: ClassVar[tuple[Any, ...]] = ()
+
+    @abstractmethod
+    def tests_by_fit(self) -> Sequence[SNData]:
+        """The tests of each of its fits, as they were run."""
+
+    @abstractmethod
+    def fingerprints(self) -> set[str]:
+        """Those of the findings that can be its own."""
+
+    @abstractmethod
+    def one_series(self, at: Mapping[str, Any] | None = None, group: str | None = None) -> Any:
+        """The fit that answers for these conditions, or for this group."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """ArviZ's container is made again when it is wanted."""
+        return {name: value for name, value in vars(self).items() if name != "idata"}
+
+
+def refuse_choices(at: Mapping[str, Any] | None = None, group: str | None = None) -> None:
+    if at:
+        raise DataError("`at=` is for a joint fit, and this is none. Leave it out.")
+    if group is not None:
+        raise DataError("`group=` is for the fits of several groups, and this has none. Leave it out.")
+
+
+class Curves(Subject):
     """What the answers ask of any fit: estimates and bounds of a strength, a life or a probability."""
 
     public = "data relationship distribution scaling doubts"
@@ -200,6 +235,17 @@ class Curves(Saveable):
     def all_tests(self) -> SNData:
         """Every test that the fit rests on."""
         return self.data
+
+    def tests_by_fit(self) -> Sequence[SNData]:
+        return [self.of_specimens.data]
+
+    def fingerprints(self) -> set[str]:
+        """A part's differs, so that it takes no answer that is the specimens'."""
+        return {fingerprint(self.all_tests) + ("" if self.of_specimens is self else self.data.series)}
+
+    def one_series(self, at: Mapping[str, Any] | None = None, group: str | None = None) -> Self:
+        refuse_choices(at=at, group=group)
+        return self
 
     @property
     def traced_points(self) -> int:

@@ -52,10 +52,7 @@ _CHANGES = "Earlier changes to the tests"
 
 
 def _tests(analysis: Analysis) -> list[SNData]:
-    fit = analysis.fit
-    if isinstance(fit, GroupFits):
-        return [each.data for each in fit.values()]
-    return [] if fit is None else [fit.of_specimens.data if isinstance(fit, Fit) else fit.data]
+    return [] if analysis.fit is None else list(analysis.fit.tests_by_fit())
 
 
 def stated_terms(analysis: Analysis) -> dict[str, Any]:
@@ -110,10 +107,10 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
     form = {"title": cover.title if is_own else ""} | {name: str(cover.about.get(name, "")) for name in ABOUT}
     form["paper"] = cover.paper
     form["other_about"] = json.dumps(_other_about(analysis))
-    if fit is None or (isinstance(fit, GroupFits) and not fit):
+    if not (tests := _tests(analysis)):
         return None, form, []
     first = next(iter(fit.values())) if isinstance(fit, GroupFits) else fit
-    lives = np.array(analysis.cycles or []) * cycles_per_unit(first.data.cycles_label)
+    lives = np.array(analysis.cycles or []) * cycles_per_unit(tests[0].cycles_label)
     form |= {
         "lives": " ".join(f"{life:.12g}" for life in lives),
         "source": "learnt"
@@ -121,7 +118,7 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
         else "own",
     }
     form |= {name: f"{100 * value:.10g}" for name, value in asdict(analysis.basis).items()}
-    table = _rows(_tests(analysis)[0])
+    table = _rows(tests[0])
     if isinstance(fit, GroupFits):
         by = ", ".join(map(str, fit.table.index.names))
         table = pd.concat(_rows(each.data).assign(**{by: label_of(name)}) for name, each in fit.items())

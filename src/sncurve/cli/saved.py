@@ -23,7 +23,6 @@ from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
 from ..jobs import folder
 from ..jobs.running import group_files
-from ..reading.questions import listed
 from ..report.analysis import Analysis, read_logo
 from ..report.dossier import Dossier
 from ..report.headline import Headline
@@ -41,19 +40,9 @@ def basis_of(args: Namespace, analysis: Analysis) -> Basis:
 
 def one_series(analysis: Analysis, at: Sequence[tuple[str, str]] | None, group: str | None, path: str) -> Fit:
     """The fit itself, one of its groups, or a joint fit at the conditions of `--at` or else at those of `fit`."""
-    fit = analysis.fit
-    if fit is None:
+    if analysis.fit is None:
         raise DataError(f"{path} holds answers, but no fit. Give the file that sncurve fit wrote.")
-    if at and not isinstance(fit, JointFit):
-        raise DataError(f"--at is for a joint fit, but {path} holds none. Leave it out.")
-    if isinstance(fit, GroupFits):
-        names = {label_of(name): name for name in fit}
-        if group not in names:
-            raise DataError(f"{path} holds several groups. Name one with --group: {listed(list(names), 20)}.")
-        return fit[names[group]]
-    if group is not None:
-        raise DataError(f"--group is for the file of several groups, but {path} holds none. Leave it out.")
-    return fit.at(dict(at or analysis.at)) if isinstance(fit, JointFit) else fit
+    return analysis.fit.one_series(dict(at or analysis.at), group)
 
 
 def titled(analysis: Analysis, args: Namespace) -> Analysis:

@@ -33,9 +33,9 @@ from .margins import (
     Judgement,
     Scatter,
     acceptance_notes,
-    belief,
     judged,
     margin_bounds,
+    margin_posterior,
     margins_of,
     success_run,
 )
@@ -302,7 +302,7 @@ def _further(trial: JudgedTests) -> str:
         return f"Three specimens that each survive {life_text(curve.life)} cycles at {stress} would show it."
     if np.isneginf(lower).all():
         return "Record the lives, or test at lower stresses until some specimens survive."
-    mean = float(belief(margins_of(lower, upper, data.count), scatter).quantile(0.0, 0.5)[0])
+    mean = float(margin_posterior(margins_of(lower, upper, data.count), scatter).quantile(0.0, 0.5)[0])
     known = lower[lower == upper]
     spread = found.sd if len(known) < 3 or not scatter.sd else float(known.std(ddof=1))
     for more in _FURTHER:

@@ -8,11 +8,10 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from ..answers.curves import Curves
+from ..answers.curves import Subject
 from ..answers.tables import Basis, checked_basis
 from ..arrays import whole
 from ..data.dataset import SNData, renamed, terms_of
-from ..data.terms import fingerprint
 from ..display import Block, Result, blocks_html, blocks_text, life_text, name_in
 from ..drawing import Axes, Entries
 from ..errors import DataError
@@ -89,6 +88,9 @@ class Finding:
         # A file counts by its name, so the answer for a corrected file replaces the one that it corrects.
         inputs = {label: name_in(words) for label, words in self.inputs.items()}
         return (self.decision, *self.series, *inputs.items())
+
+    def is_from(self, fit: Subject) -> bool:
+        return not fit.fingerprints().isdisjoint(self.rests_on)
 
 
 class DecisionResult:
@@ -280,7 +282,7 @@ class Decision:
             series=tuple(tests),
             terms=found.terms or [_terms(name, data) for name, data in tests.items()],
             conditions=[dict(fit.condition) for fit in fits.values() if fit.condition is not None],
-            rests_on=list(map(basis_of_answers, fits.values())),
+            rests_on=[each for fit in fits.values() for each in fit.fingerprints()],
             command=self._command(subject, inputs),
         )
 
@@ -306,11 +308,6 @@ class Decision:
         if self.takes == "fit":
             return {subject.data.series: subject}
         return subject if self.takes == "fits" else {}
-
-
-def basis_of_answers(fit: Curves) -> str:
-    """A fingerprint of the tests behind a fit. A part's differs, so that it takes no answer that is the specimens'."""
-    return fingerprint(fit.all_tests) + ("" if fit.of_specimens is fit else fit.data.series)
 
 
 def _fit_name(fit: Posterior) -> str:

@@ -141,9 +141,9 @@ class Duty:
     notes: tuple[Note, ...]
 
 
-def read_duty(service: LifeOptions, data: SNData, slope: float) -> Duty:
-    sources, repeats = _sources(service.spectrum)
-    reading = LoadOptions(**{name: getattr(service, name) for name in options_of(LoadOptions)})
+def read_duty(asked: LifeOptions, data: SNData, slope: float) -> Duty:
+    sources, repeats = _sources(asked.spectrum)
+    reading = LoadOptions(**{name: getattr(asked, name) for name in options_of(LoadOptions)})
     read = {name: unscaled_loads(source, reading, "fit.spectrum_life(...") for name, source in sources.items()}
     needs_terms = any(loads.given_as not in (None, data.stress_is) or loads.mean is not None for loads in read.values())
     because = "The loads say what each cycle's stress is"
@@ -151,15 +151,15 @@ def read_duty(service: LifeOptions, data: SNData, slope: float) -> Duty:
     notes: list[Note] = []
     cases = {}
     for name, loads in read.items():
-        converted = _in_terms_of(data, loads, service, to_amplitude)
+        converted = _in_terms_of(data, loads, asked, to_amplitude)
         # The gate is in the units of the scaled loads.
-        if service.gate:
-            converted = scaled(gated(scaled(converted, service.scale), service.gate, slope), 1 / service.scale)
+        if asked.gate:
+            converted = scaled(gated(scaled(converted, asked.scale), asked.gate, slope), 1 / asked.scale)
         cases[name] = converted
         own = [as_note(each) for each in cases[name].notes]
         notes += [each.about(name) for each in own] if len(read) > 1 else own
-    times, hours = _repeats(cases, repeats, service)
-    if not service.separate_cases and (swing := _swing_between(list(cases.values()))):
+    times, hours = _repeats(cases, repeats, asked)
+    if not asked.separate_cases and (swing := _swing_between(list(cases.values()))):
         cases[BETWEEN], times = swing, np.append(times, 1.0)
         text = (
             f"Going from one load case to another swings the stress by a range of {2 * swing.amplitude[0]:.4g} before "
@@ -222,12 +222,12 @@ def _name(source: object) -> str:
     return name_in(source.origin) if isinstance(source, Loads) else ""
 
 
-def _in_terms_of(data: SNData, loads: Loads, service: LifeOptions, to_amplitude: float) -> Loads:
+def _in_terms_of(data: SNData, loads: Loads, asked: LifeOptions, to_amplitude: float) -> Loads:
     """As amplitudes in the unit of the tests. It converts what it can, and refuses the rest."""
     if loads.given_as == "maximum" and data.stress_is != "maximum":
         raise DataError("The loads give only each cycle's maximum. Add a column of minima, or give `spectrum_ratio=`.")
     notes = list(loads.notes)
-    scale = service.scale * loads.scale
+    scale = asked.scale * loads.scale
     factor = 1.0
     if loads.unit in MEGAPASCALS and data.unit in MEGAPASCALS:
         factor = unit_factor(loads.unit, data.unit, "The loads")
@@ -246,7 +246,7 @@ def _in_terms_of(data: SNData, loads: Loads, service: LifeOptions, to_amplitude:
             f"The loads are in {loads.unit}, and the tests name no unit. Say which theirs is, as with `unit='MPa'` or "
             f"`unit={loads.unit!r}`."
         )
-    elif loads.unit not in (None, data.unit) and scale == 1 and service.spectrum_tests is None:
+    elif loads.unit not in (None, data.unit) and scale == 1 and asked.spectrum_tests is None:
         alike = is_other_quantity(data.stress_label) == (loads.unit not in MEGAPASCALS)
         if data.unit or not alike:
             raise DataError(
@@ -261,7 +261,7 @@ def _in_terms_of(data: SNData, loads: Loads, service: LifeOptions, to_amplitude:
 
 
 def _repeats(
-    cases: Mapping[str, Loads], attached: list[float] | None, service: LifeOptions
+    cases: Mapping[str, Loads], attached: list[float] | None, asked: LifeOptions
 ) -> tuple[Array, float | None]:
     """How often each case comes in a block, and the block's hours if every case's are known."""
 
@@ -272,13 +272,13 @@ def _repeats(
             )
         return found
 
-    given = [each for each in (attached, service.repeats, service.hours) if each is not None]
+    given = [each for each in (attached, asked.repeats, asked.hours) if each is not None]
     if len(given) > 1 or (not given and len(cases) > 1):
         raise DataError("Say how much of each load case a block holds, either with `repeats=` or with `hours=`.")
     lengths = np.array([loads.hours or np.nan for loads in cases.values()])
-    if service.record_hours is not None:
-        lengths = for_each_case("record_hours", service.record_hours)
-    if service.hours is None:
+    if asked.record_hours is not None:
+        lengths = for_each_case("record_hours", asked.record_hours)
+    if asked.hours is None:
         times = for_each_case("repeats", given[0]) if given else np.ones(1)
     elif np.isnan(lengths).any():
         raise DataError(
@@ -286,7 +286,7 @@ def _repeats(
             "`record_hours=`."
         )
     else:
-        times = for_each_case("hours", service.hours) / lengths
+        times = for_each_case("hours", asked.hours) / lengths
     return times, None if np.isnan(lengths).any() else float(times @ lengths)
 
 

@@ -180,13 +180,13 @@ class Treatment(NamedTuple):
     review: Review
 
 
-def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOptions) -> Treatment:
+def treatment_of_means(miner: Miner, data: SNData, duty: Duty, asked: LifeOptions) -> Treatment:
     """By the stated rule; else by a joint fit's own ratios; else by an uncertain Walker exponent."""
     fit = miner.fit.of_specimens
     known = np.isfinite(duty.cycles.mean)
-    rule = None if service.mean_stress is None else as_rule(service.mean_stress)
+    rule = None if asked.mean_stress is None else as_rule(asked.mean_stress)
     if rule is None and known.all() and fit.tested_ratios:
-        expose = by_own_ratios(miner, fit, service.beyond_knee, duty.cycles.times(service.scale))
+        expose = by_own_ratios(miner, fit, asked.beyond_knee, duty.cycles.times(asked.scale))
         return Treatment(expose, partial(_review_joint, fit))
     if fit.from_programme and fit.condition is None and fit.tested_ratios:
         raise DataError(
@@ -209,7 +209,7 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
     if data.tested_ratio is None:
         raise DataError("A mean-stress rule needs the stress ratio of the tests. Give it, as with `tested_ratio=-1`.")
     with_means = [(each.amplitude, each.mean) for each in duty.cases.values() if each.mean is not None]
-    of_loads = max((service.scale * mean).max() for _, mean in with_means)
+    of_loads = max((asked.scale * mean).max() for _, mean in with_means)
     of_tests = data.stress.max() * duty.to_amplitude * (1 + data.tested_ratio) / (1 - data.tested_ratio)
     if max(of_loads, of_tests) >= rule.highest_mean:
         whose = "loads" if of_loads >= of_tests else "tests"
@@ -217,7 +217,7 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, service: LifeOpti
             f"The {whose} reach a mean of {max(of_loads, of_tests):.4g}, where {rule.text} leaves no strength. Check "
             f"`mean_stress=`, whose constant is in the unit of the tests."
         )
-    peak = max((abs(service.scale) * amplitude + service.scale * mean).max() for amplitude, mean in with_means)
+    peak = max((abs(asked.scale) * amplitude + asked.scale * mean).max() for amplitude, mean in with_means)
     if peak >= rule.highest_mean:
         raise DataError(
             f"The loads peak at {peak:.4g}, above the strength in {rule.text}, so the part breaks at once. Check the "

@@ -20,8 +20,8 @@ from ..data.dataset import SNData, last_cycles, specimen_names
 from ..data.units import cycles_per_unit
 from ..display import life_text
 from ..errors import DataError
-from ..learnt.apart import find_early_failures, weak_parts
 from ..learnt.curve import NORMAL
+from ..learnt.early_failures import find_early_failures, weak_parts
 from ..notes import Note, allowance, doubt
 from ..reading.questions import listed
 from .requirement import NamedCurve, bases_of
@@ -111,7 +111,9 @@ class MarginPosterior:
         return np.exp((self.weights * np.log(self.sd)).sum(axis=1))
 
 
-def belief(margins: Margins, scatter: Scatter, sizes: tuple[int, int] = (_SCATTERS, _MEANS)) -> MarginPosterior:
+def margin_posterior(
+    margins: Margins, scatter: Scatter, sizes: tuple[int, int] = (_SCATTERS, _MEANS)
+) -> MarginPosterior:
     """From samples in which something failed. `sizes` are those of the grids of the SD and of the mean."""
     samples = len(margins.known)
     wide = np.linspace(-12, 10, sizes[0]) if np.isinf(scatter.sd) else scatter.grid(sizes[0])
@@ -206,7 +208,7 @@ def judged(lower: Array, upper: Array, count: Array, scatter: Scatter, basis: Ba
         # All failed before a first inspection, which is a success run seen in a mirror.
         most = -success_run(-upper, count, scatter, -z, basis.confidence)
         return Judgement(-np.inf, most, 0.0, float(np.exp(scatter.centre)))
-    found = belief(margins_of(lower, upper, count), scatter)
+    found = margin_posterior(margins_of(lower, upper, count), scatter)
     least, most = (float(found.quantile(z, each)[0]) for each in (1 - basis.confidence, basis.confidence))
     return Judgement(least, most, float(1 - found.chance_below(np.zeros(1), z)[0]), float(found.typical_sd[0]))
 
@@ -338,7 +340,7 @@ def _scatter(trial: JudgedTests) -> Iterator[Note]:
     if trial.scatter.sd or np.isposinf(trial.upper).all() or np.isneginf(trial.lower).all():
         return
     # What the tests, runouts included, make of a scatter that is only roughly the stated one.
-    own = belief(margins_of(trial.lower, trial.upper, trial.data.count), trial.scatter._replace(sd=1.5))
+    own = margin_posterior(margins_of(trial.lower, trial.upper, trial.data.count), trial.scatter._replace(sd=1.5))
     if own.weights[np.log(own.sd) <= trial.scatter.centre].sum() < 0.02:
         text = f"The specimens scatter by about {own.typical_sd[0]:.0%}, clearly more than was stated."
         least = float(own.quantile(ndtri(trial.basis.reliability), 1 - trial.basis.confidence)[0])
@@ -347,13 +349,13 @@ def _scatter(trial: JudgedTests) -> Iterator[Note]:
 
 def _early_failures(trial: JudgedTests) -> Iterator[Note]:
     advice = "Look at the fracture and the record."
-    if apart := find_early_failures(trial.data):
-        names = trial.names(apart.rows)
+    if outliers := find_early_failures(trial.data):
+        names = trial.names(outliers.rows)
         text = (
             f"Specimen {listed(names)} failed far earlier than the rest, and the answer allows for the like in service."
         )
-        drop = WeakParts(**weak_parts(apart, trial.data).facts).drop(np.array([1 - trial.basis.reliability]))
-        sound = np.delete(np.where(np.isfinite(trial.lower), trial.lower, trial.upper), apart.rows)
+        drop = WeakParts(**weak_parts(outliers, trial.data).facts).drop(np.array([1 - trial.basis.reliability]))
+        sound = np.delete(np.where(np.isfinite(trial.lower), trial.lower, trial.upper), outliers.rows)
         least = float(np.median(sound) - np.quantile(drop, trial.basis.confidence))
         yield doubt("apart", f"{text} {advice}", specimens=names, least=least)
     if trial.found.outcome == MEETS and (trial.upper < 0).any():

@@ -21,7 +21,7 @@ from ..reading.numerals import typed_number, typed_whole
 from ..reading.questions import listed
 from .acceptance import RequirementOptions, scatter_prior, typed_scatter
 from .decision import RARELY, Decision, DecisionTable, Finding, as_table, seed_option
-from .margins import TRUSTED_LIFE, Margins, Scatter, belief, success_run
+from .margins import TRUSTED_LIFE, Margins, Scatter, margin_posterior, success_run
 from .requirement import NamedCurve, bases_of, in_terms_of, named_curve
 
 # So many sets of tests are simulated for the guess, and for each way in which it may be out.
@@ -191,7 +191,7 @@ def _simulated(
             lower = np.broadcast_to(bounds[levels], times.shape)
             sample = Margins(known[rows], mean[rows], squares[rows], lower, np.full(times.shape, np.inf), times)
             sizes = _COARSE if len(level) <= 20 and np.isfinite(scatter.sd) else (96, _COARSE[1])
-            posterior, halvings = belief(sample, scatter, sizes), 14 if sizes == _COARSE else 30
+            posterior, halvings = margin_posterior(sample, scatter, sizes), 14 if sizes == _COARSE else 30
             each = [
                 posterior.quantile(ndtri(b.reliability), 1 - b.confidence, halvings) for b in bases_of(against, basis)
             ]

@@ -100,68 +100,68 @@ class SpectrumLife(Answer):
         return self.finding.figures["cases"].copy()
 
 
-def _life(fit: Posterior, service: LifeOptions) -> Finding:
-    if (service.damage_sum is None) == (service.spectrum_tests is None):
+def _life(fit: Posterior, asked: LifeOptions) -> Finding:
+    if (asked.damage_sum is None) == (asked.spectrum_tests is None):
         raise DataError(
             "Parts seldom fail at a damage sum of exactly 1, so say where yours do. Give either the sum, as in "
             "`damage_sum=0.5`, or your own tests under the spectrum, with `spectrum_tests=`."
         )
-    data = restated(fit.data, stress_is=service.stress_is, unit=service.unit, tested_ratio=service.tested_ratio)
-    miner = Miner(fit, service.beyond_knee)
-    duty = read_duty(service, data, miner.slope)
-    means = treatment_of_means(miner, data, duty, service)
+    data = restated(fit.data, stress_is=asked.stress_is, unit=asked.unit, tested_ratio=asked.tested_ratio)
+    miner = Miner(fit, asked.beyond_knee)
+    duty = read_duty(asked, data, miner.slope)
+    means = treatment_of_means(miner, data, duty, asked)
 
     def exposed(factor: float) -> Exposure:
         return means.expose(duty.cycles.times(factor))
 
-    exposure = exposed(service.scale)
+    exposure = exposed(asked.scale)
     if exposure.overload == 0:
         raise DataError(
             "Every cycle is wholly in compression, where this rule sees no damage. Choose another, with `mean_stress=`."
         )
     largest = exposure.overload * data.stress.max()
     require_like_size(largest, data, "load", "Convert the spectrum, or multiply it with `scale=`.")
-    if service.damage_sum is None:
-        sign = np.sign(service.scale)
+    if asked.damage_sum is None:
+        sign = np.sign(asked.scale)
         at_failure = estimated_sum(
-            lambda scale: exposed(sign * scale), service.spectrum_tests, service.spectrum_tests_read or {}
+            lambda scale: exposed(sign * scale), asked.spectrum_tests, asked.spectrum_tests_read or {}
         )
     else:
-        at_failure = stated_sum(positive("damage_sum", service.damage_sum), len(exposure.miner.k))
-    scatter = fraction("load_scatter", service.load_scatter) if service.load_scatter else 0.0
+        at_failure = stated_sum(positive("damage_sum", asked.damage_sum), len(exposure.miner.k))
+    scatter = fraction("load_scatter", asked.load_scatter) if asked.load_scatter else 0.0
 
     def design_blocks(factor: float) -> float:
-        points = fleet_points(1 - service.basis.reliability, scatter)
+        points = fleet_points(1 - asked.basis.reliability, scatter)
         fleet = [
-            (exposure if factor == 1 and not load else exposed(factor * service.scale * np.exp(load)), p)
+            (exposure if factor == 1 and not load else exposed(factor * asked.scale * np.exp(load)), p)
             for p, load in points
         ]
-        return _blocks(fleet, at_failure, service.basis.confidence)
+        return _blocks(fleet, at_failure, asked.basis.confidence)
 
     def of_one_part(loads: Exposure) -> float:
-        return _blocks([(loads, 1 - service.basis.reliability)], at_failure, service.basis.confidence)
+        return _blocks([(loads, 1 - asked.basis.reliability)], at_failure, asked.basis.confidence)
 
     design = design_blocks(1.0)
-    figures = _figures(exposure, duty, service, _blocks([(exposure, 0.5)], at_failure, 0.5), design)
+    figures = _figures(exposure, duty, asked, _blocks([(exposure, 0.5)], at_failure, 0.5), design)
     figures["damage_sum"] = float(np.exp(exposure.miner.quantile(at_failure.log_sum, 0.5)[0]))
     of_means, figures["damage_outside_ratios"] = means.review(
         exposure, of_one_part, of_one_part(exposure) if scatter else design
     )
     figures["extrapolated"] |= figures["damage_outside_ratios"] > _MUCH
     notes = [*duty.notes, *of_means, *at_failure.notes, *fleet_note(scatter), *_doubts(exposure, data, figures)]
-    details = _details(figures, exposure, duty, data, service, at_failure)
-    if service.target_cycles is not None:
-        blocks = positive("target_cycles", service.target_cycles) / figures["block_cycles"]
+    details = _details(figures, exposure, duty, data, asked, at_failure)
+    if asked.target_cycles is not None:
+        blocks = positive("target_cycles", asked.target_cycles) / figures["block_cycles"]
         factor = _load_factor(design_blocks, blocks, miner.slope)
         figures["load_factor"] = factor
-        told, doubts = _about_factor(factor, exposed(factor * service.scale), service.target_cycles)
+        told, doubts = _about_factor(factor, exposed(factor * asked.scale), asked.target_cycles)
         details.insert(1, told)
         notes += doubts
     inputs = {f"Loads: {name}": loads.origin or "given in memory" for name, loads in duty.cases.items()}
     if at_failure.origin:
         inputs["Spectrum tests"] = at_failure.origin
-    sentence = _sentence(figures, service.basis)
-    drawing = exceedance_drawing(exposure, service.basis, data, design)
+    sentence = _sentence(figures, asked.basis)
+    drawing = exceedance_drawing(exposure, asked.basis, data, design)
     return Finding(
         sentence, details, exposure.table, Verdict(tuple(notes)), figures, drawing, inputs, terms=[terms_of(data)]
     )
@@ -175,13 +175,13 @@ def _blocks(fleet: Sequence[tuple[Exposure, float]], at_failure: DamageSum, conf
         return float(np.exp(fleet[0][0].miner.quantile(lives, 1 - confidence)[0]))
 
 
-def _figures(exposure: Exposure, duty: Duty, service: LifeOptions, median: float, design: float) -> dict[str, Any]:
+def _figures(exposure: Exposure, duty: Duty, asked: LifeOptions, median: float, design: float) -> dict[str, Any]:
     table, cycles = exposure.table, exposure.cycles
     block = float(cycles.count.sum())
-    length, unit = _block_length(duty, service)
-    slope = exposure.miner.slope if service.equivalent_slope is None else service.equivalent_slope
+    length, unit = _block_length(duty, asked)
+    slope = exposure.miner.slope if asked.equivalent_slope is None else asked.equivalent_slope
     in_terms = Loads(cycles.amplitude / duty.to_amplitude, cycles.count)
-    equivalent = in_terms.equivalent_load(slope, service.equivalent_cycles)
+    equivalent = in_terms.equivalent_load(slope, asked.equivalent_cycles)
     cases = pd.DataFrame({"case": list(duty.cases), "repeats": duty.repeats})
     cases["cycles"] = np.bincount(cycles.case, cycles.count)
     cases["damage_share"] = np.bincount(cycles.case, exposure.shares)
@@ -196,7 +196,7 @@ def _figures(exposure: Exposure, duty: Duty, service: LifeOptions, median: float
         "block_cycles": block,
         "damage_below_tests": float(table["damage_share"][table["below_tests"]].sum()),
         "load_factor": None,
-        "beyond_knee": service.beyond_knee,
+        "beyond_knee": asked.beyond_knee,
         "extrapolated": bool(table["damage_share"][table["extrapolated"]].sum() > _MUCH),
         "equivalent_load": equivalent,
         "equivalent_slope": slope,
@@ -205,12 +205,12 @@ def _figures(exposure: Exposure, duty: Duty, service: LifeOptions, median: float
     }
 
 
-def _block_length(duty: Duty, service: LifeOptions) -> tuple[float, str]:
-    if service.block_length is not None and service.life_unit:
-        return positive("block_length", service.block_length), service.life_unit
-    if service.block_length is not None or service.life_unit not in (None, "blocks", duty.hours and "hours"):
+def _block_length(duty: Duty, asked: LifeOptions) -> tuple[float, str]:
+    if asked.block_length is not None and asked.life_unit:
+        return positive("block_length", asked.block_length), asked.life_unit
+    if asked.block_length is not None or asked.life_unit not in (None, "blocks", duty.hours and "hours"):
         raise DataError("For a life in your own unit, give both `block_length=` and `life_unit=`, as in 1000 and 'km'.")
-    return (duty.hours, "hours") if duty.hours and service.life_unit != "blocks" else (1.0, "blocks")
+    return (duty.hours, "hours") if duty.hours and asked.life_unit != "blocks" else (1.0, "blocks")
 
 
 def _sentence(figures: Mapping[str, Any], basis: Basis) -> str:
@@ -228,7 +228,7 @@ def _details(
     exposure: Exposure,
     duty: Duty,
     data: SNData,
-    service: LifeOptions,
+    asked: LifeOptions,
     at_failure: DamageSum,
 ) -> list[Block]:
     slope = exposure.miner.slope
@@ -241,15 +241,15 @@ def _details(
     }
     block = f"A block is {life_text(figures['block_cycles'], 12)} cycles"
     if figures["life_unit"] != "blocks":
-        block += f", and {life_text(_block_length(duty, service)[0])} {figures['life_unit']}"
+        block += f", and {life_text(_block_length(duty, asked)[0])} {figures['life_unit']}"
     details: list[Block] = [
         f"{block}.",
         *Verdict(duty.notes).of("remark"),
         at_failure.told,
-        rules[service.beyond_knee],
+        rules[asked.beyond_knee],
         f"{figures['damage_below_tests']:.0%} of the damage is done below the lowest tested stress.",
         f"The damage-equivalent load is {number(figures['equivalent_load'])} [{stress_unit_text(data)}], for "
-        f"{life_text(service.equivalent_cycles or figures['block_cycles'], 12)} cycles at a slope of "
+        f"{life_text(asked.equivalent_cycles or figures['block_cycles'], 12)} cycles at a slope of "
         f"{figures['equivalent_slope']:.3g}, with no regard to means.",
     ]
     if len(cases := figures["cases"]) > 1:

@@ -39,9 +39,9 @@ class Line:
     median_strength: float
 
 
-def _classified(fit: Posterior, claim: BasisOptions) -> Finding:
+def _classified(fit: Posterior, asked: BasisOptions) -> Finding:
     """`fit` is a lognormal line whose slope is held. The strength is a range in MPa, if it can be made one."""
-    data, basis = fit.data, claim.basis
+    data, basis = fit.data, asked.basis
     ml = fit.pre_fits[0]
     held = _line(ml)
     try:

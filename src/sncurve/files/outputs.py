@@ -14,11 +14,7 @@ import pandas as pd
 
 from ..atomic import Content
 from ..data.terms import terms_record
-from ..decisions.catalogue import decision_of
 from ..drawing import render
-from ..fits.bayes import BayesFit
-from ..fits.groups import GroupFits
-from ..fits.joint.fit import JointFit
 from ..notes import spelled
 from ..report.diagnostics import diagnostic_page
 from ..report.dossier import Dossier
@@ -71,20 +67,11 @@ def files_of(dossier: Dossier) -> Files:
     if dossier.series:
         files["design_curve.csv"] = lambda: csv_bytes(_curves(dossier))
     files["results.xlsx"] = partial(workbook, dossier)
-    fit = dossier.analysis.fit
-    if dossier.analysis.options.get("diagnostics") and isinstance(fit, BayesFit | JointFit):
+    if dossier.analysis.options.get("diagnostics") and hasattr(dossier.analysis.fit, "diagnostics"):
         files["diagnostics.html"] = partial(diagnostic_page, dossier.analysis)
-    if isinstance(fit, JointFit):
-        files["effects.csv"] = lambda: csv_bytes(fit.effects.reset_index())
-    if isinstance(fit, GroupFits):
-        files["groups.csv"] = lambda: csv_bytes(fit.table.reset_index(allow_duplicates=True))
-        if fit:
-            files["groups.png"] = lambda: dossier.png or b""
-    elif dossier.series:
-        files["sn_curve.png"] = lambda: dossier.png or b""
-        files["sn_curve.svg"] = lambda: render(dossier.figure, "svg")
-    for finding in dossier.findings:
-        files |= {name: partial(csv_bytes, table) for name, table in decision_of(finding).tables(finding).items()}
+    files |= {name: partial(csv_bytes, table) for name, table in dossier.tables().items()}
+    for name in dossier.plots if dossier.series else ():
+        files[name] = (lambda: dossier.png or b"") if name.endswith(".png") else lambda: render(dossier.figure, "svg")
     return files
 
 

@@ -22,7 +22,7 @@ from ..fits.groups import GroupFits
 from ..learnt.library import Library, restore_library
 from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
-from ..report.analysis import Analysis, Cover, Subject, analysis_of
+from ..report.analysis import Analysis, Cover, analysis_of
 from ..sampling.datasets import CONSTANT, SAMPLE, ArvizGroup
 from ..version import __version__, software
 from . import netcdf
@@ -184,7 +184,7 @@ def _opened(content: bytes, path: object, own: Sequence[Relationship]) -> Analys
         raise netcdf.damaged(path, error) from None
 
 
-def _analysis(fit: Subject | None, record: Entry) -> Analysis:
+def _analysis(fit: Any, record: Entry) -> Analysis:
     """Up to format 3, a file held no more than the fit and a part of what was asked."""
     asked, cover, options = (from_plain(record.get(name, {})) for name in ("asked", "cover", "options"))
     basis = Basis(asked.pop("reliability", 0.9), asked.pop("confidence", 0.9))

@@ -21,7 +21,7 @@ from ..errors import DataError, FitError, RunError
 from ..models import RelationshipLike
 from ..models.model import Model
 from ..notes import Message, Note, Verdict, joined, message_of, problem
-from ..priors.defaults import strain
+from ..priors.defaults import conflict_cost
 from ..priors.quantities import QUANTITIES, is_quantity
 from ..priors.ranges import Prior, PriorLike, as_prior, stated_ranges
 from ..sampling.diagnostics import SamplerOptions
@@ -272,7 +272,7 @@ def _penalty(ml: MLFit, wanted: Prior) -> float:
         stated = member_plan(ml, wanted).prior.stated
     except FitError:
         return 0.0  # it fails again when it is sampled, and is then left out with the reason
-    return 2 * strain(ml, stated) if stated else 0.0
+    return 2 * conflict_cost(ml, stated) if stated else 0.0
 
 
 def _sampled(candidate: Candidate, wanted: Prior, sampling: SamplerOptions, once: bool) -> Candidate:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..answers.curves import warn_if_untrusted
+from ..answers.curves import Subject, warn_if_untrusted
 from ..answers.part import PartFactors, PartOptions
 from ..answers.pool import Pool, Unknown, batches, even_shares
 from ..arrays import Array, positive, several
@@ -182,6 +182,12 @@ def require_own(fit: object, task: str) -> BayesFit:
     if post.from_programme:
         raise DataError(f"{task} needs a fit of one series, but this is one condition of a joint fit. Fit it alone.")
     return post
+
+
+def at_conditions(fit: object, at: Mapping[str, Any] | None, task: str) -> BayesFit:
+    """A Bayesian fit of the specimens of one series, or a joint fit at these conditions."""
+    post = require_draws(fit.one_series(at) if isinstance(fit, Subject) and not isinstance(fit, Mapping) else fit, task)
+    return post if post.of_specimens is post else require_own(post, task)
 
 
 def _of_specimens(name: str) -> Any:

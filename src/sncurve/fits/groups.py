@@ -7,13 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from ..display import Block, Saveable, label_of
+from ..answers.curves import Subject, refuse_choices
+from ..data.dataset import SNData
+from ..display import Block, label_of
+from ..errors import DataError
 from ..notes import Message
+from ..reading.questions import listed
 from .fit import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupFits(Saveable, Mapping[Any, Fit]):
+class GroupFits(Subject, Mapping[Any, Fit]):
     """The result of `fit_groups`: a mapping from each group that could be fitted to its fit.
 
     `plot_curves` overlays them.
@@ -60,6 +64,19 @@ class GroupFits(Saveable, Mapping[Any, Fit]):
         # A strength that is not to be trusted is not shown.
         shown[self.strengths] = shown[self.strengths].where(shown["ok"], axis=0)
         return [shown.reset_index(allow_duplicates=True), *notes]
+
+    def tests_by_fit(self) -> Sequence[SNData]:
+        return [fit.data for fit in self.values()]
+
+    def fingerprints(self) -> set[str]:
+        return {each for fit in self.values() for each in fit.fingerprints()}
+
+    def one_series(self, at: Mapping[str, Any] | None = None, group: str | None = None) -> Fit:
+        refuse_choices(at=at)
+        names = {label_of(name): name for name in self}
+        if group not in names:
+            raise DataError(f"These are several groups. Name one with `group=`: {listed(list(names), 20)}.")
+        return self[names[group]]
 
     def __getitem__(self, group: Any) -> Fit:
         return self.fits[group]

@@ -15,9 +15,9 @@ from ..data.scaling import scale
 from ..data.units import cycles_per_unit
 from ..display import Block
 from ..errors import DataError, NoSuchPart
-from ..learnt.apart import find_early_failures, losses_of, without_rows
 from ..learnt.curve import ERRORS, LearntModel, learnt_model
 from ..learnt.density import LearntPosterior, approximate, drawn_by_weight
+from ..learnt.early_failures import find_early_failures, losses_of, without_rows
 from ..learnt.library import Library, giving_way, scattering_as
 from ..learnt.weak import WeakModel, WeakPosterior, with_weak_start
 from ..models.marginals import FLAT, Marginal
@@ -284,19 +284,21 @@ def learnt(
             "Every specimen failed and no life is known, so the tests do not show how much lower the strength is. "
             "Record the lives, or test at lower stresses until some specimens survive."
         )
-    apart = find_early_failures(data)
-    posterior = posterior_of(data, scattering_as(giving_way(library), distribution), wanted, unit, weak=bool(apart))
+    outliers = find_early_failures(data)
+    posterior = posterior_of(data, scattering_as(giving_way(library), distribution), wanted, unit, weak=bool(outliers))
     # The pre-fit is of the specimens that look sound. Stan gets them all.
     sound = posterior
-    if apart:
-        others = scale(without_rows(data, apart.rows), scaled.scaling)
+    if outliers:
+        others = scale(without_rows(data, outliers.rows), scaled.scaling)
         sound = LearntPosterior(others, posterior.model, posterior.library, posterior.stated)
     rng = np.random.default_rng([sampling.seed, 1])
     centre, covariance = approximate(sound, _PROPOSED, rng).moments()
-    if apart:
-        share = min(data.count[apart.rows].sum() / data.count.sum(), 1 / 3)
-        centre, covariance = with_weak_start(centre, covariance, share, float(np.median(losses_of(apart, data))))
+    if outliers:
+        share = min(data.count[outliers.rows].sum() / data.count.sum(), 1 / 3)
+        centre, covariance = with_weak_start(centre, covariance, share, float(np.median(losses_of(outliers, data))))
     source = own_source("learnt.stan")
-    draws, of_sampler = sample_vector(source, posterior.stan_data(), posterior, centre, covariance, sampling, not apart)
+    draws, of_sampler = sample_vector(
+        source, posterior.stan_data(), posterior, centre, covariance, sampling, not outliers
+    )
     draws = replace(draws, theta=frozen(posterior.with_errors(draws.theta, rng)))
-    return LearntFit(data, library, wanted, unit, Verdict(of_sampler), draws, distribution, bool(apart))
+    return LearntFit(data, library, wanted, unit, Verdict(of_sampler), draws, distribution, bool(outliers))

@@ -15,7 +15,7 @@ from ..display import Block
 from ..models.model import Model
 from ..models.relationship import Values
 from ..notes import Note, Verdict
-from ..priors.defaults import Plan, PosteriorDensity, conflict, plan, strain
+from ..priors.defaults import Plan, PosteriorDensity, conflict, conflict_cost, plan
 from ..priors.model_prior import ModelPrior
 from ..priors.ranges import Prior, stated_ranges
 from ..sampling.chains import MAX_ATTEMPTS, bind_program, escalate, vertex_starts
@@ -98,7 +98,7 @@ class ModelFit(OneModel, BayesFit):
     @cached_property
     def conflicts(self) -> tuple[Note, ...]:
         stated = self.sampled_prior.stated
-        return tuple(conflict(stated, strain(self.ml, stated))) if stated else ()
+        return tuple(conflict(stated, conflict_cost(self.ml, stated))) if stated else ()
 
     @property
     def assumptions(self) -> tuple[Note, ...]:

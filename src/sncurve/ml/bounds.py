@@ -124,7 +124,7 @@ def _push(likelihood: Likelihood, floor: Array, question: Question, side: Array,
     theta, best = starts.copy(), starts.copy()
     score = _score(likelihood, question, side, theta)
     record = score.copy()
-    aim = side * score
+    target = side * score
     weight = np.full(len(theta), np.nan)
     radius = np.full(len(theta), 2.0)
     rows = np.flatnonzero(record < np.inf)
@@ -132,9 +132,9 @@ def _push(likelihood: Likelihood, floor: Array, question: Question, side: Array,
         if not len(rows):
             break
         with np.errstate(all="ignore"):
-            # A step that overshoots to an infinite answer gives nothing to aim at, so the last aim stays.
-            aim[rows] = np.where(np.isfinite(score[rows]), side[rows] * score[rows], aim[rows])
-            point = question[rows].point(np.clip(aim[rows], -_HUGE, _HUGE))
+            # A step that overshoots to an infinite answer gives nothing to aim at, so the last target stays.
+            target[rows] = np.where(np.isfinite(score[rows]), side[rows] * score[rows], target[rows])
+            point = question[rows].point(np.clip(target[rows], -_HUGE, _HUGE))
             sign = side[rows] if question.unknown == "z" else -side[rows]
             theta[rows], height, weight[rows], radius[rows], settled = _step(
                 likelihood, floor[rows], theta[rows], point, sign, weight[rows], radius[rows]

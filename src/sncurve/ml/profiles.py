@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..models.likelihood import Likelihood
-from ..models.newton import Climb, maximise
+from ..models.newton import HighPoint, maximise
 from .search import release
 
 # How far beyond a guard a curve has long since become its limit.
@@ -14,7 +14,7 @@ PLATEAU = 13.0
 _STANDARD_ERRORS = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5.5, 8, 12, 20, 40])
 
 
-def profile(likelihood: Likelihood, seeds: Array, columns: Sequence[int], values: Array, sweeps: int = 4) -> Climb:
+def profile(likelihood: Likelihood, seeds: Array, columns: Sequence[int], values: Array, sweeps: int = 4) -> HighPoint:
     """The best point and log-likelihood with the USPs `columns` held at each row of `values`.
 
     Each row climbs from every seed and from the middle of the guards. A ridge can still be
@@ -30,10 +30,10 @@ def profile(likelihood: Likelihood, seeds: Array, columns: Sequence[int], values
         starts[:, :, columns] = values[:, None, :]
         return starts
 
-    def best_from(starts: Array) -> Climb:
+    def best_from(starts: Array) -> HighPoint:
         theta, value = maximise(likelihood, starts.reshape(-1, len(free)), free, 1e-5, wall)
         winner = value.reshape(starts.shape[:2]).argmax(axis=1) + np.arange(len(starts)) * starts.shape[1]
-        return Climb(theta[winner], value[winner])
+        return HighPoint(theta[winner], value[winner])
 
     theta, value = best_from(placed(np.unique([*seeds, release(likelihood, seeds[0], 0.5)], axis=0)))
     distance = np.abs((values[:, None] - values) / np.maximum(np.ptp(values, axis=0), 1e-12)).sum(axis=2)
@@ -47,7 +47,7 @@ def profile(likelihood: Likelihood, seeds: Array, columns: Sequence[int], values
         gained[stale] = other.value > value[stale] + 1e-3
         theta[gained], value[gained] = other.theta[gained[stale]], other.value[gained[stale]]
         stale[:] = gained[neighbours].any(axis=1)
-    return Climb(likelihood.hold.apply(theta), value)
+    return HighPoint(likelihood.hold.apply(theta), value)
 
 
 def span(likelihood: Likelihood, theta: Array, error: float, column: int) -> Array:

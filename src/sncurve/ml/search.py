@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import DataError
 from ..models.likelihood import Likelihood
-from ..models.newton import decompose, maximise, plain_climb
+from ..models.newton import decompose, maximise, plain_newton
 from ..models.relationship import Limit
 
 # A maximum that beats a limit by less than this in log-likelihood is that limit.
@@ -67,21 +67,23 @@ def find_peaks(likelihood: Likelihood) -> list[Peak]:
     limits = reachable_limits(likelihood)
     pinned = [(_pin(likelihood, starts[0], limit), limit) for limit in limits]
     trails = _Trails(starts.shape[1]) if limits or len(starts) > 1 else None
-    ends = _climb(likelihood, [*((theta, None) for theta in starts), *pinned], trails)
+    ends = _maximise_each(likelihood, [*((theta, None) for theta in starts), *pinned], trails)
     if limits:
-        ends += _climb(likelihood, [(release(likelihood, end.theta), None) for end in ends[len(starts) :]], trails)
+        ends += _maximise_each(
+            likelihood, [(release(likelihood, end.theta), None) for end in ends[len(starts) :]], trails
+        )
     peaks = _distinct(likelihood, ends)
     best = choose(peaks, limits)
     if limits and best and not peaks[0].in_spike and peaks[0].loglik > best.loglik + SAME_HEIGHT:
         # The highest climb is on its way to a limit, which can have more maxima than the one that was found there.
         again = [(_pin(likelihood, peaks[0].theta, limit), limit) for limit in limits]
-        peaks = _distinct(likelihood, ends + _climb(likelihood, again, None))
+        peaks = _distinct(likelihood, ends + _maximise_each(likelihood, again, None))
     return peaks
 
 
 def find_line_peaks(line: Likelihood) -> list[Peak]:
     """`find_peaks` for a straight line. It has one maximum at most, so any climb that reaches one has found it."""
-    if not line.is_huge and (top := plain_climb(line, _initial_values(line)[0])):
+    if not line.is_huge and (top := plain_newton(line, _initial_values(line)[0])):
         peaks = _inspect(line, [_End(top.theta, float(top.value), None)])
         if peaks[0].covariance is not None:
             return peaks
@@ -151,7 +153,9 @@ def _pin(likelihood: Likelihood, start: Array, limit: Limit) -> Array:
     return likelihood.hold.apply(pinned)
 
 
-def _climb(likelihood: Likelihood, starts: Sequence[tuple[Array, Limit | None]], trails: _Trails | None) -> list[_End]:
+def _maximise_each(
+    likelihood: Likelihood, starts: Sequence[tuple[Array, Limit | None]], trails: _Trails | None
+) -> list[_End]:
     limits = [limit for _, limit in starts]
     free = np.array([free_at(likelihood, limit) for limit in limits])
     theta, value = maximise(

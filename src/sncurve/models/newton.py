@@ -81,7 +81,7 @@ class Objective(Protocol):
     def derivatives(self, theta: Array) -> tuple[Array, Array, Array]: ...
 
 
-class Climb(NamedTuple):
+class HighPoint(NamedTuple):
     """Where each start ended."""
 
     theta: Array
@@ -130,7 +130,7 @@ def _is_last(step: Array, promised: float, tolerance: float) -> bool:
     return bool(promised < 100 * tolerance and np.abs(step).max() < _SHORT)
 
 
-def plain_climb(objective: Objective, start: Array) -> Climb | None:
+def plain_newton(objective: Objective, start: Array) -> HighPoint | None:
     """Newton's steps from one start with no safeguard, which is far less work. None as soon as they would need one."""
     theta = start
     for _ in range(_PLAIN_STEPS):
@@ -144,7 +144,7 @@ def plain_climb(objective: Objective, start: Array) -> Climb | None:
             return None
         theta = theta + step
         if _is_last(step, promised, _TOLERANCE):
-            return Climb(theta, here + promised)
+            return HighPoint(theta, here + promised)
     return None
 
 
@@ -155,7 +155,7 @@ def maximise(
     tolerance: float = _TOLERANCE,
     wall: Array | None = None,
     redundant: Callable[[Array, Array, Array], Array] | None = None,
-) -> Climb:
+) -> HighPoint:
     """Climb from each row of `starts`, moving only its `free` USPs and never past the wall.
 
     A row stops once Newton's step promises less than `tolerance`. `redundant(theta, value, free)` may
@@ -206,7 +206,7 @@ def maximise(
         rows = rows[going]
         if not len(rows):
             break
-    return Climb(theta, value)
+    return HighPoint(theta, value)
 
 
 # Distances from the middle of the data, in units of its span: dense inside, geometric beyond.

@@ -85,7 +85,7 @@ def plot_curves(
             if alone or j == 0:
                 entries.append((handle, (name if alone else label) + distrust))
 
-    entries += _apart(canvas, named.values())
+    entries += _ring_early_failures(canvas, named.values())
     if equation is not None:
         entries.append((_equation(canvas, equation), "Design equation"))
     x, y = ("y", "x") if swap_axes else ("x", "y")
@@ -106,7 +106,7 @@ def plot_curves(
     return canvas.ax
 
 
-def _apart(canvas: SNAxes, fits: Iterable[Fit]) -> list[tuple[Any, str]]:
+def _ring_early_failures(canvas: SNAxes, fits: Iterable[Fit]) -> list[tuple[Any, str]]:
     """A ring round each specimen that stands apart."""
     points = [
         (life, stress)

@@ -72,7 +72,7 @@ class _Penalised(PosteriorDensity):
         self.log_prior = lambda theta: -stated.penalty(theta)
 
 
-def strain(ml: Maximum, stated: Stated) -> float:
+def conflict_cost(ml: Maximum, stated: Stated) -> float:
     """The log-likelihood that is lost in reconciling the tests with the stated ranges.
 
     If the two agree, twice this is about chi-square, with a degree of freedom for each range.
@@ -83,7 +83,7 @@ def strain(ml: Maximum, stated: Stated) -> float:
 
 
 def conflict(stated: Stated, lost: float) -> list[Note]:
-    """A sentence if so much `strain` would arise less than once in a hundred times."""
+    """A sentence if so high a `conflict_cost` would arise less than once in a hundred times."""
     names = [term.name.replace(CHORD, "beta1") for term in stated.terms if term.given]
     if 2 * lost <= chdtri(len(names), 0.01):
         return []

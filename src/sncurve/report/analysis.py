@@ -8,14 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..answers.curves import Subject
 from ..answers.tables import Basis
-from ..data.terms import fingerprint
 from ..decisions.catalogue import SENSITIVITY, decision_of
-from ..decisions.decision import DecisionResult, Finding, basis_of_answers
+from ..decisions.decision import DecisionResult, Finding
 from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits
-from ..fits.joint.fit import JointFit
 from ..studies.sensitivity import Sensitivity
 
 PAPERS = {"a4": "A4", "letter": "Letter"}
@@ -72,14 +71,12 @@ def _kind(logo: bytes) -> str:
     raise DataError("The logo is not a PNG, JPEG, GIF, WebP or SVG picture. Save it as one of those.")
 
 
-Subject = Fit | JointFit | GroupFits
-
-
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """A fit, what was asked of it, and what was found. An acceptance or a plan needs no fit."""
 
-    fit: Subject | None
+    # A `Subject`, or None.
+    fit: Any
     basis: Basis = Basis()
     # The lives of the design table, and the stresses for design lives.
     cycles: Sequence[float] | None = None
@@ -101,17 +98,15 @@ class Analysis:
         """What tells its fit from any other, even of the same tests."""
         if isinstance(self.fit, GroupFits):
             return [self.fit.seed, self.fit.table.to_csv()]
-        if self.fit is None:
-            return []
-        return [self.basis, self.fit.data, self.fit.data.stated, repr(self.fit)]
+        return [] if self.fit is None else [self.basis, self.fit.data, self.fit.data.stated, repr(self.fit)]
 
     def leading_finding(self, fit: Fit) -> Finding | None:
         """The finding that is this fit's answer itself, as a weld's class is."""
-        return next((each for each in self.findings if decision_of(each).leading_life and _is_from(each, fit)), None)
+        return next((each for each in self.findings if decision_of(each).leading_life and each.is_from(fit)), None)
 
     def of_group(self, label: str, fit: Fit) -> "Analysis":
         """The part that is about one group alone."""
-        own = tuple(each for each in self.findings if len(each.series) == 1 and _is_from(each, fit))
+        own = tuple(each for each in self.findings if len(each.series) == 1 and each.is_from(fit))
         return replace(
             self, fit=fit, findings=own, cover=replace(self.cover, title=f"{self.cover.title}, group {label}")
         )
@@ -119,11 +114,6 @@ class Analysis:
     def of_part(self, part: Fit) -> "Analysis":
         """The same question, for a part. The specimens' answers are not its own, and no one command repeats it."""
         return replace(self, fit=part, at={}, findings=(), cover=replace(self.cover, command=""))
-
-
-def _is_from(finding: Finding, fit: Fit | JointFit) -> bool:
-    tests = fingerprint(fit.data) if isinstance(fit, JointFit) else basis_of_answers(fit)
-    return tests in finding.rests_on
 
 
 def analysis_of(
@@ -138,7 +128,7 @@ def analysis_of(
         analysis: Analysis = kept
     elif isinstance(subject, DecisionResult):
         analysis = Analysis(None, findings=(subject.finding,))
-    elif isinstance(subject, Fit | JointFit | GroupFits):
+    elif isinstance(subject, Subject):
         analysis = Analysis(subject)
     else:
         raise DataError(f"Expected a fit, or the result of a decision, not {type(subject).__name__}.")
@@ -164,11 +154,9 @@ def finding_of(result: object, fit: Subject | None) -> Finding:
         raise DataError(
             f"A finding is the result of a decision, such as spectrum_life or contrast, not {type(result).__name__}."
         )
-    if fit is not None and finding.rests_on:
-        fits = fit.values() if isinstance(fit, GroupFits) else [fit]
-        if not any(_is_from(finding, each) for each in fits):
-            raise DataError(
-                f"This finding is from a fit of other tests ({'; '.join(finding.series)}): {finding.sentence} "
-                "Keep it with its own fit."
-            )
+    if fit is not None and finding.rests_on and not finding.is_from(fit):
+        raise DataError(
+            f"This finding is from a fit of other tests ({'; '.join(finding.series)}): {finding.sentence} "
+            "Keep it with its own fit."
+        )
     return finding

@@ -17,8 +17,8 @@ from ..data.dataset import SNData, introduce, specimen_names, specimen_rows, sto
 from ..decisions.catalogue import SENSITIVITY
 from ..display import counted, life_text
 from ..drawing import picture
-from ..fits.bayes import BayesFit
-from ..fits.joint.fit import JointFit, at_conditions
+from ..fits.bayes import BayesFit, at_conditions
+from ..fits.joint.fit import JointFit
 from ..plots.posterior import (
     Named,
     a_few,

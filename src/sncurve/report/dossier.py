@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -74,6 +74,8 @@ class Dossier:
     """An analysis, as the report, the workbook and the page show it. This class serves one that has no fit."""
 
     analysis: Analysis
+    # The files of its plot.
+    plots: ClassVar[tuple[str, ...]] = ("sn_curve.png", "sn_curve.svg")
 
     @cached_property
     def series(self) -> dict[str, Headline]:
@@ -117,6 +119,10 @@ class Dossier:
     def overview(self) -> list[Block]:
         """What the workbook says of all the series together."""
         return []
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those that are written as files of their own, by name."""
+        return {name: table for each in self.findings for name, table in decision_of(each).tables(each).items()}
 
     def specimens(self) -> pd.DataFrame:
         """Every test, with the series that it belongs to."""

@@ -6,6 +6,8 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import Any, cast
 
+import pandas as pd
+
 from ..answers.tables import Basis, lives_inside
 from ..decisions.catalogue import decision_of
 from ..decisions.contrast import CONTRAST, ContrastOptions
@@ -32,6 +34,8 @@ MOST_SHOWN = 40
 @dataclass(frozen=True, eq=False)
 class GroupsDossier(Dossier):
     """Each group's answer, and the comparison of those that can be trusted."""
+
+    plots = ("groups.png",)
 
     @property
     def groups(self) -> GroupFits:
@@ -78,6 +82,9 @@ class GroupsDossier(Dossier):
 
     def overview(self) -> list[Block]:
         return list(self.groups.blocks())
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"groups.csv": self.groups.table.reset_index(allow_duplicates=True)} | super().tables()
 
     @cached_property
     def verdict(self) -> Verdict:

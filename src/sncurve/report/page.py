@@ -65,8 +65,8 @@ def report(
         'report.pdf'
     """
     analysis = analysis_of(fit, findings, title, about, logo)
-    claim = {"reliability": reliability, "confidence": confidence}
-    basis = asdict(analysis.basis) | {name: value for name, value in claim.items() if value is not None}
+    given = {"reliability": reliability, "confidence": confidence}
+    basis = asdict(analysis.basis) | {name: value for name, value in given.items() if value is not None}
     analysis = replace(
         analysis,
         basis=checked_basis(**basis),

@@ -118,6 +118,9 @@ class Programme(Dossier):
     def overview(self) -> list[Block]:
         return [] if self.problems else [*self.fit.effect_sentences(), self.fit.effects]
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"effects.csv": self.fit.effects.reset_index()} | super().tables()
+
     def blocks(self) -> list[Block]:
         blocks: list[Block] = [self.verdict.sentence, *self.verdict.bullets(), ""]
         if self.problems:

@@ -17,9 +17,9 @@ from ..arrays import Array, numbers
 from ..data.dataset import SNData, identities, specimen_rows, subset
 from ..display import Block, Result
 from ..errors import DataError, FitError
-from ..fits.bayes import BayesFit, require_own
+from ..fits.bayes import BayesFit, at_conditions, require_own
 from ..fits.fit import labelled
-from ..fits.joint.fit import JointFit, at_conditions
+from ..fits.joint.fit import JointFit
 from ..fits.joint.fitting import refit_without
 from ..fits.joint.views import ConditionFit
 from ..sampling.reweighting import HIGH_K, smoothed, without_each

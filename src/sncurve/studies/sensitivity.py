@@ -16,8 +16,8 @@ from ..arrays import Array, is_constant, numbers, resolve_seed
 from ..decisions.catalogue import MATERIAL_PERCENT
 from ..display import Block, Result, life_text, unit_of
 from ..errors import DataError, FitError
-from ..fits.bayes import BayesFit
-from ..fits.joint.fit import JointFit, at_conditions
+from ..fits.bayes import BayesFit, at_conditions
+from ..fits.joint.fit import JointFit
 from ..notes import message_of
 from ..priors.ranges import PriorLike
 from ..tasks import run_all

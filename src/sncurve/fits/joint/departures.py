@@ -143,7 +143,7 @@ def _banded(factor: Factor, bands: int) -> list[float]:
 Way = Literal["level", "fall", "scatter"]
 # The typical size of a departure before the tests, and how many series that belief is worth. A level's size is
 # in sigmas of the plain shift, and any other is the log of a factor. docs/validation.md shows what they achieve.
-BELIEFS: dict[tuple[str, Way], tuple[float, float]] = {
+PRIOR_SIZES: dict[tuple[str, Way], tuple[float, float]] = {
     ("condition", "level"): (1.0, 1.0),
     ("condition", "fall"): (0.12, 2.0),
     ("condition", "scatter"): (0.45, 0.0),
@@ -223,13 +223,13 @@ def plan_departures(
     """
     sites = Sites(conditions)
     found = []
-    for (over, way), (size, worth) in BELIEFS.items():
+    for (over, way), (size, worth) in PRIOR_SIZES.items():
         present = conditions.factors if over == "condition" else conditions.lot
         if not present or not (everything or (over, way) == ("lot", "level")):
             continue
         scale = float(size * sigma) if way == "level" else size
         if given := stated.get(f"{over}_{way}"):
-            scale, worth = _belief(given)
+            scale, worth = _scale_and_worth(given)
         correlation = np.eye(len(conditions.lot.levels)) if over == "lot" and conditions.lot else sites.correlation
         explained = sites.design if (over, way) == ("condition", "level") else np.ones((len(correlation), 1))
         if worth or len(correlation) == 1:
@@ -243,7 +243,7 @@ def plan_departures(
     return tuple(found)
 
 
-def _belief(percent: Range) -> tuple[float, float]:
+def _scale_and_worth(percent: Range) -> tuple[float, float]:
     """The scale and the worth that give a size this range."""
     from scipy.optimize import brentq
 

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...answers.curves import Call
+from ...answers.curves import Call, Subject, refuse_choices
 from ...answers.tables import lives_inside
 from ...arrays import Array
 from ...data.dataset import SNData, specimen_rows, verdict_on
+from ...data.terms import fingerprint
 from ...decisions.contrast import contrast
-from ...decisions.decision import require_draws
 from ...decisions.haigh import HaighDiagram
-from ...display import Block, Saveable, chance_text, label_of
-from ...errors import DataError, warn_each
+from ...display import Block, chance_text, label_of
+from ...errors import warn_each
 from ...notes import Note, Verdict, assumption, doubt
 from ...priors.ranges import Prior, stated_ranges
 from ...sampling.datasets import (
@@ -32,7 +32,7 @@ from ...sampling.datasets import (
 )
 from ...sampling.diagnostics import Diagnostics, Draws, summarise
 from ...sampling.posterior import Simulator
-from ..bayes import BayesFit, require_own
+from ..bayes import BayesFit
 from ..ml import MLFit
 from .conditions import GAMMA, Conditions, Factor, Setting, own_name
 from .departures import Departure, Sites, Way
@@ -42,7 +42,7 @@ from .views import ConditionFit, at_any_ratio, joint_groups, tested_views
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointFit(Saveable):
+class JointFit(Subject):
     """A whole programme's fit, as `fit_joint` returns it. `at` gives the curve for one set of conditions."""
 
     public = (
@@ -180,6 +180,16 @@ class JointFit(Saveable):
     @property
     def problems(self) -> tuple[Note, ...]:
         return self.verdict.problems
+
+    def tests_by_fit(self) -> Sequence[SNData]:
+        return [self.data]
+
+    def fingerprints(self) -> set[str]:
+        return {fingerprint(self.data)}
+
+    def one_series(self, at: Mapping[str, Any] | None = None, group: str | None = None) -> BayesFit:
+        refuse_choices(group=group)
+        return self.at(at)
 
     @property
     def conditions(self) -> Conditions:
@@ -453,13 +463,3 @@ class JointFit(Saveable):
 def _for_netcdf(variables: Mapping[str, Array]) -> dict[str, Array]:
     """netCDF takes a slash in a name for a path."""
     return {name.replace("/", "_"): draws for name, draws in variables.items()}
-
-
-def at_conditions(fit: object, at: Mapping[str, Any] | None, task: str) -> BayesFit:
-    """A Bayesian fit of one series, or a joint fit at these conditions."""
-    if isinstance(fit, JointFit):
-        return fit.at(at)
-    if at:
-        raise DataError(f"`at=` is for a joint fit. Leave it out of {task}.")
-    post = require_draws(fit, task)
-    return post if post.of_specimens is post else require_own(fit, task)

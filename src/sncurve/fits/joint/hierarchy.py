@@ -19,7 +19,7 @@ from ...priors.model_prior import ModelPrior
 from ...sampling.program import source_with_curve
 from ..ml import MLFit
 from .conditions import Conditions
-from .departures import BELIEFS, GAP, NOISY_SHARE, Departure, Sites, Way, directions, middle_life, noisy_mixture
+from .departures import GAP, NOISY_SHARE, PRIOR_SIZES, Departure, Sites, Way, directions, middle_life, noisy_mixture
 from .plain_shift import CURVES, shifted_likelihood
 from .population import Population
 
@@ -63,8 +63,8 @@ class Hierarchy:
         pairs, self.series_of = np.unique(keys, axis=0, return_inverse=True)
         self.rows = [np.flatnonzero(self.series_of.ravel() == j) for j in range(len(pairs))]
         self.maps = [self.map(site, lot) for site, lot in pairs]
-        self.spread_map = np.zeros((len(BELIEFS), self.size))
-        self.spread_power = np.zeros(len(BELIEFS))
+        self.spread_map = np.zeros((len(PRIOR_SIZES), self.size))
+        self.spread_power = np.zeros(len(PRIOR_SIZES))
         # Which parameters follow the mixture of usual and noisy series.
         self.may_be_noisy = np.zeros(self.size)
         self.noisy = noisy_mixture(departures[0].noisy_share if departures else NOISY_SHARE)

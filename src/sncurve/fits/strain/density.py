@@ -166,8 +166,8 @@ class StrainPosterior:
         starts = np.tile(self.curve.stable(np.log([median for median, _ in DEFAULTS.values()])), (3, 1))
         starts[:, 0] = self.curve.initial_values(self.data, self.model.anchors)["log_strain"]
         starts[:, 2] = [-2, 0, 2]
-        climb = maximise(self, np.where(self.idle, 0, starts), self.free)
-        centre = climb.theta[np.argmax(climb.value)]
+        found = maximise(self, np.where(self.idle, 0, starts), self.free)
+        centre = found.theta[np.argmax(found.value)]
         curvature, axes = np.linalg.eigh(-self.derivatives(centre[None])[2][0])
         return centre, axes / np.maximum(curvature, 0.5) @ axes.T
 

@@ -126,19 +126,19 @@ def _judged(others: Part, suspects: SNData) -> tuple[Array, Array]:
     return chance, np.exp(np.median(others.answers(Question("life", half, stress, life)), axis=0) - life)
 
 
-def losses_of(apart: EarlyFailures, data: SNData) -> Array:
+def losses_of(outliers: EarlyFailures, data: SNData) -> Array:
     """How far their log strengths lie below the median of the others: a row for each draw of that curve."""
-    weak, scaling = subset(data, apart.rows), apart.others.model.scaling
+    weak, scaling = subset(data, outliers.rows), outliers.others.model.scaling
     lives = np.log(weak.cycles_upper / scaling.cycles)
-    medians = apart.others.answers(Question("stress", np.full(len(weak), 0.5), lives, lives))
+    medians = outliers.others.answers(Question("stress", np.full(len(weak), 0.5), lives, lives))
     return medians - np.log(weak.stress / scaling.stress)
 
 
-def weak_parts(apart: EarlyFailures, data: SNData) -> Note:
+def weak_parts(outliers: EarlyFailures, data: SNData) -> Note:
     """The allowance for the like of these specimens, as a weak share of all parts."""
-    weak, specimens = int(data.count[apart.rows].sum()), int(data.count.sum())
-    losses = np.log(np.maximum(np.mean(losses_of(apart, data), axis=1), 1e-3))
-    loss, scatter = ([float(logs.mean()), float(logs.std())] for logs in (losses, apart.others.theta[:, -2]))
+    weak, specimens = int(data.count[outliers.rows].sum()), int(data.count.sum())
+    losses = np.log(np.maximum(np.mean(losses_of(outliers, data), axis=1), 1e-3))
+    loss, scatter = ([float(logs.mean()), float(logs.std())] for logs in (losses, outliers.others.theta[:, -2]))
     text = (
         f"The design values allow for weak parts like the {weak} of {specimens} that failed early, with about "
         f"{-np.expm1(-np.exp(loss[0])):.0%} less strength."
@@ -146,17 +146,17 @@ def weak_parts(apart: EarlyFailures, data: SNData) -> Note:
     return allowance(WEAK_PARTS, text, weak=weak, specimens=specimens, loss=loss, scatter=scatter)
 
 
-def apart_doubt(apart: EarlyFailures, data: SNData) -> Note:
+def early_failure_doubt(outliers: EarlyFailures, data: SNData) -> Note:
     """`data` are the specimens that were looked at."""
     names = specimen_names(data)
     told = [
         f"{names[row]} ({data.stress[row]:.6g}, {life_text(data.cycles_upper[row], 12)}) failed {life_text(early, 2)} "
         f"times too early"
-        for row, early in zip(apart.rows, apart.too_early, strict=True)
+        for row, early in zip(outliers.rows, outliers.too_early, strict=True)
     ]
-    lives = lives_inside(without_rows(data, apart.rows))
+    lives = lives_inside(without_rows(data, outliers.rows))
     life = float(lives[len(lives) // 2])
-    without = _without(apart, life)
+    without = _without(outliers, life)
     them = "it" if len(told) == 1 else "them"
     text = (
         f"{counted(len(told), 'specimen')} {'stands' if len(told) == 1 else 'stand'} apart from the rest: specimen "
@@ -164,22 +164,26 @@ def apart_doubt(apart: EarlyFailures, data: SNData) -> Note:
         f"learnt curve's R90C90 at {life_text(life)} is {strength_text(without, 3)}. Look at the fracture and at the "
         "record of the test, and leave one out only with a reason, by `leave_out=`."
     )
-    if data.stress[apart.rows].min() > without_rows(data, apart.rows).stress.max():
+    if data.stress[outliers.rows].min() > without_rows(data, outliers.rows).stress.max():
         text += " No other test ran at so high a stress, so the curve may instead flatten there."
-    points = np.column_stack([data.stress, data.cycles_upper])[apart.rows].tolist()
-    facts = {"specimens": [names[row] for row in apart.rows], "points": points, "too_early": apart.too_early.tolist()}
+    points = np.column_stack([data.stress, data.cycles_upper])[outliers.rows].tolist()
+    facts = {
+        "specimens": [names[row] for row in outliers.rows],
+        "points": points,
+        "too_early": outliers.too_early.tolist(),
+    }
     # One or two in a large series are worth a look, but settle nothing.
-    is_slight = data.count[apart.rows].sum() < _SLIGHT * data.count.sum()
+    is_slight = data.count[outliers.rows].sum() < _SLIGHT * data.count.sum()
     return note(
         "advice" if is_slight else "doubt", "apart", text, **facts, life=life, design_values={"without": without}
     )
 
 
-def _without(apart: EarlyFailures, life: float) -> float:
+def _without(outliers: EarlyFailures, life: float) -> float:
     """R90C90 on the learnt curve of the other specimens."""
-    scaling = apart.others.model.scaling
+    scaling = outliers.others.model.scaling
     lives = np.log([life / scaling.cycles])
-    draws = apart.others.answers(Question("stress", np.array([0.1]), lives, lives))
+    draws = outliers.others.answers(Question("stress", np.array([0.1]), lives, lives))
     return float(scaling.stress * np.exp(np.quantile(draws, 0.1)))
 
 
