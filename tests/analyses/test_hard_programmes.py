@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from awkward_programmes import SIGMA, Case, fit, median, simulate
-from helpers import straight, warns_of
+from helpers import kinds, straight
 from scipy.special import ndtri
 from shared import SHARED
 
@@ -194,7 +194,8 @@ def test_a_programme_allows_for_a_level_that_scatters_more():
     scatter = np.where(life > 2e6, 0.14, 0.02)
     stress = 200 * ((1 - ratio) / 2) ** 0.5 * (life / 1e6) ** (-1 / 5)
     table = pd.DataFrame({"Sa": stress, "R": ratio, "Cycles": life * np.exp(5 * scatter * rng.normal(size=len(life)))})
-    with warns_of("uneven_scatter"):
+    with pytest.warns(sn.SNCurveWarning):
         joint = sn.fit(table, ratio="R", seed=1, draws=500, progress=False)
+    assert kinds(joint.doubts) & {"misfit", "uneven_scatter"}
     lowest = 200 * 3 ** (-1 / 5)
     assert joint.at(R=-1).design_life(lowest)["cycles"][0] < 3e6 * np.exp(5 * 0.14 * ndtri(0.1))

@@ -172,17 +172,23 @@ class Sensitivity(Result):
     Attributes:
         verdict: The finding about the design values, in words.
         sensitive: Whether some prior moved a design value that the verdict is about by more than 2%.
-        table: A row for each prior and quantity, or a single one with a `note` for a prior that gave no sample.
-            `shift_sd` and `shift_percent` stand beside their Monte Carlo errors. `kind` is `"parameter"`, `"inside"` or
-            `"extrapolated"`, and `flagged` marks a material change.
     """
 
     public = "verdict sensitive table"
 
     verdict: str
     sensitive: bool
-    table: pd.DataFrame
+    rows: pd.DataFrame
     fit: BayesFit
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each prior and quantity, or a single one with a `note` for a prior that gave no sample.
+
+        `shift_sd` and `shift_percent` stand beside their Monte Carlo errors. `kind` is `"parameter"`, `"inside"` or
+        `"extrapolated"`, and `flagged` marks a material change.
+        """
+        return self.rows.copy()
 
     def as_record(self) -> dict[str, object]:
         """For JSON."""
