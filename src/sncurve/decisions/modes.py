@@ -22,9 +22,10 @@ from .decision import BasisOptions, Decision, Finding
 def fit_of_mode(fit: Posterior, name: str) -> Any:
     data = fit.data
     if name not in (names := _names(data)):
-        raise DataError(
-            f"There is no mode {name!r}. Name the column of the modes with `modes=`. It has: {listed(names)}."
+        known = (
+            f"These tests have: {listed(names)}." if names else "Read the tests with `modes=`, to name their column."
         )
+        raise DataError(f"There is no mode {name!r}. {known}")
     # A failure whose mode is not known may be this one's.
     own = data.failed & np.isin(data.modes, [name, ""])
     survived = np.where(data.survived_share > 0, data.survived_share * data.stress, data.stress)
