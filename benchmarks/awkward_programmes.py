@@ -86,7 +86,7 @@ def _outcome(name: str, replicate: int) -> list[dict[str, object]]:
     return rows
 
 
-def awkward(replicates: int = 200) -> pd.DataFrame:
+def awkward(replicates: int = 400) -> pd.DataFrame:
     """Coverage at 1e5 and 1e6 cycles together, and the median estimate of a failure probability that is truly 5%."""
     found = (kept(f"awkward/{name} {r}", partial(_outcome, name, r)) for r, name in product(range(replicates), CASES))
     groups = pd.DataFrame([row for rows in found for row in rows]).groupby(["case", "for"], sort=False)

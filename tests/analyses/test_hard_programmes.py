@@ -66,6 +66,15 @@ def test_a_noisy_series_keeps_its_own_scatter():
     assert noisy > 2 * usual
 
 
+def test_a_weak_and_noisy_series_stays_near_its_own_tests():
+    """Its neighbours lift it by less than the probable error of its own mean."""
+    table = table_of(weaker=0.08, noisier=3.0)
+    own = table[table["R"] == 0.1]
+    curve = fit(table, seed=1).at(R=0.1).strength_quantile(0.5, own["cycles"].to_numpy())["estimate"]
+    above = np.log(curve.to_numpy() / own["stress"].to_numpy())
+    assert abs(above.mean()) < ndtri(0.75) * above.std(ddof=1) / np.sqrt(len(own))
+
+
 def test_reliability_counts_the_specimens_of_all_lots():
     table, levels = simulate(Case(lots=8, between=0.06), np.random.default_rng(3))
     view, spread = (

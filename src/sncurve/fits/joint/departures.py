@@ -144,7 +144,7 @@ Way = Literal["level", "fall", "scatter"]
 # The typical size of a departure before the tests, and how many series that belief is worth. A level's size is
 # in sigmas of the plain shift, and any other is the log of a factor. docs/validation.md shows what they achieve.
 PRIOR_SIZES: dict[tuple[str, Way], tuple[float, float]] = {
-    ("condition", "level"): (1.0, 1.0),
+    ("condition", "level"): (1.4, 1.0),
     ("condition", "fall"): (0.12, 2.0),
     ("condition", "scatter"): (0.45, 0.0),
     ("lot", "level"): (1.4, 0.25),
@@ -153,8 +153,7 @@ PRIOR_SIZES: dict[tuple[str, Way], tuple[float, float]] = {
 }
 # Most series scatter alike, but now and then one is much noisier. Rows: the mean and SD of the departure of log sigma.
 _USUAL_AND_NOISY = np.array([[0.0, 0.2], [0.85, 0.5]])
-# The share of noisy ones. The library allows for much of that already, so the learnt curve takes fewer.
-NOISY_SHARE, NOISY_SHARE_OF_LEARNT = 0.38, 0.2
+NOISY_SHARE = 0.38
 
 
 def noisy_mixture(share: float) -> Array:
@@ -228,10 +227,14 @@ def plan_departures(
         if not present or not (everything or (over, way) == ("lot", "level")):
             continue
         scale = float(size * sigma) if way == "level" else size
+        correlation = np.eye(len(conditions.lot.levels)) if over == "lot" and conditions.lot else sites.correlation
+        explained = np.ones((len(correlation), 1))
+        if (over, way) == ("condition", "level"):
+            explained = sites.design
+            # The more series agree, the harder they pull a weak and noisy one up. A looser prior offsets that.
+            scale *= float(np.sqrt(np.clip(len(sites) - np.linalg.matrix_rank(explained), 1, 3)))
         if given := stated.get(f"{over}_{way}"):
             scale, worth = _scale_and_worth(given)
-        correlation = np.eye(len(conditions.lot.levels)) if over == "lot" and conditions.lot else sites.correlation
-        explained = sites.design if (over, way) == ("condition", "level") else np.ones((len(correlation), 1))
         if worth or len(correlation) == 1:
             free = np.linalg.svd(explained)[0][:, np.linalg.matrix_rank(explained) :]
         else:

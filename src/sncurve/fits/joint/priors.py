@@ -19,7 +19,7 @@ from ...priors.ranges import Prior, Range, RangeLike, prior_table, range_row
 from ..learnt import marginals_of
 from ..ml import MLFit
 from .conditions import GAMMA, Conditions
-from .departures import NOISY_SHARE_OF_LEARNT, PRIOR_SIZES, plan_departures
+from .departures import PRIOR_SIZES, plan_departures
 from .hierarchy import Hierarchy, LearntCurve
 from .learnt import LearntHierarchy
 from .plain_shift import CURVES
@@ -130,8 +130,8 @@ def hierarchy_under(
         of_curve = marginals_of(Prior({name: each for name, each in wanted.ranges.items() if name in _OF_THE_CURVE}))
         plain = LearntHierarchy(data, conditions, ml, prior, (), learnt, of_curve)
         start = plain.start()
-        planned = plan_departures(conditions, np.exp(start[plain.alone.size - 1]), len(prior), everything, of_sizes)
-        own = plain.with_departures([replace(each, noisy_share=NOISY_SHARE_OF_LEARNT) for each in planned])
+        sigma = np.exp(start[plain.alone.size - 1])
+        own = plain.with_departures(plan_departures(conditions, sigma, len(prior), everything, of_sizes))
         return own, np.pad(start, (0, own.size - len(start)))
     sigma = float(np.exp(ml.model.named(ml.theta)["log_sigma"]))
     departures = plan_departures(conditions, sigma, len(prior), everything, of_sizes)
