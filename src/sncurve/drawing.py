@@ -322,14 +322,11 @@ class SNAxes:
 
     def _count(self, rows: pd.DataFrame, data: SNData, ink: str, reach: float, offset: int) -> None:
         """Write beside markers that cover one another how many specimens they stand for."""
-        for row in _clusters(rows, data, reach).query("count > 1").tail(30).to_dict("records"):
-            place: dict[str, Any] = {
-                "xy": self.ordered(row["cycles"], row["stress"]),
-                "xytext": self.ordered(offset, 0),
-            }
+        for cycles, stress, count in _clusters(rows, data, reach)[-30:]:
+            place: dict[str, Any] = {"xy": self.ordered(cycles, stress), "xytext": self.ordered(offset, 0)}
             box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7}
             style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": "small", "bbox": box}
-            self.ax.annotate(str(row["count"]), textcoords="offset points", color=ink, zorder=2.5, **place, **style)
+            self.ax.annotate(str(count), textcoords="offset points", color=ink, zorder=2.5, **place, **style)
 
     def curve(self, table: pd.DataFrame, ink: str, width: float) -> Any:
         inside = ~table["outside"].to_numpy()
@@ -348,13 +345,15 @@ class SNAxes:
         return handles[0]
 
 
-def _clusters(rows: pd.DataFrame, data: SNData, reach: float) -> pd.DataFrame:
-    """Markers within `reach` of one another, as a share of the tested ranges, as one row at the longest of them."""
+def _clusters(rows: pd.DataFrame, data: SNData, reach: float) -> list[tuple[float, float, int]]:
+    """Of markers within `reach` of one another, as a share of the tested ranges: the longest life, stress and count."""
     shortest, longest = tested_cycles(data)
-    level = (np.log(rows["stress"]).diff() > reach * np.ptp(np.log(data.stress))).cumsum()
-    rows = rows.assign(level=level).sort_values(["level", "cycles"])
-    apart = (rows["level"].diff() != 0) | (np.log(rows["cycles"]).diff() > reach * np.log(longest / shortest))
-    return rows.groupby(apart.cumsum()).agg({"stress": "median", "cycles": "max", "count": "sum"})
+    cycles, stress, count = (rows[name].to_numpy() for name in ("cycles", "stress", "count"))
+    level = np.append(0, np.cumsum(np.diff(np.log(stress)) > reach * np.ptp(np.log(data.stress))))
+    order = np.lexsort([cycles, level])
+    apart = (np.diff(level[order]) != 0) | (np.diff(np.log(cycles[order])) > reach * np.log(longest / shortest))
+    clusters = np.split(order, np.flatnonzero(apart) + 1)
+    return [(cycles[own].max(), np.median(stress[own]), count[own].sum()) for own in clusters if count[own].sum() > 1]
 
 
 def draw_outcomes(data: SNData, ax: Axes) -> list[tuple[Any, str]]:
