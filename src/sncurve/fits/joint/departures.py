@@ -179,6 +179,7 @@ class Departure:
     first: int
     # The default is that of every fit in format 2.
     worth: float = 3.0
+    # A saved fit keeps the share that it was sampled with.
     noisy_share: float = NOISY_SHARE
 
     @property
@@ -213,19 +214,25 @@ class Departure:
         return float(lower), float(upper)
 
 
+def departure_kinds(conditions: Conditions, everything: bool) -> list[tuple[str, Way]]:
+    """The keys of `PRIOR_SIZES` that these conditions call for. Without `everything`, only the lots' levels."""
+    present = {"condition": conditions.factors, "lot": conditions.lot}
+    return [
+        (over, way) for over, way in PRIOR_SIZES if present[over] and (everything or (over, way) == ("lot", "level"))
+    ]
+
+
 def plan_departures(
     conditions: Conditions, sigma: float, first: int, everything: bool, stated: Mapping[str, Range]
 ) -> tuple[Departure, ...]:
-    """The kinds in this fit, after the `first` parameters. Without `everything`, only the lots' levels.
+    """The kinds in this fit, after the `first` parameters.
 
     `sigma` is the scatter about the plain shift, and `stated` has ranges of sizes, in percent.
     """
     sites = Sites(conditions)
     found = []
-    for (over, way), (size, worth) in PRIOR_SIZES.items():
-        present = conditions.factors if over == "condition" else conditions.lot
-        if not present or not (everything or (over, way) == ("lot", "level")):
-            continue
+    for over, way in departure_kinds(conditions, everything):
+        size, worth = PRIOR_SIZES[over, way]
         scale = float(size * sigma) if way == "level" else size
         correlation = np.eye(len(conditions.lot.levels)) if over == "lot" and conditions.lot else sites.correlation
         explained = np.ones((len(correlation), 1))

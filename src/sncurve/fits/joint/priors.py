@@ -19,7 +19,7 @@ from ...priors.ranges import Prior, Range, RangeLike, prior_table, range_row
 from ..learnt import marginals_of
 from ..ml import MLFit
 from .conditions import GAMMA, Conditions
-from .departures import PRIOR_SIZES, plan_departures
+from .departures import departure_kinds, plan_departures
 from .hierarchy import Hierarchy, LearntCurve
 from .learnt import LearntHierarchy
 from .plain_shift import CURVES
@@ -38,12 +38,7 @@ _METALS = (0.0, 1.15)
 
 def size_names(conditions: Conditions, everything: bool) -> dict[str, str]:
     """What the user calls the size of each kind of departure, and the kind's own name."""
-    present = [over for over, there in (("condition", conditions.factors), ("lot", conditions.lot)) if there]
-    kinds = [
-        f"{over}_{way}"
-        for over, way in PRIOR_SIZES
-        if over in present and (everything or (over, way) == ("lot", "level"))
-    ]
+    kinds = [f"{over}_{way}" for over, way in departure_kinds(conditions, everything)]
     lot = conditions.lot
     return {f"{lot.name}_scatter" if lot and kind == "lot_level" else f"{kind}_size": kind for kind in kinds}
 
