@@ -18,7 +18,7 @@ from study_fits import CURVES, Fits
 
 import sncurve as sn
 from sncurve.fits.ranking import fit_each, pairings
-from sncurve.ml.profiles import profile
+from sncurve.ml.bounds import profile
 from sncurve.sampling.engines.embedded import build
 
 NAMES = ("two_slope", "random_fatigue_limit")

@@ -16,7 +16,7 @@ from sncurve.fits.learnt import learnt, posterior_of
 from sncurve.learnt.density import approximate
 from sncurve.learnt.early_failures import find_early_failures
 from sncurve.learnt.library import Library, giving_way
-from sncurve.notes import Verdict
+from sncurve.messages import Verdict
 from sncurve.sampling.diagnostics import SamplerOptions
 from sncurve.sampling.posterior import Posterior
 

@@ -31,7 +31,7 @@ from sncurve.learnt.curve import learnt_model
 from sncurve.learnt.density import LearntLikelihood, LearntPosterior, approximate, log_possible
 from sncurve.learnt.library import shipped
 from sncurve.learnt.weak import WeakLikelihood, WeakModel
-from sncurve.notes import choice
+from sncurve.messages import choice
 from sncurve.sampling.chains import sample_vector
 from sncurve.sampling.diagnostics import SamplerOptions
 from sncurve.sampling.program import own_source

@@ -12,10 +12,10 @@ from shared import kept
 import sncurve as sn
 from sncurve.data.scaling import Scaling, scale
 from sncurve.models import RELATIONSHIPS
-from sncurve.models.compound import make_model
 from sncurve.models.distributions import DISTRIBUTIONS
 from sncurve.models.likelihood import Likelihood
 from sncurve.models.marginals import ranged
+from sncurve.models.model import make_model
 from sncurve.priors.defaults import PosteriorDensity, normal_approximation
 from sncurve.priors.model_prior import ModelPrior
 from sncurve.sampling.chains import bind_program, escalate

@@ -16,10 +16,9 @@ from shared import SHARED, have_real_data, machine
 import sncurve as sn
 from sncurve.answers.tables import design_curve
 from sncurve.data.dataset import StrainTests, subset
-from sncurve.fits.strain import density as priors
-from sncurve.fits.strain.curve import QUANTITIES
-from sncurve.fits.strain.density import StrainPosterior
+from sncurve.fits.strain import model as priors
 from sncurve.fits.strain.fit import strain_life
+from sncurve.fits.strain.model import QUANTITIES, StrainPosterior
 from sncurve.priors.ranges import Prior
 from sncurve.sampling.chains import sample_vector
 from sncurve.sampling.diagnostics import SamplerOptions

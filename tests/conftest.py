@@ -16,7 +16,7 @@ import shared
 from hypothesis import HealthCheck, Phase, settings
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 from sncurve.sampling.engines import embedded
 
 settings.register_profile(

@@ -8,7 +8,7 @@ import pytest
 from scenarios import ERRORS, RELATIONSHIPS
 
 import sncurve as sn
-from sncurve.notes import Note
+from sncurve.messages import Note
 
 MODELS = list(product(RELATIONSHIPS, ERRORS))
 

@@ -16,12 +16,12 @@ import psutil
 import pytest
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 from sncurve.drawing import colour
-from sncurve.errors import WorkerDied
 from sncurve.jobs import folder, groups
 from sncurve.jobs.request import FitRequest
 from sncurve.jobs.workers import worker_pool
+from sncurve.messages import WorkerDied
 
 
 def archive(path, size=3):

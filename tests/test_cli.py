@@ -185,8 +185,8 @@ def test_groups_with_awkward_names(run, tmp_path):
 
 def test_import_and_help_load_nothing_heavy():
     code = (
-        "import sys, contextlib, sncurve.cli\n"
-        "with contextlib.suppress(SystemExit): sncurve.cli.main(['--help'])\n"
+        "import sys, contextlib, sncurve.cli.main\n"
+        "with contextlib.suppress(SystemExit): sncurve.cli.main.main(['--help'])\n"
         "assert not {'arviz', 'matplotlib', 'stanli', 'cmdstanpy', 'xarray'} & set(sys.modules)"
     )
     assert "predict" in subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout

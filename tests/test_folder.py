@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 from sncurve.cli.saved import still_saved
 from sncurve.files.outputs import file_stem
 from sncurve.files.store import opened

@@ -12,7 +12,7 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve import options
-from sncurve.reading.numerals import typed_number
+from sncurve.reading.cells import typed_number
 from sncurve.reading.options import Options
 from sncurve.reading.strains import read_strains
 

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 import sncurve as sn
 from sncurve.answers.pool import weighted_quantiles
-from sncurve.cli import main
+from sncurve.cli.main import main
 from sncurve.files import netcdf, store
 from sncurve.jobs.folder import FIT_FILES
 from sncurve.sampling.engines import cmdstan
@@ -123,7 +123,7 @@ def test_an_unwritable_home_and_no_standard_streams(tmp_path):
     # Not even root can make a folder inside a file.
     (nowhere := tmp_path / "file").touch()
     code = f"""
-from sncurve.cli import main
+from sncurve.cli.main import main
 sys.stdout = sys.stderr = None
 try:
     assert "sigma" in sn.fit_bayes(data, "basquin", seed=1).idata.posterior

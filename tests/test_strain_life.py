@@ -10,7 +10,7 @@ from helpers import kinds
 from scipy import optimize, stats
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 from sncurve.reading.options import Options
 from sncurve.reading.strains import read_strains
 

@@ -12,7 +12,6 @@ from .decisions.contrast import contrast
 from .decisions.next_test import next_test
 from .decisions.planning import plan_tests
 from .decisions.spectrum import SpectrumLife
-from .errors import DataError, EngineError, FitError, SNCurveError, SNCurveWarning
 from .files.solvers import export, to_pylife
 from .files.store import load, save
 from .fits.average import AverageFit
@@ -26,18 +25,18 @@ from .fits.ranking import Ranking
 from .fits.strain.fit import StrainLifeFit
 from .jobs.calls import fit, fit_all, fit_average, fit_bayes, fit_groups, fit_joint, fit_learnt, fit_ml, fit_strain_life
 from .learnt.library import Library
-from .models.compound import CompoundRelationship
+from .messages import DataError, EngineError, FitError, SNCurveError, SNCurveWarning
+from .models.model import CompoundRelationship
 from .models.relationship import Anchors, Limit, Relationship
+from .plots.checking import plot_probability, plot_profile, plot_residuals
 from .plots.curves import plot_curves
 from .plots.kinds import plot_haigh, plot_staircase, plot_strain_life
 from .plots.posterior import plot_predictive, plot_prior_posterior, plot_prior_predictive, plot_sensitivity
-from .plots.profiles import plot_profile
-from .plots.residuals import plot_probability, plot_residuals
 from .priors.ranges import Prior, Range
 from .reading.loads.reader import read_loads
 from .reading.reader import example, read
-from .report import report
 from .report.diagnostics import diagnostic_report
+from .report.page import report
 from .sampling.diagnostics import Diagnostics
 from .studies.checking import RelationshipCheck, check_relationship
 from .studies.earlier import prior_from

@@ -8,7 +8,7 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from .errors import DataError
+from .messages import DataError
 
 # Bytes, a file to copy, or pieces that are made as they are written.
 Content = bytes | Path | Iterator[bytes]

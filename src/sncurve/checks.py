@@ -20,7 +20,6 @@ from .data.dataset import SNData, is_pass_or_fail, specimen_names, specimen_rows
 from .data.scaling import scale
 from .data.terms import looks_scaled
 from .display import life_text
-from .errors import SNCurveError
 from .fits.average import AverageFit
 from .fits.bayes import BayesFit
 from .fits.fit import Fit
@@ -32,8 +31,8 @@ from .fits.strain.fit import StrainLifeFit
 from .fits.trend import trend_verdict
 from .learnt.density import LearntPosterior, approximate
 from .learnt.early_failures import EarlyFailures, early_failure_doubt, find_early_failures, weak_parts, without_rows
+from .messages import AVERAGE, LEARNT, Message, Note, SNCurveError, allowance, doubt, problem
 from .models.likelihood import Censoring
-from .notes import AVERAGE, LEARNT, Message, Note, allowance, doubt, problem
 from .priors.defaults import prior_conflict
 
 # A series with fewer failures than this is judged together with the whole programme.

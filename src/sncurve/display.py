@@ -5,16 +5,18 @@ import math
 import re
 import textwrap
 from abc import ABCMeta, abstractmethod
-from collections.abc import Iterable, Sequence
-from functools import singledispatch
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, singledispatch
 from html import escape
-from typing import TypeAlias
+from operator import attrgetter
+from typing import Any, TypeAlias, TypeVar, cast
 
 import pandas as pd
 
 from .arrays import significant
-from .notes import spelled
+from .messages import spelled
 
+T = TypeVar("T")
 Block: TypeAlias = str | pd.DataFrame
 
 
@@ -25,6 +27,12 @@ def number(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """The first few of what may be very many."""
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown} and {len(items) - most} more" if len(items) > most else shown
 
 
 def chance_text(chance: float) -> str:
@@ -69,6 +77,12 @@ def strength_text(value: float, digits: int) -> str:
     return f"{rounded:.{places}f}" if places < 9 and rounded < 1e10 else f"{rounded:.{digits - 1}e}"
 
 
+def precise_text(value: float, error_percent: float, is_life: bool = False, most: int = 4) -> str:
+    """A strength or a life, with no digit that is mere Monte Carlo noise."""
+    digits = supported_digits(value, error_percent)
+    return life_text(value, min(digits, 3)) if is_life else strength_text(value, min(digits, most))
+
+
 def unit_of(label: str) -> str:
     """The unit in a label such as "Stress (MPa)"; if it shows none, the label itself."""
     found = re.search(r"[(\[（]\s*([^()\[\]（）]+?)\s*[)\]）]\s*$|(?:/|,| in )\s*([^\s/]+(?:/\S+)?)\s*$", label)
@@ -94,13 +108,11 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
     def cell(column: str, value: object) -> object:
         if value is None or (isinstance(value, float) and pd.isna(value)):
             return "-"
-        return _FORMATS.get(column, "{}").format(value if column in _FORMATS else _plain(value))
+        if column in _FORMATS:
+            return _FORMATS[column].format(value)
+        return number(value) if isinstance(value, float) else str(value)
 
     return pd.DataFrame({c: [cell(c, v) for v in table[c]] for c in table.columns}, index=table.index)
-
-
-def _plain(value: object) -> object:
-    return number(value) if isinstance(value, float) else value
 
 
 def table_text(table: pd.DataFrame) -> str:
@@ -203,6 +215,16 @@ class Result(metaclass=_ListsPublicMembers):
 
     def _repr_html_(self) -> str:
         return notebook_html(self)
+
+
+def member(kind: Callable[..., T], path: str, meaning: str | None = None) -> T:
+    """In a class, a read-only member that is really one of its parts', as in `seed = member(int, "chains.seed")`."""
+    return cast(T, property(lambda self: attrgetter(path)(self), doc=meaning))
+
+
+def derived(function: Callable[[Any], T]) -> T:
+    """A `cached_property` in the place of a base class's plain attribute, which type checkers refuse by that name."""
+    return cast(T, cached_property(function))
 
 
 @singledispatch

@@ -16,8 +16,7 @@ import pandas as pd
 from .arrays import thinned
 from .data.dataset import SNData, inspected, is_pass_or_fail, tested_cycles
 from .data.terms import stress_title
-from .display import shortened
-from .errors import DataError, warn
+from .messages import DataError, warn
 
 # matplotlib is imported on first use, so at run time its types have stand-ins.
 if TYPE_CHECKING:
@@ -116,11 +115,6 @@ def finish(ax: Axes, x: str, y: str) -> None:
     ax.set_axisbelow(True)
 
 
-def name_series(ax: Axes, name: str) -> None:
-    text = shortened(f"Series: {name}", 90)
-    ax.set_title(text, loc="left", fontsize="small", color=INK, **as_text(text))
-
-
 def legend(ax: Axes, entries: Entries, **options: Any) -> Legend:
     # Labels are set afterwards, since matplotlib hides one that starts with an underscore.
     box = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), fontsize="small", **options)
@@ -193,6 +187,12 @@ def log_axis(ax: Axes, which: str, limits: tuple[float, float]) -> None:
     else:
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _power(round(np.log10(value)))))
         axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def log_axes(ax: Axes, x: str, x_limits: tuple[float, float], y: str, y_limits: tuple[float, float]) -> None:
+    log_axis(ax, "x", x_limits)
+    log_axis(ax, "y", y_limits)
+    finish(ax, x, y)
 
 
 def _power(exponent: int) -> str:

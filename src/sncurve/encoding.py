@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .notes import Message, from_json, to_json
+from .messages import Message, from_json, to_json
 
 
 def to_plain(value: Any) -> Any:

@@ -6,14 +6,16 @@ import shlex
 import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from inspect import Parameter, signature
 from os import PathLike
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from .arrays import several
-from .errors import DataError
+from .messages import DataError
 
+T = TypeVar("T")
 # How many values an option takes: one; none, being on or off; one at each mention; several numbers at one mention;
 # a name and a value at each mention; one name, perhaps with a value; a file; or several files.
 Shape = Literal["one", "switch", "repeated", "list", "mapping", "named", "file", "files"]
@@ -59,6 +61,26 @@ def declare(label: str, help: str, parse: Callable[[str], Any] = str, **details:
 def options_of(holder: Any) -> dict[str, Option]:
     """The options that a dataclass declares, by name."""
     return {each.name: each.metadata["option"] for each in fields(holder) if "option" in each.metadata}
+
+
+def filled(holder: Callable[..., T], given: Mapping[str, Any]) -> T:
+    """A dataclass of options, from keyword arguments."""
+    if unknown := sorted(given.keys() - options_of(holder).keys()):
+        raise DataError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(sorted(options_of(holder)))}.")
+    return holder(**given)
+
+
+def takes_options(holder: type) -> Callable[[T], T]:
+    """For a function that passes its `**options` on to this dataclass. Its signature then shows each of them."""
+
+    def showing(function: Any) -> Any:
+        own = {name: each for name, each in signature(function).parameters.items() if each.kind != each.VAR_KEYWORD}
+        for name, declared in options_of(holder).items():
+            own.setdefault(name, Parameter(name, Parameter.KEYWORD_ONLY, default=declared.default))
+        function.__signature__ = signature(function).replace(parameters=list(own.values()))
+        return function
+
+    return showing
 
 
 def given_in(holder: Any) -> dict[str, Any]:

@@ -133,7 +133,7 @@ def test_groups_can_be_averaged():
 
 
 def test_tests_with_no_trend_get_their_verdict_without_reruns_even_if_a_member_cannot_start(monkeypatch):
-    from sncurve.errors import RunError
+    from sncurve.messages import RunError
     from sncurve.sampling.engines import embedded
 
     def sample(job, *rest, real=embedded.sample):

@@ -14,7 +14,7 @@ from scipy import stats
 from shared import SHARED
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 from sncurve.fits.joint.views import lot_residuals
 
 OPTIONS = {"ratio": "R", "stress_is": "amplitude", "batch": "lot"}

@@ -13,8 +13,7 @@ import sncurve as sn
 from sncurve.answers.pool import Question
 from sncurve.priors.defaults import plan
 from sncurve.sampling.chains import bind_program
-from sncurve.sampling.engines import get_engine
-from sncurve.sampling.engines.base import Settings
+from sncurve.sampling.engines import Settings, get_engine
 
 LEGACY = az.__version__.startswith("0.")
 CASES = [

@@ -18,7 +18,7 @@ from sncurve.app.state import Shelf, restored
 from sncurve.app.tab import Tab
 from sncurve.decisions.decision import Finding
 from sncurve.files.store import opened
-from sncurve.notes import Verdict
+from sncurve.messages import Verdict
 from sncurve.reading.sources import Upload
 
 ROWS = [f"{400 - 20 * i},{int(2e4 * 1.6**i)}" for i in range(8)]

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 from sncurve.data.dataset import verdict_on
 
 FILES = Path(__file__).with_name("files")

@@ -5,7 +5,7 @@ import pytest
 from helpers import straight
 
 import sncurve as sn
-from sncurve.reading.numerals import typed_numbers
+from sncurve.reading.cells import typed_numbers
 
 # pyLife has no wheel for macOS.
 pytest.importorskip("pylife.materiallaws")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 
 REQUIRED = {"stress": 90, "cycles": 2e6, "slope": 3}
 

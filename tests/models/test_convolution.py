@@ -8,8 +8,7 @@ from scenarios import ERRORS
 from scipy import integrate
 from scipy.special import log_expit
 
-from sncurve.models import quick_convolution
-from sncurve.models.convolution import Addend, log_probability
+from sncurve.models.convolution import Addend, log_probability, quick_log_probability
 from sncurve.models.distributions import DISTRIBUTIONS
 
 
@@ -101,7 +100,7 @@ def test_the_quick_rule_follows_the_full_one_and_leaves_the_tails_to_it(name, pa
     sigmas = np.exp(rng.uniform(np.log(0.003), np.log(0.6), (2, 5000)))
     terms = [Addend(log_expit(sign * odds) - z * sigma, sigma) for sign, sigma in zip((1, -1), sigmas, strict=True)]
     full = log_probability(part, *terms, error)
-    miss = np.abs(quick_convolution.log_probability(part, *terms, error) - full)
+    miss = np.abs(quick_log_probability(part, *terms, error) - full)
     assert np.quantile(miss, 0.9) < 1e-3
     assert np.quantile(miss, 0.99) < 1e-2
     assert miss[full < np.log(1e-4)].max(initial=0) < 1e-12

@@ -9,7 +9,7 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve.drawing import log_axis
-from sncurve.plots.residuals import turnbull
+from sncurve.plots.checking import turnbull
 
 
 @pytest.fixture(autouse=True)

@@ -12,7 +12,7 @@ import openpyxl
 import pandas as pd
 
 import sncurve as sn
-from sncurve.cli import main
+from sncurve.cli.main import main
 
 
 def arguments(function):

@@ -35,6 +35,8 @@ def test_arguments_keep_their_places_and_defaults_and_new_ones_are_optional(rele
     now = python_surface()["arguments"]
     for name, all_old in RELEASES[release]["arguments"].items():
         old = [argument for argument in all_old if (name, argument[0]) not in UPGRADED]
+        if name.endswith("Fit.spectrum_life"):  # Its `**options` are now spelled out.
+            old = [argument for argument in old if argument[1] != "VAR_KEYWORD"]
         required = {argument[0] for argument in old if argument[2] is None}
         # An argument that had to be given may become optional.
         new = [[called, kind, None if called in required else default] for called, kind, default in now[name]]

@@ -19,8 +19,7 @@ from shared import reference
 import sncurve as sn
 from sncurve.models import RELATIONSHIPS
 from sncurve.sampling.chains import bind_program
-from sncurve.sampling.engines import get_engine
-from sncurve.sampling.engines.base import Settings
+from sncurve.sampling.engines import Settings, get_engine
 from sncurve.sampling.program import STAN_FOLDER
 
 FIT = "import sncurve as sn; data = sn.read(sn.example('inconel_like')); "

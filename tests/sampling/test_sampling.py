@@ -11,8 +11,7 @@ from scipy import stats
 import sncurve as sn
 from sncurve.sampling import chains as escalation
 from sncurve.sampling.chains import tune
-from sncurve.sampling.engines import get_engine
-from sncurve.sampling.engines.base import Run
+from sncurve.sampling.engines import Run, get_engine
 
 
 def with_curvature(curvature, free):

@@ -16,8 +16,8 @@ from ..arrays import Array
 from ..data.dataset import SNData, is_pass_or_fail
 from ..data.scaling import Scaling
 from ..display import life_text
+from ..messages import Note, Verdict, allowance
 from ..models.newton import root_between
-from ..notes import Note, Verdict, allowance
 from .pool import Pool, Question, even_shares
 
 WEAK_PARTS, LIMIT_SCATTER, WIDER_SCATTER = "weak_parts", "limit_scatter", "wider_scatter"

@@ -13,10 +13,9 @@ from ..arrays import Array, numbers
 from ..data.dataset import SNData, tested_cycles, verdict_on
 from ..data.scaling import Scaling
 from ..data.terms import fingerprint
-from ..display import Block, Result, literal
-from ..errors import DataError, warn
+from ..display import Block, Result, literal, member
+from ..messages import DataError, Judged, Note, Verdict, joined, problem, warn
 from ..models.model import Model
-from ..notes import Note, Verdict, joined, problem
 from .pool import Question, Unknown
 
 # Rounding in a user's grid, or in a round trip through logs, should not count as leaving the data.
@@ -82,21 +81,37 @@ def refuse_choices(at: Mapping[str, Any] | None = None, group: str | None = None
         raise DataError("`group=` is for the fits of several groups, and this has none. Leave it out.")
 
 
-class Curves(Subject):
+class Curves(Subject, Judged):
     """What the answers ask of any fit: estimates and bounds of a strength, a life or a probability."""
 
-    public = "data relationship distribution scaling doubts"
+    public = "data relationship distribution scaling"
 
     data: SNData
+    # The model, or the leading one of several. Every `z` is on the scale of its distribution.
+    model: Model
     # What to know about the fit, short of distrusting it.
     notes: tuple[str, ...]
     # Whether the bounds are quantiles of posterior draws.
     bayesian: ClassVar[bool] = True
+    # Whether there is no curve at all, not even one to distrust.
+    failed = False
+    # Whether it is a joint fit's curve at one condition, and so rests on other tests than `data`; and that condition.
+    from_programme = False
+    condition: Mapping[str, Any] | None = None
+    # Its place in a larger analysis, if it has one, to be said wherever it is shown.
+    role = ""
+    # The maximum-likelihood fits of these tests that it considered, its own or its leading model's first.
+    pre_fits: Sequence[Any] = ()
+    # What the coverage studies in docs/validation.md mean for a reader of its bounds.
+    caveat = ""
+    # The library of other series that it borrows from, if it does.
+    borrows_from = ""
 
-    @property
-    @abstractmethod
-    def model(self) -> Model:
-        """The model, or the leading one of several. Every `z` is on the scale of its distribution."""
+    relationship = member(str, "model.relationship.name", "The relationship's name.")
+    distribution = member(str, "model.distribution.name", "The distribution's name.")
+    scaling = member(Scaling, "model.scaling", "The divisors of stress and cycles behind the scaled parameters.")
+    has_fatigue_limit = member(bool, "model.has_floor")
+    all_tests = member(SNData, "data", "Every test that the fit rests on.")
 
     @abstractmethod
     def answer(self, question: Question, tails: Sequence[float], method: str | None = None) -> tuple[Array, Array]:
@@ -105,11 +120,6 @@ class Curves(Subject):
     def design_bound(self, question: Question, tail: float, method: str | None = None) -> Array:
         """A lower bound that holds as often as it says."""
         return self.answer(question, [tail], method)[1][0]
-
-    @property
-    @abstractmethod
-    def problems(self) -> tuple[Note, ...]:
-        """Why the fit is not to be trusted, if it is not."""
 
     @abstractmethod
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
@@ -120,39 +130,18 @@ class Curves(Subject):
         return None
 
     @property
-    def doubts(self) -> tuple[Note, ...]:
-        """What to look into before relying on the fit, as sentences. Usually there is nothing."""
-        return verdict_on(self.data).doubts
+    def own_doubts(self) -> tuple[Note, ...]:
+        """The doubts that the fit adds to those about its data."""
+        return self.verdict.doubts
 
     @property
-    def advice(self) -> tuple[Note, ...]:
-        """What is worth a look, though it puts nothing in doubt."""
-        return ()
+    def doubts(self) -> tuple[Note, ...]:
+        return (*verdict_on(self.data).doubts, *self.own_doubts)
 
     @property
     def allowed(self) -> tuple[Note, ...]:
         """What its design values have been lowered for."""
-        return ()
-
-    @property
-    def from_programme(self) -> bool:
-        """Whether it is a joint fit's curve at one condition, and so rests on other tests than `data`."""
-        return False
-
-    @property
-    def condition(self) -> Mapping[str, Any] | None:
-        """That condition."""
-        return None
-
-    @property
-    def role(self) -> str:
-        """Its place in a larger analysis, if it has one."""
-        return ""
-
-    @property
-    def pre_fits(self) -> Sequence[Any]:
-        """The maximum-likelihood fits of these tests that it considered, its own or its leading model's first."""
-        return ()
+        return self.verdict.of("allowance")
 
     @property
     def models(self) -> Sequence[Model]:
@@ -165,11 +154,6 @@ class Curves(Subject):
         if self.from_programme:
             return f"The curve is the {self.role}, and rests on the whole programme. Its form is {self.name}."
         return f"The curve is a {'Bayesian' if self.bayesian else 'maximum-likelihood'} fit of one model: {self.name}."
-
-    @property
-    def caveat(self) -> str:
-        """What the coverage studies in docs/validation.md mean for a reader of its bounds."""
-        return ""
 
     @property
     def call(self) -> Call | None:
@@ -198,21 +182,6 @@ class Curves(Subject):
         return ()
 
     @property
-    def relationship(self) -> str:
-        """The relationship's name."""
-        return self.model.relationship.name
-
-    @property
-    def distribution(self) -> str:
-        """The distribution's name."""
-        return self.model.distribution.name
-
-    @property
-    def scaling(self) -> Scaling:
-        """The divisors of stress and cycles behind the scaled parameters."""
-        return self.model.scaling
-
-    @property
     def name(self) -> str:
         return f"{self.relationship}, {self.distribution}"
 
@@ -231,11 +200,6 @@ class Curves(Subject):
         """The fit of the tests as they were run. Only a part's is another."""
         return self
 
-    @property
-    def all_tests(self) -> SNData:
-        """Every test that the fit rests on."""
-        return self.data
-
     def tests_by_fit(self) -> Sequence[SNData]:
         return [self.of_specimens.data]
 
@@ -251,10 +215,6 @@ class Curves(Subject):
     def traced_points(self) -> int:
         """At how many lives to trace a curve. Where each point needs an integral for each draw, fewer must do."""
         return 50 if self.model.single_error else 16
-
-    @property
-    def has_fatigue_limit(self) -> bool:
-        return self.model.has_floor
 
     def ask(self, unknown: Unknown, **given: ArrayLike) -> tuple[dict[str, Array], Question]:
         """The user's `p`, `stress` and `cycles`, checked and broadcast, and the question that they put."""
@@ -310,16 +270,6 @@ class Curves(Subject):
             if question.unknown == "life":
                 return np.exp(answer) * self.scaling.cycles
             return np.where(np.isfinite(answer) | self.by_strength, np.exp(answer) * self.scaling.stress, np.nan)
-
-    @property
-    def failed(self) -> bool:
-        """Whether there is no curve at all, not even one to distrust."""
-        return False
-
-    @property
-    def borrows_from(self) -> str:
-        """The library of other series that it borrows from, if it does."""
-        return ""
 
 
 def warn_if_untrusted(fit: Any) -> None:

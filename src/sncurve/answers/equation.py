@@ -14,10 +14,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, fraction, numbers, significant
 from ..data.dataset import tested_cycles
 from ..data.terms import stress_title
-from ..display import Block, Result, life_text
-from ..errors import DataError, FitError
+from ..display import Block, Result, life_text, member
+from ..messages import DataError, FitError, Note
 from ..models.model import Model
-from ..notes import Note
 from .curves import Curves
 from .pool import Part, Pool, Question
 from .tables import Basis, all_problems, design_strengths
@@ -288,25 +287,10 @@ class DesignEquation(Equation):
     fit: Curves
     basis: Basis
 
-    @property
-    def k_1(self) -> float:
-        """The slope up to `ND`."""
-        return self.lines.k_1
-
-    @property
-    def k_2(self) -> float:
-        """The slope beyond `ND`. It equals `k_1` if one piece is enough."""
-        return self.lines.k_2
-
-    @property
-    def ND(self) -> float:
-        """The life at the knee. With one piece, it is just a point on the line."""
-        return self.lines.ND
-
-    @property
-    def SD(self) -> float:
-        """The stress at `ND`."""
-        return self.lines.SD
+    k_1 = member(float, "lines.k_1", "The slope up to `ND`.")
+    k_2 = member(float, "lines.k_2", "The slope beyond `ND`. It equals `k_1` if one piece is enough.")
+    ND = member(float, "lines.ND", "The life at the knee. With one piece, it is just a point on the line.")
+    SD = member(float, "lines.SD", "The stress at `ND`.")
 
     def as_record(self) -> dict[str, object]:
         """For JSON."""

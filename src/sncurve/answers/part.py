@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri, softmax
 
 from ..arrays import Array
-from ..notes import Note, assumption
+from ..messages import Note, assumption
 from ..options import declare
-from ..reading.numerals import typed_number, typed_number_or_range, typed_pair
+from ..reading.cells import typed_number_or_range, typed_pair
+from ..reading.options import fraction_option, number_option
 from .pool import Pool, Question
 
 _LOAD_SCORES = np.linspace(-6.4, 6.4, 129)
@@ -43,21 +44,15 @@ class PartOptions:
         default={},
         hint="surface = 0.8 to 0.9; heat = 0.95",
     )
-    size_ratio: float | None = declare(
-        "Size ratio",
-        "the part's highly stressed volume over a specimen's",
-        typed_number,
-        metavar="M",
-        hint="such as 20",
+    size_ratio: float | None = number_option(
+        "Size ratio", "the part's highly stressed volume over a specimen's", metavar="M", hint="such as 20"
     )
 
 
 load_scatter_option = partial(
-    declare,
+    fraction_option,
     "Scatter of loads in the fleet",
     "the SD of the log of the factor by which each part's loads differ, such as 0.12",
-    typed_number,
-    unit="fraction",
     hint="such as 12",
 )
 

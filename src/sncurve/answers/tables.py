@@ -11,8 +11,7 @@ from scipy.special import ndtr
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
 from ..display import life_text
-from ..errors import warn_each
-from ..notes import Note, doubt, problem
+from ..messages import Note, doubt, problem, warn_each
 from .curves import MARGIN, Curves
 from .pool import Question, Unknown
 
@@ -240,13 +239,6 @@ def standardised(fit: Curves, tests: SNData | None = None) -> pd.DataFrame:
     lower = z_at(data.cycles, data.cycles > 0, np.full(len(data), -np.inf))
     upper = z_at(data.cycles_upper, censored & np.isfinite(data.cycles_upper), np.where(censored, np.inf, lower))
     return data.to_frame().assign(residual=lower, residual_upper=upper, censored=censored)
-
-
-def residuals(fit: Curves) -> pd.DataFrame:
-    """The same with each row's fitted median life."""
-    table = standardised(fit)
-    table.insert(len(table.columns) - 3, "fitted_life", fit.estimate("life", p=0.5, stress=fit.data.stress))
-    return table
 
 
 def simulated_lives(fit: Curves, stress: Array, rng: np.random.Generator) -> Array:

@@ -13,13 +13,11 @@ from ..answers.part import PartOptions
 from ..arrays import several, significant
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import BasisOptions
-from ..errors import DataError
 from ..files.solvers import ExportOptions
-from ..jobs.request import FitRequest
-from ..notes import Message, Remedy, message_of
+from ..jobs.request import CONDITION_OPTIONS, FitRequest
+from ..messages import DataError, Message, Remedy, message_of
 from ..options import Option, options_of
-from ..reading.cells import shown
-from ..reading.numerals import typed_number, typed_numbers, typed_whole
+from ..reading.cells import shown, typed_number, typed_numbers, typed_whole
 from ..reading.options import ROLE, Options
 from ..reading.sources import Upload
 from ..report.analysis import Cover
@@ -118,15 +116,15 @@ def _converted(declared: Option, text: str, cycles_in_a_life: float) -> Any:
 
 
 Form = Mapping[str, str]
+# The fields for the conditions of a programme, each with its option.
+CONDITION_FIELDS = {"ratio": "ratio", "batch": "batch", "covariate": "covariates", "category": "categories"}
 ABOUT = ("Job", "Material", "Customer", "Prepared by")
 # Every field that the page keeps, with what it holds at first.
 DEFAULTS = {
     "kind": "curve",
     "source": "learnt",
-    **dict.fromkeys(("reliability", "confidence", "lives", "slope", "by", "ratio"), ""),
-    **dict.fromkeys(
-        ("batch", "covariate", "category", "modulus", "subject", "at", "title", *ABOUT, *PANEL_FIELDS, *NAME_FIELDS), ""
-    ),
+    **dict.fromkeys(("reliability", "confidence", "lives", "slope", "by", *CONDITION_FIELDS, "modulus"), ""),
+    **dict.fromkeys(("subject", "at", "title", *ABOUT, *PANEL_FIELDS, *NAME_FIELDS), ""),
     "export-to": "ansys",
     "paper": Cover.paper,
     # The fields of a reopened title block that the page has no control for, as JSON.
@@ -153,11 +151,8 @@ def request_from_form(form: Form, file: Upload, read_options: Mapping[str, Any],
     if form["kind"] == "programme":
         if not columns_aside(form):
             raise DataError("Choose at least one column that tells the programme's series apart.")
-        if form["ratio"]:
-            job = replace(job, ratio=form["ratio"])
-        covariates = _listed(form["covariate"])
-        categories = _listed(form["category"])
-        return replace(job, batch=form["batch"] or None, covariates=covariates, categories=categories)
+        others: dict[str, Any] = {"covariates": _listed(form["covariate"]), "categories": _listed(form["category"])}
+        return replace(job, ratio=form["ratio"] or None, batch=form["batch"] or None, **others)
     if form["kind"] == "groups":
         if not form["by"]:
             raise DataError("Choose the column that names the groups.")
@@ -167,11 +162,7 @@ def request_from_form(form: Form, file: Upload, read_options: Mapping[str, Any],
 
 def columns_aside(form: Form) -> list[tuple[str, str]]:
     """The columns that tell series apart, each with its option, so that the reader takes none for a stress."""
-    fields = {
-        "groups": {"by": "by"},
-        "weld": {"by": "by"},
-        "programme": {"ratio": "ratio", "batch": "batch", "covariate": "covariates", "category": "categories"},
-    }
+    fields = {"groups": {"by": "by"}, "weld": {"by": "by"}, "programme": CONDITION_FIELDS}
     return [(option, form[field]) for field, option in fields.get(form["kind"], {}).items() if form[field]]
 
 
@@ -210,33 +201,18 @@ SETTINGS = {
     if name not in (*ROLES, "ignore", "leave_out", "edits", "doubts")
 }
 # The options of a job that have a control.
-_JOB_WORDS = (
-    "reliability",
-    "confidence",
-    "design_cycles",
-    "average",
-    "weld",
-    "strain_life",
-    "modulus",
-    "by",
-    "ratio",
-    "batch",
-    "covariates",
-    "categories",
-    "at",
-)
+_OF_THE_QUESTION = (*options_of(BasisOptions), "design_cycles", "at")
+WITH_A_CONTROL = (*_OF_THE_QUESTION, "average", "weld", "strain_life", "modulus", "by", *CONDITION_OPTIONS)
 _HOLDERS = (Options, *(panel.holder for panel in PANELS.values()))
 _LABELS = {name: each.label for holder in reversed(_HOLDERS) for name, each in options_of(holder).items()}
 
-_LABELS |= {name: options_of(FitRequest)[name].label for name in _JOB_WORDS}
+_LABELS |= {name: options_of(FitRequest)[name].label for name in WITH_A_CONTROL}
 
 
 def described(options: Mapping[str, Any], cycles_in_a_life: float = 1.0) -> str:
     if (stops := options.get("runout_at")) is not None:
-        options = {
-            **options,
-            "runout_at": [f"{cycles_in_a_life * stop:,.12g}" if stop < np.inf else "never" for stop in several(stops)],
-        }
+        in_cycles = [f"{cycles_in_a_life * stop:,.12g}" if stop < np.inf else "never" for stop in several(stops)]
+        options = {**options, "runout_at": in_cycles}
     return " and ".join(_option(name, value) for name, value in options.items())
 
 

@@ -16,19 +16,18 @@ from ..arrays import several
 from ..data.dataset import SNData, verdict_on
 from ..data.units import cycles_per_unit
 from ..drawing import Picture, draw_tests, picture
-from ..errors import DataError
 from ..files.outputs import csv_bytes
-from ..notes import message_of
+from ..messages import DataError, message_of
+from ..options import filled
 from ..reading import headers
-from ..reading.cells import Cell, Row, shown
+from ..reading.cells import Cell, Row, numeral, rough, shown
 from ..reading.interpreting import Reading, answered, as_one_series, interpreter, rows_in_words
 from ..reading.layouts import choose_table
-from ..reading.numerals import numeral, rough
-from ..reading.options import Options, as_options
+from ..reading.options import Options
 from ..reading.questions import Choice, Questions, Unresolved
 from ..reading.selecting import edited, select
 from ..reading.sources import File, Upload
-from ..reading.strains import strain_interpreter
+from ..reading.strains import strains_in
 from ..reading.table import Table
 from ..reading.text import read_text
 from ..reading.workbooks import OLD_EXCEL, ZIP
@@ -99,14 +98,14 @@ def preview(
 ) -> Preview:
     """`strains` says that these are tests for a strain-life fit."""
     file = _opened(upload.content, upload.name)
-    options = as_options(read_options)
+    options = filled(Options, read_options)
     standing = _as_it_stands(file, options)
     if upload.name == TYPED and not standing.rows:
         return standing
     try:
         if strains:
-            found = answered(strain_interpreter(file, np.nan), options, "")
-            return replace(_as_read(standing, found.reading, found.tests.data), cycles_in_a_life=1.0)
+            tests, reading = strains_in(file, np.nan, options)
+            return replace(_as_read(standing, reading, tests.data), cycles_in_a_life=1.0)
         interpret = interpreter(file, aside)
         reading = answered(interpret if aside else as_one_series(interpret), options, "")
         return _as_read(standing, reading, reading.data)
@@ -183,7 +182,7 @@ def _editable(file: File, options: Options) -> tuple[Table | None, bool]:
 
 def retyped(upload: Upload, read_options: Mapping[str, Any], edits: Mapping[str, str]) -> Upload:
     """The text with these edits in it. Every row keeps its number, and one that is cleared leaves an empty line."""
-    table = _editable(File(upload.content, upload.name), as_options(read_options))[0]
+    table = _editable(File(upload.content, upload.name), filled(Options, read_options))[0]
     assert table is not None
     rows = {row.number: row.cells for row in edited(table, edits).rows}
     start = table.rows[0].number if upload.name != TYPED else 2
@@ -234,7 +233,7 @@ def _as_it_stands(file: File, options: Options) -> Preview:
 
 def corrected(upload: Upload, read_options: Mapping[str, Any]) -> bytes:
     """The table with its edits, and without the rows that were left out, as CSV."""
-    options = as_options(read_options)
+    options = filled(Options, read_options)
     file = File(upload.content, upload.name)
     table = select(edited(table_in(file, options), options.edits or {}), options)
     with suppress(DataError):
@@ -264,7 +263,7 @@ def carried(old: Upload, new: Upload, read_options: Mapping[str, Any]) -> tuple[
     A copy has the same headings and at least half of the rows. A row is known by its cells, wherever it now stands.
     """
     try:
-        before, after = (table_in(File(each.content, each.name), as_options(read_options)) for each in (old, new))
+        before, after = (table_in(File(each.content, each.name), filled(Options, read_options)) for each in (old, new))
     except DataError:
         return None, choices_in_words(read_options)
     moved = _moved(before, after)

@@ -8,9 +8,8 @@ from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any
 
-from ..errors import SNCurveError, SNCurveWarning
 from ..jobs.workers import follow_parent
-from ..notes import Message, Remedy, joined, message_of, wording
+from ..messages import Message, Remedy, SNCurveError, SNCurveWarning, joined, message_of, wording
 from ..reading.questions import Unresolved
 from ..tasks import watcher
 from .form import in_words

@@ -20,32 +20,14 @@ from ..fits.joint.fit import JointFit
 from ..fits.learnt import LearntFit
 from ..fits.strain.fit import StrainLifeFit
 from ..jobs.request import FitRequest
-from ..notes import Verdict, spelled
+from ..messages import spelled
 from ..options import options_of
 from ..reading.options import Options
 from ..report.analysis import Analysis, Cover
-from .form import ABOUT
+from .form import ABOUT, CONDITION_FIELDS, WITH_A_CONTROL
 
 # The options of a job that the page has fields for, or that the rebuilt table has taken in.
-_CARRIED = {
-    "reliability",
-    "confidence",
-    "design_cycles",
-    "learnt",
-    "average",
-    "weld",
-    "by",
-    "ratio",
-    "batch",
-    "covariates",
-    "categories",
-    "strain_life",
-    "modulus",
-    "title",
-    "about",
-    "paper",
-    *options_of(Options),
-}
+_CARRIED = {*WITH_A_CONTROL, "learnt", "title", "about", "paper", *options_of(Options)} - {"at"}
 
 
 _CHANGES = "Earlier changes to the tests"
@@ -110,13 +92,9 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
     if not (tests := _tests(analysis)):
         return None, form, []
     first = next(iter(fit.values())) if isinstance(fit, GroupFits) else fit
+    is_learnt = isinstance(first, LearntFit) or first.verdict.has("average_answers")
     lives = np.array(analysis.cycles or []) * cycles_per_unit(tests[0].cycles_label)
-    form |= {
-        "lives": " ".join(f"{life:.12g}" for life in lives),
-        "source": "learnt"
-        if isinstance(first, LearntFit) or Verdict(getattr(first, "advice", ())).has("average_answers")
-        else "own",
-    }
+    form |= {"lives": " ".join(f"{life:.12g}" for life in lives), "source": "learnt" if is_learnt else "own"}
     form |= {name: f"{100 * value:.10g}" for name, value in asdict(analysis.basis).items()}
     table = _rows(tests[0])
     if isinstance(fit, GroupFits):
@@ -127,10 +105,8 @@ def table_and_form(analysis: Analysis) -> tuple[pd.DataFrame | None, dict[str, s
         conditions = fit.conditions
         table = table.assign(**{each.name: np.array(each.values)[table.index] for each in conditions.with_lot})
         called = fit.call.arguments
-        fields = {"ratio": "ratio", "batch": "batch", "covariate": "covariates", "category": "categories"}
-        form |= {"kind": "programme"} | {
-            field: str(next(iter(several(called.get(name))), "")) for field, name in fields.items()
-        }
+        form |= {field: str(next(iter(several(called.get(name))), "")) for field, name in CONDITION_FIELDS.items()}
+        form["kind"] = "programme"
     elif isinstance(fit, StrainLifeFit):
         if np.isfinite(fit.strains.stresses).any():
             table[f"Stress amplitude ({fit.strains.unit or 'MPa'})"] = fit.strains.stresses

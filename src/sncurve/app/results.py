@@ -15,7 +15,6 @@ from ..decisions.catalogue import DECISIONS, decision_of
 from ..decisions.decision import BasisOptions, Finding, require_draws
 from ..display import Block
 from ..drawing import Picture
-from ..errors import DataError
 from ..files.outputs import csv_bytes, file_stem, files_of
 from ..files.solvers import ExportOptions, exported
 from ..files.store import opened, saved
@@ -25,8 +24,8 @@ from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
 from ..jobs.request import FitRequest
 from ..jobs.running import Runner
-from ..notes import Verdict
-from ..reading.numerals import typed_pair
+from ..messages import DataError, Verdict
+from ..reading.cells import typed_pair
 from ..reading.reader import example, read
 from ..reading.sources import Upload
 from ..report.analysis import Analysis

@@ -18,7 +18,8 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from ..decisions.catalogue import DECISIONS
-from ..notes import worded_by
+from ..jobs.folder import FIT_FILES
+from ..messages import worded_by
 from ..reading.sources import Upload
 from ..report.analysis import PAPERS
 from ..report.writing import templates
@@ -30,17 +31,7 @@ from .state import Shelf
 from .tab import Tab
 
 MOST_TABS = 8
-_DOWNLOADS = (
-    "report.pdf",
-    "report.html",
-    "results.xlsx",
-    "fit.nc",
-    "design_curve.csv",
-    "diagnostics.html",
-    "export",
-    "tests",
-    "corrected",
-)
+_DOWNLOADS = (*FIT_FILES, "report.pdf", "diagnostics.html", "export", "tests", "corrected")
 _EXAMPLES = {
     "steel_like": "One series of the usual size",
     "polynt_like": "A series with many runouts",
@@ -104,14 +95,8 @@ class Site:
                     self._shelve(name, tab)
                 if action == "keep":
                     state = tab.state
-                    return JSONResponse(
-                        {
-                            "stale": state.stale,
-                            "outdated": state.outdated,
-                            "understood": understood(state.form),
-                            "can": [bool(tab.history), bool(tab.undone)],
-                        }
-                    )
+                    marks = {"stale": state.stale, "outdated": state.outdated, "understood": understood(state.form)}
+                    return JSONResponse(marks | {"can": [bool(tab.history), bool(tab.undone)]})
             else:
                 try:
                     file = await tab.do(fields.get("step", "open"), fields, await self._action(tab, action, form))
@@ -211,10 +196,7 @@ def _steps(tab: Tab, shelf: Shelf) -> bytes:
         "earlier": shelf.listing(),
         "understood": understood(tab.state.form),
     }
+    template = templates().get_template("app/steps.html")
     with worded_by(in_words):
-        text = (
-            templates()
-            .get_template("app/steps.html")
-            .render(tab=tab, state=tab.state, form=tab.state.form, described=described, **names)
-        )
+        text = template.render(tab=tab, state=tab.state, form=tab.state.form, described=described, **names)
     return str(text).encode("utf-8", errors="replace")

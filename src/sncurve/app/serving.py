@@ -17,7 +17,7 @@ from starlette.exceptions import HTTPException
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..errors import DataError
+from ..messages import DataError
 from ..reading.cells import MAX_BYTES
 from ..reading.sources import Upload, content_of
 from .processes import Children

@@ -19,8 +19,8 @@ from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import Finding
 from ..display import counted
 from ..encoding import from_plain, to_plain
-from ..errors import DataError
 from ..jobs.request import FitRequest, command_of
+from ..messages import DataError
 from ..reading.sources import Upload
 from . import results
 from .form import DEFAULTS, QUESTIONS, request_from_form

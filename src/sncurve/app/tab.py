@@ -11,17 +11,17 @@ from typing import Any
 from ..arrays import several
 from ..decisions.catalogue import DECISIONS, decision_of
 from ..display import counted
-from ..errors import DataError, SNCurveError
 from ..files.netcdf import HDF5
 from ..files.outputs import csv_bytes
-from ..notes import Message, joined, message_of
-from ..reading.options import as_options
+from ..messages import DataError, Message, SNCurveError, joined, message_of
+from ..options import filled
+from ..reading.options import Options
 from ..reading.questions import combined
 from ..reading.reader import example
 from ..reading.sources import Upload
 from ..report.analysis import Cover
 from . import results
-from .form import ABOUT, DEFAULTS, PANELS, QUESTIONS, ROLES, SETTINGS, columns_aside, value_of
+from .form import ABOUT, CONDITION_FIELDS, DEFAULTS, PANELS, QUESTIONS, ROLES, SETTINGS, columns_aside, value_of
 from .preview import TYPED, Preview, carried, choices_in_words, corrected, preview, retyped
 from .processes import Children, Failed, Work
 from .results import ShownFit
@@ -198,7 +198,7 @@ class Tab:
         wanted = {
             name: v for name, v in (state.read_options if options is None else options).items() if v not in ([], {})
         }
-        as_options(wanted)
+        filled(Options, wanted)
         if state.upload:
             seen = await self.run(
                 partial(preview, state.upload, wanted, columns_aside(state.form), state.form["kind"] == "strain")
@@ -227,7 +227,7 @@ class Tab:
         options = dict(self._shown().choices[number].options)
         if "by" in options:
             self.keep({"kind": "weld" if self.state.form["kind"] == "weld" else "groups", "by": str(options.pop("by"))})
-        for name, field in (("ratio", "ratio"), ("covariates", "covariate"), ("categories", "category")):
+        for field, name in CONDITION_FIELDS.items():
             if name in options:
                 self.keep({"kind": "programme", field: str(options.pop(name))})
         await self._add(options)

@@ -1,5 +1,1 @@
 """The `sncurve` command."""
-
-from .main import main
-
-__all__ = ["main"]

@@ -1,27 +1,43 @@
-"""The command line's arguments."""
+"""The command line's arguments, which are built from the declared options, and the values that they give."""
 
 import argparse
-from collections.abc import Sequence
+from argparse import ArgumentTypeError, Namespace
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..answers.part import PartOptions
+from ..arrays import several
 from ..decisions.catalogue import DECISIONS
 from ..decisions.decision import BasisOptions, Decision
 from ..decisions.duty import LifeOptions
 from ..files.solvers import ExportOptions
 from ..jobs.request import FitRequest
-from ..options import Option, options_of
+from ..messages import DataError
+from ..options import Option, Shape, flag_of, options_of
+from ..reading.cells import typed_number
 from ..reading.loads.columns import LoadOptions
-from ..reading.numerals import typed_number
 from ..reading.options import READING, Options
 from ..reading.reader import EXAMPLES
 from ..version import __version__
-from .decisions import FITTING
-from .declared import add_option, add_options
-from .reading import WITH_LIVES, is_number
 
 _SAVED = "a file that fit --out or sncurve.save wrote"
 _WHICH = "which series"
+
+# The options of a job that a decision's command takes, to fit a file of tests first.
+FITTING = ("learnt", "average", "library", "prior", "draws", "seed")
+# The commands on which `--cycles` also takes the lives to answer for.
+WITH_LIVES = ("fit", *(name for name, each in DECISIONS.items() if "cycles" in options_of(each.inputs)))
+
+
+def is_number(word: str) -> bool:
+    try:
+        return bool(np.isfinite(typed_number(word)))
+    except DataError:
+        return False
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -181,3 +197,59 @@ def parser() -> argparse.ArgumentParser:
     sample.add_argument("name", metavar="NAME", choices=EXAMPLES, help="%(choices)s")
     _add_out(sample, "where to write it (default: NAME.csv)", "FILE")
     return top
+
+
+_ACTIONS: dict[Shape, dict[str, Any]] = {
+    "repeated": {"action": "append"},
+    "mapping": {"action": "append"},
+    "list": {"nargs": "+"},
+    "files": {"nargs": "+"},
+}
+
+
+def add_options(command: Any, holder: Any, *names: str, without: Collection[str] = (), group: str = "") -> None:
+    """Add the flags of the named options of a dataclass, or of all. They stand under `group`, or under their own."""
+    for name, declared in options_of(holder).items():
+        if name not in without and (name in names or not names):
+            add_option(command, name, replace(declared, group=group or declared.group))
+
+
+def add_option(command: Any, name: str, declared: Option) -> None:
+    place = command
+    if declared.group:
+        groups = vars(command).setdefault("groups", {})
+        if declared.group not in groups:
+            groups[declared.group] = command.add_argument_group(declared.group)
+        place = groups[declared.group]
+    if declared.shape == "switch":
+        action = "store_false" if declared.default else "store_true"
+        place.add_argument(flag_of(name), dest=name, action=action, help=declared.help)
+        return
+    settings = {"type": partial(_parsed, declared), "metavar": declared.metavar, **_ACTIONS.get(declared.shape, {})}
+    text = declared.help
+    if settings.get("action") == "append":
+        text += " (may be repeated)"
+    elif declared.default is not None:
+        text += f" (default: {' '.join(map(str, several(declared.default)))})"
+        settings["default"] = declared.default
+    if declared.choices:
+        settings["choices"] = list(declared.choices)
+    place.add_argument(name if declared.positional else flag_of(name), help=text, **settings)
+
+
+def _parsed(declared: Option, text: str) -> Any:
+    try:
+        if not text and declared.metavar in ("FILE", "DIR", "FIT.nc"):
+            raise DataError("The name is empty. Give one, or leave the flag out.")
+        return declared.parse(text)
+    except DataError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def values_in(args: Namespace, holder: Any) -> dict[str, Any]:
+    """What the flags gave for the options of a dataclass."""
+    values = {}
+    for name, declared in options_of(holder).items():
+        if (value := getattr(args, name, None)) is not None and (value is not False or declared.default):
+            values[name] = dict(value) if declared.shape == "mapping" else value
+    return values

@@ -17,7 +17,6 @@ from ..decisions.catalogue import draw_finding
 from ..decisions.contrast import ContrastOptions, contrast_of_groups, fits_of
 from ..decisions.decision import BasisOptions, Decision, require_draws
 from ..drawing import laid_out, render
-from ..errors import DataError
 from ..files.netcdf import is_saved
 from ..files.outputs import file_stem
 from ..files.solvers import ExportOptions, exported
@@ -29,21 +28,18 @@ from ..fits.joint.fit import JointFit
 from ..fits.joint.views import at_any_ratio
 from ..jobs import folder
 from ..jobs.running import Runner
-from ..notes import Verdict
+from ..messages import DataError, Verdict
 from ..options import command_line, flag_of, options_of
-from ..reading.numerals import typed_number
+from ..reading.cells import typed_number
 from ..reading.options import Options
 from ..reading.reader import read
 from ..report.analysis import Analysis, Cover
 from ..report.page import dossier_of, is_pdf
-from .declared import values_in
+from .arguments import FITTING, WITH_LIVES, values_in
 from .fit import request_from_flags
 from .output import Output, add_dossier
-from .reading import WITH_LIVES, open_source, read_options, reader_flag
+from .reading import open_source, read_options, reader_flag
 from .saved import basis_of, one_series, still_saved, titled, write_all
-
-# The options of a job that a decision's command takes, to fit a file of tests first.
-FITTING = ("learnt", "average", "library", "prior", "draws", "seed")
 
 
 def run_decision(decision: Decision, args: Namespace, output: Output) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ..atomic import check_writable, refuse_overwriting
 from ..data.dataset import describe
-from ..errors import DataError
 from ..files import netcdf
 from ..files.store import library_file, opened
 from ..fits.learning import learn_library
@@ -16,11 +15,12 @@ from ..jobs.groups import fit_each_group
 from ..jobs.request import FitRequest
 from ..jobs.running import Runner
 from ..jobs.workers import worker_pool
+from ..messages import DataError
 from ..reading.reader import read
 from ..reading.sources import Upload
 from ..report.analysis import read_logo
 from ..report.page import dossier_of, is_pdf
-from .declared import values_in
+from .arguments import values_in
 from .output import Output, add_data, add_dossier, add_groups
 from .reading import read_options
 from .saved import titled, write_all, write_folder

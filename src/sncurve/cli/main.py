@@ -12,10 +12,9 @@ from typing import Any
 from ..atomic import write_atomically
 from ..decisions.catalogue import DECISIONS
 from ..display import blocks_text
-from ..errors import DataError, SNCurveError, SNCurveWarning
 from ..files.outputs import strict_json
 from ..jobs.request import in_flags
-from ..notes import message_of, spelled, worded_by
+from ..messages import DataError, SNCurveError, SNCurveWarning, message_of, spelled, worded_by
 from ..options import command_line, flag_words
 from ..reading.questions import Questions, Unresolved
 from ..reading.reader import example

@@ -15,13 +15,12 @@ from ..data.terms import stress_title, terms_record
 from ..decisions.catalogue import SENSITIVITY
 from ..decisions.modes import MODES
 from ..display import Block
-from ..errors import FitError
 from ..fits.bayes import BayesFit
 from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
 from ..fits.ranking import Ranking
 from ..jobs.running import GroupOutcome
-from ..notes import spelled
+from ..messages import FitError, spelled
 from ..report.dossier import Dossier
 from ..report.groups import MOST_SHOWN, GroupsDossier
 from ..report.headline import Headline

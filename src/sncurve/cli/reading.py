@@ -3,39 +3,25 @@
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..data.dataset import describe
 from ..data.loads import describe_loads, gated, scaled
-from ..decisions.catalogue import DECISIONS
-from ..errors import DataError
-from ..options import given_in, options_of
-from ..reading.cells import MAX_BYTES, MAX_COLUMNS
+from ..messages import DataError
+from ..options import filled, given_in, options_of
+from ..reading.cells import MAX_BYTES, MAX_COLUMNS, typed_number
 from ..reading.headers import score
 from ..reading.interpreting import answered, as_one_series, interpreter, rows_as_read, rows_in_words
-from ..reading.loads.columns import LoadOptions
-from ..reading.loads.headings import role_of
+from ..reading.loads.columns import LoadOptions, role_of
 from ..reading.loads.histories import MOST_LOAD_BYTES, split_head
-from ..reading.loads.locating import start_of_loads
+from ..reading.loads.layout import start_of_loads
 from ..reading.loads.reader import unscaled_loads
-from ..reading.numerals import typed_number
-from ..reading.options import Options, as_options
+from ..reading.options import Options
 from ..reading.reader import warned
 from ..reading.sources import File, Upload, content_of
 from ..reading.status import mentions_runout
-from .declared import values_in
+from .arguments import WITH_LIVES, is_number, values_in
 from .output import Output, add_data
-
-# The commands on which `--cycles` also takes the lives to answer for.
-WITH_LIVES = ("fit", *(name for name, each in DECISIONS.items() if "cycles" in options_of(each.inputs)))
-
-
-def is_number(word: str) -> bool:
-    try:
-        return bool(np.isfinite(typed_number(word)))
-    except DataError:
-        return False
 
 
 def open_source(args: Namespace) -> None:
@@ -100,7 +86,7 @@ def _holds_loads(upload: Upload, options: LoadOptions) -> bool:
 
 def _inspect_tests(args: Namespace, output: Output) -> None:
     interpret = interpreter(args.upload.open(), [("by", name) for name in args.by or []])
-    reading = answered(interpret if args.by else as_one_series(interpret), as_options(read_options(args)), "")
+    reading = answered(interpret if args.by else as_one_series(interpret), filled(Options, read_options(args)), "")
     data = warned(reading.data)
     table = reading.table
     fates = [(i, table.heading(i), fate) for i, fate in reading.fates().items()]

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,8 +15,7 @@ from ..arrays import fraction
 from ..data.dataset import terms_of
 from ..data.terms import stress_title, terms_record
 from ..decisions.decision import BasisOptions
-from ..display import label_of, life_text, marks, strength_text, supported_digits, unit_of
-from ..errors import DataError
+from ..display import label_of, life_text, marks, precise_text, unit_of
 from ..files.outputs import files_of
 from ..files.store import opened
 from ..fits.fit import Fit
@@ -23,13 +23,14 @@ from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
 from ..jobs import folder
 from ..jobs.running import group_files
+from ..messages import DataError
 from ..report.analysis import Analysis, read_logo
 from ..report.dossier import Dossier
 from ..report.headline import Headline
 from ..report.page import is_pdf
 from ..report.programme import Programme
 from ..report.series import lives_with
-from .declared import values_in
+from .arguments import values_in
 from .output import Output, add_answer, add_programme
 
 
@@ -167,7 +168,6 @@ def _shown(table: pd.DataFrame, fit: Fit, level: float) -> pd.DataFrame:
             shown[name] = [f"{value:.2g}" for value in table[name]]
             continue
         errors = 100 * fit.error(fit.ask("life" if missing == "cycles" else "stress", **given)[1], tail)
-        text = life_text if missing == "cycles" else strength_text
-        pairs = zip(table[name], errors, strict=True)
-        shown[f"{name} [{unit_of(labels[missing])}]"] = [text(v, min(supported_digits(v, e), 3)) for v, e in pairs]
+        text = partial(precise_text, is_life=missing == "cycles", most=3)
+        shown[f"{name} [{unit_of(labels[missing])}]"] = list(map(text, table[name], errors))
     return pd.DataFrame(shown | {" ": marks(table["extrapolated"])})

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite, frozen, significant
 from ..display import blocks_html, blocks_text, counted, life_text, name_in, number
-from ..errors import DataError
-from ..notes import Note, Verdict, as_note
+from ..messages import DataError, Note, Verdict, as_note
 from .units import (
     MEGAPASCALS,
     STRESS_KINDS,

@@ -8,8 +8,7 @@ import pandas as pd
 
 from ..arrays import Array, positive
 from ..display import Block, blocks_html, blocks_text, life_text, number
-from ..errors import DataError
-from ..notes import choice, doubt
+from ..messages import DataError, choice, doubt
 from ..tasks import in_threads
 
 

@@ -57,6 +57,10 @@ class ScaledData:
         """How many specimens stand behind each point."""
         return np.concatenate([self.count, self.count[sum(self.sizes[:3]) :]])
 
+    def by_row(self, terms: Array) -> Array:
+        """The observations' log-likelihoods in the user's units, with a column for each row of the user's data."""
+        return (terms - self.is_density * np.log(self.scaling.cycles))[:, self.position]
+
     @cached_property
     def binned(self) -> "ScaledData":
         """Kept here, so that all models of these data share it."""

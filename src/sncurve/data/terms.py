@@ -10,8 +10,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..display import life_text, unit_of
-from ..errors import DataError
-from ..notes import Message, option
+from ..messages import DataError, Message, option
 from .dataset import SNData, specimen_names, tested_cycles
 from .units import MEGAPASCALS, cycles_per_unit, named_ratio, named_unit, stress_kind
 

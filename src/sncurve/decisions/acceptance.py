@@ -16,12 +16,11 @@ from ..data.terms import restated, specimens_in_words, stress_title
 from ..data.units import MEGAPASCALS, STRESS_KINDS, cycles_per_unit, is_other_quantity
 from ..display import Block, counted, life_text, strength_text
 from ..drawing import COLOURS, INK, Axes, Entries, SNAxes, finish, log_axis, named_line, padded
-from ..errors import DataError
 from ..learnt.library import Library, chosen_library, shipped
-from ..notes import Verdict, assumption, joined
-from ..options import declare
-from ..reading.numerals import typed_number
-from ..reading.options import stress_is_option
+from ..messages import DataError, Verdict, assumption, joined
+from ..options import declare, filled, takes_options
+from ..reading.cells import typed_number
+from ..reading.options import cycles_option, fraction_option, stress_is_option
 from ..reading.reader import as_data
 from ..reading.sources import Input
 from .decision import RARELY, TESTS, Answer, BasisOptions, Decision, Finding, figure
@@ -93,20 +92,11 @@ class RequirementOptions(BasisOptions):
         metavar="CURVE",
         hint="FAT 90, or 90 at 2e6, slope 3",
     )
-    margin: float | None = declare(
-        "Margin on an earlier fit",
-        "how far below an earlier fit the requirement lies, such as 0.1",
-        typed_number,
-        unit="fraction",
-        group=RARELY,
+    margin: float | None = fraction_option(
+        "Margin on an earlier fit", "how far below an earlier fit the requirement lies, such as 0.1", group=RARELY
     )
-    at_cycles: float | None = declare(
-        "Life to quote",
-        "the life to quote an equation or an earlier fit at",
-        typed_number,
-        metavar="N",
-        unit="cycles",
-        group=RARELY,
+    at_cycles: float | None = cycles_option(
+        "Life to quote", "the life to quote an equation or an earlier fit at", group=RARELY
     )
 
     def requirement(self) -> NamedCurve:
@@ -156,17 +146,9 @@ class Acceptance(Answer):
     scatter = figure("scatter", "The typical standard deviation of log strength that the answer rests on.")
 
 
+@takes_options(AcceptanceOptions)
 def accept(
-    data: SNData | Input,
-    required: Any,
-    reliability: float = 0.9,
-    confidence: float = 0.9,
-    *,
-    scatter: float | str | None = None,
-    library: Library | None = None,
-    margin: float | None = None,
-    at_cycles: float | None = None,
-    stress_is: str | None = None,
+    data: SNData | Input, required: Any, reliability: float = 0.9, confidence: float = 0.9, **options: Any
 ) -> Acceptance:
     """Do these tests show that a requirement is met? One specimen is enough to ask, and none need have failed.
 
@@ -192,8 +174,8 @@ def accept(
         >>> accept(SNData([150] * 5, [2e6] * 5, [False] * 5), {"stress": 90, "cycles": 2e6, "slope": 3}).outcome
         'meets'
     """
-    given = {name: value for name, value in locals().items() if name != "data"}
-    return Acceptance(ACCEPT.decide(as_data(data), AcceptanceOptions(**given)))
+    options |= {"required": required, "reliability": reliability, "confidence": confidence}
+    return Acceptance(ACCEPT.decide(as_data(data), filled(AcceptanceOptions, options)))
 
 
 def scatter_prior(scatter: object, library: object) -> tuple[Scatter, str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..display import life_text, shortened
 from ..drawing import INK, Axes, Entries, colour, finish, legend, single
-from ..errors import DataError
+from ..messages import DataError
 from .acceptance import ACCEPT
 from .contrast import CONTRAST
 from .decision import Decision, DecisionResult, Finding

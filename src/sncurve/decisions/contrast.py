@@ -16,13 +16,10 @@ from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, shared_specimens, tested_cycles
 from ..data.terms import stress_title
 from ..data.units import cycles_per_unit
-from ..display import Block, chance_text, label_of, life_text, marks, shortened
+from ..display import Block, chance_text, label_of, life_text, listed, marks, shortened
 from ..drawing import COLOURS, INK, Axes, Entries, as_text, finish, log_axis, padded
-from ..errors import DataError
-from ..notes import Note, Verdict, doubt
-from ..options import declare
-from ..reading.numerals import typed_number
-from ..reading.questions import listed
+from ..messages import DataError, Note, Verdict, doubt
+from ..reading.options import life_option
 from ..sampling.posterior import Posterior
 from .decision import Decision, DecisionTable, Finding, as_table, level_option, require_draws
 
@@ -111,9 +108,7 @@ _MOST_NAMED = 6
 class ContrastOptions:
     """The options of a contrast."""
 
-    cycles: ArrayLike | None = declare(
-        "Lives", "the lives to compare at", typed_number, shape="list", unit="life", hint="across the tests"
-    )
+    cycles: ArrayLike | None = life_option("Lives", "the lives to compare at", shape="list", hint="across the tests")
     level: float = level_option()
     # The one series that the others are compared with. With none, every pair is compared.
     against: str | None = None

@@ -10,10 +10,10 @@ from ..answers.curves import Call
 from ..arrays import Array
 from ..data.dataset import SNData, specimen_rows, verdict_on
 from ..data.units import cycles_per_unit
-from ..errors import DataError
-from ..notes import Message, Note, doubt
+from ..messages import DataError, Message, Note, doubt
+from ..options import filled
 from ..reading.interpreting import answered, as_one_series, interpreter
-from ..reading.options import as_options
+from ..reading.options import Options
 from ..reading.questions import Answers, Questions, Unresolved
 from .exposure import Exposure
 
@@ -92,7 +92,7 @@ def _spectrum_tests(tests: Any, options: Mapping[str, Any]) -> SNData:
         return {"spectrum_tests_read": {**options, **answers}}
 
     try:
-        reading = answered(as_one_series(interpreter(tests)), as_options(given), "")
+        reading = answered(as_one_series(interpreter(tests)), filled(Options, given), "")
     except Unresolved as error:
         asked = error.questions
         texts = [Message("The spectrum tests: ", text) for text in asked.texts]

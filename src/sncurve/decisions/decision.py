@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import partial
 from numbers import Real
 from typing import Any, ClassVar, Literal
 
@@ -12,13 +13,12 @@ from ..answers.curves import Subject
 from ..answers.tables import Basis, checked_basis
 from ..arrays import whole
 from ..data.dataset import SNData, renamed, terms_of
-from ..display import Block, Result, blocks_html, blocks_text, life_text, name_in
+from ..display import Block, Result, blocks_html, blocks_text, life_text, member, name_in
 from ..drawing import Axes, Entries
-from ..errors import DataError
-from ..notes import Verdict
-from ..options import Option, check_choices, command_line, declare, flag_words, given_in, options_of
-from ..reading.numerals import typed_number, typed_whole
-from ..reading.options import Options
+from ..messages import DataError, Judged, Verdict
+from ..options import Option, check_choices, command_line, declare, filled, flag_words, given_in, options_of
+from ..reading.cells import typed_whole
+from ..reading.options import Options, fraction_option
 from ..sampling.posterior import Posterior
 
 # The label of the input that names the file of tests, in a finding that rests on no fit.
@@ -93,30 +93,14 @@ class Finding:
         return not fit.fingerprints().isdisjoint(self.rests_on)
 
 
-class DecisionResult:
-    """The members that every decision's result has."""
+class DecisionResult(Judged):
+    """The members that every decision's result has. Its verdict takes in those of the fits behind it."""
+
+    public = "sentence table"
 
     finding: Finding
-
-    @property
-    def sentence(self) -> str:
-        """The answer in plain words."""
-        return self.finding.sentence
-
-    @property
-    def ok(self) -> bool:
-        """Whether the fits behind the answer passed its checks."""
-        return not self.finding.verdict.problems
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """Why the answer is not to be trusted. Empty if all is well."""
-        return self.finding.verdict.problems
-
-    @property
-    def doubts(self) -> tuple[str, ...]:
-        """What to look into before relying on the answer."""
-        return self.finding.verdict.doubts
+    verdict = member(Verdict, "finding.verdict")
+    sentence = member(str, "finding.sentence", "The answer in plain words.")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -192,12 +176,10 @@ RARELY = "more"
 class BasisOptions:
     """The options of anything that gives a design value."""
 
-    reliability: float | None = declare(
-        "Reliability", "the fraction that must survive (default: 0.9)", typed_number, unit="fraction", hint="90"
+    reliability: float | None = fraction_option(
+        "Reliability", "the fraction that must survive (default: 0.9)", hint="90"
     )
-    confidence: float | None = declare(
-        "Confidence", "of the design values (default: 0.9)", typed_number, unit="fraction", hint="90"
-    )
+    confidence: float | None = fraction_option("Confidence", "of the design values (default: 0.9)", hint="90")
 
     @property
     def basis(self) -> Basis:
@@ -264,9 +246,10 @@ class Decision:
         if isinstance(inputs, BasisOptions):
             checked_basis(inputs.basis.reliability, inputs.basis.confidence)
         found = self.run(subject, inputs)
-        fits = self._fits(subject)
+        fits = {subject.data.series: subject} if self.takes == "fit" else subject if self.takes == "fits" else {}
         tests = {subject.series: subject} if self.takes == "tests" else {name: fit.data for name, fit in fits.items()}
-        made_from = {"Fit": "; ".join(dict.fromkeys(map(_fit_name, fits.values())))} if fits else {}
+        names = dict.fromkeys(f"{fit.noun}, seed {fit.sampling.seed}" for fit in fits.values())
+        made_from = {"Fit": "; ".join(names)} if fits else {}
         verdict = Verdict()
         for name, fit in fits.items():
             verdict += [
@@ -300,18 +283,7 @@ class Decision:
 
     def ask(self, fit: object, **options: Any) -> Any:
         """The public result, for a public fit."""
-        if unknown := sorted(options.keys() - options_of(self.inputs).keys()):
-            raise DataError(f"Unknown option {unknown[0]!r}. The options are: {', '.join(options_of(self.inputs))}.")
-        return self.result(self.decide(require_draws(fit, self.title), self.inputs(**options)))
-
-    def _fits(self, subject: Any) -> Mapping[str, Posterior]:
-        if self.takes == "fit":
-            return {subject.data.series: subject}
-        return subject if self.takes == "fits" else {}
-
-
-def _fit_name(fit: Posterior) -> str:
-    return f"{fit.noun}, seed {fit.sampling.seed}"
+        return self.result(self.decide(require_draws(fit, self.title), filled(self.inputs, options)))
 
 
 def _terms(name: str, data: SNData) -> str:
@@ -342,11 +314,7 @@ def _text(value: Any, declared: Option) -> str:
     return declared.choices.get(value, str(value)) if isinstance(value, str) else type(value).__name__
 
 
-def seed_option(group: str = "") -> Any:
-    return declare("Seed", "for the random numbers", typed_whole, default=SEED, group=group)
+seed_option = partial(declare, "Seed", "for the random numbers", typed_whole, default=SEED)
 
 
-def level_option() -> Any:
-    return declare(
-        "Level of the intervals", "level of the intervals", typed_number, unit="fraction", default=0.9, hint="90"
-    )
+level_option = partial(fraction_option, "Level of the intervals", "level of the intervals", default=0.9, hint="90")

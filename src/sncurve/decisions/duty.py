@@ -20,19 +20,26 @@ from ..data.loads import Loads, gated, scaled
 from ..data.terms import amplitude_factor, stress_title, unit_factor
 from ..data.units import MEGAPASCALS, is_other_quantity
 from ..display import counted, name_in
-from ..errors import DataError
-from ..notes import Note, allowance, as_note, assumption, choice
+from ..messages import DataError, Note, allowance, as_note, assumption, choice
 from ..options import declare, options_of
+from ..reading.cells import typed_pair
 from ..reading.loads.columns import LoadOptions
 from ..reading.loads.reader import unscaled_loads
-from ..reading.numerals import typed_number, typed_pair
-from ..reading.options import READING, Options, stress_is_option, tested_ratio_option, unit_option
+from ..reading.options import (
+    READING,
+    Options,
+    cycles_option,
+    number_option,
+    stress_is_option,
+    tested_ratio_option,
+    unit_option,
+)
 from .decision import BasisOptions
 from .mean_stress import mean_stress_option
 from .miner import beyond_knee_option, damage_sum_option
 
 _DUTY = "the duty"
-_per_case = partial(declare, parse=typed_number, shape="list", metavar="N", group=_DUTY, hint="one for each file")
+_per_case = partial(number_option, shape="list", metavar="N", group=_DUTY, hint="one for each file")
 
 
 def _reading_option(text: str) -> tuple[str, Any]:
@@ -54,9 +61,7 @@ class LifeOptions(LoadOptions, BasisOptions):
     stress_is: str | None = stress_is_option()
     unit: str | None = unit_option()
     tested_ratio: float | None = tested_ratio_option()
-    target_cycles: float | None = declare(
-        "Target life", "give the load factor for this design life", typed_number, metavar="N", unit="cycles"
-    )
+    target_cycles: float | None = cycles_option("Target life", "give the load factor for this design life")
     load_scatter: float | None = load_scatter_option()
     beyond_knee: str = beyond_knee_option()
     spectrum_tests: Any = declare(
@@ -84,26 +89,20 @@ class LifeOptions(LoadOptions, BasisOptions):
         shape="switch",
         group=_DUTY,
     )
-    block_length: float | None = declare(
-        "A block lasts", "how long a block is, in your own unit", typed_number, metavar="N", group=_DUTY
+    block_length: float | None = number_option(
+        "A block lasts", "how long a block is, in your own unit", metavar="N", group=_DUTY
     )
     life_unit: str | None = declare(
         "In this unit", "that unit, such as km or flights", metavar="NAME", group=_DUTY, hint="such as km"
     )
-    equivalent_slope: float | None = declare(
+    equivalent_slope: float | None = number_option(
         "Slope for the equivalent load",
         "for the damage-equivalent load (default: the curve's)",
-        typed_number,
         metavar="M",
         group=_DUTY,
     )
-    equivalent_cycles: float | None = declare(
-        "Cycles for the equivalent load",
-        "for the damage-equivalent load (default: a block's)",
-        typed_number,
-        metavar="N",
-        unit="cycles",
-        group=_DUTY,
+    equivalent_cycles: float | None = cycles_option(
+        "Cycles for the equivalent load", "for the damage-equivalent load (default: a block's)", group=_DUTY
     )
 
 

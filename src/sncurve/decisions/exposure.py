@@ -12,8 +12,7 @@ from ..answers.curves import MARGIN
 from ..arrays import Array
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor
-from ..errors import DataError
-from ..notes import Note, allowance, assumption, choice, doubt
+from ..messages import DataError, Note, allowance, assumption, choice, doubt
 from ..sampling.posterior import Posterior
 from .duty import Cycles, Duty, LifeOptions
 from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, rule_note

@@ -16,11 +16,8 @@ from ..data.dataset import SNData, terms_of
 from ..data.terms import amplitude_factor, restated
 from ..display import Block, life_text, marks, number, strength_text
 from ..drawing import Axes, Entries, colour, finish, named_line
-from ..errors import DataError
-from ..notes import Verdict, assumption
-from ..options import declare
-from ..reading.numerals import typed_number
-from ..reading.options import stress_is_option, tested_ratio_option
+from ..messages import DataError, Verdict, assumption
+from ..reading.options import life_option, stress_is_option, tested_ratio_option
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table
 from .mean_stress import ANY_METAL, Rule, as_rule, mean_stress_option, rule_note
@@ -32,7 +29,7 @@ _RATIOS = np.array([-3, -2, -1.5, -1, -0.75, -0.5, -0.25, 0, 0.1, 0.2, 0.3, 0.4,
 class HaighOptions(BasisOptions):
     """The options of `haigh`, which describes them."""
 
-    cycles: ArrayLike | None = declare("Lives", "the lives", typed_number, shape="list", unit="life", hint="1e5 1e6")
+    cycles: ArrayLike | None = life_option("Lives", "the lives", shape="list", hint="1e5 1e6")
     mean_stress: Any = mean_stress_option()
     stress_is: str | None = stress_is_option()
     tested_ratio: float | None = tested_ratio_option()

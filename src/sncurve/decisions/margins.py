@@ -18,12 +18,10 @@ from ..answers.tables import Basis
 from ..arrays import Array
 from ..data.dataset import SNData, last_cycles, specimen_names
 from ..data.units import cycles_per_unit
-from ..display import life_text
-from ..errors import DataError
+from ..display import life_text, listed
 from ..learnt.curve import NORMAL
 from ..learnt.early_failures import find_early_failures, weak_parts
-from ..notes import Note, allowance, doubt
-from ..reading.questions import listed
+from ..messages import DataError, Note, allowance, doubt
 from .requirement import NamedCurve, bases_of
 from .weld import CLASS_BASIS
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from ..arrays import Array, finite, several
 from ..display import range_text
-from ..errors import DataError
-from ..notes import Note, allowance, assumption
+from ..messages import DataError, Note, allowance, assumption
 from ..options import declare
-from ..reading.numerals import typed_number_or_range
+from ..reading.cells import typed_number_or_range
 
 # A constant that is given as a range is taken at this many values, evenly spread, and each draw gets one of them.
 _VALUES = 9

@@ -9,9 +9,9 @@ from ..answers.pool import Question, batches, weighted_quantiles
 from ..arrays import Array
 from ..data.dataset import SNData
 from ..data.units import cycles_per_unit
-from ..errors import DataError
+from ..messages import DataError
 from ..options import declare
-from ..reading.numerals import typed_number
+from ..reading.options import number_option
 from ..sampling.posterior import Posterior
 
 BEYOND_KNEE = {"haibach": "Haibach, 2k − 1", "elementary": "The same slope, k", "as_fitted": "As fitted"}
@@ -141,12 +141,7 @@ class Miner:
 
 
 damage_sum_option = partial(
-    declare,
-    "Damage sum at failure",
-    "the damage sum at which your parts fail",
-    typed_number,
-    metavar="D",
-    hint="such as 0.5",
+    number_option, "Damage sum at failure", "the damage sum at which your parts fail", metavar="D", hint="such as 0.5"
 )
 beyond_knee_option = partial(
     declare, "Past a knee", "how flat the curve may become under a spectrum", choices=BEYOND_KNEE, default="haibach"

@@ -10,11 +10,9 @@ from ..answers.curves import checked
 from ..answers.tables import design_table, lives_inside
 from ..data.dataset import SNData
 from ..data.terms import stress_title
-from ..display import Block, life_text, shortened, strength_text
+from ..display import Block, life_text, listed, shortened, strength_text
 from ..drawing import Axes, Entries, colour, finish, log_axis, padded
-from ..errors import DataError
-from ..notes import Verdict, assumption, doubt
-from ..reading.questions import listed
+from ..messages import DataError, Verdict, assumption, doubt
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
 

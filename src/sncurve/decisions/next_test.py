@@ -16,12 +16,12 @@ from ..data.dataset import tested_cycles
 from ..data.terms import stress_title
 from ..display import Block, chance_text, life_text, marks, number
 from ..drawing import COLOURS, Axes, Entries, finish, log_axis, padded
-from ..errors import DataError
-from ..notes import Note, Verdict, doubt
-from ..options import declare
-from ..reading.numerals import typed_number, typed_whole
+from ..messages import DataError, Note, Verdict, doubt
+from ..options import declare, takes_options
+from ..reading.cells import typed_whole
+from ..reading.options import life_option, number_option
 from ..sampling.posterior import Posterior
-from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table, require_draws, seed_option
+from .decision import BasisOptions, Decision, DecisionTable, Finding, seed_option
 
 _DRAWS, _CANDIDATES, _BINS, _FUTURES = 2000, 16, 16, 48
 # Beyond this many specimens at once, too few draws would carry the weight.
@@ -39,41 +39,34 @@ _FAILURES_FOR_A_SLOPE, _FIRST_STEPS = 3, 0.75
 class NextTestOptions(BasisOptions):
     """What the tests are for, and what limits them. The arguments of `next_test` describe each field."""
 
-    cycles: ArrayLike | None = declare(
-        "Life that matters", "the lives that matter", typed_number, shape="list", unit="life", hint="2e6"
-    )
-    runout_at: float | Sequence[float] | None = declare(
-        "Stop a test at", "where a test is stopped", typed_number, unit="life", hint="as so far"
+    cycles: ArrayLike | None = life_option("Life that matters", "the lives that matter", shape="list", hint="2e6")
+    runout_at: float | Sequence[float] | None = life_option(
+        "Stop a test at", "where a test is stopped", hint="as so far"
     )
     specimens: int = declare("Specimens to place", "how many to plan at once", typed_whole, metavar="N", default=1)
-    min_stress: float | None = declare(
-        "Lowest stress", "the lowest stress to consider", typed_number, metavar="S", unit="stress"
+    min_stress: float | None = number_option(
+        "Lowest stress", "the lowest stress to consider", metavar="S", unit="stress"
     )
-    max_stress: float | None = declare(
-        "Highest stress", "the highest stress to consider", typed_number, metavar="S", unit="stress"
+    max_stress: float | None = number_option(
+        "Highest stress", "the highest stress to consider", metavar="S", unit="stress"
     )
-    specimen_cost: float | None = declare(
+    specimen_cost: float | None = life_option(
         "A specimen costs as much as",
         "count machine time: a specimen costs as much as so many cycles",
-        typed_number,
         metavar="CYCLES",
-        unit="life",
     )
     seed: int = seed_option()
 
 
+@takes_options(NextTestOptions)
 def next_test(
     fit: Any,
     cycles: ArrayLike | None = None,
     *,
-    runout_at: float | None = None,
     reliability: float = 0.9,
     confidence: float = 0.9,
-    min_stress: float | None = None,
-    max_stress: float | None = None,
-    specimen_cost: float | None = None,
-    specimens: int = 1,
     seed: int | None = None,
+    **options: Any,
 ) -> DecisionTable:
     """Rank stresses for the next specimen by what a test there would add to the design value.
 
@@ -99,11 +92,8 @@ def next_test(
         >>> next_test(steel, cycles=2e6, seed=1).ok
         True
     """
-    limits = min_stress, max_stress, specimen_cost
-    asked = NextTestOptions(
-        cycles, runout_at, specimens, *limits, resolve_seed(seed), reliability=reliability, confidence=confidence
-    )
-    return as_table(NEXT_TEST.decide(require_draws(fit, "next_test"), asked))
+    options |= {"reliability": reliability, "confidence": confidence, "seed": resolve_seed(seed)}
+    return NEXT_TEST.ask(fit, cycles=cycles, **options)
 
 
 def _ranked(fit: Posterior, asked: NextTestOptions) -> Finding:

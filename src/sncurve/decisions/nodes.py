@@ -23,14 +23,12 @@ from ..data.terms import amplitude_factor, restated, stress_title, unit_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit, stress_kind, stress_unit
 from ..display import Block, life_text, marks, number
 from ..drawing import COLOURS, Axes, Entries, finish, log_axis, padded
-from ..errors import DataError
-from ..notes import Note, Verdict, assumption, doubt
+from ..messages import DataError, Note, Verdict, assumption, doubt
 from ..options import declare
 from ..reading.loads.columns import LoadOptions
 from ..reading.loads.nodes import SIGNED, Nodes, read_nodes
 from ..reading.loads.reader import unscaled_loads
-from ..reading.numerals import typed_number
-from ..reading.options import Column, column_option, stress_is_option, tested_ratio_option, unit_option
+from ..reading.options import Column, column_option, cycles_option, stress_is_option, tested_ratio_option, unit_option
 from ..sampling.posterior import Posterior
 from .damage_sum import stated_sum
 from .decision import RARELY, BasisOptions, Decision, DecisionTable, Finding, as_table
@@ -51,12 +49,8 @@ class NodeOptions(BasisOptions):
     """The options of `assess`, which describes them."""
 
     nodes: Any = declare("Nodes", "a table of FE nodes", shape="file", metavar="NODES", positional=True)
-    cycles: float | None = declare(
-        "Life that is needed",
-        "the life to assess at (default with --loads: one block)",
-        typed_number,
-        metavar="N",
-        unit="cycles",
+    cycles: float | None = cycles_option(
+        "Life that is needed", "the life to assess at (default with --loads: one block)"
     )
     loads: Any = declare(
         "Loads, for unit stresses",

@@ -11,14 +11,12 @@ from scipy.special import ndtri
 
 from ..answers.tables import Basis
 from ..arrays import Array, fraction, positive, resolve_seed, several, significant, whole
-from ..display import Block, chance_text, counted, life_text, number, strength_text
+from ..display import Block, chance_text, counted, life_text, listed, number, strength_text
 from ..drawing import COLOURS, Axes, Entries, colour, finish, named_line
-from ..errors import DataError
-from ..learnt.library import Library
-from ..notes import Note, Verdict, doubt
-from ..options import declare
-from ..reading.numerals import typed_number, typed_whole
-from ..reading.questions import listed
+from ..messages import DataError, Note, Verdict, doubt
+from ..options import declare, filled, takes_options
+from ..reading.cells import typed_whole
+from ..reading.options import cycles_option, number_option
 from .acceptance import RequirementOptions, scatter_prior, typed_scatter
 from .decision import RARELY, Decision, DecisionTable, Finding, as_table, seed_option
 from .margins import TRUSTED_LIFE, Margins, Scatter, margin_posterior, success_run
@@ -64,10 +62,8 @@ class PlanOptions(RequirementOptions):
         default=(3, 6, 12),
         hint="3 6 12",
     )
-    frequency: float = declare("Frequency, Hz", "of the test machine, in Hz", typed_number, default=10.0, hint="10")
-    stop_at: float | None = declare(
-        "Stop a test at", "where a test is stopped", typed_number, metavar="N", unit="cycles", group=RARELY
-    )
+    frequency: float = number_option("Frequency, Hz", "of the test machine, in Hz", default=10.0, hint="10")
+    stop_at: float | None = cycles_option("Stop a test at", "where a test is stopped", group=RARELY)
     judged_by: Any = declare(
         "Scatter for the acceptance",
         "as --scatter of accept (default: learnt)",
@@ -85,9 +81,7 @@ class TestPlan(DecisionTable):
     __test__ = False
 
     def sheet(self, specimens: int | None = None) -> pd.DataFrame:
-        """The test sheet for so many `specimens`, or for the recommended number.
-        `read` takes it back, once filled in.
-        """
+        """The test sheet for so many `specimens`, or for the recommended number. `read` takes it back, filled in."""
         sheets = self.finding.drawing["sheets"]
         size = self.finding.figures["recommended"] if specimens is None else specimens
         if size not in sheets:
@@ -95,6 +89,7 @@ class TestPlan(DecisionTable):
         return sheets[size].copy()
 
 
+@takes_options(PlanOptions)
 def plan_tests(
     expected: Any,
     scatter: float | None = None,
@@ -103,12 +98,8 @@ def plan_tests(
     reliability: float = 0.9,
     confidence: float = 0.9,
     *,
-    frequency: float = 10.0,
-    stop_at: float | None = None,
-    judged_by: float | str | Library | None = None,
-    margin: float | None = None,
-    at_cycles: float | None = None,
     seed: int | None = None,
+    **options: Any,
 ) -> TestPlan:
     """Plan a series before its first specimen: the stresses, the stop count, the time, and the chance to pass.
 
@@ -134,8 +125,8 @@ def plan_tests(
         >>> len(plan_tests("FAT 112", scatter=0.08, required="FAT 90", specimens=[3], seed=1).sheet(3))
         3
     """
-    given = {name: value for name, value in locals().items() if name != "seed"}
-    return cast(TestPlan, PLAN.result(PLAN.decide(None, PlanOptions(**given, seed=resolve_seed(seed)))))
+    options |= {name: value for name, value in locals().items() if name != "options"} | {"seed": resolve_seed(seed)}
+    return cast(TestPlan, PLAN.result(PLAN.decide(None, filled(PlanOptions, options))))
 
 
 def _expected(asked: PlanOptions) -> tuple[NamedCurve, float]:

@@ -16,9 +16,8 @@ from ..data.dataset import SNData, tested_cycles
 from ..data.terms import amplitude_factor
 from ..data.units import STRESS_KINDS, cycles_per_unit
 from ..display import life_text
-from ..errors import DataError
-from ..notes import Note, allowance, assumption, joined
-from ..reading.numerals import typed_number, typed_pair
+from ..messages import DataError, Note, allowance, assumption, joined
+from ..reading.cells import typed_number, typed_pair
 from .mean_stress import ANY_METAL
 from .weld import CLASS_BASIS, WELD_CYCLES
 

@@ -14,9 +14,8 @@ from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import looks_scaled, restated, stress_title, stress_unit_text
 from ..display import Block, life_text, marks, number
-from ..drawing import COLOURS, INK, Axes, Entries, finish, log_axis, named_line, padded
-from ..errors import DataError
-from ..notes import Note, Verdict, doubt
+from ..drawing import COLOURS, INK, Axes, Entries, log_axes, named_line, padded
+from ..messages import DataError, Note, Verdict, doubt
 from ..sampling.posterior import Posterior
 from .damage_sum import DamageSum, estimated_sum, stated_sum
 from .decision import Answer, Decision, Finding, figure
@@ -61,9 +60,7 @@ def draw_exceedance(finding: Finding, ax: Axes) -> Entries:
     for column, name, ink in (("median", "Median", COLOURS[0]), ("design", drawing["basis"], COLOURS[1])):
         entries.append(named_line(ax, curves[column].clip(1e-9, 1e99), curves["stress"], f"{name} curve", ink, 1.6))
     entries.append((ax.axhspan(*drawing["tested"], color="0.93", zorder=0), "Tested stresses"))
-    log_axis(ax, "x", lives)
-    log_axis(ax, "y", padded(curves["stress"].min(), curves["stress"].max(), 0.08))
-    finish(ax, "Cycles", drawing["title"])
+    log_axes(ax, "Cycles", lives, drawing["title"], padded(curves["stress"].min(), curves["stress"].max(), 0.08))
     return entries
 
 

@@ -7,11 +7,9 @@ import pandas as pd
 
 from ..answers.tables import design_table, error_column, life_table, undefined_design
 from ..data.terms import stress_unit_text
-from ..display import life_text, strength_text, supported_digits, unit_of
-from ..errors import DataError
-from ..notes import Verdict
-from ..options import declare
-from ..reading.numerals import typed_number
+from ..display import life_text, precise_text, unit_of
+from ..messages import DataError, Verdict
+from ..reading.options import life_option, number_option
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
 
@@ -20,12 +18,8 @@ from .decision import BasisOptions, Decision, Finding
 class ValueOptions(BasisOptions):
     """Where the curve is read."""
 
-    cycles: Sequence[float] | None = declare(
-        "Strength at this life", "the lives", typed_number, shape="list", unit="life", hint="2e6"
-    )
-    stress: Sequence[float] | None = declare(
-        "Life at this stress", "the stresses", typed_number, shape="list", unit="stress"
-    )
+    cycles: Sequence[float] | None = life_option("Strength at this life", "the lives", shape="list", hint="2e6")
+    stress: Sequence[float] | None = number_option("Life at this stress", "the stresses", shape="list", unit="stress")
 
 
 def _read_off(fit: Posterior, point: ValueOptions) -> Finding:
@@ -33,20 +27,12 @@ def _read_off(fit: Posterior, point: ValueOptions) -> Finding:
     if not (point.cycles or point.stress):
         raise DataError("Type a life to get its strength, or a stress to get its life.")
     rows = []
-    if point.cycles:
-        for row in design_table(fit, basis, point.cycles).to_dict("records"):
-            texts = [
-                strength_text(row[name], supported_digits(row[name], row[error_column(name)]))
-                for name in (basis.name, "median")
-            ]
-            rows.append((row, "strength", f"a life of {life_text(row['cycles'], 12)}", texts, stress_unit_text(data)))
-    if point.stress:
-        for row in life_table(fit, basis, point.stress).to_dict("records"):
-            texts = [
-                life_text(row[name], min(supported_digits(row[name], row[error_column(name)]), 3))
-                for name in (basis.name, "median")
-            ]
-            rows.append((row, "life", f"a stress of {row['stress']:.12g}", texts, unit_of(data.cycles_label)))
+    for row in design_table(fit, basis, point.cycles).to_dict("records") if point.cycles else ():
+        texts = [precise_text(row[name], row[error_column(name)]) for name in (basis.name, "median")]
+        rows.append((row, "strength", f"a life of {life_text(row['cycles'], 12)}", texts, stress_unit_text(data)))
+    for row in life_table(fit, basis, point.stress).to_dict("records") if point.stress else ():
+        texts = [precise_text(row[name], row[error_column(name)], is_life=True) for name in (basis.name, "median")]
+        rows.append((row, "life", f"a stress of {row['stress']:.12g}", texts, unit_of(data.cycles_label)))
     sentences = [
         f"At {where}, the {basis.name} {quantity} is {design} and the median {median} [{unit}]"
         + (" (extrapolated)." if row["extrapolated"] else ".")

@@ -14,9 +14,8 @@ from ..data.dataset import SNData
 from ..data.terms import amplitude_factor, looks_scaled, stress_title
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
 from ..display import life_text
-from ..errors import DataError, FitError
+from ..messages import DataError, FitError, Note, Verdict, allowance, assumption, doubt, message_of
 from ..ml.estimate import Maximum
-from ..notes import Note, Verdict, allowance, assumption, doubt, message_of
 from ..priors.defaults import PosteriorDensity, plan
 from ..priors.ranges import Prior
 from ..sampling.posterior import Posterior

@@ -14,8 +14,8 @@ from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title, terms_record
 from ..data.units import cycles_per_unit
 from ..display import Block, life_text, strength_text
-from ..drawing import INK, Axes, Entries, SNAxes, colour, finish, log_axis, named_line, padded
-from ..errors import FitError
+from ..drawing import INK, Axes, Entries, SNAxes, colour, log_axes, named_line, padded
+from ..messages import FitError
 from ..sampling.posterior import Posterior
 from .decision import Decision, Finding, level_option
 
@@ -172,9 +172,7 @@ def _draw(finding: Finding, ax: Axes) -> Entries:
         entries.append(
             named_line(ax, lives, np.fmax(finite, level), f"{p:.0%} failed", colour(i), 2 if p == 0.5 else 1.2)
         )
-    log_axis(ax, "x", ends)
-    log_axis(ax, "y", padded(tests.stress.min(), tests.stress.max(), 0.25))
-    finish(ax, tests.cycles_label, drawing["title"])
+    log_axes(ax, tests.cycles_label, ends, drawing["title"], padded(tests.stress.min(), tests.stress.max(), 0.25))
     return entries
 
 

@@ -12,7 +12,6 @@ from ..data.dataset import NUMBER_COLUMNS, SNData, StrainTests
 from ..data.scaling import Scaling, scale
 from ..data.terms import LIVES_STATED
 from ..encoding import from_plain, to_plain
-from ..errors import DataError, warn
 from ..fits.average import AverageFit, Candidate
 from ..fits.bayes import PartFit
 from ..fits.joint.conditions import Conditions, Factor, nominal_values
@@ -25,22 +24,21 @@ from ..fits.joint.views import ConditionFit
 from ..fits.learnt import LearntFit, posterior_of
 from ..fits.ml import MLFit
 from ..fits.one_model import ModelFit
-from ..fits.strain.curve import TwoLines
-from ..fits.strain.density import DEFAULTS
 from ..fits.strain.fit import StrainLifeFit
+from ..fits.strain.model import DEFAULTS, TwoLines
 from ..learnt.library import restore_library
+from ..messages import DataError, Note, Verdict, Weight, as_note, choice, doubt, from_json, to_json, warn
 from ..models import RELATIONSHIPS
 from ..models.distributions import get_distribution
 from ..models.likelihood import Likelihood
 from ..models.marginals import Marginal
 from ..models.relationship import Anchors, Relationship
 from ..models.shifted import ShiftedLikelihood
-from ..notes import Note, Verdict, Weight, as_note, choice, doubt, from_json, to_json
 from ..priors.model_prior import ModelPrior, Stated, Term
 from ..priors.ranges import Prior, Range
 from ..sampling.datasets import SAMPLE, ArvizGroup, kept_groups
 from ..sampling.diagnostics import Attempt, Draws, SamplerOptions
-from ..sampling.engines.base import STATISTICS, typed
+from ..sampling.engines import STATISTICS, typed
 
 Entry = Mapping[str, Any]
 
@@ -113,7 +111,7 @@ def describe_ml(ml: MLFit) -> dict[str, Any]:
     return {name: getattr(ml, name) for name in (*plain, "role", "untested")} | {
         "notes": list(map(to_json, ml.notes)),
         "limit_tests": ml.against_limits,
-        "borrowed": ml.at_condition,
+        "borrowed": ml.from_programme,
         "usps": ml.model.names,
         "scaling": asdict(ml.scaling),
         "anchors": asdict(ml.model.anchors),
@@ -145,7 +143,7 @@ def restore_ml(entry: Entry, data: SNData, likelihood: Likelihood, peaks: Array,
         frozen(np.reshape(peaks, (-1, len(covariance)))),
         frozen(covariance),
         tuple(tuple(test) for test in entry["limit_tests"]),
-        at_condition=entry.get("borrowed", False),
+        from_programme=entry.get("borrowed", False),
         **{name: entry[name] for name in ("weak_trend", "role", "untested") if name in entry},
     )
     if ml.status != "failed" and not np.isclose(likelihood.value(ml.peaks[:1])[0], ml.loglik_scaled, 1e-9, 1e-4):
@@ -249,7 +247,7 @@ def _open_model(opened: FileEntries) -> ModelFit:
     ml = _open_ml(opened)
     entry = opened.entries["bayes"] | {"inits": opened.arrays["inits"]}
     post = restore_model(entry, ml, opened.posterior(ml.model.names), opened.statistics)
-    if not ml.at_condition:
+    if not ml.from_programme:
         return post
     # Format 2 kept only the draws at this condition, with one lot at random for each, so it cannot be corrected.
     if "a new lot" in ml.role:

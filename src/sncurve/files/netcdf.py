@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..atomic import pieces_of
-from ..errors import DataError
+from ..messages import DataError
 from ..sampling.datasets import ArvizGroup, Pointwise
 
 T = TypeVar("T")

@@ -15,7 +15,7 @@ import pandas as pd
 from ..atomic import Content
 from ..data.terms import terms_record
 from ..drawing import render
-from ..notes import spelled
+from ..messages import spelled
 from ..report.diagnostics import diagnostic_page
 from ..report.dossier import Dossier
 from .store import saved

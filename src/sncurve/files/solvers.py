@@ -27,15 +27,14 @@ from ..decisions.decision import BasisOptions, DecisionResult, Finding
 from ..decisions.miner import Miner
 from ..decisions.woehler import WOEHLER
 from ..display import life_text
-from ..errors import DataError, FitError, warn_each
 from ..fits.fit import Fit, require_fit
-from ..fits.strain.curve import CONSTANTS, design_set
 from ..fits.strain.fit import StrainLifeFit
+from ..fits.strain.model import CONSTANTS, design_set
+from ..messages import DataError, FitError, joined, spelled, warn_each
 from ..models.distributions import Normal
 from ..models.relationships.basquin import Basquin
 from ..models.relationships.two_slope import TwoSlope
-from ..notes import joined, spelled
-from ..options import declare
+from ..options import declare, filled, takes_options
 from ..reading.options import stress_is_option, tested_ratio_option, unit_option
 from ..sampling.posterior import Posterior
 from ..version import __version__
@@ -151,18 +150,9 @@ class ExportOptions(BasisOptions):
     insist: bool = declare("Export even if not trusted", "write a fit that is not to be trusted", shape="switch")
 
 
+@takes_options(ExportOptions)
 def export(
-    fit: Fit,
-    path: str | PathLike[str],
-    to: str,
-    *,
-    stress_is: str | None = None,
-    unit: str | None = None,
-    tested_ratio: float | None = None,
-    reliability: float = 0.9,
-    confidence: float = 0.9,
-    insist: bool = False,
-    constant_amplitude: bool = False,
+    fit: Fit, path: str | PathLike[str], to: str, *, reliability: float = 0.9, confidence: float = 0.9, **options: Any
 ) -> Path:
     """Write the design curve for a fatigue solver, as a CSV table whose opening `#` lines say what it holds.
 
@@ -188,9 +178,8 @@ def export(
         >>> export(steel, "steel.csv", to="ansys", tested_ratio=-1).name
         'steel.csv'
     """
-    basis = asdict(checked_basis(reliability, confidence))
-    options = ExportOptions(to, stress_is, unit, tested_ratio, constant_amplitude, insist, **basis)
-    written = write_atomically(path, exported(require_fit(fit), options))
+    asked = filled(ExportOptions, {"to": to, **asdict(checked_basis(reliability, confidence)), **options})
+    written = write_atomically(path, exported(require_fit(fit), asked))
     warn_each(fit.doubts)
     return written
 
@@ -217,7 +206,7 @@ def exported(fit: Fit, options: ExportOptions) -> bytes:
         return _text(*_table(fit, options, amplitude, unit, remarks))
     if options.constant_amplitude:
         formula = design_formula(fit, basis)
-        lines = _in_cycles(formula.lines, data)
+        lines = formula.lines._replace(ND=formula.ND * cycles_per_unit(data.cycles_label))
         shortest, longest = cycles_per_unit(data.cycles_label) * np.array(formula.cycles_range)
     else:
         highest = _MOST_SRI1 / MEGAPASCALS[unit] / (2 * amplitude) if options.to == "matftg" else np.inf
@@ -276,10 +265,6 @@ def _table(
 def _holds(shortest: float, longest: float, options: ExportOptions) -> str:
     loads = "for constant amplitudes only" if options.constant_amplitude else "under a spectrum too"
     return f"It holds from {shortest:.4g} to {longest:.4g} cycles: {loads}."
-
-
-def _in_cycles(lines: Lines, data: SNData) -> Lines:
-    return lines._replace(ND=lines.ND * cycles_per_unit(data.cycles_label))
 
 
 def _opening(fit: Fit, options: ExportOptions) -> list[str]:

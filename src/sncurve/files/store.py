@@ -16,10 +16,10 @@ from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..display import label_of
 from ..encoding import from_plain, to_plain
-from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits
 from ..learnt.library import Library, restore_library
+from ..messages import DataError
 from ..models import RelationshipLike, get_relationship
 from ..models.relationship import Relationship
 from ..report.analysis import Analysis, Cover, analysis_of

@@ -19,10 +19,9 @@ from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..display import Block
 from ..drawing import COLOURS, INK, Picture, padded
-from ..errors import FitError
 from ..fits.bayes import BayesFit
 from ..fits.fit import Fit
-from ..notes import spelled
+from ..messages import FitError, spelled
 from ..report.dossier import CHECKED, Dossier, finding_blocks, specimen_table
 from ..report.headline import NO_VALUES, Headline
 

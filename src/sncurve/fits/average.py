@@ -16,13 +16,12 @@ from ..answers.pool import Part, Pool, Question
 from ..answers.tables import undefined_design
 from ..arrays import Array
 from ..data.dataset import SNData
-from ..display import Block
-from ..errors import DataError, FitError, RunError
+from ..display import Block, derived, member
+from ..messages import DataError, FitError, Message, Note, RunError, Verdict, joined, message_of, problem
 from ..models import RelationshipLike
 from ..models.model import Model
-from ..notes import Message, Note, Verdict, joined, message_of, problem
 from ..priors.defaults import conflict_cost
-from ..priors.quantities import QUANTITIES, is_quantity
+from ..priors.model_prior import QUANTITIES, is_quantity
 from ..priors.ranges import Prior, PriorLike, as_prior, stated_ranges
 from ..sampling.diagnostics import SamplerOptions
 from ..sampling.engines import get_engine
@@ -89,10 +88,13 @@ class AverageFit(BayesFit):
     options: SamplerOptions
 
     by_strength = has_fatigue_limit = True
+    data = member(SNData, "lead.data")
+    sampling = member(SamplerOptions, "options")
+    best = member(BayesFit, "lead", "The member with the most weight.")
 
     @property
-    def data(self) -> SNData:  # type: ignore[override]
-        return self.candidates[0].ml.data
+    def lead(self) -> ModelFit:
+        return self.members[0][0]
 
     @property
     def members(self) -> Sequence[tuple[ModelFit, float]]:
@@ -110,8 +112,8 @@ class AverageFit(BayesFit):
     def noun(self) -> str:
         return self.name if len(self.members) > 1 else self.lead.noun
 
-    @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+    @derived
+    def notes(self) -> tuple[str, ...]:
         return (*self.lead.conflicts, *self.remarks)
 
     def shares_after(self, evidence: Array) -> Array:
@@ -133,11 +135,6 @@ class AverageFit(BayesFit):
         """`relationship`, `distribution`, `weight` and `note` for each model considered, the heaviest first."""
         rows = [(each.ml.relationship, each.ml.distribution, each.weight, each.note) for each in self.candidates]
         return pd.DataFrame(rows, columns=["relationship", "distribution", "weight", "note"])
-
-    @property
-    def best(self) -> BayesFit:
-        """The member with the most weight."""
-        return self.lead
 
     def __getitem__(self, key: tuple[RelationshipLike, str]) -> BayesFit:
         chosen = self.candidates[position([each.ml for each in self.candidates], key, "average")]
@@ -177,18 +174,10 @@ class AverageFit(BayesFit):
         ]
 
     @property
-    def lead(self) -> ModelFit:
-        return self.members[0][0]
-
-    @property
-    def sampling(self) -> SamplerOptions:
-        return self.options
-
-    @property
     def assumptions(self) -> tuple[Note, ...]:
         return (*self.lead.ml.assumptions, *stated_ranges(self.wanted))
 
-    @property
+    @derived
     def pre_fits(self) -> Sequence[MLFit]:
         return [each.ml for each in self.candidates]
 

@@ -14,16 +14,15 @@ from ..answers.curves import Subject, warn_if_untrusted
 from ..answers.part import PartFactors, PartOptions
 from ..answers.pool import Pool, Unknown, batches, even_shares
 from ..arrays import Array, positive, several
-from ..data.dataset import renamed
+from ..data.dataset import SNData, renamed
 from ..decisions.decision import require_draws
 from ..decisions.modes import fit_of_mode
-from ..display import Block, range_text
-from ..errors import DataError
+from ..display import Block, member, range_text
+from ..messages import DataError, Note, assumption
 from ..models.model import Model
-from ..notes import Note, assumption
 from ..options import given_in
 from ..sampling.datasets import all_groups
-from ..sampling.diagnostics import summarise
+from ..sampling.diagnostics import SamplerOptions, summarise
 from ..sampling.posterior import Posterior
 from .fit import Fit
 from .ml import MLFit
@@ -35,20 +34,9 @@ _USUAL = (0.01, 5.0)
 class BayesFit(Fit, Posterior):
     """A posterior sample, as `fit_bayes` returns it."""
 
-    @property
-    def ml(self) -> MLFit:
-        """The pre-fit."""
-        return cast(MLFit, self.lead.pre_fit)
-
-    @property
-    def seed(self) -> int:
-        """Reproduces the fit, on the same engine and versions."""
-        return self.sampling.seed
-
-    @property
-    def engine(self) -> str:
-        """Which Stan ran it."""
-        return self.lead.chains.engine
+    ml = member(MLFit, "lead.pre_fit", "The pre-fit.")
+    seed = member(int, "sampling.seed", "Reproduces the fit, on the same engine and versions.")
+    engine = member(str, "lead.chains.engine", "Which Stan ran it.")
 
     @property
     def prior(self) -> pd.DataFrame:
@@ -190,11 +178,6 @@ def at_conditions(fit: object, at: Mapping[str, Any] | None, task: str) -> Bayes
     return post if post.of_specimens is post else require_own(post, task)
 
 
-def _of_specimens(name: str) -> Any:
-    """A member that a part shares with the fit of its specimens."""
-    return property(lambda part: getattr(part.specimens, name))
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class PartFit(BayesFit):
     """A fit of specimens, carried over to a part. Its `data` are the tests at the part's typical strength."""
@@ -206,15 +189,17 @@ class PartFit(BayesFit):
     factors: Mapping[str, Sequence[float]] = field(default_factory=dict)
     size_ratio: float | None = None
 
-    members = _of_specimens("members")
-    sampling = _of_specimens("sampling")
-    own_doubts = _of_specimens("own_doubts")
-    name = _of_specimens("name")
-    distribution = _of_specimens("distribution")
-    all_tests = _of_specimens("all_tests")
-    by_strength = _of_specimens("by_strength")
-    has_fatigue_limit = _of_specimens("has_fatigue_limit")
-    tested_ratios = _of_specimens("tested_ratios")
+    of_specimens = member(BayesFit, "specimens")
+    own_pool = member(Pool, "pool")
+    members = member(list, "specimens.members")
+    sampling = member(SamplerOptions, "specimens.sampling")
+    own_doubts = member(tuple, "specimens.own_doubts")
+    name = member(str, "specimens.name")
+    distribution = member(str, "specimens.distribution")
+    all_tests = member(SNData, "specimens.all_tests")
+    by_strength = member(bool, "specimens.by_strength")
+    has_fatigue_limit = member(bool, "specimens.has_fatigue_limit")
+    tested_ratios = member(list, "specimens.tested_ratios")
 
     def __post_init__(self) -> None:
         own = self.specimens
@@ -237,12 +222,8 @@ class PartFit(BayesFit):
         return ", ".join(f"{name} {range_text(ends)}" for name, ends in named.items() if ends)
 
     @cached_property
-    def own_pool(self) -> Pool:
-        return self.specimens.pool.adjusted(PartFactors(self._shifts, max(self.size_ratio or 1, 1)))
-
-    @cached_property
     def pool(self) -> Pool:
-        return self.own_pool
+        return self.specimens.pool.adjusted(PartFactors(self._shifts, max(self.size_ratio or 1, 1)))
 
     @property
     def assumptions(self) -> tuple[Note, ...]:
@@ -262,10 +243,6 @@ class PartFit(BayesFit):
                 else "A part that is no larger than the specimens gets no credit for that."
             )
         return (*(assumption("part", text) for text in told), *self.specimens.assumptions)
-
-    @property
-    def of_specimens(self) -> BayesFit:
-        return self.specimens
 
     @property
     def noun(self) -> str:

@@ -20,8 +20,8 @@ from ..decisions.nodes import ASSESS
 from ..decisions.spectrum import LIFE, SpectrumLife
 from ..decisions.woehler import WOEHLER
 from ..display import label_of
-from ..errors import DataError, FitError, warn
-from ..options import options_of
+from ..messages import DataError, FitError, warn
+from ..options import takes_options
 
 
 class Fit(Curves):
@@ -30,11 +30,6 @@ class Fit(Curves):
     Attributes:
         data: What was fitted.
     """
-
-    @property
-    def ok(self) -> bool:
-        """Whether the fit passed its checks. If not, printing it says why, and no output shows its design values."""
-        return not self.problems
 
     def life_quantile(
         self, p: ArrayLike, stress: ArrayLike, level: float = 0.9, *, method: str | None = None
@@ -174,21 +169,13 @@ class Fit(Curves):
         """
         return design_formula(self, checked_basis(reliability, confidence))
 
+    @takes_options(LifeOptions)
     def spectrum_life(
         self,
         spectrum: Any,
         damage_sum: float | None = None,
         reliability: float = 0.9,
         confidence: float = 0.9,
-        *,
-        spectrum_tests: Any = None,
-        beyond_knee: str = "haibach",
-        stress_is: str | None = None,
-        spectrum_is: str | None = None,
-        scale: float = 1.0,
-        target_cycles: float | None = None,
-        mean_stress: str | Mapping[str, Any] | None = None,
-        tested_ratio: float | None = None,
         **options: Any,
     ) -> SpectrumLife:
         """The life under service loads, by Miner's rule on each posterior draw.
@@ -221,8 +208,8 @@ class Fit(Curves):
             With `median_cycles`, `design_cycles`, `median_blocks`, `design_blocks`, `sentence` and `table`.
         """
 
-        given = {name: value for name, value in locals().items() if name in options_of(LifeOptions)}
-        return LIFE.ask(self, **given, **options)
+        options |= {"reliability": reliability, "confidence": confidence}
+        return LIFE.ask(self, spectrum=spectrum, damage_sum=damage_sum, **options)
 
     def woehler(self, level: float = 0.9) -> pd.DataFrame:
         """The Wöhler summary, read from each posterior draw.
@@ -298,7 +285,9 @@ class Fit(Curves):
             `censored`. A censored row's true residual lies between the two: up to `inf` for a runout, and from `-inf`
             for a failure before the first inspection.
         """
-        return tables.residuals(self)
+        table = tables.standardised(self)
+        table.insert(len(table.columns) - 3, "fitted_life", self.estimate("life", p=0.5, stress=self.data.stress))
+        return table
 
     def simulate(
         self, stress: ArrayLike | None = None, runout_at: ArrayLike | None = None, seed: int | None = None

@@ -9,10 +9,8 @@ import pandas as pd
 
 from ..answers.curves import Subject, refuse_choices
 from ..data.dataset import SNData
-from ..display import Block, label_of
-from ..errors import DataError
-from ..notes import Message
-from ..reading.questions import listed
+from ..display import Block, label_of, listed
+from ..messages import DataError, Message
 from .fit import Fit
 
 

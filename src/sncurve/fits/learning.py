@@ -18,10 +18,10 @@ from ..data.scaling import scale
 from ..data.terms import looks_scaled
 from ..data.units import cycles_per_unit
 from ..display import label_of
-from ..errors import DataError, FitError, warn
 from ..learnt.curve import learnt_model
 from ..learnt.density import LearntPosterior, approximate
 from ..learnt.library import Library, Mixture, shipped
+from ..messages import DataError, FitError, warn
 from ..reading.options import Column
 from ..reading.reader import read_groups
 from ..reading.sources import Input

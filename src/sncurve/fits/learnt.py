@@ -13,17 +13,16 @@ from ..arrays import Array, frozen
 from ..data.dataset import SNData, is_pass_or_fail, subset
 from ..data.scaling import scale
 from ..data.units import cycles_per_unit
-from ..display import Block
-from ..errors import DataError, NoSuchPart
+from ..display import Block, derived, member
 from ..learnt.curve import ERRORS, LearntModel, learnt_model
 from ..learnt.density import LearntPosterior, approximate, drawn_by_weight
 from ..learnt.early_failures import find_early_failures, losses_of, without_rows
 from ..learnt.library import Library, giving_way, scattering_as
 from ..learnt.weak import WeakModel, WeakPosterior, with_weak_start
+from ..messages import DataError, NoSuchPart, Note, Verdict, assumption
 from ..models.marginals import FLAT, Marginal
 from ..models.relationship import Values
-from ..notes import Note, Verdict, assumption
-from ..priors.quantities import stated_marginal
+from ..priors.model_prior import stated_marginal
 from ..priors.ranges import Prior, PriorLike, Range, as_prior, prior_table, range_row, stated_ranges
 from ..sampling.chains import sample_vector
 from ..sampling.diagnostics import Draws, SamplerOptions
@@ -92,6 +91,8 @@ class LearntFit(OneModel, BayesFit):
 
     name = noun = "learnt curve"
     notes = ()
+    model = member(LearntModel, "posterior.model")
+    borrows_from = member(str, "library.title")
     rests_on = "The curve is a Bayesian fit to these tests, guided by other test series."
     prior_anchor = "The prior is flat in the level, log_s_ref, so its draws are taken from the posterior."
 
@@ -100,10 +101,8 @@ class LearntFit(OneModel, BayesFit):
         library = scattering_as(giving_way(self.library) if self.gives_way else self.library, self.stated_distribution)
         return posterior_of(self.data, library, self.wanted, self.unit, self.allows_for_weak)
 
-    @cached_property
+    @property
     def weak_parts(self) -> str:
-        if not self.allows_for_weak:
-            return ""
         draws = self.model.parameters(self.flat, "original")
         low, share, high = 100 * np.quantile(draws["weak_share"], [0.05, 0.5, 0.95])
         return (
@@ -111,22 +110,23 @@ class LearntFit(OneModel, BayesFit):
             f"({low:.2g} to {high:.2g}%)."
         )
 
-    @property
-    def model(self) -> LearntModel:
-        return self.posterior.model
-
-    @property
+    @derived
     def distribution(self) -> str:
+        """The distribution of the scatter as it was stated, or else `"mixture"`."""
         return self.stated_distribution or "mixture"
 
     @property
     def free(self) -> Array:
         return np.append(self.posterior.free, False)
 
-    @cached_property
+    @derived
     def features(self) -> tuple[Array, Array]:
-        before = library_features(self.posterior, self.library, np.random.default_rng([self.chains.seed, 4]))
-        return before, log_features(self.posterior, self.flat[:, :-1])
+        shapes = self.library.shapes.draw(4000, np.random.default_rng([self.chains.seed, 4]))
+        return self._log_features(np.pad(shapes, ((0, 0), (1, 0)))), self._log_features(self.flat[:, :-1])
+
+    def _log_features(self, theta: Array) -> Array:
+        beta1, log_sigma = self.posterior.features(theta).T
+        return np.column_stack([np.log(-beta1), log_sigma])
 
     @property
     def borrowed(self) -> dict[str, float]:
@@ -185,8 +185,7 @@ class LearntFit(OneModel, BayesFit):
     def pointwise(self, theta: Array, rows: Array) -> Array:
         part = scale(subset(self.data, rows), self.scaling)
         terms = self.posterior.likelihood_type(part, self.model, self.library).terms(theta[:, :-1])
-        own = terms[theta[:, -1].astype(int), np.arange(len(theta))]
-        return (own - part.is_density * np.log(self.scaling.cycles))[:, part.position]
+        return part.by_row(terms[theta[:, -1].astype(int), np.arange(len(theta))])
 
     def log_prior(self) -> Values:
         return {"library": self.posterior.log_prior(self.chains.theta[..., :-1])}
@@ -253,21 +252,6 @@ class LearntFit(OneModel, BayesFit):
 
     def own_entries(self) -> dict[str, Any]:
         return {"borrowed": self.borrowed}
-
-    @property
-    def borrows_from(self) -> str:
-        return self.library.title
-
-
-def library_features(posterior: LearntPosterior, library: Library, rng: np.random.Generator) -> Array:
-    """Draws of log k and log sigma from the library alone."""
-    return log_features(posterior, np.pad(library.shapes.draw(4000, rng), ((0, 0), (1, 0))))
-
-
-def log_features(posterior: LearntPosterior, theta: Array) -> Array:
-    """The log of the mean k across the tests, and log sigma, in columns."""
-    beta1, log_sigma = posterior.features(theta).T
-    return np.column_stack([np.log(-beta1), log_sigma])
 
 
 _PROPOSED = 2000

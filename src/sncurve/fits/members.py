@@ -10,12 +10,11 @@ from scipy.special import logsumexp, softmax
 from ..answers.allowances import SCATTERS
 from ..arrays import Array
 from ..data.dataset import SNData, tested_cycles
-from ..errors import FitError
+from ..messages import FitError, Note, note
 from ..models import PAPER
 from ..models.relationships.basquin import Basquin
-from ..notes import Note, note
 from ..priors.defaults import Plan, plan, posterior_mode
-from ..priors.quantities import CHORD, is_quantity, refusal
+from ..priors.model_prior import CHORD, is_quantity, refusal
 from ..priors.ranges import Prior, Range, RangeLike
 from ..sampling.diagnostics import SamplerOptions
 from .bayes import BayesFit

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from ..arrays import Array, frozen
 from ..data.dataset import SNData
 from ..data.scaling import ScaledData, scale
 from ..display import Block
-from ..errors import DataError
-from ..ml import estimability, profiles
+from ..messages import DataError, Message
+from ..ml import estimability
+from ..ml.bounds import profile, profile_span
 from ..ml.estimate import Maximum
 from ..ml.search import Peak, choose, find_line_peaks, find_peaks, reachable_limits
 from ..models import RELATIONSHIPS, RelationshipLike, get_relationship
@@ -23,7 +24,6 @@ from ..models.likelihood import Fixed, Likelihood
 from ..models.model import Model
 from ..models.relationship import Relationship
 from ..models.relationships.basquin import Basquin
-from ..notes import Message
 from .fit import Fit
 
 
@@ -39,6 +39,8 @@ class MLFit(Maximum, Fit):
     """
 
     public = "limit_tests covariance profile"
+
+    caveat = "These are likelihood bounds, calibrated for the number of failures. They take one model's shape as true."
 
     @property
     def limit_tests(self) -> pd.DataFrame:
@@ -89,7 +91,7 @@ class MLFit(Maximum, Fit):
     def typical(self) -> tuple[Model, Array, str]:
         theta = self.theta
         simpler = RELATIONSHIPS.get(self.limit or "")
-        if simpler is not None and not self.fixed and not self.at_condition:
+        if simpler is not None and not self.fixed and not self.from_programme:
             # The full model's parameters are astronomical at a limit, and cancel.
             likelihood = Likelihood(self.likelihood.data, simpler, self.model.distribution)
             if peak := choose(find_peaks(likelihood), []):
@@ -105,14 +107,8 @@ class MLFit(Maximum, Fit):
         return [fitted, self.summary(), *self.assumptions, *self.notes, *(doubt.labelled for doubt in self.doubts)]
 
     @property
-    def caveat(self) -> str:
-        return (
-            "These are likelihood bounds, calibrated for the number of failures. They take one model's shape as true."
-        )
-
-    @property
     def call(self) -> Call | None:
-        if self.at_condition:
+        if self.from_programme:
             return None
         model = {"relationship": self.relationship, "distribution": self.distribution}
         return Call("fit_ml", model | {"fixed": dict(self.fixed) or None})
@@ -202,7 +198,7 @@ def profile_table(
 ) -> pd.DataFrame:
     """A column for each USP, and the likelihood relative to the maximum."""
     wanted = {name: values} if other is None else {name: values, other: other_values}
-    free = ml.likelihood.free_names
+    free = list(compress(ml.model.names, ml.likelihood.hold.free))
     if name == other or not set(wanted) <= set(free):
         raise DataError(f"Profile one, or two different ones, of the free USPs: {', '.join(free)}.")
     columns = [ml.model.names.index(usp) for usp in wanted]
@@ -211,7 +207,7 @@ def profile_table(
         for column, given in zip(columns, wanted.values(), strict=True)
     ]
     grid = np.array(list(product(*axes)))
-    height = profiles.profile(ml.likelihood, ml.near_peaks, columns, grid).value
+    height = profile(ml.likelihood, ml.near_peaks, columns, grid).value
     with np.errstate(over="ignore"):
         relative = np.exp(height - ml.loglik_scaled)
     return pd.DataFrame(grid, columns=list(wanted)).assign(relative_likelihood=relative)
@@ -219,8 +215,8 @@ def profile_table(
 
 def _profile_axis(ml: Maximum, column: int, points: int) -> Array:
     theta, error = ml.theta, ml.errors[column]
-    values = profiles.span(ml.likelihood, theta, error, column)
-    height = profiles.profile(ml.likelihood, ml.near_peaks, [column], values[:, None], sweeps=0).value
+    values = profile_span(ml.likelihood, theta, error, column)
+    height = profile(ml.likelihood, ml.near_peaks, [column], values[:, None], sweeps=0).value
     visible = np.flatnonzero(height >= min(ml.loglik_scaled - 5, height.max()))
     shown = slice(max(visible[0] - 1, 0), visible[-1] + 2)
     values = values[shown]

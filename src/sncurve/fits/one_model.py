@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,10 +10,10 @@ from ..answers.curves import Call
 from ..answers.equation import central_curve
 from ..arrays import Array, frozen, whole
 from ..data.dataset import SNData
-from ..display import Block
+from ..display import Block, derived, member
+from ..messages import Note, Verdict
 from ..models.model import Model
 from ..models.relationship import Values
-from ..notes import Note, Verdict
 from ..priors.defaults import Plan, PosteriorDensity, conflict, conflict_cost, plan
 from ..priors.model_prior import ModelPrior
 from ..priors.ranges import Prior, stated_ranges
@@ -28,8 +27,7 @@ from ..sampling.diagnostics import (
     program_problems,
     sampler_problems,
 )
-from ..sampling.engines import get_engine
-from ..sampling.engines.base import Run
+from ..sampling.engines import Run, get_engine
 from ..sampling.posterior import OneModel
 from ..version import software
 from .bayes import BayesFit
@@ -49,25 +47,11 @@ class ModelFit(OneModel, BayesFit):
     wanted: Prior
     sampled_prior: ModelPrior
 
-    @property
-    def data(self) -> SNData:  # type: ignore[override]
-        return self.ml.data
-
-    @property
-    def model(self) -> Model:
-        return self.ml.model
-
-    @property
-    def from_programme(self) -> bool:
-        return self.ml.at_condition
-
-    @property
-    def role(self) -> str:
-        return self.ml.role
-
-    @property
-    def free(self) -> Array:
-        return self.ml.likelihood.hold.free
+    data = member(SNData, "ml.data")
+    model = member(Model, "ml.model")
+    from_programme = member(bool, "ml.from_programme")
+    role = member(str, "ml.role")
+    free = member(Array, "ml.likelihood.hold.free")
 
     def refit(self, data: SNData) -> "ModelFit":
         ml = self.ml.refit(data, self.ml.fixed)
@@ -80,10 +64,10 @@ class ModelFit(OneModel, BayesFit):
         return self.sampled_prior.table(self.model.names)
 
     def log_prior(self) -> Values | None:
-        return None if self.ml.at_condition else self.sampled_prior.log_densities(self.chains.theta, self.model.names)
+        return None if self.ml.from_programme else self.sampled_prior.log_densities(self.chains.theta, self.model.names)
 
     def prior_draws(self, size: int) -> Array | None:
-        if self.ml.at_condition:
+        if self.ml.from_programme:
             return None
         rng = np.random.default_rng([self.chains.seed, 3])
         return self.ml.likelihood.hold.apply(self.sampled_prior.draw(size, self.flat, rng))
@@ -91,11 +75,11 @@ class ModelFit(OneModel, BayesFit):
     def prior_curves(self, size: int) -> Array | None:
         return self.prior_draws(size) if self.sampled_prior.proper else None
 
-    @property
+    @derived
     def prior_anchor(self) -> str:
         return self.sampled_prior.anchor(self.model.names)
 
-    @cached_property
+    @derived
     def conflicts(self) -> tuple[Note, ...]:
         stated = self.sampled_prior.stated
         return tuple(conflict(stated, conflict_cost(self.ml, stated))) if stated else ()
@@ -104,11 +88,11 @@ class ModelFit(OneModel, BayesFit):
     def assumptions(self) -> tuple[Note, ...]:
         return (*self.ml.assumptions, *stated_ranges(self.wanted))
 
-    @property
+    @derived
     def pre_fits(self) -> Sequence[MLFit]:
         return [self.ml]
 
-    @property
+    @derived
     def caveat(self) -> str:
         return "" if self.from_programme else "These bounds take one model's shape as true."
 
@@ -117,8 +101,8 @@ class ModelFit(OneModel, BayesFit):
         model = self.ml.call
         return model and Call("fit_bayes", model.arguments | self.prior_argument | self.sampling.arguments)
 
-    @property
-    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+    @derived
+    def notes(self) -> tuple[str, ...]:
         return (*self.conflicts, *(note for note in self.ml.notes if note not in self.problems))
 
     def outside(self, inputs: dict[str, Array]) -> Array:
@@ -130,8 +114,8 @@ class ModelFit(OneModel, BayesFit):
         agreement = f"It follows {whose} posterior median within {max(100 * miss, 0.1):.1f}% across the failures."
         return part.model, theta, agreement
 
-    @property
-    def guarded(self) -> list[str]:
+    @derived
+    def guarded(self) -> Sequence[str]:
         return [name for name, m in zip(self.model.names, self.sampled_prior, strict=True) if m.source == "guarded"]
 
     def blocks(self) -> Sequence[Block]:
@@ -141,11 +125,11 @@ class ModelFit(OneModel, BayesFit):
             blocks.append(f"The prior is guarded in {' and '.join(self.guarded)}.")
         return blocks
 
-    @property
+    @derived
     def given_priors(self) -> bool:
         return any(marginal.source == "user" for marginal in self.sampled_prior)
 
-    @property
+    @derived
     def states_curves(self) -> bool:
         return bool(self.sampled_prior.stated and self.sampled_prior.proper)
 
@@ -153,13 +137,7 @@ class ModelFit(OneModel, BayesFit):
 MOST_EFFORT = 8
 
 
-def sample(
-    ml: MLFit,
-    wanted: Prior,
-    setup: Plan,
-    sampling: SamplerOptions,
-    once: bool = False,
-) -> ModelFit:
+def sample(ml: MLFit, wanted: Prior, setup: Plan, sampling: SamplerOptions, once: bool = False) -> ModelFit:
     """The posterior under a planned prior, with its verdict but no warning. With `once`, a failed run is final."""
     likelihood = ml.likelihood
     chains, draws, seed, engine, progress = sampling

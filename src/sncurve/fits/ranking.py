@@ -9,12 +9,11 @@ import pandas as pd
 
 from ..data.dataset import SNData
 from ..display import Block, Result
-from ..errors import DataError
+from ..messages import DataError, Note, doubt, message_of
 from ..models import PAPER, RELATIONSHIPS, RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS, Distribution, get_distribution
 from ..models.likelihood import Fixed
 from ..models.relationship import Relationship
-from ..notes import Note, doubt, message_of
 from .ml import Fitter, MLFit, scaled_for_fitting
 
 Pairing = tuple[Relationship, Distribution]

@@ -5,10 +5,10 @@ import numpy as np
 from ..data.dataset import SNData, is_pass_or_fail
 from ..data.scaling import ScaledData, scale
 from ..learnt.curve import NORMAL
+from ..messages import LEARNT, Message, Verdict, doubt, problem
 from ..ml.search import choose, find_peaks
 from ..models.likelihood import Likelihood
 from ..models.relationships.basquin import Basquin
-from ..notes import LEARNT, Message, Verdict, doubt, problem
 
 # Over a narrower range of stress than this factor, even a real slope would hardly show.
 _WIDE_ENOUGH = 1.1

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ..answers.curves import warn_if_untrusted
 from ..arrays import resolve_seed, several
 from ..data.dataset import SNData
-from ..errors import DataError
 from ..files.store import with_findings
 from ..fits.average import AverageFit, Members
 from ..fits.bayes import BayesFit
@@ -23,6 +22,7 @@ from ..fits.ml import MLFit, fit_quietly
 from ..fits.ranking import Ranking, rank
 from ..fits.strain.fit import StrainLifeFit
 from ..learnt.library import Library
+from ..messages import DataError
 from ..models import RelationshipLike
 from ..models.likelihood import Fixed
 from ..options import given_in, options_of

@@ -13,7 +13,6 @@ from ..answers.tables import CUSTOMARY, Basis, lives_inside
 from ..checks import examined
 from ..data.dataset import SNData
 from ..decisions import weld
-from ..errors import DataError, FitError, warn_each
 from ..fits.average import average, consider
 from ..fits.bayes import BayesFit
 from ..fits.joint.fit import JointFit
@@ -22,15 +21,16 @@ from ..fits.learnt import LearntFit, learnt, learnt_prior
 from ..fits.ml import MLFit, fit_quietly
 from ..fits.one_model import sample
 from ..fits.ranking import rank
-from ..fits.strain.density import strain_prior
 from ..fits.strain.fit import strain_life
+from ..fits.strain.model import strain_prior
 from ..learnt.library import scattering_as
+from ..messages import DataError, FitError, note, warn_each
 from ..models import get_relationship
 from ..models.distributions import get_distribution
-from ..notes import note
+from ..options import filled
 from ..priors.defaults import plan
 from ..priors.ranges import as_prior
-from ..reading.options import as_options
+from ..reading.options import Options
 from ..reading.reader import read
 from ..reading.strains import read_strains
 from ..sampling.diagnostics import DRAWS, SamplerOptions
@@ -64,7 +64,7 @@ def fitted(request: FitRequest, progress: bool) -> Any:
     elif request.strain_life or request.modulus is not None:
         if isinstance(source, SNData):
             raise DataError("A strain-life fit reads the stresses too, so give it the file or the table itself.")
-        tests = read_strains(source, request.modulus, as_options(request.read_options))
+        tests = read_strains(source, request.modulus, filled(Options, request.read_options))
         fit = examined(strain_life(tests, strain_prior(prior), dict(request.fixed or {}), sampling))
     elif isinstance(source, SNData | MLFit):
         if request.read_options:

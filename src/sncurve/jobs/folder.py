@@ -11,9 +11,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from ..atomic import Content, check_writable, pieces_of, refuse_overwriting, write_atomically, write_together
-from ..errors import DataError, warn
+from ..display import listed
 from ..files.outputs import file_stem
-from ..reading.questions import listed
+from ..messages import DataError, warn
 from ..report.page import is_pdf
 
 FIT_FILES = ("fit.nc", "report.html", "design_curve.csv", "results.xlsx", "sn_curve.png", "sn_curve.svg")

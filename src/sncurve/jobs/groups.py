@@ -16,33 +16,18 @@ from ..answers.tables import Basis, all_problems, checked_basis, design_curve
 from ..arrays import Array, numbers, several
 from ..data.dataset import SNData, tested_cycles
 from ..display import label_of
-from ..errors import DataError, FitError, RunError, WorkerDied, warn
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits
-from ..notes import Message, joined, message_of
-from ..options import given_in
+from ..messages import DataError, FitError, Message, RunError, WorkerDied, joined, message_of, warn
+from ..options import given_in, options_of
 from ..reading.reader import read_groups
 from ..sampling.diagnostics import DRAWS
 from ..tasks import as_they_finish
 from .fitting import check_method, series_fit
-from .request import FitRequest
+from .request import MODEL, FitRequest
 
 _MOST_NAMED = 10
 
-# The options that decide each group's fit.
-_REPEATED = (
-    "by",
-    "learnt",
-    "average",
-    "best",
-    "weld",
-    "library",
-    "relationship",
-    "distribution",
-    "fixed",
-    "draws",
-    "engine",
-)
 
 # What to make of a fit, given its group's number and label, in the process that fitted it.
 Then = Callable[[Fit, int, str], Any]
@@ -99,7 +84,7 @@ def fit_each_group(
     if not readable:
         raise next(error for error in groups.values() if isinstance(error, DataError))
     if request.design_cycles is None:
-        lives = _common_life(list(readable.values()))
+        lives = 10 ** np.floor(np.log10([np.median([tested_cycles(data)[1] for data in readable.values()])]))
     else:
         lives = numbers("design_cycles", request.design_cycles).ravel()
     results = {
@@ -140,7 +125,8 @@ def fit_each_group(
     fits = {name: each.fit for name, each in results.items() if each.fit is not None}
     products = {name: each.product for name, each in results.items() if each.product is not None}
     question = {"design_cycles": lives.tolist(), **asdict(basis), "seed": request.seed}
-    asked = {name: value for name, value in given_in(request).items() if name in _REPEATED}
+    of_model = [name for name, each in options_of(request).items() if each.group == MODEL and name != "seed"]
+    asked = {name: value for name, value in given_in(request).items() if name in (*of_model, "by")}
     prior = request.stated_prior(None)
     call = Call("fit", asked | {"prior": None if prior == "wide" else prior} | question | dict(request.read_options))
     return GroupFits(request.seed, fits, table, notes, strengths, call.written), products
@@ -152,10 +138,6 @@ def _group_seed(seed: int, name: Hashable) -> int:
     return int(np.random.default_rng([seed, zlib.crc32(text.encode())]).integers(2**31))
 
 
-def _common_life(groups: list[SNData]) -> Array:
-    return 10 ** np.floor(np.log10([np.median([tested_cycles(data)[1] for data in groups])]))
-
-
 def _strength_column(basis: Basis, life: float) -> str:
     return f"{basis.name} at {life:g}"
 
@@ -164,13 +146,12 @@ def _analyse(request: FitRequest, then: Then | None, group: Group) -> GroupResul
     name, data, number, lives, keep = group
     row, basis = group.counts, request.basis
     try:
-        source = series_fit(replace(request, seed=_group_seed(request.seed, name)), data, progress=False).compact()
-        fit = source
-        design = design_curve(source, basis.reliability, basis.confidence, lives)
+        fit = series_fit(replace(request, seed=_group_seed(request.seed, name)), data, progress=False).compact()
+        design = design_curve(fit, basis.reliability, basis.confidence, lives)
         product = then(fit, number, label_of(name)) if then else None
     except (DataError, FitError, RunError, ArithmeticError, np.linalg.LinAlgError) as error:
         return GroupResult(row | {"ok": False, "note": message_of(error)})
-    problems = all_problems(source, basis)
+    problems = all_problems(fit, basis)
     names = np.array([_strength_column(basis, life) for life in lives])
     remarks = [f"{name} is extrapolated." for name in names[design["extrapolated"]]]
     remarks += [
@@ -179,6 +160,6 @@ def _analyse(request: FitRequest, then: Then | None, group: Group) -> GroupResul
     ]
     row |= {"relationship": fit.relationship, "distribution": fit.distribution, "ok": not problems}
     row |= dict(zip(names, design["stress"], strict=True))
-    row["models"] = len(source.models)
-    row["note"] = joined([*problems, *source.doubts, *remarks])
+    row["models"] = len(fit.models)
+    row["note"] = joined([*problems, *fit.doubts, *remarks])
     return GroupResult(row, fit if keep else None, product)

@@ -12,20 +12,19 @@ from ..arrays import several, whole
 from ..data.dataset import SNData
 from ..decisions import weld
 from ..decisions.decision import BasisOptions, seed_option
-from ..errors import DataError
 from ..files.store import load
 from ..fits.average import Members
 from ..fits.joint.fitting import Columns
 from ..fits.learnt import learnt_prior
 from ..learnt.library import Library, chosen_library
+from ..messages import DataError, Remedy
 from ..models import RELATIONSHIPS
 from ..models.distributions import DISTRIBUTIONS
 from ..models.relationships.two_slope import HAIBACH
-from ..notes import Remedy
-from ..options import command_line, declare, flag_of, flag_words, given_in, options_of
+from ..options import command_line, declare, filled, flag_of, flag_words, given_in, options_of
 from ..priors.ranges import PriorLike, as_prior
-from ..reading.numerals import typed_number, typed_pair, typed_range, typed_whole
-from ..reading.options import Column, as_options, column_option
+from ..reading.cells import typed_number, typed_pair, typed_range, typed_whole
+from ..reading.options import Column, Options, column_option
 from ..reading.sources import Upload
 from ..report.analysis import PAPERS, Cover
 from ..sampling.diagnostics import CHAINS, DRAWS, MOST_DRAWS, SamplerOptions
@@ -77,11 +76,11 @@ def _held(text: str) -> tuple[str, float | str]:
     return name, value if value == HAIBACH else typed_number(value)
 
 
-_MODEL = "the model (by default, sncurve chooses)"
+MODEL = "the model (by default, sncurve chooses)"
 _SEVERAL = "a fit for each group"
 _TOGETHER = "one fit for several conditions"
 _question = partial(declare, group="your question")
-_model = partial(declare, group=_MODEL)
+_model = partial(declare, group=MODEL)
 _several = partial(column_option, group=_SEVERAL)
 _joint = partial(column_option, group=_TOGETHER)
 _cover = partial(declare, group="the report")
@@ -154,7 +153,7 @@ class FitRequest(BasisOptions):
         "Draws", "draws in each chain (default: 1000, or more if precision needs them)", typed_whole
     )
     chains: int = _model("Chains", "the number of chains", typed_whole, default=CHAINS)
-    seed: int = seed_option(_MODEL)
+    seed: int = seed_option(group=MODEL)
 
     by: Columns = _several("Compare groups by", "analyse each group on its own", shape="repeated", default=())
     jobs: int | None = declare(
@@ -305,6 +304,6 @@ def command_of(request: FitRequest) -> str:
     # How it was run changes no result, and the report shows its own title and fields.
     unsaid = (*HOW_TO_RUN, "title", "about", "logo", "paper")
     options = {name: value for name, value in given_in(request).items() if name not in unsaid}
-    options |= {"seed": request.seed} | given_in(as_options(request.read_options))
+    options |= {"seed": request.seed} | given_in(filled(Options, request.read_options))
     words = flag_words(options, options_of(FitRequest))
     return command_line(["fit", request.source.path or request.source.name, *words])

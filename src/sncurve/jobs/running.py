@@ -21,9 +21,9 @@ from ..files.outputs import files_of
 from ..files.store import load, opened, saved
 from ..fits.bayes import BayesFit
 from ..fits.fit import Fit
-from ..notes import Wording, wording
-from ..options import given_in
-from ..reading.options import as_options
+from ..messages import Wording, wording
+from ..options import filled, given_in
+from ..reading.options import Options
 from ..reading.sources import Upload
 from ..report.analysis import Analysis, finding_of
 from ..report.groups import MOST_SHOWN
@@ -148,7 +148,7 @@ class Runner:
         request = self.request
         cover = replace(request.cover, command=command_of(request) if isinstance(request.source, Upload) else "")
         options = {name: value for name, value in given_in(request).items() if name not in ("logo", *HOW_TO_RUN)}
-        options |= given_in(as_options(request.read_options))
+        options |= given_in(filled(Options, request.read_options))
         lives, stresses = (
             None if values is None else numbers(name, values).ravel().tolist()
             for name, values in (("design_cycles", request.design_cycles), ("design_stress", request.design_stress))

@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any
 
 from ..arrays import whole
-from ..errors import DataError, EngineError, WorkerDied
+from ..messages import DataError, EngineError, WorkerDied
 from ..version import __version__
 
 MOST_JOBS = 256

@@ -9,9 +9,9 @@ from scipy.special import softmax
 from ..answers.pool import batches
 from ..arrays import Array, as_lists
 from ..data.scaling import ScaledData
-from ..errors import FitError
+from ..messages import FitError
 from ..models.likelihood import BATCH, Censoring
-from ..models.marginals import FLAT, Marginal, marginal_data
+from ..models.marginals import FLAT, Density, Marginal, marginal_data
 from ..models.newton import maximise, stencil, with_prior
 from .curve import ERRORS, MEDIANS, SDS, LearntModel
 from .library import WEIBULL, Library, Mixture
@@ -41,9 +41,7 @@ class LearntLikelihood:
     """The censored log-likelihood. A row of `theta` is the level, the log slopes and log sigma."""
 
     def __init__(self, data: ScaledData, model: LearntModel, library: Library) -> None:
-        self.data = data
-        self.model = model
-        self.library = library
+        self.data, self.model, self.library = data, model, library
         self.runs = model.relationship.runs(data.point_life)
         self.pieces = model.relationship.piece(data.point_life[: data.sizes[0]])
         self.failures = np.bincount(self.pieces, data.count[: data.sizes[0]], self.runs.shape[1])
@@ -120,7 +118,7 @@ class LearntLikelihood:
         return value, gradient + np.concatenate([[0], self.failures, [-self.failures.sum()]]), hessian
 
 
-class LearntPosterior:
+class LearntPosterior(Density):
     """The likelihood times the library, and times what the user `stated` of beta1 and of log sigma."""
 
     likelihood_type = LearntLikelihood
@@ -132,12 +130,7 @@ class LearntPosterior:
     ) -> None:
         self.model, self.library, self.stated = model, library, stated
         self.likelihood = self.likelihood_type(data, model, library)
-        self.size = 1 + library.shapes.size + self.extra_size
-        self.free = np.ones(self.size, dtype=bool)
-        self.wall = np.full(self.size, np.inf)
-
-    def held(self, theta: Array) -> Array:
-        return theta
+        super().__init__(1 + library.shapes.size + self.extra_size)
 
     def shapes(self, theta: Array) -> Array:
         """What the library is about: the log slopes, and log sigma."""
@@ -179,8 +172,7 @@ class LearntPosterior:
         return np.concatenate([theta, errors.reshape(*theta.shape[:-1], 1)], axis=-1)
 
     def stan_data(self) -> dict[str, Any]:
-        values = self.curve_data(self.likelihood) | marginal_data(self.stated) | NO_WEAK_PARTS
-        return as_lists(values)
+        return as_lists(self.curve_data(self.likelihood) | marginal_data(self.stated) | NO_WEAK_PARTS)
 
     def curve_data(self, likelihood: LearntLikelihood) -> dict[str, Any]:
         """What `functions/learnt_data.stan` declares."""

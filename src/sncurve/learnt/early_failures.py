@@ -16,10 +16,8 @@ from ..arrays import Array, thinned
 from ..data.dataset import SNData, specimen_names, subset
 from ..data.scaling import scale
 from ..data.units import cycles_per_unit
-from ..display import counted, life_text, strength_text
-from ..errors import SNCurveError
-from ..notes import Note, allowance, note
-from ..reading.questions import listed
+from ..display import counted, life_text, listed, strength_text
+from ..messages import Note, SNCurveError, allowance, note
 from .curve import learnt_model
 from .density import LearntPosterior, approximate
 from .library import shipped

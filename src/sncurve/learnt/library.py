@@ -14,7 +14,7 @@ from scipy.special import expit, gammaln
 
 from ..arrays import Array, frozen
 from ..display import Block, Result, counted, life_text
-from ..errors import DataError
+from ..messages import DataError
 from .curve import ERRORS
 
 

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..data.scaling import ScaledData
-from ..errors import DataError
+from ..messages import DataError, Note, remark
 from ..models.likelihood import Likelihood
 from ..models.relationship import Limit, least_squares
-from ..notes import Note, remark
 from .search import Peak, free_at, reachable_limits
 
 # Half the 95% point of chi-square with one degree of freedom.

@@ -17,14 +17,20 @@ from ..answers.pool import Part, Pool, Question
 from ..answers.tables import Basis
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
-from ..display import number
-from ..errors import DataError, FitError, warn
+from ..display import derived, member, number
+from ..messages import DataError, FitError, Note, Verdict, assumption, problem, warn
 from ..models.likelihood import Fixed, Likelihood
 from ..models.model import Model
 from ..models.shifted import ShiftedLikelihood
-from ..notes import Note, Verdict, assumption, problem
-from . import profiles
-from .bounds import calibrated_drop, jacobian, likelihood_bounds, shape_seeds, standard_errors, wald_bound
+from .bounds import (
+    calibrated_drop,
+    jacobian,
+    likelihood_bounds,
+    likelihood_interval,
+    shape_seeds,
+    standard_errors,
+    wald_bound,
+)
 from .search import free_at, reachable_limits
 
 # A limit's name, and the likelihood-ratio statistic, degrees of freedom and p-value.
@@ -53,12 +59,12 @@ class Maximum(Curves):
     against_limits: tuple[LimitTest, ...]
     # Whether the data leave it in doubt that life falls with stress.
     weak_trend: bool = False
-    # Its place in a larger analysis, if it has one, to be said wherever it is shown.
     role: str = ""
-    # Whether it is a joint fit's curve at one condition, and so rests on other tests than `data`.
-    at_condition: bool = False
-    # Whether that condition lies outside the tested ones.
+    from_programme: bool = False
+    # Whether that condition of a programme lies outside the tested ones.
     untested: bool = False
+
+    model = member(Model, "likelihood.model")
 
     @property
     def loglik(self) -> float:
@@ -84,10 +90,6 @@ class Maximum(Curves):
     @abstractmethod
     def refit(self, data: SNData, fixed: Fixed) -> "Maximum":
         """The same model's fit of these tests, with these parameters held."""
-
-    @property
-    def model(self) -> Model:
-        return self.likelihood.model
 
     @property
     def theta(self) -> Array:
@@ -154,7 +156,7 @@ class Maximum(Curves):
 
     def require_own_likelihood(self) -> None:
         """Refuse to profile a joint fit's curve at one condition, whose `likelihood` is that of only some tests."""
-        if self.at_condition and not isinstance(self.likelihood, ShiftedLikelihood):
+        if self.from_programme and not isinstance(self.likelihood, ShiftedLikelihood):
             raise DataError(f"{_NO_LIKELIHOOD} Profile joint.ml instead, or use joint.at(...).summary().")
 
     def linearised(self, space: str) -> tuple[list[str], Array, Array, Array]:
@@ -173,7 +175,7 @@ class Maximum(Curves):
         likelihood = self.likelihood
         if likelihood.hold.free[column]:
             floor = self.loglik_scaled - drop
-            return profiles.likelihood_interval(likelihood, self.near_peaks, self.errors[column], column, floor)
+            return likelihood_interval(likelihood, self.near_peaks, self.errors[column], column, floor)
         weights, offset = likelihood.hold.matrix[column], likelihood.hold.offset[column]
         tie = likelihood.hold.tie
         if np.count_nonzero(weights) > 1 or (tie and tie.usp == self.model.names[column]):
@@ -186,11 +188,11 @@ class Maximum(Curves):
         estimate = question.answer(self.model, self.theta)
         multiples = ndtri(np.asarray(tails, dtype=float))
         bounds = np.tile(estimate, (len(tails), 1))
-        if self.at_condition and tails and method != "wald":
+        if self.from_programme and tails and method != "wald":
             if method is not None and _method(method):
                 raise DataError(f"{_NO_LIKELIHOOD} Give method='wald', or take the bounds from joint.at(...).")
             warn(f"{_NO_LIKELIHOOD} These are Wald bounds. Take design values from joint.at(...).")
-        if _method(method) == "wald" or self.at_condition:
+        if _method(method) == "wald" or self.from_programme:
             for bound, multiple in zip(bounds, multiples, strict=True):
                 bound[:] = wald_bound(self.model, self.theta, self.usp_covariance, question, multiple)
         elif multiples.any():
@@ -203,7 +205,7 @@ class Maximum(Curves):
 
     def design_bound(self, question: Question, tail: float, method: str | None = None) -> Array:
         """Calibrated for the number of failures, unless a `method` is named."""
-        if method is not None or self.at_condition or tail >= 0.5:
+        if method is not None or self.from_programme or tail >= 0.5:
             return super().design_bound(question, tail, method)
         basis, side = Basis(1 - question.p[0], 1 - tail), -np.ones(len(question))
         bound = question.answer(self.model, self.theta)
@@ -211,7 +213,7 @@ class Maximum(Curves):
         for _ in range(1 if (question.unknown == "stress") == self.by_strength else 3):
             drop = calibrated_drop(basis, self._worth(*question.point(bound)), self.data.n_failures, self.n_parameters)
             bound = likelihood_bounds(self.likelihood, self.band_seeds, self.loglik_scaled - drop, question, side)
-        if ceilings := allowances(self._examined, self.data, self.scaling):
+        if ceilings := allowances(self.verdict, self.data, self.scaling):
             theta = np.random.default_rng(0).multivariate_normal(self.theta, self.usp_covariance, 1000)
             pool = Pool((Part(self.model, theta).falling(),), tuple(ceilings))
             return np.minimum(bound, pool.quantiles(question, [tail])[0])
@@ -226,18 +228,10 @@ class Maximum(Curves):
         return np.clip((model.distribution.sd / np.maximum(errors, 1e-9)) ** 2, 1e-3, 1e6)
 
     @property
-    def allowed(self) -> tuple[Note, ...]:
-        return self._examined.of("allowance")
-
-    @property
     def problems(self) -> tuple[Note, ...]:
-        if self.status == "failed" or self.weak_trend:
+        if self.failed or self.weak_trend:
             return (problem("fit_failed" if self.failed else "weak_trend", self.notes[0]),)
         return ()
-
-    @property
-    def from_programme(self) -> bool:
-        return self.at_condition
 
     @property
     def assumptions(self) -> tuple[Note, ...]:
@@ -259,29 +253,20 @@ class Maximum(Curves):
     def pointwise(self, theta: Array, rows: Array) -> Array:
         """The log-likelihood, in the user's units, of one specimen from each of these rows of the data."""
         part = self.likelihood.of_rows(self.data, rows)
-        terms = part.pointwise(theta) - part.data.is_density * np.log(self.scaling.cycles)
-        return terms[:, part.data.position]
+        return part.data.by_row(part.pointwise(theta))
 
-    @property
+    @derived
     def pre_fits(self) -> "Sequence[Maximum]":
         return [self]
 
-    @property
+    @derived
     def failed(self) -> bool:
         return self.status == "failed"
 
-    @cached_property
-    def _examined(self) -> Verdict:
+    @derived
+    def verdict(self) -> Verdict:
         """This is worked out only when it is wanted, since most such fits merely start or rank others."""
-        return Verdict() if self.failed or self.at_condition else checked(self, Verdict())
-
-    @property
-    def doubts(self) -> tuple[Note, ...]:
-        return (*super().doubts, *self._examined.doubts)
-
-    @property
-    def advice(self) -> tuple[Note, ...]:
-        return self._examined.of("advice")
+        return Verdict() if self.failed or self.from_programme else checked(self, Verdict())
 
 
 def _method(method: str | None) -> str:

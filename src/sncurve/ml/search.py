@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..errors import DataError
+from ..messages import DataError
 from ..models.likelihood import Likelihood
 from ..models.newton import decompose, maximise, plain_newton
 from ..models.relationship import Limit

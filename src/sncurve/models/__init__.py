@@ -2,7 +2,7 @@
 
 import inspect
 
-from ..errors import DataError
+from ..messages import DataError
 from .relationship import Relationship
 from .relationships.basquin import Basquin
 from .relationships.box_cox import BoxCox

@@ -13,14 +13,15 @@ that close throughout, they are evenly spaced in `asinh(y / _EVEN)`, and spread 
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_expit, log_ndtr
 
 from ..arrays import Array
-from .compound import Probability
 from .distributions import Distribution, LargestExtremeValue, Logistic, Normal, SmallestExtremeValue
+from .model import Probability
 
 # The spacing of the nodes, in units of an error, that each distribution needs.
 _SPACING = {"lognormal": 0.8, "weibull": 0.48, "loglogistic": 0.95, "frechet": 0.48}
@@ -55,7 +56,7 @@ def log_probability(part: Probability, first: Addend, second: Addend, error: Dis
     for count in np.unique(counts):
         rows = np.flatnonzero(counts == count)
         for some in np.array_split(rows, math.ceil(len(rows) * count / _BATCH)):
-            result[some] = _integrate(part, error, count, *columns[:, some])
+            result[some] = _integrate(part, error, count, columns[:, some])
     return result.reshape(needed.shape)
 
 
@@ -124,19 +125,8 @@ def _window(part: Probability, narrow: Addend, wide: Addend, error: Distribution
     return equal, centre, start, end, np.clip(np.nan_to_num(needed), 16, _MOST_NODES)
 
 
-def _integrate(
-    part: Probability,
-    error: Distribution,
-    count: int,
-    location: Array,
-    sigma: Array,
-    narrow_sigma: Array,
-    equal: Array,
-    centre: Array,
-    start: Array,
-    end: Array,
-    swap: Array,
-) -> Array:
+def _integrate(part: Probability, error: Distribution, count: int, columns: Array) -> Array:
+    location, sigma, narrow_sigma, equal, centre, start, end, swap = columns
     growth = np.expm1(start + (end - start) * ((np.arange(count) + 0.5) / count)[:, None])
     radius = np.hypot(_EVEN, centre)
     cosh_less_one = growth * growth / (2 + 2 * growth)
@@ -191,3 +181,52 @@ def _log_diagonal(part: Probability, a: Array, b: Array, error: Distribution) ->
     even = fall * (safe * (1 + fall) - 2 * rest) / rest**3 - carry / 60
     odd = x * ((rest * (1 + fall) / 2 - safe * fall) / (safe * rest**2) - carry / 180)
     return log_expit(a) + log_expit(b) + np.log(even + np.exp(log_expit(-high)) * (0.5 + odd - even))
+
+
+_COARSE, _FINE = 7, 10
+# The rules must agree within this share of the smaller probability, below or above, which must not be tiny.
+_AGREEMENT = 0.01
+_SMALLEST = 5e-4
+# Sums at a time, so that their nodes stay in the processor's cache.
+_SUMS_AT_ONCE = 2000
+
+
+def quick_log_probability(part: Probability, first: Addend, second: Addend, error: Distribution) -> Array:
+    """The same to about three digits, which is enough for a posterior's thousands of draws, at a fraction of the cost.
+
+    The wider term's distribution is averaged over the narrower term by two short Gauss-Hermite rules. Where they
+    disagree, or in a tail that they might both miss, the full rule is used.
+    """
+    if part == "density":
+        return log_probability(part, first, second, error)
+    arrays = np.broadcast_arrays(*first, *second)
+    columns = np.stack([each.ravel() for each in arrays])
+    batches = np.array_split(columns, columns.shape[1] // _SUMS_AT_ONCE + 1, axis=1)
+    coarse, below = np.hstack([_below(Addend(*some[:2]), Addend(*some[2:]), error) for some in batches])
+    smaller = np.minimum(below, 1 - below)
+    trusted = (smaller > _SMALLEST) & (np.abs(coarse - below) < _AGREEMENT * smaller)
+    result = np.log(np.where(trusted, below if part == "below" else 1 - below, 1.0))
+    if not trusted.all():
+        rest = columns[:, ~trusted]
+        result[~trusted] = log_probability(part, Addend(*rest[:2]), Addend(*rest[2:]), error)
+    return result.reshape(arrays[0].shape)
+
+
+def _below(first: Addend, second: Addend, error: Distribution) -> Array:
+    """The probability that the sum is below 1: a row by the coarse rule, and a row by the fine one."""
+    swap = first.location + np.log(first.sigma) > second.location + np.log(second.sigma)
+    narrow = Addend(*np.where(swap, second, first))
+    wide = Addend(*np.where(swap, first, second))
+    nodes, weights = _rules(error)
+    room = 1 - np.exp(np.minimum(narrow.location + narrow.sigma * nodes[:, None], 0))
+    with np.errstate(divide="ignore"):
+        return weights @ error.cdf((np.log(room) - wide.location) / wide.sigma)
+
+
+@cache
+def _rules(error: Distribution) -> tuple[Array, Array]:
+    """The errors at the nodes of both rules, and each rule's weights on all of them."""
+    (coarse, coarse_weights), (fine, fine_weights) = map(np.polynomial.hermite_e.hermegauss, (_COARSE, _FINE))
+    scores = np.concatenate([coarse, fine])
+    weights = np.block([[coarse_weights, np.zeros(_FINE)], [np.zeros(_COARSE), fine_weights]])
+    return error.from_tails(log_ndtr(scores), log_ndtr(-scores)), weights / np.sqrt(2 * np.pi)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..arrays import Array
-from ..errors import DataError
+from ..messages import DataError
 
 
 def _log1m_exp(x: Array) -> Array:
@@ -89,9 +89,7 @@ class Normal(Distribution):
 
 
 class SmallestExtremeValue(Distribution):
-    name = "weibull"
-    code = 2
-    sd = np.pi / np.sqrt(6)
+    name, code, sd = "weibull", 2, np.pi / np.sqrt(6)
 
     def log_pdf(self, z: Array) -> Array:
         return z - _exp(z)
@@ -122,9 +120,7 @@ class SmallestExtremeValue(Distribution):
 
 
 class Logistic(Distribution):
-    name = "loglogistic"
-    code = 3
-    sd = np.pi / np.sqrt(3)
+    name, code, sd = "loglogistic", 3, np.pi / np.sqrt(3)
 
     def log_pdf(self, z: Array) -> Array:
         size = np.abs(z)
@@ -148,9 +144,7 @@ class Logistic(Distribution):
 
 
 class LargestExtremeValue(Distribution):
-    name = "frechet"
-    code = 4
-    sd = np.pi / np.sqrt(6)
+    name, code, sd = "frechet", 4, np.pi / np.sqrt(6)
     mirror = SmallestExtremeValue()
 
     def log_pdf(self, z: Array) -> Array:

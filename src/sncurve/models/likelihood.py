@@ -13,10 +13,9 @@ import numpy as np
 from ..arrays import Array, finite
 from ..data.dataset import SNData, subset
 from ..data.scaling import ScaledData, part_of, scale
-from ..errors import DataError
-from .compound import CompoundModel, Probability, make_model
+from ..messages import DataError
 from .distributions import Distribution
-from .model import Model, find_anchors
+from .model import CompoundModel, Model, Probability, find_anchors, make_model
 from .newton import stencil
 from .relationship import Anchors, Relationship, Values
 
@@ -184,11 +183,6 @@ class Likelihood:
         # A held USP is the user's choice, spike or not.
         self.wall = np.where(self.hold.free, self.model.wall, np.inf)
         self.censoring = Censoring(data, distribution)
-
-    @property
-    def free_names(self) -> list[str]:
-        """The USPs that are not held."""
-        return [name for name, free in zip(self.model.names, self.hold.free, strict=True) if free]
 
     @property
     def is_huge(self) -> bool:

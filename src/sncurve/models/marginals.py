@@ -1,12 +1,13 @@
 """The prior of one parameter, and the density of all of them, as the sampler takes them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
 from ..arrays import Array
+from .newton import Objective
 
 # The numbers of the families in stan/functions/priors.stan.
 _CODES = {"flat": 0, "replaced": 0, "normal": 1, "student_t": 2}
@@ -68,16 +69,14 @@ def marginal_data(marginals: Sequence[Marginal]) -> dict[str, Array]:
     }
 
 
-class Density(Protocol):
-    """A log posterior density, up to a constant, for rows of parameters."""
+class Density(Objective):
+    """A log posterior density, up to a constant, for rows of so many parameters."""
 
-    # Which parameters are not held, and the value of each above which it is in the spike.
-    free: Array
-    wall: Array
-
-    def value(self, theta: Array) -> Array: ...
-
-    def derivatives(self, theta: Array) -> tuple[Array, Array, Array]: ...
+    def __init__(self, size: int) -> None:
+        self.size = size
+        # Which parameters are not held, and the value of each above which it is in the spike.
+        self.free, self.wall = np.ones(size, dtype=bool), np.full(size, np.inf)
 
     def held(self, theta: Array) -> Array:
         """The parameters with the held ones at their values."""
+        return theta

@@ -250,6 +250,18 @@ def falling_root(curve: Callable[[Array], Array], value: Array, low: float, high
     return np.select([first == last, above, below], [np.nan, np.inf, -np.inf], root)
 
 
+def convex_root(curve_and_slope: Callable[[Array], tuple[Array, Array]], value: Array, start: Array) -> Array:
+    """Where a falling, convex curve equals `value`. From a `start` before that place, Newton's method only rises."""
+    at = start
+    for _ in range(50):
+        height, slope = curve_and_slope(at)
+        miss = np.where(np.isfinite(at), height - value, 0.0)
+        if not (miss > 1e-13).any():
+            break
+        at = at - miss / slope
+    return at
+
+
 def root_between(miss: Callable[[Array], Array], first: Array, second: Array) -> Array:
     """Where `miss` is zero, given two places at which its signs differ."""
     with np.errstate(all="ignore"):

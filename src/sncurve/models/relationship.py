@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..data.scaling import ScaledData, Scaling
-from ..errors import DataError
+from ..messages import DataError
 from .newton import falling_root
 
 Values = Mapping[str, Array]
@@ -174,6 +174,16 @@ class Relationship(ABC):
             `(usp, weights, offset)`, meaning that `usp` equals `offset` plus the weighted sum of other USPs.
         """
         raise DataError(f"{self.name} cannot hold {name!r} fixed. Its USPs are: {', '.join(self.usps)}.")
+
+
+class StrengthCurve(Relationship):
+    """A built-in strength model. It works out its curve together with its slope, and has `log_s_low` for its level."""
+
+    specifies = "strength"
+    units: ClassVar = {"log_s_low": "stress"}
+
+    def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
+        return self.curve_and_slope(usp, at, anchors)[0]
 
 
 def least_squares(x: Array, y: Array, weight: Array) -> tuple[float, float, float]:

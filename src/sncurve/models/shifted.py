@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,23 +10,19 @@ from ..data.dataset import SNData
 from ..data.scaling import ScaledData, Scaling, scale
 from .distributions import Distribution
 from .likelihood import Likelihood
-from .relationship import Anchors, Relationship, Values, strength_start
+from .relationship import Anchors, Relationship, StrengthCurve, Values, strength_start
 from .relationships.basquin import Basquin
 
 
-class StrengthLine(Relationship):
+class StrengthLine(StrengthCurve):
     """Basquin's line in the USPs of the strength models, so that it can be shifted and stretched as they are."""
 
     name = "basquin"
-    specifies = "strength"
     usps = ("log_s_low", "log_delta_high_low", "log_sigma")
-    units: ClassVar = {"log_s_low": "stress"}
-
-    def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
-        return usp["log_s_low"] + np.exp(usp["log_delta_high_low"]) * (anchors.life_high - at) / anchors.life_span
 
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
-        return self.curve(usp, at, anchors), np.exp(usp["log_delta_high_low"]) / -anchors.life_span
+        drop, span = np.exp(usp["log_delta_high_low"]), anchors.life_span
+        return usp["log_s_low"] + drop * (anchors.life_high - at) / span, drop / -span
 
     def as_life_model(self, usp: Values, anchors: Anchors) -> Values:
         """The USPs of `basquin` proper."""
@@ -46,36 +41,17 @@ class StrengthLine(Relationship):
         return Basquin().unscale(tp, scaling)
 
 
-class Shifted(Relationship):
+class Shifted(StrengthCurve):
     """`base` with a further USP for each effect. Its own curve is that of the average condition.
 
     Each effect's traditional parameter is `offset + factor * usp`.
     """
 
-    specifies = "strength"
-
     def __init__(self, base: Relationship, effects: Mapping[str, tuple[float, float]], design: Array) -> None:
         self.base, self.effects, self.design = base, effects, design
         own = {name: getattr(base, name) for name in ("name", "positive", "units", "limits", "reaches", "stretches")}
+        own |= {name: getattr(base, name) for name in ("curve_and_slope", "inverse", "floor", "guards", "spike")}
         vars(self).update(own, usps=(*base.usps, *(f"shift_{name}" for name in effects)))
-
-    def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
-        return self.base.curve(usp, at, anchors)
-
-    def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
-        return self.base.curve_and_slope(usp, at, anchors)
-
-    def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:
-        return self.base.inverse(usp, value, z, anchors)
-
-    def floor(self, usp: Values, anchors: Anchors) -> Array | None:
-        return self.base.floor(usp, anchors)
-
-    def guards(self, usp: Mapping[str, float], anchors: Anchors) -> Mapping[str, tuple[float, float]]:
-        return self.base.guards(usp, anchors)
-
-    def spike(self, anchors: Anchors) -> Mapping[str, float]:
-        return self.base.spike(anchors)
 
     def initial_values(self, data: ScaledData, anchors: Anchors) -> Sequence[Mapping[str, float]]:
         """Least squares gives the effects, and `base` then starts from the tests with those taken out."""
@@ -116,12 +92,8 @@ class ShiftedLikelihood(Likelihood):
         anchors: Anchors | None = None,
     ) -> None:
         both = np.column_stack([curve.design, known])
-        super().__init__(
-            scale(data, scaling, np.unique(both, axis=0, return_inverse=True)[1].ravel()),
-            curve,
-            distribution,
-            anchors=anchors,
-        )
+        kinds = np.unique(both, axis=0, return_inverse=True)[1].ravel()
+        super().__init__(scale(data, scaling, kinds), curve, distribution, anchors=anchors)
         rows = per_observation(self.data, both)
         points = np.concatenate([rows, rows[len(rows) - self.data.sizes[3] :]])
         self.design = points[:, :-1]

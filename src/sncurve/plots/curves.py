@@ -13,11 +13,12 @@ from ..answers.tables import Basis, all_problems, checked_basis, design_curve
 from ..arrays import Array, fraction, numbers
 from ..data.dataset import SNData, tested_cycles
 from ..data.terms import stress_title
-from ..drawing import INK, Axes, SNAxes, clear_legend, colour, finish, log_axis, name_series, padded, single
-from ..errors import DataError
+from ..display import shortened
+from ..drawing import INK, Axes, SNAxes, as_text, clear_legend, colour, finish, log_axis, padded, single
 from ..fits.fit import Fit, labelled
 from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
+from ..messages import DataError
 
 
 def plot_curves(
@@ -49,7 +50,7 @@ def plot_curves(
         >>> ax = plot_curves(line, design=True)
     """
     fits = fits.series if isinstance(fits, JointFit) else fits
-    named = {label: fit for label, fit in labelled(fits).items()}
+    named = labelled(fits)
     bases = _bases(design)
     alone = len(named) == 1
     if p is None:
@@ -95,7 +96,8 @@ def plot_curves(
     log_axis(canvas.ax, y, padded(lowest, highest, 0.04))
     finish(canvas.ax, *canvas.ordered(sets[0].cycles_label, stress_title(*(fit.data for fit in named.values()))))
     if alone:
-        name_series(canvas.ax, sets[0].series)
+        series = shortened(f"Series: {sets[0].series}", 90)
+        canvas.ax.set_title(series, loc="left", fontsize="small", color=INK, **as_text(series))
     title = list(named) if alone else [", ".join(map(_fraction_name, fractions))]
     if bases and not alone:
         title.append(f"thin: {', '.join(basis.name for basis in bases)}")
@@ -111,8 +113,7 @@ def _ring_early_failures(canvas: SNAxes, fits: Iterable[Fit]) -> list[tuple[Any,
     points = [
         (life, stress)
         for fit in fits
-        for each in (*fit.doubts, *fit.advice)
-        if each.kind == "apart"
+        for each in fit.verdict.named("apart")
         for stress, life in each.facts["points"]
         if ((fit.data.stress == stress) & (fit.data.cycles_upper == life)).any()
     ]

@@ -28,12 +28,12 @@ from ..drawing import (
     padded,
     single,
 )
-from ..errors import DataError
 from ..fits.fit import Fit, require_fit
 from ..fits.joint.fit import JointFit
 from ..fits.joint.views import at_any_ratio
-from ..fits.strain.curve import strain_lines
 from ..fits.strain.fit import StrainLifeFit
+from ..fits.strain.model import strain_lines
+from ..messages import DataError
 
 
 def plot_haigh(

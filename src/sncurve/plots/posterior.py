@@ -29,13 +29,14 @@ from ..drawing import (
     legend,
     legend_beside,
     log_axis,
+    named_line,
     padded,
     panels,
     single,
 )
-from ..errors import DataError, FitError
 from ..fits.bayes import BayesFit, require_own
 from ..fits.one_model import ModelFit
+from ..messages import DataError, FitError
 from ..models.marginals import Marginal
 from ..priors.model_prior import Term
 from ..sampling.posterior import OneModel
@@ -66,33 +67,15 @@ def plot_predictive(post: BayesFit, *, seed: int = 0, ax: Axes | None = None) ->
     data = fit.data
     rng = np.random.default_rng(seed)
     rows = specimen_rows(data)[thinned(data.count.sum())]
-    stress, failed = data.stress[rows], data.failed[rows]
-    shortest, longest = tested_cycles(data)
-    stops = stop_lives(data)[rows]
-    grid = np.geomspace(*padded(shortest, longest, 0.1), 300)
-    cuts = np.unique(np.quantile(stress, [1 / 3, 2 / 3], method="lower"))
-    band = np.searchsorted(cuts, stress)
-    members = [band == b for b in np.unique(band)[::-1]]
-
-    def shares(lives: Array, broke: Array) -> Array:
-        return np.array([np.searchsorted(np.sort(lives[m & broke]), grid, "right") / m.sum() for m in members])
-
+    stress = data.stress[rows]
     # Without a single error term, each life takes a search over integrals.
-    replicates = _REPLICATES if fit.model.single_error else _REPLICATES // 3
-    simulated = (simulated_lives(fit, stress, rng) for _ in range(replicates))
-    low, high = np.quantile([shares(lives, lives < stops) for lives in simulated], [0.05, 0.95], axis=0)
-    # An inspected specimen failed somewhere between the two lines.
-    seen = shares(data.cycles_upper[rows], failed), shares(data.cycles[rows], failed)
+    count = _REPLICATES if fit.model.single_error else _REPLICATES // 3
+    simulated = np.array([simulated_lives(fit, stress, rng) for _ in range(count)])
+    band = np.searchsorted(np.unique(np.quantile(stress, [1 / 3, 2 / 3], method="lower")), stress)
     entries = []
-    for i, member in enumerate(members):
-        area = ax.fill_between(grid, 100 * low[i], 100 * high[i], color=colour(i), alpha=0.22, lw=0)
-        observed = 100 * np.transpose([seen[0][i], seen[1][i]])
-        lines = ax.plot(grid, observed, color=colour(i), lw=1.4, drawstyle="steps-post")
-        span = " to ".join(dict.fromkeys(map(number, (stress[member].min(), stress[member].max()))))
-        entries.append(((area, lines[0]), span))
-    log_axis(ax, "x", (grid[0], grid[-1]))
-    ax.set_ylim(-2, 102)
-    finish(ax, data.cycles_label, "Percent of specimens failed")
+    for i, own in enumerate(band == each for each in np.unique(band)[::-1]):
+        drawn = _draw_replicated(replicated(data, simulated[:, own], rows[own], 0.9), data.cycles_label, colour(i), ax)
+        entries.append((drawn, " to ".join(dict.fromkeys(map(number, (stress[own].min(), stress[own].max()))))))
     legend_beside(ax, entries, title=stress_title(data))
     ax.set_title("Observed (lines) and 90% of simulated replicates (bands)", fontsize="medium")
     return ax
@@ -209,17 +192,23 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> AnyFigure:
         name, draws, prior, shown = _coordinate(fit, int(i))
         low, high = np.quantile(draws, [0.001, 0.999])
         counts, edges = np.histogram(draws, 35, (low, high))
-        bars = panel.stairs(counts / counts.max(), shown(edges), fill=True, color=COLOURS[0], alpha=0.55)
         grid = np.linspace(1.4 * low - 0.4 * high, 1.4 * high - 0.4 * low, 200)
         height = np.exp(prior.log_density(grid) - prior.log_density(np.array(prior.centre)))
-        (line,) = panel.plot(shown(grid), height, color=COLOURS[1], lw=1.6)
-        panel.set(xlim=shown(grid[[0, -1]]), ylim=(0, 1.3), yticks=[])
-        panel.locator_params(axis="x", nbins=4)
-        finish(panel, name + {"guarded": " (guarded)", "user": " (given)"}.get(prior.source, ""), "")
-        if i == free[0]:
-            entries = [(bars, "Posterior"), (line, "Prior")]
-            legend(panel, entries, loc="upper center", ncols=2, frameon=False, columnspacing=0.8, handlelength=1.2)
+        name += {"guarded": " (guarded)", "user": " (given)"}.get(prior.source, "")
+        _draw_both(panel, name, (counts, shown(edges)), (shown(grid), height), "Prior" * bool(i == free[0]))
     return axes[0].figure
+
+
+def _draw_both(ax: Axes, name: str, histogram: tuple[Array, Array], prior: tuple[Array, Array], label: str) -> None:
+    """A posterior's histogram and its prior's curve, each with a peak of 1. With a `label` for that, a legend too."""
+    counts, edges = histogram
+    bars = ax.stairs(counts / counts.max(), edges, fill=True, color=COLOURS[0], alpha=0.55)
+    entries = [(bars, "Posterior"), named_line(ax, *prior, label, COLOURS[1], 1.6)]
+    ax.set(xlim=prior[0][[0, -1]], ylim=(0, 1.3), yticks=[])
+    ax.locator_params(axis="x", nbins=4)
+    finish(ax, name, "")
+    if label:
+        legend(ax, entries, loc="upper center", ncols=2, frameon=False, columnspacing=0.8, handlelength=1.2)
 
 
 def _library_and_posterior(features: tuple[Array, Array], ax: Any) -> AnyFigure:
@@ -228,16 +217,10 @@ def _library_and_posterior(features: tuple[Array, Array], ax: Any) -> AnyFigure:
     for panel, name, before, after in zip(axes, names, features[0].T, features[1].T, strict=True):
         ends = min(np.quantile(before, 0.005), after.min()), max(np.quantile(before, 0.995), after.max())
         edges = np.linspace(ends[0], ends[1], 51)
-        learnt = np.histogram(after, edges)[0]
         known = np.histogram(before, edges)[0]
-        entries = [
-            (panel.stairs(learnt / learnt.max(), np.exp(edges), color=COLOURS[0], fill=True, alpha=0.55), "Posterior"),
-            (panel.stairs(known / known.max(), np.exp(edges), color=COLOURS[1], lw=1.6), "Library"),
-        ]
+        library = np.exp(np.repeat(edges, 2)[1:-1]), np.repeat(known / known.max(), 2)
+        _draw_both(panel, name, (np.histogram(after, edges)[0], np.exp(edges)), library, "Library")
         log_axis(panel, "x", (np.exp(ends[0]), np.exp(ends[1])))
-        panel.set(ylim=(0, 1.3), yticks=[])
-        finish(panel, name, "")
-        legend(panel, entries, loc="upper center", ncols=2, frameon=False)
     return axes[0].figure
 
 
@@ -306,16 +289,9 @@ def plot_before_and_after(prior: Named, posterior: Named, ax: Any) -> None:
         least, most = np.quantile(before, [0.01, 0.99])
         # A prior that is far wider than the posterior is shown only about it, and is then nearly level.
         edges = np.linspace(min(low, max(least, 4 * low - 3 * high)), max(high, min(most, 4 * high - 3 * low)), 61)
-        after = np.histogram(draws, edges)[0]
         density = gaussian_kde(before.clip(least, most))
         curve = density(edges) / max(density(np.linspace(least, most, 50)).max(), density(edges).max())
-        bars = panel.stairs(after / after.max(), edges, fill=True, color=COLOURS[0], alpha=0.55)
-        (line,) = panel.plot(edges, curve, color=COLOURS[1], lw=1.6)
-        panel.set(ylim=(0, 1.3), yticks=[])
-        panel.locator_params(axis="x", nbins=4)
-        finish(panel, name, "")
-        if not i:
-            legend(panel, [(bars, "Posterior"), (line, "Prior")], loc="upper center", ncols=2, frameon=False)
+        _draw_both(panel, name, np.histogram(draws, edges), (edges, curve), "" if i else "Prior")
 
 
 class Replicated(NamedTuple):
@@ -326,7 +302,7 @@ class Replicated(NamedTuple):
     band: Array
 
 
-def replicated(data: SNData, replicates: Array, rows: Array) -> Replicated:
+def replicated(data: SNData, replicates: Array, rows: Array, level: float = 0.95) -> Replicated:
     """`replicates` has a row of lives for each draw, stopped as the tests of these `rows` were."""
     lives = np.geomspace(*padded(*tested_cycles(data), 0.05), 120)
 
@@ -334,18 +310,24 @@ def replicated(data: SNData, replicates: Array, rows: Array) -> Replicated:
         return np.searchsorted(np.sort(ends[failed]), lives, "right") / len(rows)
 
     stops, failed = stop_lives(data)[rows], data.failed[rows]
-    band = np.quantile([shares(each, each < stops) for each in replicates], [0.025, 0.975], axis=0)
-    return Replicated(
-        lives, np.array([shares(data.cycles_upper[rows], failed), shares(data.cycles[rows], failed)]), band
-    )
+    band = np.quantile([shares(each, each < stops) for each in replicates], [(1 - level) / 2, (1 + level) / 2], axis=0)
+    # An inspected specimen failed somewhere between the two.
+    seen = shares(data.cycles_upper[rows], failed), shares(data.cycles[rows], failed)
+    return Replicated(lives, np.array(seen), band)
+
+
+def _draw_replicated(found: Replicated, cycles_label: str, ink: str, ax: Axes) -> tuple[Any, Any]:
+    area = ax.fill_between(found.lives, *(100 * found.band), color=ink, alpha=0.22, lw=0)
+    lines = ax.plot(found.lives, 100 * found.seen.T, color=ink, lw=1.4, drawstyle="steps-post")
+    log_axis(ax, "x", (found.lives[0], found.lives[-1]))
+    ax.set_ylim(-2, 102)
+    finish(ax, cycles_label, "Percent of specimens failed")
+    return area, lines[0]
 
 
 def plot_replicated(found: Replicated, cycles_label: str, ax: Axes) -> None:
-    area = ax.fill_between(found.lives, *(100 * found.band), color=COLOURS[0], alpha=0.25, lw=0)
-    lines = ax.plot(found.lives, 100 * found.seen.T, color=INK, lw=1.4, drawstyle="steps-post")
-    log_axis(ax, "x", (found.lives[0], found.lives[-1]))
-    finish(ax, cycles_label, "Percent of specimens failed")
-    legend(ax, [(lines[0], "The tests"), (area, "95% of replicates")], loc="upper left", frameon=False)
+    area, line = _draw_replicated(found, cycles_label, COLOURS[0], ax)
+    legend(ax, [(line, "The tests"), (area, "95% of replicates")], loc="upper left", frameon=False)
 
 
 def plot_pareto_k(shapes: Array, ax: Axes) -> None:

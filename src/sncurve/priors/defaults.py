@@ -9,20 +9,18 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from ..arrays import Array
-from ..errors import DataError, FitError
+from ..messages import DataError, FitError, Note, doubt, problem
+from ..ml.bounds import profile
 from ..ml.estimate import Maximum
-from ..ml.profiles import profile
 from ..ml.search import LEAST_CURVATURE, release
 from ..models.likelihood import Likelihood
 from ..models.marginals import FLAT, Density, Marginal, ranged
 from ..models.newton import decompose, maximise, with_prior
-from ..notes import Note, doubt, problem
-from .model_prior import ModelPrior, Stated
-from .quantities import CHORD, QUANTITIES, is_quantity, state
+from .model_prior import CHORD, QUANTITIES, ModelPrior, Stated, is_quantity, state
 from .ranges import Prior, Range
 
 
-class PosteriorDensity:
+class PosteriorDensity(Density):
     """The log posterior density, up to a constant."""
 
     def __init__(self, likelihood: Likelihood, prior: ModelPrior) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import finite, numbers
-from ..errors import DataError
-from ..notes import Note, assumption
+from ..messages import DataError, Note, assumption
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,13 @@ from collections.abc import Collection
 import numpy as np
 
 from ..data.units import is_other_quantity, stress_kind, stress_unit
-from ..errors import DataError
+from ..display import listed
+from ..messages import DataError
 from . import headers, status
 from .cells import UNSAVED, shown
 from .evidence import FALLS, could_be_lives, is_serial, look_like_tests, spread, trend
 from .options import Options
-from .questions import Ask, Choices, listed
+from .questions import Ask, Choices
 from .table import Table
 from .vocabulary import FORCE, PARTIAL, words
 

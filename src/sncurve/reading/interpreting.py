@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from os import PathLike, fspath
 from typing import Any, TypeVar, cast
 
@@ -10,9 +11,8 @@ import pandas as pd
 
 from ..arrays import Array, several
 from ..data.dataset import RowError, SNData, identities, is_pass_or_fail, last_cycles, subset
-from ..display import counted, life_text, literal, name_in
-from ..errors import DataError
-from ..notes import STRAIN_LIFE, doubt, note
+from ..display import counted, life_text, listed, literal, name_in
+from ..messages import STRAIN_LIFE, DataError, doubt, note
 from ..options import given_in
 from . import headers, values
 from .cells import shown
@@ -21,7 +21,7 @@ from .layouts import choose_table, with_part_numbers
 from .options import Column, Options, TableOptions
 from .outcomes import outcomes
 from .pooling import covariate_of, is_measured, pooled, refuse_an_outcome, telling_columns, with_ratios
-from .questions import OF_A_FIT, Answers, Ask, T, combined, listed, resolve
+from .questions import OF_A_FIT, Answers, Ask, T, combined, resolve
 from .retests import joined_steps
 from .selecting import edited, require_filled, select, without_summaries, without_void
 from .sources import File, Input, content_of, frame_table
@@ -129,8 +129,10 @@ def interpreter(
     return interpret
 
 
-def answered(interpret: Callable[[Given], T], options: Given, call: str) -> T:
-    """The result, or one error with every open question. `call` is the start of the call to paste."""
+def answered(
+    interpret: Callable[[Given], T], options: Given, call: str, yields: Callable[[Any], str] = attrgetter("yields")
+) -> T:
+    """The result, or one error with every open question and what each answer `yields`. `call` starts one to paste."""
 
     def merged(answers: Answers) -> Given:
         return replace(options, **combined(vars(options), answers))
@@ -141,7 +143,7 @@ def answered(interpret: Callable[[Given], T], options: Given, call: str) -> T:
         given = [f"{name}={literal(value)}" for name, value in (of_reader | of_fit).items()]
         return f"{', '.join([call.replace('sn.read(', 'sn.fit(') if of_fit else call, *given])})"
 
-    return resolve(lambda answers: interpret(merged(answers)), written)
+    return resolve(lambda answers: interpret(merged(answers)), written, yields)
 
 
 def call_of(function: str, source: Input, **arguments: object) -> str:

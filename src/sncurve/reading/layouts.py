@@ -7,13 +7,13 @@ from itertools import groupby, pairwise, permutations, product
 import numpy as np
 
 from ..arrays import several
-from ..errors import DataError
+from ..display import listed
+from ..messages import DataError
 from . import headers
-from .cells import Row, shown
+from .cells import Row, rough, shown
 from .evidence import is_serial, look_like_tests, trend
-from .numerals import rough
 from .options import Column, Options, TableOptions
-from .questions import Ask, listed
+from .questions import Ask
 from .table import Table
 
 

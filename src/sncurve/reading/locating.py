@@ -6,11 +6,10 @@ from collections.abc import Callable
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from ..errors import DataError
+from ..display import listed
+from ..messages import DataError
 from . import headers, status
-from .cells import Cell, Row, shown
-from .numerals import numeral, split_mark
-from .questions import listed
+from .cells import Cell, Row, numeral, shown, split_mark
 from .table import Table
 from .text import with_blank_statuses
 from .vocabulary import summary_kind

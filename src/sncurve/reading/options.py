@@ -1,7 +1,7 @@
 """What a user can say about a file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import finite, several, whole
 from ..data.units import STRESS_KINDS
-from ..errors import DataError
+from ..messages import DataError
 from ..options import check_choices, declare
-from .numerals import typed_number, typed_pair, typed_whole
+from .cells import typed_number, typed_pair, typed_whole
 
 Column = str | int
 LIVES = ("cycles", "kilocycles", "megacycles", "reversals", "log10", "ln")
@@ -29,8 +29,12 @@ def _row_and_reason(text: str) -> tuple[int, str]:
     return int(row), reason
 
 
-def column_option(label: str, help: str, **details: Any) -> Any:
-    return declare(label, help, metavar="COLUMN", **details)
+column_option = partial(declare, metavar="COLUMN")
+
+number_option = partial(declare, parse=typed_number)
+life_option = partial(number_option, unit="life")
+cycles_option = partial(number_option, unit="cycles", metavar="N")
+fraction_option = partial(number_option, unit="fraction")
 
 
 stress_is_option = partial(
@@ -40,10 +44,9 @@ unit_option = partial(
     declare, "The tests' unit", "the tests' unit of stress, if their heading does not say", hint="such as MPa"
 )
 tested_ratio_option = partial(
-    declare,
+    number_option,
     "The tests' stress ratio",
     "the tests' minimum stress over their maximum",
-    typed_number,
     metavar="R",
     hint="such as -1",
 )
@@ -103,13 +106,11 @@ class Options(TableOptions):
     runout_value: object = declare(
         "Runouts are marked", "the status that marks a runout", shape="repeated", metavar="VALUE"
     )
-    runout_at: float | Sequence[float] | None = declare(
+    runout_at: float | Sequence[float] | None = life_option(
         "Tests were stopped at",
         "a stop count: lives of this many cycles or more are runouts; inf if there are none",
-        typed_number,
         shape="repeated",
         metavar="CYCLES",
-        unit="life",
     )
     lives: str | None = declare("Lives are in", "what the life column holds, to convert it to cycles", choices=LIVES)
     stresses: str | None = declare(
@@ -155,11 +156,3 @@ class Options(TableOptions):
                 raise DataError(f"runout_at must be a positive number of cycles, not {stop!r}.")
         if not isinstance(self.leave_out or {}, Mapping):
             raise DataError("leave_out must map rows to reasons, as in {7: 'failed in the grip'}.")
-
-
-def as_options(given: Mapping[str, Any]) -> Options:
-    """Keyword arguments that were passed on to the reader."""
-    known = [field.name for field in fields(Options)]
-    if unknown := sorted(given.keys() - set(known)):
-        raise DataError(f"Unknown option {unknown[0]!r}. The options for reading are: {', '.join(sorted(known))}.")
-    return Options(**given)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..arrays import Array, several
-from ..errors import DataError
-from ..notes import Note, Remedy, choice, doubt
+from ..display import listed
+from ..messages import DataError, Note, Remedy, choice, doubt
 from . import headers
 from .evidence import OVERSHOOT, at_stop, lead, possible_stop, stop_counts, without_shortfall
 from .options import Options
-from .questions import Answers, Ask, listed
+from .questions import Answers, Ask
 from .status import Status, mentions_runout
 from .table import Table
 from .vocabulary import FREQUENCY, NO, YES

@@ -9,14 +9,14 @@ from scipy.special import fdtrc
 
 from ..data.dataset import SNData
 from ..data.units import stress_kind, stress_unit
-from ..errors import DataError
-from ..notes import Note, Remedy, Verdict, doubt, note, option
+from ..display import listed
+from ..messages import DataError, Note, Remedy, Verdict, doubt, note, option
 from . import headers
 from .cells import Cell
 from .evidence import curves_differ, is_serial
-from .loads.headings import role_of
+from .loads.columns import role_of
 from .options import Column
-from .questions import Ask, listed
+from .questions import Ask
 from .status import key, meaning
 from .table import Table
 from .vocabulary import CRACK_SITE, FAILURE_MODE, FREQUENCY, MAY_BE_A_MODE, ORDINAL, TEMPERATURE

@@ -1,11 +1,10 @@
 """Asking about what a file leaves open, so that it can be answered at once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ..arrays import several
-from ..errors import DataError
-from ..notes import message_of, spelled
+from ..messages import DataError, message_of, spelled
 
 Answers = Mapping[str, Any]
 # Each way of answering one question: when it is the right one, and the options that say so.
@@ -69,13 +68,7 @@ class Unresolved(DataError):
         self.questions = questions or Questions([message])
 
 
-class Tried(Protocol):
-    @property
-    def yields(self) -> str:
-        """The counts of failures, runouts and rows left out, in words."""
-
-
-T = TypeVar("T", bound=Tried)
+T = TypeVar("T")
 
 
 def combined(given: Answers, answers: Answers) -> dict[str, Any]:
@@ -86,16 +79,16 @@ def combined(given: Answers, answers: Answers) -> dict[str, Any]:
     return {**given, **answers, **{name: list(dict.fromkeys(values)) for name, values in lists.items()}}
 
 
-def resolve(attempt: Callable[[Answers], T], call: Callable[[Answers], str]) -> T:
+def resolve(attempt: Callable[[Answers], T], call: Callable[[Answers], str], yields: Callable[[T], str]) -> T:
     """The result of `attempt({})`. If that asks, its answers are tried out to find every further question too."""
     try:
         return attempt({})
     except Ask as first:
-        questions = _open_questions(first, attempt)
+        questions = _open_questions(first, lambda answers: yields(attempt(answers)))
     raise Unresolved(questions.worded(call), questions)
 
 
-def _open_questions(first: Ask, attempt: Callable[[Answers], T]) -> Questions:
+def _open_questions(first: Ask, attempt: Callable[[Answers], str]) -> Questions:
     complete: list[Choice] = []
     # For each attempt that ended: the questions on the way to it, and what it still needs.
     paths: list[Questions] = []
@@ -113,7 +106,7 @@ def _open_questions(first: Ask, attempt: Callable[[Answers], T]) -> Questions:
             if merged == given or len(complete) >= _MOST_CHOICES or len(paths) >= _MOST_TRIALS:
                 continue
             try:
-                yields = "" if merged.keys() & OF_A_FIT else attempt(merged).yields
+                yields = "" if merged.keys() & OF_A_FIT else attempt(merged)
                 complete.append(Choice(" and ".join(filter(None, [*when, label])), merged, yields))
                 paths.append(Questions(texts, complete, getattr(ask, "needs", ""), given))
             except DataError as further:
@@ -125,9 +118,3 @@ def _open_questions(first: Ask, attempt: Callable[[Answers], T]) -> Questions:
     if not questions.needs:
         questions = next((path for path in paths if path.choices), questions)
     return questions._replace(ranked=not unranked)
-
-
-def listed(items: Sequence[object], most: int = 8) -> str:
-    """The first few of what may be very many."""
-    shown = ", ".join(map(str, items[:most]))
-    return f"{shown} and {len(items) - most} more" if len(items) > most else shown

@@ -1,20 +1,21 @@
 """`read`, the same for each group of a table, and the bundled examples."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import several
 from ..data.dataset import SNData, renamed, verdict_on
 from ..display import label_of
-from ..errors import DataError, warn_each
+from ..messages import DataError, warn_each
+from ..options import filled, takes_options
+from .cells import numeral, read_column
 from .interpreting import Reading, answered, as_one_series, call_of, interpreter
-from .numerals import numeral, read_column
-from .options import Column, Options, as_options
+from .options import Column, Options
 from .questions import Ask
 from .sources import Input
 from .table import Table
@@ -22,40 +23,8 @@ from .table import Table
 EXAMPLES = {path.stem: path for path in sorted(Path(str(files("sncurve.data") / "examples")).glob("*.csv"))}
 
 
-def read(
-    source: Input,
-    *,
-    stress: Column | None = None,
-    cycles: Column | None = None,
-    status: Column | None = None,
-    count: Column | None = None,
-    cycles_upper: Column | None = None,
-    runout_column: Column | None = None,
-    modes: Column | None = None,
-    ignore: Column | Sequence[Column] | None = None,
-    runout_value: object = None,
-    runout_at: float | Sequence[float] | None = None,
-    lives: str | None = None,
-    stresses: str | None = None,
-    where: str | Sequence[str] | Mapping[Column, Any] | None = None,
-    skip_void: bool = False,
-    skip_rows: int | Sequence[int] | None = None,
-    sheet: str | int | None = None,
-    table: int | None = None,
-    wide: bool = False,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    left_value: object = None,
-    fill_down: Column | Sequence[Column] | None = None,
-    hidden: str | None = None,
-    leave_out: Mapping[int, str] | None = None,
-    stress_is: str | None = None,
-    unit: str | None = None,
-    tested_ratio: float | None = None,
-    series: str | None = None,
-    edits: Mapping[str, Any] | None = None,
-    doubts: str | Sequence[str] | None = None,
-) -> SNData:
+@takes_options(Options)
+def read(source: Input, **options: Any) -> SNData:
     """Read fatigue tests from text, a workbook, JSON records or a DataFrame.
 
     Columns are found by their headings and checked against their numbers. Whatever is in doubt raises one error,
@@ -105,8 +74,7 @@ def read(
         >>> read(example("polynt_like")).n_runouts
         9
     """
-    options = Options(**{name: value for name, value in locals().items() if name != "source"})
-    return warned(answered(as_one_series(interpreter(source)), options, call_of("read", source)).data)
+    return warned(answered(as_one_series(interpreter(source)), filled(Options, options), call_of("read", source)).data)
 
 
 def as_data(data: SNData | Input) -> SNData:
@@ -141,17 +109,6 @@ def example(name: str) -> Path:
     return EXAMPLES[name]
 
 
-class _Split(NamedTuple):
-    """A reading, and the questions about the rows that had to be set aside for it."""
-
-    reading: Reading
-    bad: list[Ask]
-
-    @property
-    def yields(self) -> str:
-        return self.reading.yields
-
-
 def read_groups(
     source: Input, by: Column | Sequence[Column], **given: Any
 ) -> tuple[list[str], dict[Hashable, SNData | DataError]]:
@@ -163,13 +120,13 @@ def read_groups(
         raise DataError("`by=` must name at least one column.")
     interpret = interpreter(source, [("by", name) for name in names])
 
-    def split(options: Options) -> _Split:
+    def split(options: Options) -> tuple[Reading, list[Ask]]:
         """A bad row fails only its own group, so such rows are set aside until the rest can be read."""
         bad: list[Ask] = []
         while True:
             try:
                 skipped = [*several(options.skip_rows), *(row for ask in bad for row in ask.rows)]
-                return _Split(interpret(replace(options, skip_rows=skipped)), bad)
+                return interpret(replace(options, skip_rows=skipped)), bad
             except Ask as ask:
                 if not ask.rows or len(bad) > 50:
                     raise (bad[0] if ask.rows else ask) from None
@@ -179,7 +136,9 @@ def read_groups(
                     raise bad[0] from None
                 raise
 
-    reading, bad = answered(split, as_options(given), call_of("fit_groups", source, by=by))
+    reading, bad = answered(
+        split, filled(Options, given), call_of("fit_groups", source, by=by), lambda found: found[0].yields
+    )
     reserved = list(dict.fromkeys(reading.reserved))
     kept = len(reading.table.rows)
     set_aside = [row for row in reading.table.left_out if any(row.number in ask.rows for ask in bad)]

@@ -11,11 +11,11 @@ from typing import cast
 import numpy as np
 
 from ..arrays import Array
-from ..display import counted, life_text
-from ..notes import assumption
+from ..display import counted, life_text, listed
+from ..messages import assumption
 from . import headers
 from .cells import Cell, shown
-from .questions import Ask, listed
+from .questions import Ask
 from .status import key
 from .table import Table
 from .vocabulary import YES, any_of, words

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, several
-from ..errors import DataError
-from ..notes import choice, doubt
-from .cells import UNSAVED, Cell, Row, clean, shown
+from ..display import listed
+from ..messages import DataError, choice, doubt
+from .cells import UNSAVED, Cell, Row, clean, numeral, rough, shown
 from .evidence import written_to
-from .numerals import numeral, rough
 from .options import Options, TableOptions
-from .questions import Answers, Ask, listed
+from .questions import Answers, Ask
 from .status import is_negated, key, meaning, mentions_runout
 from .table import Table
 from .vocabulary import NO, VALID, VOID, YES, summary_kind, words

@@ -15,11 +15,10 @@ import pandas as pd
 
 from ..data.dataset import check_size
 from ..display import origin_of
-from ..errors import DataError
+from ..messages import DataError
 from . import headers
-from .cells import MAX_BYTES, check_bytes, clean, filled_rows
+from .cells import MAX_BYTES, check_bytes, clean, filled_rows, numeral
 from .locating import Locate, find_tables, start_of_tests
-from .numerals import numeral
 from .table import Table
 from .text import decode, read_text
 from .workbooks import OLD_EXCEL, ZIP, Workbook

@@ -8,12 +8,12 @@ from itertools import product
 import numpy as np
 
 from ..arrays import Array, several
-from ..errors import DataError
-from .cells import Cell, shown
+from ..display import listed
+from ..messages import DataError
+from .cells import Cell, numeral, shown
 from .evidence import at_stop, lead, surely_stopped
 from .headers import flag_meaning
-from .numerals import numeral
-from .questions import Answers, Ask, listed
+from .questions import Answers, Ask
 from .vocabulary import MEANING, NEGATION, NEGATION_AFTER, NO, YES, words
 
 _BY_THE_LIVES = " (read this way round because those tests, and only those, end at a stop count)"

@@ -4,21 +4,21 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, positive, several, significant
 from ..data.dataset import SNData, StrainTests
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity, stress_kind, stress_unit
-from ..errors import DataError
-from ..notes import choice
+from ..display import listed
+from ..messages import DataError, choice
 from ..options import given_in
 from . import headers
+from .cells import numeral, read_column
 from .interpreting import COLUMNS, UNDER_STRAIN, Reading, answered, call_of, interpreter
-from .numerals import numeral, read_column
 from .options import Options
-from .questions import Ask, listed
+from .questions import Ask
 from .reader import warned
 from .sources import File, Input
 from .table import Table
@@ -182,16 +182,9 @@ def _plastic(reading: Reading, column: int, strains: Array, factor: float) -> Ar
     return factor * written
 
 
-class StrainReading(NamedTuple):
-    tests: StrainTests
-    reading: Reading
-
-    @property
-    def yields(self) -> str:
-        return self.reading.yields
-
-
-def _interpreted(interpret: Callable[[Options], Reading], modulus: float, options: Options) -> StrainReading:
+def _interpreted(
+    interpret: Callable[[Options], Reading], modulus: float, options: Options
+) -> tuple[StrainTests, Reading]:
     reading = interpret(replace(options, unit=None))
     table, data = reading.table, reading.doubting()
     heading = data.stress_label
@@ -238,7 +231,7 @@ def _interpreted(interpret: Callable[[Options], Reading], modulus: float, option
         **{name: getattr(data, name) for name in ("specimens", "remarks", "origin", "series", "tested_ratio")},
         read_options=given_in(options),
     )
-    return StrainReading(StrainTests(amplitudes, stresses, modulus, stress_unit_name), reading)
+    return StrainTests(amplitudes, stresses, modulus, stress_unit_name), reading
 
 
 def _check_modulus(table: Table, strains: Array, stresses: Array, modulus: float, unit: str | None) -> None:
@@ -272,9 +265,10 @@ def _check_modulus(table: Table, strains: Array, stresses: Array, modulus: float
         )
 
 
-def strain_interpreter(source: Input | File, modulus: float) -> Callable[[Options], StrainReading]:
+def strains_in(source: Input | File, modulus: float, options: Options, call: str = "") -> tuple[StrainTests, Reading]:
     """With NaN for the modulus, everything is read and checked that does not need it."""
-    return partial(_interpreted, interpreter(source, complete=_completed), modulus)
+    interpret = partial(_interpreted, interpreter(source, complete=_completed), modulus)
+    return answered(interpret, options, call, lambda found: found[1].yields)
 
 
 def read_strains(source: Input, modulus: float | None, options: Options) -> StrainTests:
@@ -282,7 +276,7 @@ def read_strains(source: Input, modulus: float | None, options: Options) -> Stra
         raise DataError(
             "Strain-life needs Young's modulus, in MPa or the unit of the stresses. Give it as in `modulus=208000`."
         )
-    interpret = strain_interpreter(source, positive("modulus", modulus))
-    tests = answered(interpret, options, call_of("fit_strain_life", source, modulus=modulus)).tests
+    call = call_of("fit_strain_life", source, modulus=modulus)
+    tests = strains_in(source, positive("modulus", modulus), options, call)[0]
     warned(tests.data)
     return tests

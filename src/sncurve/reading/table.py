@@ -8,13 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..errors import DataError
-from ..notes import Message, Remedy
-from .cells import Cell, Row, shown
+from ..display import listed
+from ..messages import DataError, Message, Remedy
+from .cells import Cell, Row, rough, shown
 from .headers import names_specimen
-from .numerals import rough
 from .options import Column
-from .questions import listed
 from .vocabulary import words
 
 

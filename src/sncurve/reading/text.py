@@ -12,9 +12,8 @@ import chardet
 
 from ..data.dataset import MAX_SPECIMENS, check_size
 from ..data.units import MEGAPASCALS
-from ..errors import DataError
-from .cells import INVISIBLE, MAX_COLUMNS, Cell, Row, Sheet, filled_rows
-from .numerals import numeral
+from ..messages import DataError
+from .cells import INVISIBLE, MAX_COLUMNS, Cell, Row, Sheet, filled_rows, numeral
 from .status import key, meaning
 
 # A quoted text; a number with its unit; a status of several words; or one word.

@@ -9,14 +9,13 @@ import numpy as np
 from ..arrays import Array, several, significant
 from ..data.terms import LIVES_STATED
 from ..data.units import cycles_per_unit, stress_kind
-from ..errors import DataError
-from ..notes import STRAIN_LIFE, Message, choice
+from ..display import listed
+from ..messages import STRAIN_LIFE, DataError, Message, choice
 from . import headers
-from .cells import UNSAVED, Cell, Percent, shown
+from .cells import UNSAVED, Cell, Numeral, Percent, numeral, read_column, shown, split_mark
 from .evidence import lead
-from .numerals import Numeral, numeral, read_column, split_mark
 from .options import Options
-from .questions import Ask, listed
+from .questions import Ask
 from .selecting import called_void
 from .status import is_runout_mark, key, meaning, mentions_runout
 from .table import Table

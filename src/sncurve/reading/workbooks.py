@@ -12,9 +12,8 @@ from typing import Any
 
 from ..arrays import significant
 from ..data.dataset import check_size
-from ..errors import DataError
-from .cells import MAX_COLUMNS, UNSAVED, Percent, Row, Sheet, check_bytes
-from .numerals import numeral
+from ..messages import DataError
+from .cells import MAX_COLUMNS, UNSAVED, Percent, Row, Sheet, check_bytes, numeral
 from .questions import Ask
 from .status import is_runout_mark
 from .text import Appearance

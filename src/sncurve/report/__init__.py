@@ -1,5 +1,1 @@
-"""The HTML report."""
-
-from .page import report
-
-__all__ = ["report"]
+"""An analysis as its report shows it."""

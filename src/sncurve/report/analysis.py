@@ -12,9 +12,9 @@ from ..answers.curves import Subject
 from ..answers.tables import Basis
 from ..decisions.catalogue import SENSITIVITY, decision_of
 from ..decisions.decision import DecisionResult, Finding
-from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits
+from ..messages import DataError
 from ..studies.sensitivity import Sensitivity
 
 PAPERS = {"a4": "A4", "letter": "Letter"}

@@ -15,7 +15,7 @@ from ..arrays import Array, thinned
 from ..atomic import write_atomically
 from ..data.dataset import SNData, introduce, specimen_names, specimen_rows, stop_lives
 from ..decisions.catalogue import SENSITIVITY
-from ..display import counted, life_text
+from ..display import counted, life_text, listed
 from ..drawing import picture
 from ..fits.bayes import BayesFit, at_conditions
 from ..fits.joint.fit import JointFit
@@ -31,7 +31,6 @@ from ..plots.posterior import (
     plot_replicated,
     replicated,
 )
-from ..reading.questions import listed
 from ..sampling.datasets import ArvizGroup, Pointwise, all_groups, design_group
 from ..sampling.diagnostics import MAX_R_HAT, Diagnostics, Draws, summarise
 from ..sampling.reweighting import HIGH_K, without_each

@@ -8,15 +8,16 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ..answers.curves import Call
+from ..answers.tables import Basis
 from ..data.dataset import SNData, identities
 from ..decisions.catalogue import decision_of, draw_finding
 from ..decisions.decision import TESTS, Finding
-from ..display import Block, name_in
+from ..display import Block, member, name_in
 from ..drawing import Picture, laid_out, render
 from ..fits.bayes import PartFit
 from ..fits.groups import GroupFits
 from ..fits.joint.views import ConditionFit
-from ..notes import Verdict, doubt
+from ..messages import Verdict, doubt
 from ..options import command_line, flag_words
 from ..version import software
 from .analysis import Analysis, Cover
@@ -77,14 +78,13 @@ class Dossier:
     # The files of its plot.
     plots: ClassVar[tuple[str, ...]] = ("sn_curve.png", "sn_curve.svg")
 
+    basis = member(Basis, "analysis.basis")
+    findings = member(tuple[Finding, ...], "analysis.findings")
+
     @cached_property
     def series(self) -> dict[str, Headline]:
         """The answer for each series, by its name."""
         return {}
-
-    @property
-    def findings(self) -> Sequence[Finding]:
-        return self.analysis.findings
 
     @cached_property
     def verdict(self) -> Verdict:

@@ -1,23 +1,22 @@
 """The report that compares groups."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
-from ..answers.tables import Basis, lives_inside
+from ..answers.tables import lives_inside
 from ..decisions.catalogue import decision_of
 from ..decisions.contrast import CONTRAST, ContrastOptions
 from ..decisions.decision import Finding
-from ..display import Block, counted, label_of
+from ..display import Block, counted, derived, label_of, member
 from ..drawing import Picture, laid_out
-from ..errors import DataError
 from ..fits.bayes import BayesFit
 from ..fits.groups import GroupFits
-from ..notes import Verdict, message_of, problem
+from ..messages import DataError, Verdict, message_of, problem
 from ..plots.curves import plot_curves
 from ..version import software
 from .dossier import Dossier
@@ -36,14 +35,7 @@ class GroupsDossier(Dossier):
     """Each group's answer, and the comparison of those that can be trusted."""
 
     plots = ("groups.png",)
-
-    @property
-    def groups(self) -> GroupFits:
-        return cast(GroupFits, self.analysis.fit)
-
-    @property
-    def basis(self) -> Basis:
-        return self.analysis.basis
+    groups = member(GroupFits, "analysis.fit")
 
     @cached_property
     def series(self) -> dict[str, Headline]:
@@ -67,12 +59,12 @@ class GroupsDossier(Dossier):
         except DataError as refusal:
             return [message_of(refusal)]
 
-    @cached_property
-    def findings(self) -> Sequence[Finding]:  # type: ignore[override]
+    @derived
+    def findings(self) -> tuple[Finding, ...]:
         """A leading finding stands in its group's own section."""
         compared = [each for each in self.contrasts if isinstance(each, Finding)]
         whole = replace(self.analysis, findings=()).adding(*compared, *self.analysis.findings)
-        return [each for each in whole.findings if not decision_of(each).leading_life]
+        return tuple(each for each in whole.findings if not decision_of(each).leading_life)
 
     @cached_property
     def figure(self) -> Any:

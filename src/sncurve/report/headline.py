@@ -18,11 +18,10 @@ from ..data.dataset import is_pass_or_fail, tested_cycles, verdict_on
 from ..data.terms import stress_title, stress_unit_text
 from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
-from ..display import Block, life_text, marks, number, strength_text, supported_digits, unit_of
-from ..drawing import laid_out, padded, render
-from ..errors import FitError
+from ..display import Block, derived, life_text, marks, number, precise_text, unit_of
+from ..drawing import laid_out, padded
 from ..fits.fit import Fit
-from ..notes import Note, Verdict, as_note
+from ..messages import FitError, Judged, Note, Verdict, as_note
 from ..plots.curves import plot_curves, shown_lives
 from ..plots.kinds import plot_staircase
 from .writing import Code, Section
@@ -32,7 +31,7 @@ NO_VALUES = "No design values are shown, because they could not be relied on."
 
 
 @dataclass(frozen=True, eq=False)
-class Headline:
+class Headline(Judged):
     """A fit, and what was asked of it: a design basis, at these lives and these stresses."""
 
     fit: Fit
@@ -46,18 +45,20 @@ class Headline:
     # Whether its table is enough, with no equation and no parameters.
     brief: bool = False
 
-    @cached_property
+    @derived
     def verdict(self) -> Verdict:
         fit = self.fit
-        of_fit = (*all_problems(fit, self.basis), *fit.doubts, *fit.advice, *fit.allowed, *fit.assumptions)
+        of_fit = (
+            *all_problems(fit, self.basis),
+            *fit.doubts,
+            *fit.verdict.of("advice"),
+            *fit.allowed,
+            *fit.assumptions,
+        )
         of_fit += verdict_on(fit.data).of("advice", "choice")
         of_leading = self.leading.verdict.notes if self.leading else ()
         remarks = [as_note(each) for each in fit.notes]
         return Verdict(of_fit) + self.basis.doubts() + self.cautions + of_leading + remarks
-
-    @property
-    def problems(self) -> tuple[Note, ...]:
-        return self.verdict.problems
 
     @property
     def leading_sentences(self) -> list[str]:
@@ -121,10 +122,6 @@ class Headline:
         )
         return laid_out(draw, (7.5, 4.3))
 
-    @cached_property
-    def png(self) -> bytes:
-        return render(self.figure)
-
     def in_unit(self, name: str) -> str:
         return f"{name} [{stress_unit_text(self.fit.data)}]"
 
@@ -134,8 +131,7 @@ class Headline:
 
     def strengths(self, name: str) -> list[str]:
         """One column of the design table, with no digit that is mere Monte Carlo noise."""
-        pairs = zip(self.table[name], self.table[error_column(name)], strict=True)
-        return [strength_text(value, supported_digits(value, error)) for value, error in pairs]
+        return list(map(precise_text, self.table[name], self.table[error_column(name)]))
 
     def starred(self, name: str) -> list[str]:
         """The same, with a star on each value that is extrapolated."""
@@ -196,7 +192,7 @@ class Headline:
         for name in ("median", self.basis.name):
             pairs = zip(self.lives[name], self.lives[error_column(name)], strict=True)
             heading = f"{name.replace('median', 'Median')} [{unit_of(data.cycles_label)}]"
-            shown[heading] = [life_text(value, min(supported_digits(value, error), 3)) for value, error in pairs]
+            shown[heading] = [precise_text(value, error, is_life=True) for value, error in pairs]
         stresses = [f"{stress:.12g}" for stress in self.lives["stress"]]
         return [
             "Design life at each stress:",
@@ -209,11 +205,8 @@ class Headline:
         if self.limit is None:
             return "The tests do not establish a fatigue limit here, so assume that strength keeps falling."
         question = self.fit.ask("stress", p=0.5)[1]
-        texts = []
-        for name, tail in (("estimate", 0.5), ("lower", 0.05), ("upper", 0.95)):
-            value = self.limit[name][0]
-            error = 100 * self.fit.error(question, tail)[0]
-            texts.append(strength_text(value, min(supported_digits(value, error), 3)))
+        tails = {"estimate": 0.5, "lower": 0.05, "upper": 0.95}.items()
+        texts = [precise_text(self.limit[name][0], 100 * self.fit.error(question, p)[0], most=3) for name, p in tails]
         return f"{self.in_unit('Median fatigue limit')}: {texts[0]}, with a 90% interval from {texts[1]} to {texts[2]}."
 
     def within_tests(self, note: str) -> str:

@@ -14,11 +14,11 @@ from ..arrays import numbers
 from ..atomic import write_atomically
 from ..display import Result, blocks_html, notebook_html
 from ..drawing import Picture, render
-from ..errors import DataError
 from ..fits.fit import Fit
 from ..fits.groups import GroupFits
 from ..fits.joint.fit import JointFit
 from ..fits.ml import MLFit
+from ..messages import DataError
 from ..studies.sensitivity import Sensitivity
 from .analysis import Analysis, analysis_of, finding_of
 from .dossier import Dossier
@@ -95,7 +95,7 @@ def _series(fit: Fit) -> str:
     if isinstance(fit, MLFit) and (fit.status == "failed" or fit.from_programme):
         return blocks_html(fit.blocks())
     answer = Headline(fit, Basis())
-    return _page(blocks_html([*answer.blocks(), *answer.verdict.assumptions]), answer.png, fit)
+    return _page(blocks_html([*answer.blocks(), *answer.verdict.assumptions]), render(answer.figure), fit)
 
 
 @notebook_html.register

@@ -3,22 +3,22 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
-from ..answers.tables import Basis, lives_inside, round_lives, standardised
+from ..answers.tables import lives_inside, round_lives, standardised
 from ..data.dataset import introduce
 from ..data.terms import fingerprint
-from ..display import Block, label_of
+from ..display import Block, derived, label_of, member
 from ..drawing import Picture, laid_out, picture
 from ..fits.fit import Fit
 from ..fits.joint.fit import JointFit
 from ..fits.joint.views import lot_residuals
-from ..notes import Note, Verdict
+from ..messages import Judged, Verdict
+from ..plots.checking import draw_residuals
 from ..plots.curves import plot_curves
 from ..plots.kinds import plot_haigh
-from ..plots.residuals import draw_residuals
 from .dossier import Dossier, specimen_table
 from .headline import NO_VALUES, Headline, strengths_by_series
 from .series import data_blocks, identified
@@ -26,16 +26,10 @@ from .writing import Document, Section
 
 
 @dataclass(frozen=True, eq=False)
-class Programme(Dossier):
+class Programme(Dossier, Judged):
     """The dossier of a joint fit."""
 
-    @property
-    def fit(self) -> JointFit:
-        return cast(JointFit, self.analysis.fit)
-
-    @property
-    def basis(self) -> Basis:
-        return self.analysis.basis
+    fit = member(JointFit, "analysis.fit")
 
     def _answers(self, fits: Iterable[Fit], brief: bool = False) -> dict[str, Headline]:
         lives = self.analysis.cycles or round_lives(self.fit.data)[:-1].tolist()
@@ -74,14 +68,10 @@ class Programme(Dossier):
         asked = {self.asked.fit.data.series: self.asked} if self.asked else {}
         return asked | self.tested | self.lots | self.of_findings | asked
 
-    @cached_property
+    @derived
     def verdict(self) -> Verdict:
         answers = [*self.tested.values(), *filter(None, [self.asked])]
         return Verdict() + [reason for each in answers for reason in each.verdict.reasons]
-
-    @property
-    def problems(self) -> tuple[Note, ...]:
-        return self.verdict.problems
 
     @cached_property
     def figure(self) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,19 +19,18 @@ from ..data.units import cycles_per_unit
 from ..decisions.catalogue import decision_of
 from ..decisions.decision import Finding
 from ..decisions.woehler import WOEHLER, WoehlerOptions
-from ..display import Block, counted, life_text, strength_text
+from ..display import Block, counted, life_text, member, strength_text
 from ..drawing import Picture, picture
-from ..errors import FitError
 from ..fits.bayes import BayesFit
 from ..fits.fit import Fit
 from ..fits.ml import MLFit
 from ..fits.ranking import Ranking, outranked, rank_beside
 from ..fits.strain.fit import StrainLifeFit
+from ..messages import FitError, Note, Verdict
 from ..models.relationships.basquin import Basquin
-from ..notes import Note, Verdict
+from ..plots.checking import plot_probability, plot_residuals
 from ..plots.kinds import plot_staircase, plot_strain_life
 from ..plots.posterior import plot_prior_posterior, plot_prior_predictive
-from ..plots.residuals import plot_probability, plot_residuals
 from ..sampling.reweighting import HIGH_K
 from ..studies.leave_one_out import influence_table
 from ..version import software
@@ -270,9 +269,8 @@ class SeriesDossier(Dossier):
     # Whether its report stops at the tests, as that of one group among many does.
     is_brief: bool = False
 
-    @property
-    def fit(self) -> Fit:
-        return cast(Fit, self.analysis.fit)
+    fit = member(Fit, "analysis.fit")
+    verdict = member(Verdict, "answer.verdict")
 
     @cached_property
     def ranking(self) -> Ranking | None:
@@ -296,10 +294,6 @@ class SeriesDossier(Dossier):
     @cached_property
     def series(self) -> dict[str, Headline]:
         return {self.fit.data.series: self.answer}
-
-    @cached_property
-    def verdict(self) -> Verdict:
-        return self.answer.verdict
 
     @cached_property
     def figure(self) -> Any:

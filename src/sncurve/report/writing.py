@@ -15,8 +15,7 @@ import pandas as pd
 
 from ..display import Block, table_html, table_rows
 from ..drawing import Picture
-from ..errors import DataError
-from ..notes import Verdict, spelled
+from ..messages import DataError, Verdict, spelled
 from ..version import __version__
 from .analysis import Cover
 

@@ -9,11 +9,10 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from ..arrays import Array, frozen, whole
-from ..errors import DataError, FitError
+from ..messages import DataError, FitError, Note
 from ..models.likelihood import Likelihood
 from ..models.marginals import Density
 from ..models.newton import sketch_of
-from ..notes import Note
 from ..priors.model_prior import ModelPrior
 from ..tasks import progress_bar
 from ..version import software
@@ -27,8 +26,7 @@ from .diagnostics import (
     program_problems,
     sampler_problems,
 )
-from .engines import get_engine
-from .engines.base import BoundProgram, Engine, Run, Settings
+from .engines import BoundProgram, Engine, Run, Settings, get_engine
 from .program import stan_data, stan_source
 
 # The Python likelihood caps its exponentials, so it is still finite where Stan's is minus infinity.

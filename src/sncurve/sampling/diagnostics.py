@@ -11,9 +11,9 @@ from scipy.special import chdtri, ndtri
 from ..answers.pool import quantiles
 from ..arrays import Array, fraction, is_constant
 from ..display import Block, Result
+from ..messages import Judged, Note, Verdict, problem
 from ..ml.estimate import Maximum
-from ..notes import Note, Verdict, problem
-from .engines.base import Run, Settings
+from .engines import Run, Settings
 
 
 def convergence(draws: Array) -> tuple[float, float, float]:
@@ -94,28 +94,13 @@ class Attempt(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Diagnostics(Result):
+class Diagnostics(Result, Judged):
     """The verdict on a Bayesian fit, and the runs of the sampler that led to it."""
 
-    public = "ok problems doubts attempts"
+    public = "attempts"
 
     verdict: Verdict
     runs: tuple[Attempt, ...]
-
-    @property
-    def ok(self) -> bool:
-        """Whether the fit passed its checks."""
-        return not self.problems
-
-    @property
-    def problems(self) -> tuple[str, ...]:
-        """Sentences that say what is wrong and what to do. Empty if all is well."""
-        return self.verdict.problems
-
-    @property
-    def doubts(self) -> tuple[str, ...]:
-        """Sentences on what to look into before relying on the fit. They do not affect `ok`."""
-        return self.verdict.doubts
 
     @property
     def attempts(self) -> pd.DataFrame:

@@ -15,12 +15,11 @@ from ..answers.part import LoadScatter
 from ..answers.pool import Part, Pool, Question, batches
 from ..arrays import Array, fraction
 from ..data.dataset import SNData
-from ..display import Block
-from ..errors import DataError
+from ..display import Block, derived, member
+from ..messages import DataError, Note, Verdict
 from ..ml.estimate import Maximum
 from ..models.model import Model
 from ..models.relationship import Values
-from ..notes import Note, Verdict
 from ..priors.ranges import Prior
 from .diagnostics import Diagnostics, Draws, SamplerOptions, summarise
 
@@ -39,11 +38,19 @@ class Posterior(Curves):
 
     public = "diagnostics"
 
-    verdict: Verdict
     # The prior as it was asked for.
     wanted: Prior
     # A part's notch factor, by which its stresses are nominal ones.
     notch: Sequence[float] | None = None
+    # The draws of the joint fit that this is one condition of. Two conditions can be compared draw by draw.
+    programme_draws: Array | None = None
+    # The stress ratios of its programme, if it knows their effect, and the exponent that leads from one to another.
+    tested_ratios: Sequence[float] = ()
+    walker_gamma: float
+    # If it is for all lots, the same fit for each one that was tested.
+    tested_lots: "Sequence[Posterior]" = ()
+
+    sampling = member(SamplerOptions, "lead.chains.options")
 
     @property
     @abstractmethod
@@ -61,18 +68,10 @@ class Posterior(Curves):
         return self.own_pool.adjusted(*allowances(self.verdict, self.data, self.scaling))
 
     @property
-    def allowed(self) -> tuple[Note, ...]:
-        return self.verdict.of("allowance")
-
-    @property
     def lead(self) -> "OneModel":
         return self.members[0][0]
 
-    @property
-    def sampling(self) -> SamplerOptions:
-        return self.lead.chains.options
-
-    @property
+    @derived
     def model(self) -> Model:
         return self.own_pool.parts[0].model
 
@@ -81,26 +80,8 @@ class Posterior(Curves):
         return [member.model for member, _ in self.members]
 
     @property
-    def programme_draws(self) -> Array | None:
-        """The draws of the joint fit that this is one condition of. Two conditions can be compared draw by draw."""
-        return None
-
-    @property
-    def problems(self) -> tuple[Note, ...]:
-        return self.verdict.problems
-
-    @property
     def own_doubts(self) -> tuple[Note, ...]:
-        """The doubts that the fit adds to those about its data."""
         return (*self.lead.conflicts, *self.verdict.doubts)
-
-    @property
-    def doubts(self) -> tuple[Note, ...]:
-        return (*super().doubts, *self.own_doubts)
-
-    @property
-    def advice(self) -> tuple[Note, ...]:
-        return self.verdict.of("advice")
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -124,24 +105,9 @@ class Posterior(Curves):
     def plausible(self, rng: np.random.Generator) -> tuple[Model, Array]:
         return self.pool.pick(rng)
 
-    @property
-    def tested_ratios(self) -> Sequence[float]:
-        """The stress ratios of its programme, if it knows their effect."""
-        return ()
-
     def at_ratio(self, ratio: float) -> "Posterior":
-        """The same fit at another of those, or between them."""
+        """The same fit at another of its tested ratios, or between them."""
         raise NotImplementedError
-
-    @property
-    def walker_gamma(self) -> float:
-        """The exponent that carries a cycle from one of those ratios to another."""
-        raise NotImplementedError
-
-    @property
-    def tested_lots(self) -> "Sequence[Posterior]":
-        """If it is for all lots, the same fit for each one that was tested."""
-        return ()
 
     def in_a_fleet(self, load_scatter: float | None) -> Self:
         """The same, for parts whose loads differ by a lognormal factor."""
@@ -181,6 +147,19 @@ class OneModel(Posterior):
 
     # The fit that the chains started from. If there is none, a `FitError` says what to call.
     pre_fit: Maximum
+    # A sentence if the tests disagree with the ranges that the user stated.
+    conflicts: tuple[Note, ...] = ()
+    # If its prior is a library: draws of log k and log sigma, from the library alone and from the posterior.
+    features: tuple[Array, Array] | None = None
+    # Where the draws of its prior come from, in whatever that is flat.
+    prior_anchor = ""
+    # The parameters whose default prior was pulled in to a guard.
+    guarded: Sequence[str] = ()
+    # Whether the user gave some parameter a prior, and whether that leaves curves which can be drawn.
+    given_priors = states_curves = False
+
+    tests = member(SNData, "data", "The tests as they were run, and not as converted to another condition.")
+    flat = member(Array, "chains.flat")
 
     @abstractmethod
     def pointwise(self, theta: Array, rows: Array) -> Array:
@@ -189,16 +168,6 @@ class OneModel(Posterior):
     @abstractmethod
     def prior_table(self) -> pd.DataFrame:
         """The `family`, `lower`, `upper` and `note` of each prior."""
-
-    @property
-    def conflicts(self) -> tuple[Note, ...]:
-        """A sentence if the tests disagree with the ranges that the user stated."""
-        return ()
-
-    @property
-    def features(self) -> tuple[Array, Array] | None:
-        """If its prior is a library: draws of log k and log sigma, from the library alone and from the posterior."""
-        return None
 
     @property
     def prior_sentence(self) -> str:
@@ -214,11 +183,6 @@ class OneModel(Posterior):
         return self.prior_draws(size)
 
     @property
-    def tests(self) -> SNData:
-        """The tests as they were run. They are `data`, unless those were converted to another condition."""
-        return self.data
-
-    @property
     def free(self) -> Array:
         """Which parameters Stan sampled."""
         return np.ones(self.chains.theta.shape[-1], dtype=bool)
@@ -230,11 +194,6 @@ class OneModel(Posterior):
     def prior_draws(self, size: int) -> Array | None:
         """Parameters drawn from the prior, if it has one of its own."""
         return None
-
-    @property
-    def prior_anchor(self) -> str:
-        """Where those draws come from, in whatever the prior is flat."""
-        return ""
 
     def simulator(self, prior_draws: Array | None) -> Simulator:
         """For the posterior's draws, or for those of `prior_draws`."""
@@ -252,10 +211,6 @@ class OneModel(Posterior):
         return Pool((Part(self.model, self.flat),))
 
     @property
-    def flat(self) -> Array:
-        return self.chains.flat
-
-    @property
     def members(self) -> "Sequence[tuple[OneModel, float]]":
         return [(self, 1.0)]
 
@@ -270,18 +225,3 @@ class OneModel(Posterior):
             f"Posterior: {self.name}{role}. Medians and 95% intervals from {chains} chains of {draws} draws "
             f"(seed {self.chains.seed}, {self.chains.engine} engine)."
         )
-
-    @property
-    def guarded(self) -> list[str]:
-        """The parameters whose default prior was pulled in to a guard."""
-        return []
-
-    @property
-    def given_priors(self) -> bool:
-        """Whether the user gave some parameter a prior of its own."""
-        return False
-
-    @property
-    def states_curves(self) -> bool:
-        """Whether the user's ranges are on an engineer's quantities, and leave curves that can be drawn."""
-        return False

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..errors import EngineError
-from ..models.compound import CompoundRelationship
+from ..messages import EngineError
 from ..models.likelihood import Likelihood, Tying
+from ..models.model import CompoundRelationship
 from ..models.relationship import Relationship
 from ..priors.model_prior import ModelPrior, Stated
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..answers.pool import Part, Pool
 from ..arrays import Array
-from ..errors import DataError, FitError
 from ..fits.average import AverageFit, average, consider
 from ..fits.bayes import BayesFit
 from ..fits.joint.fit import JointFit
@@ -19,11 +18,11 @@ from ..fits.joint.views import ConditionFit
 from ..fits.learnt import LearntFit, learnt, learnt_prior
 from ..fits.members import own_prior
 from ..fits.one_model import ModelFit, sample
-from ..fits.strain.density import strain_prior
 from ..fits.strain.fit import StrainLifeFit, strain_life
-from ..notes import Message, message_of
+from ..fits.strain.model import strain_prior
+from ..messages import DataError, FitError, Message, message_of
 from ..priors.defaults import plan
-from ..priors.quantities import is_quantity
+from ..priors.model_prior import is_quantity
 from ..priors.ranges import Prior, PriorLike, as_prior
 from ..sampling.diagnostics import SamplerOptions, sampler_problems, spike_share
 from ..sampling.reweighting import HIGH_K, smoothed

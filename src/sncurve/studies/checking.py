@@ -10,9 +10,9 @@ from ..arrays import Array, resolve_seed, whole
 from ..data.dataset import SNData, tested_cycles
 from ..data.scaling import Scaling, scale
 from ..display import Block, Result
-from ..errors import DataError, EngineError, FitError
 from ..fits.ml import Fitter, MLFit, fit_quietly
 from ..fits.one_model import MOST_EFFORT
+from ..messages import DataError, EngineError, FitError, Judged, Verdict, problem
 from ..models import RelationshipLike, get_relationship
 from ..models.distributions import DISTRIBUTIONS
 from ..models.likelihood import Likelihood
@@ -21,34 +21,28 @@ from ..models.relationship import Relationship
 from ..priors.defaults import PosteriorDensity
 from ..priors.model_prior import ModelPrior
 from ..reading.reader import example, read
-from ..sampling.engines.base import check_parameters
+from ..sampling.engines import check_parameters
 from ..sampling.program import stan_data, stan_source
 
 _POINTS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RelationshipCheck(Result):
+class RelationshipCheck(Result, Judged):
     """The result of `check_relationship`.
 
     Attributes:
-        problems: What is wrong. Empty if all is well.
         table: Whether each check `passed`.
         convergence: The share of simulated data sets whose fit was `regular`, at a `limit`, or `failed`.
         correlations: The median, over the regular simulated fits, of the estimated correlations between the USPs.
     """
 
-    public = "ok problems table convergence correlations"
+    public = "table convergence correlations"
 
-    problems: tuple[str, ...]
+    verdict: Verdict
     table: pd.DataFrame
     convergence: pd.Series
     correlations: pd.DataFrame
-
-    @property
-    def ok(self) -> bool:
-        """Whether every check passed."""
-        return not self.problems
 
     def blocks(self) -> Sequence[Block]:
         rates = ", ".join(f"{share:.0%} {status}" for status, share in self.convergence.items())
@@ -104,9 +98,10 @@ def check_relationship(
     }
     with np.errstate(all="ignore"):
         found = {name: check() for name, check in checks.items()}
-    table = pd.DataFrame({"passed": [not problem for problem in found.values()]}, index=pd.Index(found, name="check"))
+    table = pd.DataFrame({"passed": [not text for text in found.values()]}, index=pd.Index(found, name="check"))
     rates, correlations = _simulate(fit, 0 if fit.failed else whole("simulations", simulations, 1), rng)
-    return RelationshipCheck(tuple(filter(None, found.values())), table, rates, correlations)
+    verdict = Verdict(tuple(problem("relationship", text) for text in found.values() if text))
+    return RelationshipCheck(verdict, table, rates, correlations)
 
 
 def _check_curve(fit: MLFit, theta: Array) -> str | None:

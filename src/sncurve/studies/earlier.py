@@ -7,10 +7,9 @@ from ..arrays import Array, fraction, significant
 from ..data.dataset import SNData, shared_specimens
 from ..data.terms import stress_factor
 from ..data.units import cycles_per_unit
-from ..errors import DataError, FitError, warn
 from ..fits.bayes import BayesFit
 from ..fits.fit import Fit, require_fit
-from ..notes import joined
+from ..messages import DataError, FitError, joined, warn
 from ..priors.ranges import Prior, Range
 
 # Whatever the allowance, the new material's scatter may be this many times the old one's, or this many times less.

@@ -16,12 +16,12 @@ from ..answers.tables import Basis, checked_basis, design_strengths, lives_insid
 from ..arrays import Array, numbers
 from ..data.dataset import SNData, identities, specimen_rows, subset
 from ..display import Block, Result
-from ..errors import DataError, FitError
 from ..fits.bayes import BayesFit, at_conditions, require_own
 from ..fits.fit import labelled
 from ..fits.joint.fit import JointFit
 from ..fits.joint.fitting import refit_without
 from ..fits.joint.views import ConditionFit
+from ..messages import DataError, FitError
 from ..sampling.reweighting import HIGH_K, smoothed, without_each
 
 # In an average, the worst Pareto k among the members with this much weight counts.

@@ -15,10 +15,9 @@ from ..answers.tables import Basis, checked_basis, round_lives
 from ..arrays import Array, is_constant, numbers, resolve_seed
 from ..decisions.catalogue import MATERIAL_PERCENT
 from ..display import Block, Result, life_text, unit_of
-from ..errors import DataError, FitError
 from ..fits.bayes import BayesFit, at_conditions
 from ..fits.joint.fit import JointFit
-from ..notes import message_of
+from ..messages import DataError, FitError, message_of
 from ..priors.ranges import PriorLike
 from ..tasks import run_all
 from .alternatives import Variant, alternatives

@@ -12,10 +12,9 @@ from scipy.special import ndtri
 
 from ...arrays import Array, finite, positive, significant
 from ...data.units import STRESS_KINDS
-from ...display import label_of
-from ...errors import DataError
-from ...reading.numerals import numeral, rough
-from ...reading.questions import listed
+from ...display import label_of, listed
+from ...messages import DataError
+from ...reading.cells import numeral, rough
 
 # Neighbouring values are one condition if they are this share of the range apart, or less. The wider reaches are
 # tried only if the values would otherwise make no series at all.

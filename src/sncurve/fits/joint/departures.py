@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ...arrays import Array
-from ...errors import DataError
+from ...messages import DataError
 from ...priors.ranges import Range
 from ..ml import MLFit
 from .conditions import Conditions, Factor, Setting

@@ -17,9 +17,8 @@ from ...data.dataset import SNData, specimen_rows, verdict_on
 from ...data.terms import fingerprint
 from ...decisions.contrast import contrast
 from ...decisions.haigh import HaighDiagram
-from ...display import Block, chance_text, label_of
-from ...errors import warn_each
-from ...notes import Note, Verdict, assumption, doubt
+from ...display import Block, chance_text, label_of, member
+from ...messages import Judged, Note, Verdict, assumption, doubt, warn_each
 from ...priors.ranges import Prior, stated_ranges
 from ...sampling.datasets import (
     PRIOR_DRAWS,
@@ -42,43 +41,23 @@ from .views import ConditionFit, at_any_ratio, joint_groups, tested_views
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointFit(Subject):
+class JointFit(Subject, Judged):
     """A whole programme's fit, as `fit_joint` returns it. `at` gives the curve for one set of conditions."""
 
-    public = (
-        "data relationship distribution seed ml diagnostics ok doubts prior effects series idata "
-        "at contrast spectrum_life haigh"
-    )
+    public = "data relationship distribution seed ml diagnostics prior effects series idata"
+    public += " at contrast spectrum_life haigh"
 
     hierarchy: Hierarchy
     verdict: Verdict
     chains: Draws
     wanted: Prior = field(default_factory=Prior)
 
-    @property
-    def data(self) -> SNData:
-        """All the tests."""
-        return self.hierarchy.data
-
-    @property
-    def relationship(self) -> str:
-        """The relationship's name."""
-        return self.hierarchy.model.relationship.name
-
-    @property
-    def distribution(self) -> str:
-        """The distribution's name."""
-        return self.hierarchy.distribution
-
-    @property
-    def seed(self) -> int:
-        """Reproduces the fit, on the same engine and versions."""
-        return self.chains.seed
-
-    @property
-    def ml(self) -> MLFit:
-        """The pre-fit: the plain shift, with no lots and no departures. Its curve is that of the average condition."""
-        return self.hierarchy.ml
+    data = member(SNData, "hierarchy.data", "All the tests.")
+    conditions = member(Conditions, "hierarchy.conditions")
+    relationship = member(str, "hierarchy.model.relationship.name", "The relationship's name.")
+    distribution = member(str, "hierarchy.distribution", "The distribution's name.")
+    seed = member(int, "chains.seed", "Reproduces the fit, on the same engine and versions.")
+    ml = member(MLFit, "hierarchy.ml", "The pre-fit: the plain shift at the average condition, with no departures.")
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -86,13 +65,7 @@ class JointFit(Subject):
         return Diagnostics(Verdict((*self.problems, *self.doubts)), self.chains.attempts)
 
     @property
-    def ok(self) -> bool:
-        """Whether the fit passed its checks."""
-        return not self.problems
-
-    @property
     def doubts(self) -> tuple[Note, ...]:
-        """What to look into before relying on the fit, as sentences."""
         return (*verdict_on(self.data).doubts, *self.own_doubts)
 
     @property
@@ -177,10 +150,6 @@ class JointFit(Subject):
         """Haigh's diagram across the tested ratios. `at` has any other conditions; the rest is as for any fit."""
         return at_any_ratio(self, at or {}).haigh(*arguments, **options)
 
-    @property
-    def problems(self) -> tuple[Note, ...]:
-        return self.verdict.problems
-
     def tests_by_fit(self) -> Sequence[SNData]:
         return [self.data]
 
@@ -190,10 +159,6 @@ class JointFit(Subject):
     def one_series(self, at: Mapping[str, Any] | None = None, group: str | None = None) -> BayesFit:
         refuse_choices(group=group)
         return self.at(at)
-
-    @property
-    def conditions(self) -> Conditions:
-        return self.hierarchy.conditions
 
     @property
     def name(self) -> str:

@@ -9,15 +9,15 @@ import pandas as pd
 
 from ...arrays import Array, finite
 from ...data.dataset import SNData, subset, verdict_on
-from ...errors import DataError
 from ...learnt.library import shipped
+from ...messages import DataError, Note, Verdict, as_note, choice
 from ...models import RelationshipLike
 from ...models.likelihood import Fixed
-from ...notes import Note, Verdict, as_note, choice
+from ...options import filled
 from ...priors.defaults import normal_approximation
 from ...priors.ranges import Prior, PriorLike, as_prior
 from ...reading.interpreting import Reading, answered, call_of, interpreter
-from ...reading.options import Column, Options, as_options
+from ...reading.options import Column, Options
 from ...reading.pooling import covariate_of, is_blank, is_measured, pooled
 from ...reading.reader import condition_values, warned
 from ...reading.sources import Input
@@ -49,7 +49,7 @@ def fit_programme(
     """Read a programme and fit it. `wanted` has the columns of its conditions, each with its option."""
     if fixed and "ratio" not in dict(wanted):
         raise DataError("`fixed=` is about the stress ratio. Name its column with `ratio=`.")
-    options = as_options(read_options)
+    options = filled(Options, read_options)
     stress_is = options.stress_is
     if fixed and set(fixed) != {GAMMA}:
         raise DataError(f"A joint fit can hold only Walker's exponent, as in `fixed={{'{GAMMA}': 0.5}}`.")

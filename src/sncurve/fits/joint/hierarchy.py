@@ -10,8 +10,10 @@ import numpy as np
 from ...answers.pool import Part, Question
 from ...arrays import Array, as_lists
 from ...data.dataset import SNData
+from ...display import member
 from ...learnt.library import Library
 from ...models import RELATIONSHIPS
+from ...models.marginals import Density
 from ...models.model import Model
 from ...models.newton import stencil
 from ...models.shifted import ShiftedLikelihood, StrengthLine
@@ -31,11 +33,15 @@ class LearntCurve(NamedTuple):
     distribution: str | None
 
 
-class Hierarchy:
+class Hierarchy(Density):
     """The parameters are the common curve's and the effects, followed by the departures' coefficients."""
 
     learnt: LearntCurve | None = None
     ratio_gap = GAP
+    model = member(Model, "ml.model", "The common curve, with the effects after its own parameters.")
+    distribution = member(str, "ml.distribution")
+    name = member(str, "ml.name")
+    common_names = member(tuple, "ml.model.names")
 
     def __init__(
         self,
@@ -50,9 +56,7 @@ class Hierarchy:
         # The log life at which the median strength has the first of the priors, if that is not the level itself.
         self.stated_life = stated_life
         self.common = len(prior)
-        self.size = self.common + sum(each.basis.shape[1] for each in departures)
-        self.free = np.ones(self.size, dtype=bool)
-        self.wall = np.full(self.size, np.inf)
+        super().__init__(self.common + sum(each.basis.shape[1] for each in departures))
         if not self.learnt:
             self.wall[: self.common] = ml.likelihood.wall
         # Tests that no departure tells apart are one series.
@@ -76,22 +80,9 @@ class Hierarchy:
                 self.may_be_noisy[each.columns] = 1.0
 
     @property
-    def model(self) -> Model:
-        """The common curve, with the effects after its own parameters."""
-        return self.ml.model
-
-    @property
-    def distribution(self) -> str:
-        return self.ml.distribution
-
-    @property
     def named_as(self) -> tuple[str, str | None]:
         """The relationship and the distribution that ask for this model."""
         return self.model.relationship.name, self.learnt.distribution if self.learnt else self.distribution
-
-    @property
-    def name(self) -> str:
-        return self.ml.name
 
     @property
     def source(self) -> str:
@@ -114,10 +105,6 @@ class Hierarchy:
         return Hierarchy(self.data, self.conditions, self.ml, self.prior, departures, self.stated_life)
 
     @property
-    def common_names(self) -> tuple[str, ...]:
-        return self.ml.model.names
-
-    @property
     def names(self) -> list[str]:
         return [*self.common_names, *(f"{d.name}_{i + 1}" for d in self.departures for i in range(d.basis.shape[1]))]
 
@@ -128,9 +115,6 @@ class Hierarchy:
             if (index := site if each.over == "condition" else lot) is not None:
                 matrix[:, each.columns] = np.outer(self.directions[each.way], each.basis[index])
         return matrix
-
-    def held(self, theta: Array) -> Array:
-        return theta
 
     def loglik(self, theta: Array) -> Array:
         return np.sum(
@@ -245,13 +229,11 @@ class Hierarchy:
 
     def pointwise(self, theta: Array, rows: Array) -> Array:
         """The log-likelihood, in the user's units, of one specimen from each of these rows."""
-        ml = self.ml
         series = self.series_of.ravel()[rows]
         terms = np.empty((len(theta), len(rows)))
         for j in np.unique(series):
             part = self._likelihood_of(rows[series == j])
-            own = part.pointwise(theta @ self.maps[j].T) - part.data.is_density * np.log(ml.scaling.cycles)
-            terms[:, series == j] = own[:, part.data.position]
+            terms[:, series == j] = part.data.by_row(part.pointwise(theta @ self.maps[j].T))
         return terms
 
     @property
@@ -262,6 +244,7 @@ class Hierarchy:
         parts, anchors = self.likelihoods, self.ml.model.anchors
         design = np.concatenate([part.design for part in parts])
         usps = self.common - design.shape[1]
+        stated_run = 0.5 if self.stated_life is None else (self.stated_life - anchors.life_low) / anchors.life_span
         values = {
             "distribution": self.ml.model.distribution.code,
             **{"J": len(parts), "K": usps, "C": self.common, "P": self.size, "N": len(design)},
@@ -275,9 +258,7 @@ class Hierarchy:
             "shift_map": np.column_stack([np.zeros((len(design), usps)), design]),
             **self.departure_data,
             "level_is_stated": float(self.stated_life is not None),
-            "stated_run": [
-                0.5 if self.stated_life is None else (self.stated_life - anchors.life_low) / anchors.life_span
-            ],
+            "stated_run": [stated_run],
             "error_median": anchors.error_median,
             **self.prior.marginal_data(),
         }

@@ -12,6 +12,7 @@ from ...arrays import Array, as_lists
 from ...data.dataset import SNData
 from ...data.scaling import scale
 from ...data.units import cycles_per_unit
+from ...display import derived, member
 from ...learnt.curve import MEDIANS, SDS, LearntModel, learnt_model
 from ...learnt.density import LearntLikelihood, LearntPosterior, approximate
 from ...learnt.library import giving_way, scattering_as
@@ -96,6 +97,8 @@ class LearntHierarchy(Hierarchy):
     """
 
     ratio_gap = BETWEEN_RATIOS
+    name = "learnt curve"
+    model = member(LearntModel, "alone.model")
 
     def __init__(
         self,
@@ -115,23 +118,15 @@ class LearntHierarchy(Hierarchy):
         self.alone = LearntPosterior(moved, model, scattering_as(giving_way(library), stated_distribution), stated)
         super().__init__(data, conditions, ml, prior, departures)
 
-    @property
-    def model(self) -> LearntModel:
-        return self.alone.model
-
-    @property
+    @derived
     def distribution(self) -> str:
         return self.learnt.distribution or "mixture"
-
-    @property
-    def name(self) -> str:
-        return "learnt curve"
 
     @property
     def source(self) -> str:
         return own_source("joint_learnt.stan")
 
-    @property
+    @derived
     def common_names(self) -> tuple[str, ...]:
         return (*self.model.names[:-1], *self.ml.model.names[len(self.ml.theta) - len(self.conditions.effects) :])
 
@@ -194,9 +189,8 @@ class LearntHierarchy(Hierarchy):
         return with_prior(self.likelihood.derivatives(theta), self.log_prior, theta)
 
     def pointwise(self, theta: Array, rows: Array) -> Array:
-        data, errors = self.likelihood.data, self.errors(theta)[:, 0]
-        own = self.likelihood.terms(theta)[errors, np.arange(len(theta))]
-        return (own - data.is_density * np.log(data.scaling.cycles))[:, data.position[rows]]
+        own = self.likelihood.terms(theta)[self.errors(theta)[:, 0], np.arange(len(theta))]
+        return self.likelihood.data.by_row(own)[:, rows]
 
     def stan_data(self) -> dict[str, Any]:
         own = self.likelihood

@@ -8,14 +8,13 @@ from scipy.special import chdtrc
 from ...arrays import Array
 from ...data.dataset import SNData, subset
 from ...data.scaling import Scaling
-from ...errors import DataError
+from ...messages import DataError, Note, as_note, doubt
 from ...ml import estimability
 from ...ml.search import find_peaks
 from ...models import RELATIONSHIPS, RelationshipLike, get_relationship
 from ...models.distributions import get_distribution
 from ...models.relationship import Anchors, Relationship
 from ...models.shifted import Shifted, ShiftedLikelihood, StrengthLine
-from ...notes import Note, as_note, doubt
 from ..members import DISTRIBUTIONS
 from ..members import RELATIONSHIPS as USUAL
 from ..ml import MLFit, conclude, fit_quietly, scaled_for_fitting
@@ -81,7 +80,7 @@ def _fit(data: SNData, conditions: Conditions, curve: str, distribution: str, tr
 def at_average(ml: MLFit, conditions: Conditions) -> MLFit:
     """The fit with its tests moved to the average condition, whose curve it is."""
     moved = moved_to(ml.data, shifts(ml, conditions), "the average condition")
-    return replace(ml, data=moved, role="plain shift, at the average condition", at_condition=True)
+    return replace(ml, data=moved, role="plain shift, at the average condition", from_programme=True)
 
 
 def shifts(ml: MLFit, conditions: Conditions) -> Array:

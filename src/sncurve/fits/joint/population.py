@@ -84,20 +84,11 @@ def _table(error: Distribution) -> Array:
     normal = Normal()
     rows = []
     for angle in _ANGLES:
-        between = np.sin(angle)
-        within = np.cos(angle) / error.sd
-        narrow: Distribution
-        wide: Distribution
-        if angle <= np.pi / 4:
-            narrow = normal
-            wide = error
-            nodes = np.linspace(-12, 12, 81)
-            scales = (between, within)
-        else:
-            narrow = error
-            wide = normal
-            nodes = np.linspace(-36, 36, 161)
-            scales = (within, between)
+        between, within = np.sin(angle), np.cos(angle) / error.sd
+        lots_are_narrower = angle <= np.pi / 4
+        narrow, wide = (normal, error) if lots_are_narrower else (error, normal)
+        nodes = np.linspace(-12, 12, 81) if lots_are_narrower else np.linspace(-36, 36, 161)
+        scales = (between, within) if lots_are_narrower else (within, between)
         weights = narrow.log_pdf(nodes) - logsumexp(narrow.log_pdf(nodes))
         rest = (_SUMS[:, None] - scales[0] * nodes) / scales[1]
         below, above = (

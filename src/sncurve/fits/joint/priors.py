@@ -9,12 +9,10 @@ from scipy.special import chdtrc, ndtr
 
 from ...arrays import Array
 from ...data.dataset import SNData
-from ...errors import DataError
+from ...messages import DataError, Note
 from ...models.marginals import FLAT, Marginal, ranged
-from ...notes import Note
 from ...priors.defaults import normal_approximation, plan, prior_conflict
-from ...priors.model_prior import ENDLESS, ModelPrior
-from ...priors.quantities import lives_named, refusal, stated_marginal
+from ...priors.model_prior import ENDLESS, ModelPrior, lives_named, refusal, stated_marginal
 from ...priors.ranges import Prior, Range, RangeLike, prior_table, range_row
 from ..learnt import marginals_of
 from ..ml import MLFit

@@ -17,14 +17,14 @@ from ...answers.tables import round_lives, standardised
 from ...arrays import Array, frozen
 from ...data.dataset import SNData, subset
 from ...data.scaling import scale
-from ...display import Block
+from ...display import Block, derived, member
+from ...messages import Note, Verdict, assumption, problem
 from ...ml.bounds import jacobian
 from ...models.likelihood import Likelihood
 from ...models.model import Model
 from ...models.relationship import Values
-from ...notes import Note, Verdict, assumption, problem
 from ...sampling.datasets import SAMPLE, ArvizGroup, design_group, with_specimen_names
-from ...sampling.posterior import OneModel, Simulator
+from ...sampling.posterior import OneModel, Posterior, Simulator
 from ..bayes import BayesFit
 from ..ml import MLFit
 from .conditions import GAMMA, Setting
@@ -50,6 +50,11 @@ class ConditionFit(OneModel, BayesFit):
     any_ratio: bool = False
 
     by_strength = from_programme = True
+    name = member(str, "joint.hierarchy.name")
+    distribution = member(str, "joint.distribution")
+    all_tests = member(SNData, "joint.data")
+    programme_draws = member(Array, "joint.chains.theta")
+    prior_anchor = member(str, "joint.hierarchy.prior_anchor")
 
     def __post_init__(self) -> None:
         whole = self.joint.chains
@@ -60,19 +65,7 @@ class ConditionFit(OneModel, BayesFit):
         data, verdict = self._named(self._shown_tests()), self._verdict()
         if self.joint.hierarchy.learnt:
             verdict += for_a_limit(data, self.joint.wanted.ranges, float(np.exp(np.median(self._usps[..., -1]))))
-        vars(self).update(chains=draws, _model=model, notes=(), wanted=self.joint.wanted, verdict=verdict, data=data)
-
-    @property
-    def model(self) -> Model:
-        return cast(Model, vars(self)["_model"])
-
-    @property
-    def distribution(self) -> str:
-        return self.joint.hierarchy.distribution
-
-    @property
-    def name(self) -> str:
-        return self.joint.hierarchy.name
+        vars(self).update(chains=draws, model=model, notes=(), wanted=self.joint.wanted, verdict=verdict, data=data)
 
     @property
     def free(self) -> Array:
@@ -91,19 +84,11 @@ class ConditionFit(OneModel, BayesFit):
         lot = self.joint.conditions.lot
         return lot is not None and lot.name not in self.setting
 
-    @property
+    @derived
     def condition(self) -> Setting | None:
         return None if self.any_ratio else self.setting
 
-    @property
-    def all_tests(self) -> SNData:
-        return self.joint.data
-
-    @property
-    def programme_draws(self) -> Array:
-        return self.joint.chains.theta
-
-    @property
+    @derived
     def role(self) -> str:
         return f"joint fit at {self.joint.conditions.describe(self.setting)}"
 
@@ -114,11 +99,11 @@ class ConditionFit(OneModel, BayesFit):
         of_lots = assumption("all_lots", "The reliability is a share of all specimens of all lots.")
         return (*self.joint.assumptions, of_lots)
 
-    @cached_property
+    @derived
     def tests(self) -> SNData:
         return subset(self.joint.data, self._rows)
 
-    @property
+    @derived
     def tested_ratios(self) -> Sequence[float]:
         factor = self.joint.conditions.ratio
         return factor.levels if factor else ()
@@ -128,12 +113,12 @@ class ConditionFit(OneModel, BayesFit):
         assert factor
         return ConditionFit(self.joint, {**self.setting, factor.name: factor.checked(round(ratio, 12))})
 
-    @property
+    @derived
     def walker_gamma(self) -> float:
         return float(np.median(self.joint.effect_draws[GAMMA]))
 
-    @property
-    def tested_lots(self) -> Sequence[BayesFit]:
+    @derived
+    def tested_lots(self) -> Sequence[Posterior]:
         if not (self.is_for_all_lots and (lot := self.joint.conditions.lot)):
             return ()
         return [ConditionFit(self.joint, {**self.setting, lot.name: level}) for level in lot.levels]
@@ -156,10 +141,6 @@ class ConditionFit(OneModel, BayesFit):
         with np.errstate(all="ignore"):
             prior = self.joint.before_the_tests
             return self.joint.hierarchy.one_curve(prior.usps_at(self.setting), prior.errors)[1][0]
-
-    @property
-    def prior_anchor(self) -> str:
-        return self.joint.hierarchy.prior_anchor
 
     def simulator(self, prior_draws: Array | None) -> Simulator:
         return (self.joint if prior_draws is None else self.joint.before_the_tests).simulator(self._rows)

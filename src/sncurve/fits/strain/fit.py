@@ -12,21 +12,29 @@ from ...answers.curves import Call
 from ...answers.tables import Basis, checked_basis
 from ...arrays import Array, frozen
 from ...data.dataset import SNData, StrainTests, is_pass_or_fail, tested_cycles
-from ...display import Block, life_text, number
-from ...errors import DataError, NoSuchPart
+from ...display import Block, life_text, listed, member, number
+from ...messages import DataError, NoSuchPart, Note, Verdict, assumption
 from ...models.model import Model
 from ...models.relationship import Values
-from ...notes import Note, Verdict, assumption
 from ...priors.ranges import Prior, prior_table, stated_ranges
-from ...reading.questions import listed
 from ...sampling.chains import sample_vector
 from ...sampling.diagnostics import Draws, SamplerOptions
 from ...sampling.posterior import OneModel
 from ...sampling.program import own_source
 from ..bayes import BayesFit
 from ..ml import scaled_for_fitting
-from .curve import CONSTANTS, QUANTITIES, compatible, design_set, least_squares
-from .density import DEFAULTS, Defaults, StrainPosterior, held_logs, strain_marginals
+from .model import (
+    CONSTANTS,
+    DEFAULTS,
+    QUANTITIES,
+    Defaults,
+    StrainPosterior,
+    compatible,
+    design_set,
+    held_logs,
+    least_squares,
+    strain_marginals,
+)
 
 LEVEL = 0.9
 _TAILS = [(1 - LEVEL) / 2, 1 - (1 - LEVEL) / 2]
@@ -50,22 +58,16 @@ class StrainLifeFit(OneModel, BayesFit):
 
     name = noun = "strain-life curve"
     notes = ()
+    data = member(SNData, "strains.data")
+    model = member(Model, "posterior.model")
     rests_on = "The curve is a Bayesian fit of an elastic and a plastic line, which may bend outside the tests."
     prior_sentence = "Before the tests, each quantity was taken to lie in its range below with 99% probability."
-
-    @property
-    def data(self) -> SNData:  # type: ignore[override]
-        return self.strains.data
 
     @cached_property
     def posterior(self) -> StrainPosterior:
         modulus = self.strains.modulus
         marginals = strain_marginals(self.wanted, modulus, defaults=self.defaults)
         return StrainPosterior(self.strains, marginals, held_logs(self.fixed, modulus))
-
-    @property
-    def model(self) -> Model:
-        return self.posterior.model
 
     @property
     def free(self) -> Array:
@@ -83,8 +85,13 @@ class StrainLifeFit(OneModel, BayesFit):
         values = self.posterior.curve.factors * np.exp(logs)
         return dict(zip(CONSTANTS, values.tolist(), strict=False)) | dict(self.fixed)
 
-    @cached_property
-    def _constants(self) -> pd.DataFrame:
+    @property
+    def constants(self) -> pd.DataFrame:
+        """Rows `sigma_f`, `b`, `epsilon_f`, `c`, `K` and `n`, for amplitudes and reversals.
+
+        The columns are `estimate`, a 90% interval from `lower` to `upper`, the customary `least_squares` value if the
+        tests have stresses, and the `source` of what is known.
+        """
         posterior = self.posterior
         lower, upper = np.quantile((posterior.curve.factors * np.exp(self.logs))[:, : len(CONSTANTS)], _TAILS, axis=0)
         columns = {"estimate": self.median_set, "lower": lower, "upper": upper}
@@ -104,23 +111,12 @@ class StrainLifeFit(OneModel, BayesFit):
         return table.assign(source=sources).rename_axis("constant")
 
     @property
-    def constants(self) -> pd.DataFrame:
-        """Rows `sigma_f`, `b`, `epsilon_f`, `c`, `K` and `n`, for amplitudes and reversals.
-
-        The columns are `estimate`, a 90% interval from `lower` to `upper`, the customary `least_squares` value if the
-        tests have stresses, and the `source` of what is known.
-        """
-        return self._constants.copy()
-
-    @property
     def transition_life(self) -> float:
         """The reversals at which the elastic and the plastic strain are equal."""
         return self.transition[0]
 
     def design_constants(self, reliability: float = 0.9, confidence: float = 0.9) -> pd.Series:
-        """A set whose curve lies at or below the design curve of this reliability and confidence, over the tested
-        lives.
-        """
+        """A set whose curve lies at or below the design curve of this basis, over the tested lives."""
         return pd.Series(self.design_set(checked_basis(reliability, confidence)))
 
     def refit(self, data: SNData) -> "StrainLifeFit":
@@ -183,7 +179,7 @@ class StrainLifeFit(OneModel, BayesFit):
     @property
     def assumptions(self) -> tuple[Note, ...]:
         told = [assumption("strain_prior", "The constants have wide priors, which span the usual structural metals.")]
-        if weak := self.constants.index[self.constants["source"] == "mostly prior"].tolist():
+        if weak := self.constants.query("source == 'mostly prior'").index.tolist():
             text = f"The tests hardly fix {listed(weak)}: that is mostly prior, so use the constants only together."
             told.append(assumption("mostly_prior", text, constants=weak))
         told += [assumption("held", f"{name} is held at {value:g}.") for name, value in self.fixed.items()]
@@ -197,8 +193,8 @@ class StrainLifeFit(OneModel, BayesFit):
 
     def pointwise(self, theta: Array, rows: Array) -> Array:
         posterior = self.posterior
-        lives = posterior.life_terms(theta) - posterior.data.is_density * np.log(self.scaling.cycles)
-        return (lives[:, posterior.data.position] + posterior.stress_terms(theta) / self.data.count)[:, rows]
+        lives = posterior.data.by_row(posterior.life_terms(theta))
+        return (lives + posterior.stress_terms(theta) / self.data.count)[:, rows]
 
     def log_prior(self) -> Values:
         return {"constants": self.posterior.log_prior(self.posterior.curve.logs(self.chains.theta))}

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from ...errors import DataError
+from ...messages import DataError
 from ..relationship import Anchors, Relationship, Values, informative, least_squares
 
 

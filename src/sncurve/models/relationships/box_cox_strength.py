@@ -5,25 +5,22 @@ way between them. The curve is straight at no `bend`, levels off for a negative 
 """
 
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import exprel
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from ..relationship import Anchors, Relationship, Values, strength_start
+from ..relationship import Anchors, StrengthCurve, Values, strength_start
 from .box_cox import transform
 
 
-class BoxCoxStrength(Relationship):
+class BoxCoxStrength(StrengthCurve):
     """`log S = beta0 + beta1 (N^lambda - 1) / lambda`."""
 
     name = "box_cox_strength"
-    specifies = "strength"
     usps = ("log_s_low", "log_delta_high_low", "bend", "log_sigma")
     stan_file = "box_cox_strength.stan"
-    units: ClassVar = {"log_s_low": "stress"}
 
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
         drop = np.exp(usp["log_delta_high_low"])
@@ -32,9 +29,6 @@ class BoxCoxStrength(Relationship):
         first_fall = drop / exprel(bend)
         height = usp["log_s_low"] + drop - first_fall * transform(run, bend)
         return height, first_fall / -anchors.life_span * np.exp(bend * run)
-
-    def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
-        return self.curve_and_slope(usp, at, anchors)[0]
 
     def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:
         bend = usp["bend"]

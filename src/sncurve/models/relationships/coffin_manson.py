@@ -1,6 +1,7 @@
 """The Coffin-Manson strength model and its zero-elastic-slope limit (Liu and Meeker, section 4)."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ from scipy.special import expit, logit
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
+from ..newton import convex_root
 from ..relationship import (
     Anchors,
     Limit,
-    Relationship,
+    StrengthCurve,
     Values,
     as_arrays,
     informative,
@@ -30,21 +32,13 @@ class _Terms(NamedTuple):
     extra_fall: Array  # b - c
 
 
-class CoffinManson(Relationship):
+class CoffinManson(StrengthCurve):
     """`S = A_el (2N)^b + A_pl (2N)^c`."""
 
     name = "coffin_manson"
-    specifies = "strength"
-    usps: ClassVar[tuple[str, ...]] = (
-        "log_s_low",
-        "log_delta_high_low",
-        "qlogis_p",
-        "log_delta_slopes",
-        "log_sigma",
-    )
+    usps: ClassVar[tuple[str, ...]] = ("log_s_low", "log_delta_high_low", "qlogis_p", "log_delta_slopes", "log_sigma")
     stan_file = "coffin_manson.stan"
     positive = ("A_el", "A_pl", "sigma")
-    units: ClassVar = {"log_s_low": "stress"}
     limits: ClassVar[tuple[Limit, ...]] = (
         Limit("basquin", {"log_delta_slopes": -30.0, "qlogis_p": 0.0}),
         Limit("basquin", {"qlogis_p": 30.0, "log_delta_slopes": -30.0}),
@@ -67,24 +61,15 @@ class CoffinManson(Relationship):
     def curve_and_slope(self, usp: Values, at: Array, anchors: Anchors) -> tuple[Array, Array]:
         return _evaluate(self.terms(usp, anchors), at - anchors.life_low)
 
-    def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
-        return self.curve_and_slope(usp, at, anchors)[0]
-
     def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:
         terms = self.terms(usp, anchors)
         target = value - z * np.exp(usp["log_sigma"])
         excess = terms.elastic - target
-        # Each term alone reaches the target too early, and on a convex curve Newton's method then only rises.
+        # Each term alone reaches the target too early.
         run = np.maximum(
             excess / terms.elastic_fall, (excess + terms.log_odds) / (terms.elastic_fall + terms.extra_fall)
         )
-        for _ in range(50):
-            height, slope = _evaluate(terms, run)
-            miss = np.where(np.isfinite(run), height - target, 0.0)
-            if not (miss > 1e-13).any():
-                break
-            run = run - miss / slope
-        return anchors.life_low + run
+        return anchors.life_low + convex_root(partial(_evaluate, terms), target, run)
 
     def initial_values(self, data: ScaledData, anchors: Anchors) -> Sequence[Mapping[str, float]]:
         start = strength_start(data)

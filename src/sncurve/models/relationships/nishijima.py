@@ -12,29 +12,21 @@ from scipy.special import expit
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from ..relationship import Anchors, Limit, Relationship, Values, as_arrays, strength_start
+from ..relationship import Anchors, Limit, StrengthCurve, Values, as_arrays, strength_start
 
 
 def _geometry(usp: Values) -> tuple[Array, Array]:
     return np.exp(usp["log_delta_high_low"]), np.exp(usp["log_delta_low_e"])
 
 
-class Nishijima(Relationship):
+class Nishijima(StrengthCurve):
     """`(log S - E)(log S + A log N - B) = C`."""
 
     name = "nishijima"
-    specifies = "strength"
-    usps: ClassVar[tuple[str, ...]] = (
-        "log_s_low",
-        "log_delta_high_low",
-        "qlogis_p",
-        "log_delta_low_e",
-        "log_sigma",
-    )
+    usps: ClassVar[tuple[str, ...]] = ("log_s_low", "log_delta_high_low", "qlogis_p", "log_delta_low_e", "log_sigma")
     stan_file = "nishijima.stan"
     positive = ("A", "C", "sigma")
     stretches = ("log_delta_high_low", "log_delta_low_e")
-    units: ClassVar = {"log_s_low": "stress"}
     limits: ClassVar[tuple[Limit, ...]] = (
         Limit("basquin", {"log_delta_low_e": 30.0, "qlogis_p": 0.0}),
         # Only runouts can lie beyond a sharp knee, and they pull it right up to the longest failure.
@@ -67,9 +59,6 @@ class Nishijima(Relationship):
         # Not floor plus height, which cancels when the floor is far below the data.
         curve = usp["log_s_low"] + drop - run * fall / (straight * height + bent * clearance)
         return curve, fall / (root * -anchors.life_span)
-
-    def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
-        return self.curve_and_slope(usp, at, anchors)[0]
 
     def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:
         drop, clearance = _geometry(usp)

@@ -14,9 +14,9 @@ from scipy.special import expit
 
 from ...arrays import Array
 from ...data.scaling import ScaledData, Scaling
-from .. import convolution, quick_convolution
-from ..compound import CompoundRelationship, Probability
+from .. import convolution
 from ..distributions import Distribution
+from ..model import CompoundRelationship, Probability
 from ..relationship import Anchors, Limit, Values, as_arrays
 from .coffin_manson import ZeroElasticSlope
 
@@ -93,8 +93,8 @@ class RandomFatigueLimit(CompoundRelationship):
         excess = np.maximum(terms.excess - terms.fall * (life - anchors.life_low) - stress, -300.0)
         first = convolution.Addend(terms.limit - stress, terms.limit_sigma)
         second = convolution.Addend(excess, terms.excess_sigma)
-        rule = quick_convolution if self._quick else convolution
-        found = rule.log_probability(part, first, second, error)
+        rule = convolution.quick_log_probability if self._quick else convolution.log_probability
+        found = rule(part, first, second, error)
         return found + np.log(terms.fall) if part == "density" else np.minimum(found, 0.0)
 
     def limit_quantile(self, usp: Values, z: Array, anchors: Anchors) -> Array:

@@ -6,18 +6,20 @@ the distance in log life from the shortest failure, with what lies beyond the kn
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
 from ...arrays import Array, finite, numbers, positive
 from ...data.scaling import ScaledData, Scaling
-from ...errors import DataError
+from ...messages import DataError
 from ..likelihood import Fixed, Tie, Tying
 from ..model import Model
-from ..relationship import Anchors, Limit, Relationship, Values, informative, least_squares
+from ..newton import convex_root
+from ..relationship import Anchors, Limit, StrengthCurve, Values, informative, least_squares
 
 # A sharp knee would make the likelihood jump as it passed each failure, so it is rounded over this much log life.
 ROUNDING = 0.2
@@ -73,15 +75,13 @@ class _Slopes:
         return -np.log1p(-1 / np.maximum(half + np.sqrt(half**2 - before / 2), 1.001))
 
 
-class TwoSlope(Relationship, Tying):
+class TwoSlope(StrengthCurve, Tying):
     """`N = ND (S / SD)^-k`, with `k = k_1` above `SD` and `k_2` below."""
 
     name = "two_slope"
-    specifies = "strength"
     usps = ("log_s_low", "log_delta_high_low", "knee", "qlogis_ratio", "log_sigma")
     stan_file = "two_slope.stan"
     positive = ("k_1", "k_2", "ND", "SD", "TN", "TS", "sigma")
-    units: ClassVar = {"log_s_low": "stress"}
     limits = (
         Limit("basquin", {"qlogis_ratio": 30.0, "knee": 0.0}),
         Limit("basquin", {"knee": 150.0, "qlogis_ratio": 0.0}),
@@ -97,22 +97,13 @@ class TwoSlope(Relationship, Tying):
         height = usp["log_s_low"] + np.exp(usp["log_delta_high_low"]) - steepest * _way(usp, at, anchors)
         return height, -steepest * (expit(-past) + expit(usp["qlogis_ratio"]) * expit(past))
 
-    def curve(self, usp: Values, at: Array, anchors: Anchors) -> Array:
-        return self.curve_and_slope(usp, at, anchors)[0]
-
     def inverse(self, usp: Values, value: Array, z: Array, anchors: Anchors) -> Array:
         target = value - z * np.exp(usp["log_sigma"])
         slope = _first_slope(usp, anchors)
         beyond = (self._corner(usp, anchors) - target) * slope
-        # The sharp knee reaches the target too early, and on a convex curve Newton's method then only rises.
+        # The sharp knee reaches the target too early.
         life = _knee(usp, anchors) + np.maximum(beyond, beyond / expit(usp["qlogis_ratio"]))
-        for _ in range(50):
-            height, fall = self.curve_and_slope(usp, life, anchors)
-            miss = np.where(np.isfinite(life), height - target, 0.0)
-            if not (miss > 1e-13).any():
-                break
-            life = life - miss / fall
-        return life
+        return convex_root(partial(self.curve_and_slope, usp, anchors=anchors), target, life)
 
     def _corner(self, usp: Values, anchors: Anchors) -> Array:
         """The log strength at which the two straight lines meet."""

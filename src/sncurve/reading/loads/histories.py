@@ -10,16 +10,13 @@ import pandas as pd
 
 from ...arrays import Array
 from ...data.loads import Loads, count_cycles
-from ...display import counted
-from ...errors import DataError
-from ...notes import choice
-from ..questions import Ask, listed
+from ...display import counted, listed
+from ...messages import DataError, choice
+from ..questions import Ask
 from ..table import Table
 from ..text import decode
 from ..workbooks import OLD_EXCEL, ZIP
-from .columns import LoadOptions
-from .headings import load_unit
-from .locating import SHAPES
+from .columns import SHAPES, LoadOptions, load_unit
 
 # A text file with more lines than this is long, and so many of them are read the usual way.
 HEAD_LINES = 2000

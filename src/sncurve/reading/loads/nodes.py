@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from ...errors import DataError
+from ...messages import DataError
 from ..cells import shown
 from ..headers import names_node, names_specimen
 from ..layouts import one_table
 from ..sources import File, content_of, frame_table
 from ..table import Table
 from ..vocabulary import words
-from .columns import LoadOptions, LoadTable
-from .headings import role_of
+from .columns import LoadOptions, LoadTable, role_of
 from .histories import HEAD_LINES, MOST_LOAD_BYTES, long_columns, split_head
-from .locating import start_of_loads
+from .layout import start_of_loads
 
 MOST_NODES = 10_000_000
 # In the order of a symmetric tensor's diagonal, and then of the cells 12, 13 and 23.

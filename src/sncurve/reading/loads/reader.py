@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from ...data.dataset import MAX_SPECIMENS
 from ...data.loads import Loads, gated, scaled
 from ...data.units import stress_kind
 from ...display import life_text, number
-from ...errors import DataError
-from ...options import options_of
+from ...messages import DataError
+from ...options import filled
 from ..cells import shown
 from ..interpreting import answered, call_of
 from ..layouts import one_table
@@ -22,29 +22,21 @@ from ..options import Column
 from ..selecting import select_rows
 from ..sources import File, content_of, frame_table
 from ..table import Table
-from .columns import LoadOptions, LoadTable
-from .headings import hours_in
+from .columns import SHAPES, LoadOptions, LoadTable, hours_in
 from .histories import HEAD_LINES, MOST_LOAD_BYTES, counted_history, long_columns, split_head
-from .layout import history_channel, require_loads, require_one_sequence
-from .locating import SHAPES, start_of_loads
+from .layout import history_channel, require_loads, require_one_sequence, start_of_loads
 from .spectra import is_matrix, read_matrix, read_spectrum
 
 _MATRICES = ("range-mean", "mean-range", "amplitude-mean", "mean-amplitude")
 
 
-class LoadReading(NamedTuple):
-    loads: Loads
-
-    @property
-    def yields(self) -> str:
-        loads = self.loads
-        largest = f"a largest {loads.given_as or 'stress'} of {number(loads.amplitude.max())}"
-        return f"{life_text(loads.cycles, 12)} cycles, with {largest}"
+def _yields(loads: Loads) -> str:
+    largest = f"a largest {loads.given_as or 'stress'} of {number(loads.amplitude.max())}"
+    return f"{life_text(loads.cycles, 12)} cycles, with {largest}"
 
 
 def read_loads(source: Any, *, channel: Column | None = None, scale: float = 1.0, **options: Any) -> Loads:
-    """Read one block of service loads: a table of counted cycles, or a history, which is counted by the rainflow
-    method.
+    """Read one block of service loads: a table of cycles, or a history, which is counted by the rainflow method.
 
     Whatever is in doubt raises one error, which gives the calls that would settle it.
 
@@ -64,11 +56,7 @@ def read_loads(source: Any, *, channel: Column | None = None, scale: float = 1.0
         >>> read_loads([0, 400, -400, 0]).amplitude.tolist()
         [400.0]
     """
-    if unknown := sorted(options.keys() - options_of(LoadOptions).keys()):
-        raise DataError(
-            f"Unknown option {unknown[0]!r}. The options for loads are: {', '.join(options_of(LoadOptions))}."
-        )
-    given = LoadOptions(channel=channel, scale=scale, **options)
+    given = filled(LoadOptions, {"channel": channel, "scale": scale, **options})
     loads = scaled(unscaled_loads(source, given, call_of("read_loads", source)), scale)
     return gated(loads, given.gate)
 
@@ -77,13 +65,8 @@ def unscaled_loads(source: Any, options: LoadOptions, call: str) -> Loads:
     """The loads as the source has them, before any scale or gate."""
     if isinstance(source, Loads):
         return source
-    interpret = _interpreter(source)
-
-    def attempt(given: LoadOptions) -> LoadReading:
-        with np.errstate(all="ignore"):
-            return LoadReading(interpret(given))
-
-    return answered(attempt, options, call).loads
+    with np.errstate(all="ignore"):
+        return answered(_interpreter(source), options, call, _yields)
 
 
 def _interpreter(source: Any) -> Callable[[LoadOptions], Loads]:
@@ -162,7 +145,8 @@ def _from_table(whole: Table, options: LoadOptions) -> Loads:
     columns = LoadTable(select_rows(whole, options), options)
     table = columns.table
     require_loads(columns)
-    if is_matrix(table) or options.spectrum_is in _MATRICES or (options.spectrum_is == "from-to" and _is_a_grid(table)):
+    is_a_grid = table.headings is None and table.width > 3
+    if is_matrix(table) or options.spectrum_is in _MATRICES or (options.spectrum_is == "from-to" and is_a_grid):
         loads = read_matrix(columns)
     elif (channel := history_channel(columns)) is not None:
         clock = [columns.numbers(i, np.nan) for i in _timed(columns)]
@@ -170,10 +154,6 @@ def _from_table(whole: Table, options: LoadOptions) -> Loads:
     else:
         loads = read_spectrum(columns)
     return replace(loads, notes=(*table.notes, *loads.notes))
-
-
-def _is_a_grid(table: Table) -> bool:
-    return table.headings is None and table.width > 3
 
 
 def _timed(columns: LoadTable) -> list[int]:

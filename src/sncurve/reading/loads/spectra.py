@@ -9,18 +9,21 @@ import numpy as np
 from ...arrays import Array, finite
 from ...data.loads import Loads
 from ...data.units import STRESS_KINDS, named_ratio, named_unit, stress_kind, stress_unit
-from ...errors import DataError
-from ..cells import Row, shown
+from ...display import listed
+from ...messages import DataError
+from ..cells import Row, numeral, shown
 from ..evidence import is_serial
 from ..headers import says
-from ..numerals import numeral
-from ..questions import Ask, listed
+from ..questions import Ask
 from ..table import Table
 from ..vocabulary import FREQUENCY, summary_kind
-from .columns import LAYOUTS, LoadOptions, LoadTable
-from .headings import (
+from .columns import (
     COUNT,
+    LAYOUTS,
+    SHAPES,
     UPPER,
+    LoadOptions,
+    LoadTable,
     counts_the_periods,
     cycles_per_count,
     hours_in,
@@ -29,7 +32,6 @@ from .headings import (
     per_hour,
     role_of,
 )
-from .locating import SHAPES
 
 MULTIPLES = {"thousands": 1e3, "millions": 1e6, "reversals": 0.5}
 

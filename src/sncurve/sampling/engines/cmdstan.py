@@ -20,8 +20,8 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from ...arrays import Array
-from ...errors import EngineError, RunError
-from .base import BoundProgram, Run, Settings, check_parameters, collect
+from ...messages import EngineError, RunError
+from . import BoundProgram, Run, Settings, check_parameters, collect
 
 T = TypeVar("T")
 

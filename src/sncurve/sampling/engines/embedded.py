@@ -9,8 +9,8 @@ import numpy as np
 import stanli
 
 from ...arrays import Array
-from ...errors import EngineError, RunError
-from .base import BoundProgram, Run, Settings, check_parameters, collect
+from ...messages import EngineError, RunError
+from . import BoundProgram, Run, Settings, check_parameters, collect
 
 # Stan's compiler is written in OCaml, whose runtime takes one caller at a time.
 _COMPILER = threading.Lock()

@@ -1,4 +1,4 @@
-"""What we tell the user: sentences that carry their remedies, notes, and the verdict that they add up to.
+"""What we tell the user: sentences that carry their remedies, notes and their verdict, and errors.
 
 In the source, an option that a sentence names stands in backticks, as in "Leave it out with `skip_rows=7`." Each front
 then words it in its own terms.
@@ -6,11 +6,13 @@ then words it in its own terms.
 
 import ast
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
+from inspect import currentframe
 from typing import Any, Literal, NamedTuple, Self
 
 _MARKED = re.compile(r"`([a-z_]+)=([^`]*)`")
@@ -230,6 +232,29 @@ class Verdict:
         return [each.as_record() for each in self.notes]
 
 
+class Judged:
+    """What has a verdict."""
+
+    public = "ok problems doubts"
+
+    verdict: Verdict
+
+    @property
+    def ok(self) -> bool:
+        """Whether it passed its checks. If not, printing it says why, and no output shows its design values."""
+        return not self.problems
+
+    @property
+    def problems(self) -> tuple[Note, ...]:
+        """Why it is not to be trusted, and what to do, as sentences. Empty if all is well."""
+        return self.verdict.problems
+
+    @property
+    def doubts(self) -> tuple[Note, ...]:
+        """What to look into before relying on it, as sentences. They do not affect `ok`."""
+        return self.verdict.doubts
+
+
 def to_json(sentence: str) -> Any:
     """A form that `from_json` restores."""
     if isinstance(sentence, Note):
@@ -243,3 +268,53 @@ def from_json(entry: Any) -> str:
     if isinstance(entry, dict):
         return note(entry["weight"], entry["kind"], from_json(entry["parts"]), **entry["facts"])
     return Message(*(part if isinstance(part, str) else Remedy(*part) for part in entry))
+
+
+class SNCurveError(Exception):
+    """Base of every error that sncurve raises."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(Message(each) if isinstance(each, str) else each for each in arguments))
+
+
+class DataError(SNCurveError, ValueError):
+    """Bad input: a file, a data set or an argument. The message names the cause and the remedy."""
+
+
+class FitError(SNCurveError):
+    """The model cannot answer what was asked of it with these data."""
+
+
+class NoSuchPart(FitError, AttributeError):
+    """This kind of fit lacks a member that others have, so `hasattr` is false."""
+
+
+class EngineError(SNCurveError):
+    """Stan is missing, or could not compile or run a program."""
+
+
+class RunError(EngineError):
+    """Stan and the program are in order, but one run failed. An average can do without that model."""
+
+
+class WorkerDied(SNCurveError):
+    """The process that ran a task was killed."""
+
+
+class SNCurveWarning(UserWarning):
+    """A result exists, but something about it needs attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a warning that points at the caller's line, however deep in the package it arose."""
+    frame = currentframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "sncurve":
+        frame = frame.f_back
+        level = level + 1
+    warnings.warn(SNCurveWarning(message if isinstance(message, Message) else Message(message)), stacklevel=level)
+
+
+def warn_each(messages: Iterable[str]) -> None:
+    for message in messages:
+        warn(message)
