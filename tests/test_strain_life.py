@@ -179,3 +179,9 @@ def test_the_command_reports_and_exports_it_and_a_plain_fit_points_to_it(tmp_pat
     assert values.tolist() == pytest.approx(sn.load(out / "fit.nc").design_constants().tolist())
     main(["fit", file, "--learnt", "--stress", "Strain amplitude"])
     assert "--strain-life" in capsys.readouterr().out
+
+
+def test_the_priors_are_drawn_beside_the_posterior_of_every_sampled_parameter(fit):
+    sampled = fit.draws("usp").std().loc[lambda spread: spread > 0]
+    figure = sn.plot_prior_posterior(fit)
+    assert {"log_strain", "log_minus_b", "log_minus_c"} <= {ax.get_xlabel() for ax in figure.axes} <= set(sampled.index)

@@ -36,6 +36,8 @@ def numbers(name: str, values: ArrayLike, upper: float = np.inf) -> Array:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise DataError(f"{name} must be a number or an array of numbers, not {values!r}.") from None
+    if not array.size:
+        raise DataError(f"Give at least one value of {name}.")
     bad = ~((array > 0) & (array < upper))
     if bad.any():
         wanted = "a fraction between 0 and 1 (0.9, not 90)" if upper == 1 else "positive and finite"

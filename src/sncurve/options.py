@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from .arrays import several
+from .arrays import finite, positive, several
 from .messages import DataError
 
 T = TypeVar("T")
@@ -44,6 +44,8 @@ class Option:
     # Whether the command takes it with no flag.
     positional: bool = False
     default: Any = None
+    # Whether a number may be a word instead.
+    takes_words: bool = False
 
 
 def declare(label: str, help: str, parse: Callable[[str], Any] = str, **details: Any) -> Any:
@@ -96,12 +98,19 @@ def _same(value: object, default: object) -> bool:
     return type(value) is type(default) and value == default
 
 
-def check_choices(holder: Any) -> None:
-    """Refuse a value that is not among its option's choices."""
+def check_values(holder: Any, *unchecked: str) -> None:
+    """Refuse a value that its option's declaration rules out."""
     for name, declared in options_of(holder).items():
-        value = getattr(holder, name)
-        if declared.choices and not (value is None or (isinstance(value, str) and value in declared.choices)):
+        if (value := getattr(holder, name)) is None or name in unchecked:
+            continue
+        if declared.choices and not (isinstance(value, str) and value in declared.choices):
             raise DataError(f"`{name}=` must be {' or '.join(map(repr, declared.choices))}, not {value!r}.")
+        if declared.shape == "switch" and (np.ndim(value) or value not in (True, False)):
+            raise DataError(f"`{name}=` must be True or False, not {value!r}.")
+        if declared.unit == "cycles":
+            positive(name, value)
+        if declared.unit == "fraction" and not declared.takes_words and not 0 <= finite(name, value) < 1:
+            raise DataError(f"`{name}=` must be a fraction between 0 and 1 (0.9, not 90), but it is {value:g}.")
 
 
 def flag_of(name: str) -> str:

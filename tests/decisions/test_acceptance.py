@@ -205,3 +205,15 @@ def test_a_plan_needs_no_file_and_writes_its_sheets(tmp_path):
     )
     assert len(pd.read_csv(next(tmp_path.glob("*test_sheet_4.csv")))) == 4
     assert "Test 4 specimens" in sn.load(tmp_path / "fit.nc").sentence
+
+
+def test_a_requirement_with_a_tensile_mean_asks_for_the_ratio_of_the_tests():
+    tests = sn.SNData([150] * 5, [2e6] * 5, [False] * 5, stress_is="amplitude")
+    required = {"stress": 90, "cycles": 2e6, "slope": 3, "tested_ratio": 0.5}
+    with pytest.raises(sn.DataError, match="tested_ratio"):
+        sn.accept(tests, required)
+    assert sn.accept(tests, required, tested_ratio=0.5).outcome == "meets"
+    reversed_tests = sn.accept(tests, required, tested_ratio=-1)
+    # By Walker's rule, at the least favourable of the exponents that are allowed for.
+    assert reversed_tests.outcome != "meets"
+    assert reversed_tests.required == pytest.approx(90 * 4**0.65, rel=0.06)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import sncurve as sn
+from sncurve.cli.main import main
 
 LOADS = {"Amplitude (MPa)": [300.0, 220, 150], "count": [5, 60, 900]}
 AMPLITUDE = "Stress amplitude (MPa)"
@@ -112,3 +113,26 @@ def test_six_components_give_the_principal_stress_and_a_bad_row_is_named(learnt,
     table.astype(object).assign(sxx=[*[1.0] * 10, "?", *[1.0] * 9]).to_csv(path)
     with pytest.raises(sn.DataError, match="Row 12"):
         learnt.assess(path, cycles=1e6)
+
+
+@pytest.mark.parametrize("scatter", [-0.12, 12, np.nan, "12%"])
+def test_every_answer_refuses_a_load_scatter_that_is_no_fraction(learnt, scatter):
+    unit_stress = pd.DataFrame({"node": [1], "stress": [1.0]})
+    with pytest.raises(sn.DataError, match="load_scatter"):
+        learnt.assess(unit_stress, loads=LOADS, damage_sum=0.5, load_scatter=scatter)
+    with pytest.raises(sn.DataError, match="load_scatter"):
+        learnt.spectrum_life(LOADS, 0.5, load_scatter=scatter)
+
+
+def test_a_word_does_not_turn_a_switch_on(learnt, tmp_path):
+    with pytest.raises(sn.DataError, match="constant_amplitude"):
+        sn.export(learnt, tmp_path / "curve.csv", "ansys", constant_amplitude="no")
+    with pytest.raises(sn.DataError, match="average"):
+        sn.fit(learnt.data, average="no")
+
+
+def test_tests_that_were_moved_to_a_part_are_not_judged_as_real_ones(learnt, tmp_path):
+    specimens = sn.save(learnt, tmp_path / "specimens.nc")
+    part = sn.save(learnt.for_part(size_ratio=1000), tmp_path / "part.nc")
+    required = ["--required", f"{strength(learnt, 0.5) / 2:.0f} at 3e5, slope 5"]
+    assert [main(["accept", str(path), *required]) for path in (specimens, part)] == [0, 2]

@@ -78,7 +78,7 @@ def test_the_fatigue_limit_is_the_asymptote_with_its_scatter(post, line):
     tp = post.ml.summary()["estimate"]
     expected = np.exp(tp["E"] + tp["sigma"] * stats.norm.ppf([0.1, 0.5]))
     np.testing.assert_allclose(post.ml.fatigue_limit([0.1, 0.5])["estimate"], expected)
-    with pytest.raises(sn.FitError, match="no distribution of the fatigue limit"):
+    with pytest.raises(sn.FitError, match="strength_quantile"):
         line.fatigue_limit()
 
 

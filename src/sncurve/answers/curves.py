@@ -225,8 +225,6 @@ class Curves(Subject, Judged):
             shapes = " and ".join(f"{name} {value.shape}" for name, value in checked.items())
             raise DataError(f"The shapes of {shapes} do not broadcast. Give one value, or equally many.") from None
         size = len(next(iter(inputs.values())))
-        if not size:
-            raise DataError(f"Give at least one value of {' and of '.join(inputs)}.")
         return inputs, Question(
             unknown,
             inputs.get("p", np.full(size, 0.5)),

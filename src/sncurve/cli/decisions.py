@@ -102,8 +102,15 @@ def _from_saved(decision: Decision, analysis: Analysis, args: Namespace) -> Any:
     if decision.any_ratio and isinstance(analysis.fit, JointFit) and not args.group:
         return at_any_ratio(analysis.fit, dict(args.at or analysis.at))
     fit = one_series(analysis, args.at, args.group, args.file)
-    if decision.takes != "fits":
-        return fit.data if decision.takes == "tests" else require_draws(fit, args.command)
+    if decision.takes == "tests":
+        if fit.from_programme or fit.of_specimens is not fit:
+            raise DataError(
+                f"{args.command} judges tests as they were run, and {args.file} has them moved to a part or to one "
+                "condition. Give the file of tests, and select its rows with --where."
+            )
+        return fit.data
+    if decision.takes == "fit":
+        return require_draws(fit, args.command)
     if args.against is None and not args.against_at:
         raise DataError("Name a second saved fit to compare with, or a joint fit's other conditions with --against-at.")
     path = args.against or args.file

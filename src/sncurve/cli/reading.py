@@ -7,8 +7,9 @@ import pandas as pd
 
 from ..data.dataset import describe
 from ..data.loads import describe_loads, gated, scaled
+from ..files.netcdf import is_saved
 from ..messages import DataError
-from ..options import filled, given_in, options_of
+from ..options import command_line, filled, given_in, options_of
 from ..reading.cells import MAX_BYTES, MAX_COLUMNS, typed_number
 from ..reading.headers import score
 from ..reading.interpreting import answered, as_one_series, interpreter, rows_as_read, rows_in_words
@@ -26,6 +27,9 @@ from .output import Output, add_data
 
 def open_source(args: Namespace) -> None:
     """Read the file once, as standard input can only be, and tell a column in `--cycles` from design lives."""
+    if is_saved(args.file):
+        shown = command_line(["predict", args.file])
+        raise DataError(f"{args.file} is a saved fit, and no table of tests. To see its answer, run: {shown}")
     content, name = content_of(args.file, MOST_LOAD_BYTES if args.command == "inspect" else MAX_BYTES) or (b"", "")
     args.upload = Upload(name, content, args.file)
     words = args.cycles or []

@@ -10,17 +10,17 @@ from scipy.special import ndtri
 from ..answers.classical import tolerance_factor
 from ..answers.curves import Curves
 from ..answers.tables import Basis
-from ..arrays import Array, finite, fraction
+from ..arrays import Array, fraction
 from ..data.dataset import SNData, identities, terms_of, tested_cycles, verdict_on
 from ..data.terms import restated, specimens_in_words, stress_title
 from ..data.units import MEGAPASCALS, STRESS_KINDS, cycles_per_unit, is_other_quantity
 from ..display import Block, counted, life_text, strength_text
-from ..drawing import COLOURS, INK, Axes, Entries, SNAxes, finish, log_axis, named_line, padded
+from ..drawing import COLOURS, INK, Axes, Entries, SNAxes, log_axes, named_line, padded
 from ..learnt.library import Library, chosen_library, shipped
 from ..messages import DataError, Verdict, assumption, joined
 from ..options import declare, filled, takes_options
 from ..reading.cells import typed_number
-from ..reading.options import cycles_option, fraction_option, stress_is_option
+from ..reading.options import cycles_option, fraction_option, stress_is_option, tested_ratio_option
 from ..reading.reader import as_data
 from ..reading.sources import Input
 from .decision import RARELY, TESTS, Answer, BasisOptions, Decision, Finding, figure
@@ -64,9 +64,8 @@ def draw_acceptance(finding: Finding, ax: Axes) -> Entries:
     entries.append(named_line(ax, lines["cycles"], lines["required"], "Required", COLOURS[1], 2))
     entries.append(named_line(ax, lines["cycles"], lines["shown"], f"{drawing['basis']} shown", COLOURS[0], 1.6))
     seen = np.concatenate([tests.stress, lines["required"], lines["shown"][lines["shown"] > 0]])
-    log_axis(ax, "x", (lines["cycles"].min(), lines["cycles"].max()))
-    log_axis(ax, "y", padded(seen.min(), seen.max()))
-    finish(ax, "Cycles", drawing["title"])
+    lives = lines["cycles"].min(), lines["cycles"].max()
+    log_axes(ax, "Cycles", lives, drawing["title"], padded(seen.min(), seen.max()))
     return entries
 
 
@@ -105,8 +104,6 @@ class RequirementOptions(BasisOptions):
             raise DataError(
                 "Say how far below the earlier fit the requirement lies, as with `margin=0.1` or `margin=0`."
             )
-        if not 0 <= finite("margin", self.margin or 0) < 1:
-            raise DataError(f"`margin=` is a fraction of the strength, such as 0.1, not {self.margin}.")
         if not self.margin:
             return curve
         return replace(curve.times(1 - self.margin), text=f"{curve.text}, less {self.margin:.0%}")
@@ -121,6 +118,7 @@ class AcceptanceOptions(RequirementOptions):
         "a known SD of log strength, such as 0.08; or 'specimens', to assume nothing (default: learnt)",
         typed_scatter,
         unit="fraction",
+        takes_words=True,
         hint="learnt, or 8, or specimens",
         group=RARELY,
     )
@@ -128,6 +126,7 @@ class AcceptanceOptions(RequirementOptions):
         "Library", "take the scatter from your own library", shape="file", metavar="FILE", group=RARELY
     )
     stress_is: str | None = stress_is_option()
+    tested_ratio: float | None = tested_ratio_option()
 
 
 class Acceptance(Answer):
@@ -164,7 +163,7 @@ def accept(
         margin: The fraction by which the requirement lies below the curve. An earlier fit needs it.
         at_cycles: The life at which an equation or a fit is quoted. By default, the longest round one among its
             failures.
-        stress_is: What the tests' stress is, if they do not say.
+        stress_is, tested_ratio: What the tests' stress is, and their stress ratio, if they do not say.
 
     Returns:
         With `outcome`, `shown` and `sentence`. "falls short" means that the tests show the opposite, and "not shown"
@@ -203,7 +202,7 @@ def scatter_prior(scatter: object, library: object) -> tuple[Scatter, str]:
 
 
 def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
-    data, basis = restated(tests, stress_is=asked.stress_is), asked.basis
+    data, basis = restated(tests, stress_is=asked.stress_is, tested_ratio=asked.tested_ratio), asked.basis
     terms = {name: getattr(data, name) for name in ("stress_is", "unit", "tested_ratio")}
     if asked.requirement().terms.get("unit") in MEGAPASCALS and is_other_quantity(data.stress_label):
         raise DataError(

@@ -16,7 +16,7 @@ from ..data.dataset import SNData, renamed, terms_of
 from ..display import Block, Result, blocks_html, blocks_text, life_text, member, name_in
 from ..drawing import Axes, Entries
 from ..messages import DataError, Judged, Verdict
-from ..options import Option, check_choices, command_line, declare, filled, flag_words, given_in, options_of
+from ..options import Option, check_values, command_line, declare, filled, flag_words, given_in, options_of
 from ..reading.cells import typed_whole
 from ..reading.options import Options, fraction_option
 from ..sampling.posterior import Posterior
@@ -241,7 +241,7 @@ class Decision:
 
     def decide(self, subject: Any, inputs: Any) -> Finding:
         """The finding, under the verdict of the fits behind it, and with a record of what was asked."""
-        check_choices(inputs)
+        check_values(inputs)
         whole("seed", getattr(inputs, "seed", SEED), 0)
         if isinstance(inputs, BasisOptions):
             checked_basis(inputs.basis.reliability, inputs.basis.confidence)

@@ -119,7 +119,7 @@ def _assessed(fit: Posterior, asked: NodeOptions) -> Finding:
         f"The worst is {name}, with a safety factor of {node['safety_factor']:.3g} {when} and an "
         f"{asked.basis.name} life of {life_text(node['design_life'], 3)} cycles"
         f"{' (extrapolated)' * node['extrapolated']}. "
-        f"Of {len(table):,} nodes, {short:,} {'has' if short == 1 else 'have'} a factor below 1."
+        f"Of {len(table):,} node{'s' * (len(table) > 1)}, {short:,} {'has' if short == 1 else 'have'} a factor below 1."
     )
     shown = {
         table.columns[0]: list(map(str, worst.iloc[:, 0])),
@@ -193,7 +193,7 @@ def _under_constant_load(
         ends = [_equivalent(replace(rule, ends=(end, end)), ratio, amplitude, mean)[0] for end in set(rule.ends)]
         stress = np.max(ends, axis=0) / amplitude_factor(data, "The nodes say what their stress is")
     _require_standing(stress, nodes, rule)
-    life, basis = positive("cycles", asked.cycles), asked.basis
+    life, basis = asked.cycles, asked.basis
     unit, fleet = cycles_per_unit(data.cycles_label), fit.in_a_fleet(asked.load_scatter)
     strength = design_strengths(fleet, basis, life / unit)[0]
     lives, failed, loaded = np.full(len(stress), np.inf), np.zeros(len(stress)), stress > 0
@@ -236,7 +236,7 @@ def _under_a_spectrum(
     rule, ratio = _rule(data, asked, reach, top_mean if has_means else None, notes)
     peak = np.maximum(nodes.stress * (mean + amplitude).max(), nodes.stress * (mean - amplitude).min()) + static
     _require_standing(np.where(peak >= rule.highest_mean, np.inf, 0), nodes, rule)
-    life = count.sum() if asked.cycles is None else positive("cycles", asked.cycles)
+    life = asked.cycles or count.sum()
     damage_sum = stated_sum(positive("damage_sum", asked.damage_sum), 1)
     notes += [assumption("damage_sum", damage_sum.told), *damage_sum.notes]
     shares = count / (count.sum() * asked.damage_sum)

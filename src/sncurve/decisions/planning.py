@@ -70,6 +70,7 @@ class PlanOptions(RequirementOptions):
         typed_scatter,
         metavar="SCATTER",
         unit="fraction",
+        takes_words=True,
         group=RARELY,
     )
     seed: int = seed_option()
@@ -153,7 +154,7 @@ def _design(size: int, median: NamedCurve, life: float, asked: PlanOptions) -> _
         shares = np.geomspace(*_SPREAD, min(max(size // 2, 2), 5, size))
     else:
         shares = np.array(_SHARES[min(max(size // 3, 1), 3)])
-    stop = TRUSTED_LIFE * life if asked.stop_at is None else positive("stop_at", asked.stop_at)
+    stop = TRUSTED_LIFE * life if asked.stop_at is None else asked.stop_at
     stresses = np.array([significant(each, 3) for each in np.exp(median.log_strength(shares * min(life, stop)))])
     return _Design(stresses, np.bincount(np.arange(size) % len(shares)), stop)
 

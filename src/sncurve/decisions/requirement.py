@@ -94,7 +94,7 @@ def _traced(
     unit = cycles_per_unit(data.cycles_label)
     longest = data.cycles_upper[data.failed].max()
     inside = max((each for each in lives_inside(data) if each <= longest), default=longest)
-    quoted = positive("cycles", life) if life else unit * inside
+    quoted = life or unit * inside
     terms = {name: value for name in _TERMS if (value := getattr(data, name)) is not None}
     return NamedCurve(text, unit * lives, strengths, float(quoted), (unit * lives[0] / 2, 2 * unit * lives[-1]), terms)
 
@@ -156,6 +156,12 @@ def in_terms_of(curve: NamedCurve, terms: Mapping[str, Any], whose: str) -> tupl
         )
     if own.unit and not other.unit:
         notes.append(assumption("unit", f"The stresses are taken to be in {own.unit}, as the requirement is."))
+    # Fully reversed tests are the usual ones, and any higher ratio is harsher.
+    if other.tested_ratio is None and own.tested_ratio is not None and -1 < own.tested_ratio < 1:
+        raise DataError(
+            f"The requirement is for R = {own.tested_ratio:g}, and tests at a lower ratio would flatter the parts. Say "
+            f"at which they ran, as with `tested_ratio={own.tested_ratio:g}` or `tested_ratio=-1`."
+        )
     if own.tested_ratio is not None and other.tested_ratio is not None and own.tested_ratio != other.tested_ratio:
         # The least favourable exponent turns the required amplitude into one at the ratio of the tests.
         mean = np.array([(1 + own.tested_ratio) / (1 - own.tested_ratio)])

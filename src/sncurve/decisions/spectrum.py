@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ..answers.part import fleet_note, fleet_points
 from ..answers.tables import Basis
-from ..arrays import fraction, positive
+from ..arrays import positive
 from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import looks_scaled, restated, stress_title, stress_unit_text
@@ -125,7 +125,7 @@ def _life(fit: Posterior, asked: LifeOptions) -> Finding:
         )
     else:
         at_failure = stated_sum(positive("damage_sum", asked.damage_sum), len(exposure.miner.k))
-    scatter = fraction("load_scatter", asked.load_scatter) if asked.load_scatter else 0.0
+    scatter = asked.load_scatter or 0.0
 
     def design_blocks(factor: float) -> float:
         points = fleet_points(1 - asked.basis.reliability, scatter)
@@ -148,7 +148,7 @@ def _life(fit: Posterior, asked: LifeOptions) -> Finding:
     notes = [*duty.notes, *of_means, *at_failure.notes, *fleet_note(scatter), *_doubts(exposure, data, figures)]
     details = _details(figures, exposure, duty, data, asked, at_failure)
     if asked.target_cycles is not None:
-        blocks = positive("target_cycles", asked.target_cycles) / figures["block_cycles"]
+        blocks = asked.target_cycles / figures["block_cycles"]
         factor = _load_factor(design_blocks, blocks, miner.slope)
         figures["load_factor"] = factor
         told, doubts = _about_factor(factor, exposed(factor * asked.scale), asked.target_cycles)

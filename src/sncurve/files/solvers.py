@@ -34,7 +34,7 @@ from ..messages import DataError, FitError, joined, spelled, warn_each
 from ..models.distributions import Normal
 from ..models.relationships.basquin import Basquin
 from ..models.relationships.two_slope import TwoSlope
-from ..options import declare, filled, takes_options
+from ..options import check_values, declare, filled, takes_options
 from ..reading.options import stress_is_option, tested_ratio_option, unit_option
 from ..sampling.posterior import Posterior
 from ..version import __version__
@@ -187,6 +187,7 @@ def export(
 def exported(fit: Fit, options: ExportOptions) -> bytes:
     if options.to not in SOLVERS:
         raise DataError(f"Name the solver with `to=`. Choose one of: {', '.join(SOLVERS)}.")
+    check_values(options)
     basis, label = options.basis, fit.data.stress_label
     if isinstance(fit, StrainLifeFit):
         return _strain_life(fit, options)

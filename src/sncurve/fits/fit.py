@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..answers import tables
-from ..answers.curves import Curves
+from ..answers.curves import Curves, Subject
 from ..answers.equation import DesignEquation, Equation, curve_formula, design_formula
 from ..answers.tables import checked_basis, design_table
 from ..arrays import numbers, resolve_seed
@@ -272,8 +272,8 @@ class Fit(Curves):
         """
         if not self.has_fatigue_limit:
             raise FitError(
-                f"{self.relationship} has no distribution of the fatigue limit. Use strength_quantile at the "
-                "life that you need, or fit coffin_manson_zes, nishijima or rectangular_hyperbola."
+                f"The {self.relationship} curve assumes no fatigue limit. Use strength_quantile at the life that you "
+                "need, or woehler() for the long-life strength. The average of models estimates a limit."
             )
         return tables.fatigue_limit(self, p, level, method)
 
@@ -336,7 +336,8 @@ def _warn_if_undefined(strengths: pd.DataFrame) -> pd.DataFrame:
 def require_fit(fit: object) -> Fit:
     """The fit of one series. Anything else is refused."""
     if not isinstance(fit, Fit):
-        raise DataError(f"Expected the fit of one series, not {type(fit).__name__}.")
+        several = " Choose one, as in joint.at(R=0.1) or groups[name]." * isinstance(fit, Subject)
+        raise DataError(f"Expected the fit of one series, not {type(fit).__name__}.{several}")
     return fit
 
 

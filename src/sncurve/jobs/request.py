@@ -21,7 +21,7 @@ from ..messages import DataError, Remedy
 from ..models import RELATIONSHIPS
 from ..models.distributions import DISTRIBUTIONS
 from ..models.relationships.two_slope import HAIBACH
-from ..options import command_line, declare, filled, flag_of, flag_words, given_in, options_of
+from ..options import check_values, command_line, declare, filled, flag_of, flag_words, given_in, options_of
 from ..priors.ranges import PriorLike, as_prior
 from ..reading.cells import typed_number, typed_pair, typed_range, typed_whole
 from ..reading.options import Column, Options, column_option
@@ -247,6 +247,7 @@ class FitRequest(BasisOptions):
 
     def check(self) -> None:
         """Refuse options that do not go together."""
+        check_values(self, "relationship", "distribution", "engine")
         given = given_in(self)
         for name in given:
             if clashing := [other for other in _EXCLUDES.get(name, ()) if other in given]:

@@ -185,9 +185,12 @@ def plot_prior_posterior(post: BayesFit, *, ax: Any = None) -> AnyFigure:
     fit = require_own(post, "plot_prior_posterior").lead
     if fit.features:
         return _library_and_posterior(fit.features, ax)
-    assert isinstance(fit, ModelFit)
-    free = np.flatnonzero(fit.ml.likelihood.hold.free)
+    free = np.flatnonzero(fit.free)
     axes = panels(ax, len(free), (8.5, 2.5 * math.ceil(len(free) / 3)))
+    if not isinstance(fit, ModelFit):
+        before = dict(zip(fit.model.names, _prior_curves(fit, 4000).theta.T, strict=True))
+        plot_before_and_after(before, free_usps(fit), axes)
+        return axes[0].figure
     for panel, i in zip(axes, free, strict=True):
         name, draws, prior, shown = _coordinate(fit, int(i))
         low, high = np.quantile(draws, [0.001, 0.999])

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import finite, several, whole
 from ..data.units import STRESS_KINDS
 from ..messages import DataError
-from ..options import check_choices, declare
+from ..options import check_values, declare
 from .cells import typed_number, typed_pair, typed_whole
 
 Column = str | int
@@ -80,7 +80,7 @@ class TableOptions:
     )
 
     def __post_init__(self) -> None:
-        check_choices(self)
+        check_values(self)
         for name in ("skip_rows", "table"):
             for number in several(getattr(self, name)):
                 whole(name, number, 1)

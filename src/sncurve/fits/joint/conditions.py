@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from ...arrays import Array, finite, positive, significant
 from ...data.units import STRESS_KINDS
 from ...display import label_of, listed
-from ...messages import DataError
+from ...messages import DataError, Message, option
 from ...reading.cells import numeral, rough
 
 # Neighbouring values are one condition if they are this share of the range apart, or less. The wider reaches are
@@ -326,9 +326,9 @@ class Conditions:
                 found[factor.name] = factor.checked(value)
         needed = [f for f in self.factors if f.kind != "specimen"]
         if missing := [f for f in needed if f.name not in found and len(f.levels) > 1]:
-            raise DataError(
-                f"Say at which {missing[0].name!r}. It was tested at: {listed(list(map(label_of, missing[0].levels)))}."
-            )
+            name, levels = missing[0].name, missing[0].levels
+            ask = f"Say at which {name!r}, as with ", option("at", {name: levels[0]})
+            raise DataError(Message(*ask, f". It was tested at: {listed(list(map(label_of, levels)))}."))
         return {f.name: f.levels[0] for f in needed} | found
 
     def outside(self, setting: Setting) -> bool:
