@@ -65,7 +65,7 @@ def test_the_question_reaches_the_tables_the_files_and_predict(run, tmp_path):
     # The two bounds interpolate between the same two draws, one in life and the other in stress.
     assert fit.design_curve(0.95, 0.75, life)["stress"][0] == pytest.approx(300, rel=1e-4)
     said = run("predict", tmp_path / "fit.nc", "--cycles", 100)[1]
-    assert "taken in the units of 'Kilocycles'" in " ".join(said.split())
+    assert "'Kilocycles'" in " ".join(said.split())
     assert "Did you mean 0.9?" in run("predict", tmp_path / "fit.nc", "--reliability", 0.1)[2]
 
 

@@ -16,10 +16,10 @@ from .answers.curves import check, checked
 from .answers.pool import Part, Question
 from .answers.tables import middle_scatter
 from .arrays import Array, thinned
-from .data.dataset import SNData, is_pass_or_fail, specimen_names, specimen_rows, subset, tested_cycles
+from .data.dataset import SNData, is_pass_or_fail, last_cycles, specimen_names, specimen_rows, subset, tested_cycles
 from .data.scaling import scale
 from .data.terms import looks_scaled
-from .display import life_text
+from .display import life_text, listed
 from .fits.average import AverageFit
 from .fits.bayes import BayesFit
 from .fits.fit import Fit
@@ -85,6 +85,8 @@ _MANY, _NOTICEABLE = 100, 0.025
 _MOST_BANDS, _LEAST_IN_A_BAND, _DRAWS_JUDGED = 8, 3, 40
 _OWN_TESTS = Message("compare it with ", AVERAGE, ", which rests on your tests alone.")
 
+# No published series has a top level so many times the next.
+_SLIP = 5.0
 # About one published series in a hundred has a scatter of strength under this.
 _RARE_SCATTER = 0.01
 
@@ -115,6 +117,23 @@ def unit_of_life(fit: BayesFit) -> Iterator[Note]:
             "library is about real cycles. If they are, read the file with `lives='kilocycles'` or "
             "`lives='megacycles'`. If they are cycles, say so with `lives='cycles'`.",
         )
+
+
+@check(Fit, "mere doubt")
+def lone_high_stress(fit: Fit) -> Iterator[Note]:
+    """One stress far above the others, with no life to match, passes for a very wide scatter and lowers the curve."""
+    data = fit.data
+    levels, lives = np.unique(data.stress), last_cycles(data)
+    if len(levels) < 3 or (rise := levels[-1] / levels[-2]) < _SLIP:
+        return
+    lone = data.stress == levels[-1]
+    if rise * lives[lone].min() > np.median(lives[data.stress == levels[-2]]):
+        names = np.array(specimen_names(data))[lone].tolist()
+        text = (
+            f"Specimen {listed(names)} ran at {levels[-1]:.6g}, which is {rise:.2g} times any other stress, and still "
+            "lasted as long. Check that number and its unit, and correct it with `edits=`."
+        )
+        yield doubt("lone_stress", text, specimens=names)
 
 
 @check(LearntFit, "allowed for")

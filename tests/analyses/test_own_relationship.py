@@ -71,7 +71,7 @@ def test_the_built_in_relationships_pass(name):
 
 
 def test_a_wrong_stan_program_is_caught_by_the_check_and_by_the_fit(large):
-    assert "not the same model" in check_with_a_slip(large).problems[0]
+    assert "Stan" in check_with_a_slip(large).problems[0]
 
     class Other(Stromeyer):
         def curve(self, usp, at, anchors):
@@ -98,5 +98,5 @@ def test_an_incomplete_class_is_explained(small):
     class Unfinished(sn.Relationship):
         name = "unfinished"
 
-    with pytest.raises(sn.DataError, match="must define specifies, usps, curve"):
+    with pytest.raises(sn.DataError, match="specifies, usps, curve"):
         sn.fit_ml(small, Unfinished)

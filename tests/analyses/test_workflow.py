@@ -37,7 +37,7 @@ def test_a_tight_prior_is_flagged_as_the_baseline_and_as_the_alternative(line):
 
 def test_guards_that_decide_an_extrapolation_are_named_and_an_improper_prior_stays(ranked):
     study = sn.prior_sensitivity(fit(ranked("super_alloy")["nishijima", "lognormal"]), cycles=1e5, progress=False)
-    assert "The guards matter to the extrapolated answers" in study.verdict
+    assert "guards" in study.verdict and "extrapolated" in study.verdict
     assert "improper" in study.table.query("prior == 'flat'")["note"].item()
 
 

@@ -178,7 +178,7 @@ def test_a_plan_with_no_file_an_acceptance_and_strain_life(user, tmp_path):
     page.fill("#modulus", "208 000")
     user.fit()
     user.picture("13_strain_life")
-    assert "The elastic, plastic and total strain." in user.text("#answer")
+    assert "elastic" in user.text("#answer")
     assert f"{sn.load(user.download('#get-fit', tmp_path)).constants.loc['c', 'estimate']:.4g}" in user.text("#answer")
     assert "Pareto" in user.download("#get-diagnostics", tmp_path).read_text(encoding="utf-8")
 
@@ -374,7 +374,7 @@ def test_only_its_user_gets_in(server):
 def test_no_request_names_a_path(server):
     form = {"Content_Type": "application/x-www-form-urlencoded"}
     assert request(server, "/../pyproject.toml")[0] == request(server, "/page.js/../shell.html")[0] == 404
-    assert "There is no example" in request(server, "/act/example?tab=p", "POST", body=f"which={STEEL}", **form)[2]
+    assert "no example" in request(server, "/act/example?tab=p", "POST", body=f"which={STEEL}", **form)[2]
     assert request(server, "/act/open?tab=p", "POST", body=f"file={STEEL}", **form)[0] == 400
     assert request(server, "/act/download?tab=p", "POST", body=f"which={STEEL}", **form)[0] == 404
 

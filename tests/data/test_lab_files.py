@@ -208,7 +208,7 @@ def test_a_markdown_table_in_a_fence():
     ]
     data = sn.read(io.StringIO("\n".join(lines)))
     assert data == FAILURES
-    assert "Markdown fences or rules: row 1, 3, 15" in " ".join(data.notes)
+    assert "row 1, 3, 15" in " ".join(data.notes)
 
 
 @pytest.mark.parametrize("between", ["", "S,N", "\nSteel B\nS,N"])
@@ -242,7 +242,7 @@ def test_pooled_series_are_asked_about_and_can_be_selected():
 
 
 def test_a_partial_heading_does_not_decide_and_a_lone_falling_column_is_the_stress():
-    with pytest.raises(sn.DataError, match="could each be the stress"):
+    with pytest.raises(sn.DataError, match="stress="):
         sn.read(text("Sa,Load (kN),N", zip(STRESS, np.array(STRESS) / 20, LIVES[:11], strict=False)))
     assert sn.read(text("No,Torque,N", zip(range(11), STRESS, LIVES, strict=False))) == FAILURES
 

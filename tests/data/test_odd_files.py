@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import warns_of
 
 import sncurve as sn
 from sncurve.reading.questions import Unresolved
@@ -90,7 +91,7 @@ def test_a_staircase_in_its_own_words_gets_one_question(broke, lasted):
     )
     with pytest.raises(sn.DataError, match=f"runout_at=.*runout_value='{lasted}'"):
         sn.read(table)
-    with pytest.raises(sn.DataError, match="at stresses of 270 to 280"):
+    with pytest.raises(sn.DataError, match="270 to 280"):
         sn.read(table, runout_at=1e7)
     assert sn.read(table, runout_at=1e7, **choices(table, runout_at=1e7)[0]).n_runouts == 3
 
@@ -120,3 +121,36 @@ def test_an_edit_changes_a_cell_or_adds_a_specimen_and_is_listed():
     data = sn.read(TABLE, edits={"2:Cycles": "91 900", "11:Stress": 400, "11:Cycles": 1e5, "11:Result": "failure"})
     assert (len(data), data.cycles[1], data.stress[-1]) == (11, 91_900, 400)
     assert "'Cycles' in row 2 was 81900, and reads 91 900" in " ".join(data.notes)
+
+
+@pytest.mark.parametrize("times", [2, 3])
+@pytest.mark.parametrize("numbered", [False, True])
+def test_a_table_that_was_pasted_again_is_asked_about(times, numbered):
+    once = sn.read(sn.example("steel_like"))
+    table = pd.concat([once.to_frame().drop(columns="count")] * times, ignore_index=True)
+    table = table.assign(No=table.index + 1) if numbered else table
+    with pytest.raises(sn.DataError, match="copies="):
+        sn.read(table)
+    assert sn.read(table, copies="skip") == once
+    assert len(sn.read(table, copies="keep")) == times * len(once)
+
+
+def test_counts_that_are_written_out_are_no_copies():
+    once = sn.read(sn.example("steel_like")).to_frame().drop(columns="count")
+    assert len(sn.read(once.loc[once.index.repeat(2)].reset_index(drop=True))) == 2 * len(once)
+
+
+@pytest.mark.parametrize("heading", ["Life (s)", "Life [h]", "Fatigue life, blocks"])
+def test_a_life_that_is_no_count_of_cycles_is_asked_about(heading):
+    table = pd.DataFrame({"Stress": [400, 350, 300, 250], heading: [1530, 3940, 12100, 48500]})
+    with pytest.raises(sn.DataError, match="lives="):
+        sn.read(table)
+    assert sn.read(table, lives="cycles") == sn.read(table, cycles=heading)
+
+
+def test_a_stress_that_is_ten_times_too_high_is_named_in_a_doubt():
+    data = sn.read(sn.example("steel_like"))
+    slipped = sn.SNData(np.where(np.arange(len(data)) == 3, 10, 1) * data.stress, data.cycles, data.failed)
+    with warns_of("lone_stress"):
+        fit = sn.fit(slipped, seed=1, progress=False)
+    assert fit.verdict.named("lone_stress")[0].facts["specimens"] == ["4"]

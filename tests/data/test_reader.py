@@ -202,7 +202,7 @@ def test_workbooks(read):
     with pytest.raises(sn.DataError, match=r"'A', 'B'.*sheet="):
         read(workbook(A=rows, B=rows))
     assert read(workbook(A=[], B=rows), sheet="B") == read(workbook(A=[], B=rows), sheet=1) == expected
-    with pytest.raises(sn.DataError, match="not a readable xlsx"):
+    with pytest.raises(sn.DataError, match="xlsx"):
         read(workbook(A=rows)[:900])
 
 

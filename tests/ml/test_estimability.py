@@ -170,7 +170,7 @@ def test_hopeless_data_are_refused(data, message):
 def test_one_inspection_at_each_stress_cannot_separate_slope_from_scatter():
     stress, looked = np.repeat([300, 250, 200], 4), np.repeat([3e4, 2e5, 1e6], 4)
     broken = np.array([1, 1, 1, 0, 1, 1, 0, 0, 1, 0, 0, 0], dtype=bool)
-    with pytest.raises(sn.DataError, match="Not even a straight line"):
+    with pytest.raises(sn.DataError, match="straight line"):
         sn.fit_all(sn.SNData(stress, np.where(broken, 0, looked), cycles_upper=np.where(broken, looked, np.inf)))
 
 

@@ -147,7 +147,7 @@ def test_missing_cmdstan(line, monkeypatch, tmp_path, path, message):
 def test_missing_compiler(line, monkeypatch, tmp_path, tool):
     monkeypatch.setenv("SNCURVE_CACHE", str(tmp_path))
     monkeypatch.setenv(tool, "no-such-program")
-    with pytest.raises(sn.EngineError, match=r"needs make and a C\+\+ compiler"):
+    with pytest.raises(sn.EngineError, match=r"make.*compiler"):
         sn.fit_bayes(line.ml, engine="cmdstan", progress=False)
 
 

@@ -23,7 +23,7 @@ from .outcomes import outcomes
 from .pooling import covariate_of, is_measured, pooled, refuse_an_outcome, telling_columns, with_ratios
 from .questions import OF_A_FIT, Answers, Ask, T, combined, resolve
 from .retests import joined_steps
-from .selecting import edited, require_filled, select, without_summaries, without_void
+from .selecting import edited, require_filled, select, without_copies, without_summaries, without_void
 from .sources import File, Input, content_of, frame_table
 from .status import mentions_runout
 from .table import Table
@@ -181,8 +181,7 @@ def _interpret(tables: list[Table], options: Options, wanted: Sequence[tuple[str
     table, roles = values.unmarked(table, roles)
     table, roles, stop = values.with_missing_lives(table, roles, options)
     spare = [i for i in range(table.width) if i not in roles.values() and i not in aside]
-    table = without_void(table, roles, spare, options)
-
+    table = without_copies(without_void(table, roles, spare, options), roles["cycles"], options)
     columns, open_ended = values.numeric_columns(table, roles, options.decimal)
     names = table.headings or [""] * table.width
     labels = {role: names[roles[role]] or role.capitalize() for role in ("stress", "cycles")}

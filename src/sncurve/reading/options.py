@@ -119,6 +119,9 @@ class Options(TableOptions):
     skip_void: bool = declare(
         "Skip void tests", "leave out, and list, tests with no stress or life, or called void", shape="switch"
     )
+    copies: str | None = declare(
+        "Rows that repeat others", "what to do with a block of rows that is there twice", choices=HIDDEN
+    )
     wide: bool = declare(
         "Each column is a stress level", "each column is a stress level, with its lives under it", shape="switch"
     )

@@ -55,6 +55,7 @@ def read(source: Input, **options: Any) -> SNData:
         left_value: The status value that marks a specimen which had already failed at its first inspection.
         fill_down: Columns in which a blank cell means the same as the one above it.
         hidden ("skip", "keep"): What to do with a workbook's hidden, filtered and struck-out rows.
+        copies ("skip", "keep"): What to do with a block of rows that repeats an earlier one.
         leave_out: Rows to leave out, each with its reason, which a report prints.
         stress_is ("amplitude", "range", "maximum"): What the stress is, if its heading does not say.
         unit: The unit of stress, if its heading does not say. It converts nothing.

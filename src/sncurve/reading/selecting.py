@@ -1,17 +1,18 @@
 """Which rows are specimens, and wanted. Every row that is left out is named in a note."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, several
+from ..arrays import Array, several, significant
 from ..display import listed
 from ..messages import DataError, choice, doubt
 from .cells import UNSAVED, Cell, Row, clean, numeral, rough, shown
-from .evidence import written_to
+from .evidence import is_serial, written_to
 from .options import Options, TableOptions
 from .questions import Answers, Ask
 from .status import is_negated, key, meaning, mentions_runout
@@ -20,6 +21,8 @@ from .vocabulary import NO, VALID, VOID, YES, summary_kind, words
 from .workbooks import COMPARISONS
 
 _CONDITION = re.compile(r"\s*(.+?)\s*(==|!=|<=|>=|=|<|>)\s*(.*?)\s*")
+# So many lives do not come again in the same order by chance.
+_LEAST_COPIED = 4
 
 
 def select(table: Table, options: Options) -> Table:
@@ -263,6 +266,34 @@ def without_void(table: Table, roles: Mapping[str, int], spare: list[int], optio
     if len(named) > 8:
         told[8:] = [f"There are {len(named) - 8} more."]
     raise _about_gaps(table, roles, " ".join(told), rows, lost)
+
+
+def without_copies(table: Table, lives: int, options: Options) -> Table:
+    """Less a block that was pasted again, which would narrow the bounds with no further test behind them."""
+    telling = [i for i in range(table.width) if not is_serial(table.values(i))]
+    rows = [tuple(row.cells[i] for i in telling) for row in table.rows]
+    # Round lives tie by chance, and stop counts by design.
+    places: dict[tuple[Cell, ...], list[int]] = {}
+    for i, life in enumerate(table.values(lives)):
+        if significant(life, 2) != life:
+            places.setdefault(rows[i], []).append(i)
+    # Neighbours that are equal, or very many, are a count that is written out.
+    gaps = Counter(own[1] - own[0] for own in places.values() if 1 < len(own) < 4 and own[1] - own[0] > 1)
+    gap, matches = gaps.most_common(1)[0] if gaps else (0, 0)
+    if matches < _LEAST_COPIED:
+        return table
+    numbers = [table.rows[i].number for i in range(gap, len(rows)) if rows[i] == rows[i - gap]]
+    told = f"Row {table.row_names(numbers)} repeat earlier rows exactly"
+    if options.copies == "keep":
+        return table.noted(choice("copies", f"{told}, and count as further tests."))
+    if options.copies == "skip":
+        return table.without(numbers, choice("left_out", f"{told}, and are left out."))
+    raise Ask(
+        f"{told}, and tests that count twice make the design values too high. Leave them out with `copies='skip'`, or "
+        "say that they are further tests with `copies='keep'`.",
+        [("they are copies", {"copies": "skip"}), ("they are further tests", {"copies": "keep"})],
+        numbers,
+    )
 
 
 def _about_gaps(table: Table, roles: Mapping[str, int], told: str, rows: list[int], lost: list[int]) -> Ask:

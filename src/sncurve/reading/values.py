@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, several, significant
 from ..data.terms import LIVES_STATED
 from ..data.units import cycles_per_unit, stress_kind
-from ..display import listed
+from ..display import listed, unit_of
 from ..messages import STRAIN_LIFE, DataError, Message, choice
 from . import headers
 from .cells import UNSAVED, Cell, Numeral, Percent, numeral, read_column, shown, split_mark
@@ -24,6 +24,7 @@ from .vocabulary import SURVIVED
 _ENDLESS = ("inf", "+inf", "infinity", "∞")
 _NOT_GIVEN = ("", "-", "na", "n/a", "nan")
 _FACTORS = {"cycles": 1.0, "kilocycles": 1e3, "megacycles": 1e6, "reversals": 0.5}
+_NO_CYCLES = re.compile(r"(?i)s|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?|std|stunden|days?|blocks?|flights?|km")
 MARKS = "marks on the lives"
 
 
@@ -301,7 +302,7 @@ def convert(table: Table, values: dict[str, Array], labels: dict[str, str], opti
         )
         labels["stress"] = f"Magnitude of {labels['stress']}" if options.stresses == "magnitude" else "Stress"
     if options.lives is None:
-        _check_lives(values["cycles"], labels["cycles"])
+        _check_lives(values["cycles"], labels["cycles"], is_named=options.cycles is not None)
     elif options.lives == "cycles":
         notes.append(choice(LIVES_STATED, "The lives are taken as cycles, as they stand."))
         if cycles_per_unit(labels["cycles"]) != 1:
@@ -353,9 +354,15 @@ def _check_stresses(table: Table, stress: Array, heading: str) -> None:
         )
 
 
-def _check_lives(lives: Array, heading: str) -> None:
+def _check_lives(lives: Array, heading: str, is_named: bool) -> None:
     kind = headers.transform_named(heading)
     start = f"The column {heading!r} {_sample(lives)}"
+    if _NO_CYCLES.fullmatch(unit := unit_of(heading)) and not is_named:
+        raise Ask(
+            f"{start} is in {unit}, but classes, loads and the library count cycles. Name a column of cycles with "
+            "`cycles=`. If each of these is one cycle, give `lives='cycles'`.",
+            [("each is one cycle", {"lives": "cycles"})],
+        )
     if kind == "reversals":
         raise Ask(
             Message(
