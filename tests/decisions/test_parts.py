@@ -136,3 +136,46 @@ def test_tests_that_were_moved_to_a_part_are_not_judged_as_real_ones(learnt, tmp
     part = sn.save(learnt.for_part(size_ratio=1000), tmp_path / "part.nc")
     required = ["--required", f"{strength(learnt, 0.5) / 2:.0f} at 3e5, slope 5"]
     assert [main(["accept", str(path), *required]) for path in (specimens, part)] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Smax": [500, 100], "Smin": [100, -300]},
+        {"Amplitude": [200, 200], "R": [0.2, -3]},
+        {"Stress range": [400, 400], "Stress ratio": [0.2, -3]},
+        {"Maximum stress": [500, 100], "R": [0.2, -3]},
+        {"Maximum principal stress": [200, 200], "Mean": [300, -100]},
+    ],
+)
+def test_a_node_is_judged_alike_however_its_cycle_is_written(exact, columns):
+    def factors(given):
+        return exact.assess(pd.DataFrame({"node": [1, 2], **given}), cycles=1e6, mean_stress="swt")["safety_factor"]
+
+    # Smith, Watson and Topper's amplitude is the root of the maximum times the amplitude.
+    allowed = exact.design_curve(cycles=1e6)["stress"][0]
+    np.testing.assert_allclose(factors(columns), allowed / np.sqrt([500 * 200, 100 * 200]), rtol=1e-6)
+
+
+def test_a_ratio_in_the_heading_of_the_nodes_is_used(exact):
+    named, plain = (
+        exact.assess(pd.DataFrame({"node": [1], **columns}), cycles=1e6)["safety_factor"][0]
+        for columns in ({"Amplitude at R = 0.5": [100]}, {"Amplitude": [100], "Mean": [300]})
+    )
+    assert named == pytest.approx(plain)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"Max Principal": [100, 100], "Min Principal": [-300, -20]}, "Min Principal"),
+        ({"Amplitude": [200, 200], "Kt": [3, 1]}, "Kt"),
+        ({"Strain amplitude": [200, 200]}, "Strain amplitude"),
+        ({"Stress": [200, 200], "Load case": [1, 2]}, "Load case"),
+        ({"Amplitude (MPa)": [200, 200], "Mean (ksi)": [40, 0]}, "ksi"),
+        ({"Stress": [200, 200], "R": [0.5, 0]}, "nodes_are"),
+    ],
+)
+def test_a_column_that_bears_on_the_nodes_is_never_passed_over(exact, columns, cause):
+    with pytest.raises(sn.DataError, match=cause):
+        exact.assess(pd.DataFrame({"node": [1, 2], **columns}), cycles=1e6)

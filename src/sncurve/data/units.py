@@ -35,6 +35,8 @@ _HALF = r"(?:half|semi|halbe|½|(?<![\d.,=])(?<!= )(?:1/2|0[.,]5))"
 _PEAK_TO_PEAK = r"(?<![a-z])(p[k]?|peak)[ _-]?(to|2)?[ _-]?(p[k]?|peak)(?![a-z])"
 # Phrases whose parts would each say something else.
 _COMPOUNDS = {
+    # The largest over the directions at a point, and not over a cycle.
+    r"(max\w*?|peak)[\W_]*(princ|shear|haupt|schub|(von[\W_]*)?mises|tresca)": "",
     rf"(amplitud\w*\W+)?{_PEAK_TO_PEAK}(\W+amplitud\w*)?": "range",
     rf"(δ|∆|delta)[ _]?{_SYMBOL}\w*\s*/\s*2|range\s*/\s*2": "amplitude",
     rf"{_HALF}[ _·*×-]*((of|the|total|plastic|elastic|stress|strain)[ _])*(range|δ|∆|delta|schwingbreite)": "amplitude",

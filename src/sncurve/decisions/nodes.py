@@ -20,10 +20,10 @@ from ..arrays import Array, positive, straight_between
 from ..data.dataset import SNData, terms_of
 from ..data.loads import Loads
 from ..data.terms import amplitude_factor, restated, stress_title, unit_factor
-from ..data.units import STRESS_KINDS, cycles_per_unit, stress_kind, stress_unit
+from ..data.units import STRESS_KINDS, cycles_per_unit, is_other_quantity, stress_kind, stress_unit
 from ..display import Block, life_text, marks, number
 from ..drawing import COLOURS, Axes, Entries, finish, log_axis, padded
-from ..messages import DataError, Note, Verdict, assumption, doubt
+from ..messages import DataError, Note, Verdict, as_note, assumption, doubt
 from ..options import declare
 from ..reading.loads.columns import LoadOptions
 from ..reading.loads.nodes import SIGNED, Nodes, read_nodes
@@ -92,7 +92,9 @@ def _assessed(fit: Posterior, asked: NodeOptions) -> Finding:
         raise DataError("Choose a table of nodes, with a stress for each.")
     data = restated(fit.data, stress_is=asked.stress_is, unit=asked.unit, tested_ratio=asked.tested_ratio)
     reading = LoadOptions(channel=asked.channel, sheet=asked.sheet, decimal=asked.decimal)
-    nodes = read_nodes(asked.nodes, reading, asked.signed)
+    nodes = read_nodes(asked.nodes, reading, asked.signed, asked.nodes_are)
+    if is_other_quantity(nodes.heading) and not is_other_quantity(data.unit or data.stress_label):
+        raise DataError(f"The nodes give {nodes.heading!r}, but the tests give a stress. Export the stresses.")
     if (unit := stress_unit(nodes.heading)) not in (None, "MPa") and data.unit is None:
         raise DataError(f"The nodes are in {unit}. Say what the tests are in, as with `unit='MPa'` or `unit={unit!r}`.")
     factor = unit_factor(unit, data.unit, "The nodes' stress")
@@ -104,6 +106,7 @@ def _assessed(fit: Posterior, asked: NodeOptions) -> Finding:
     else:
         loads = unscaled_loads(asked.loads, LoadOptions(), "sn.read_loads(loads")
         inputs["Loads"] = loads.origin or "given in memory"
+        notes += [as_note(each).about("The loads") for each in loads.notes]
         life, answers = _under_a_spectrum(fit, data, nodes, loads, asked, notes)
     require_like_size(answers.stress.max(), data, "stress", "Name the unit in the nodes' heading.")
     if fit.notch:
@@ -222,6 +225,11 @@ def _under_a_spectrum(
     if asked.damage_sum is None:
         raise DataError(
             "Parts seldom fail at a damage sum of exactly 1, so say where yours do, as in `damage_sum=0.5`."
+        )
+    if nodes.has_cycles:
+        raise DataError(
+            "With `loads=`, each node has its stress for a load of 1, and perhaps a static mean. These have a minimum "
+            "or a ratio, which the loads decide. Remove it, or give `cycles=` alone."
         )
     if loads.given_as == "maximum" or (loads.given_as is None and data.stress_is not in (None, "amplitude")):
         raise DataError("Say in the heading of the loads whether they are amplitudes or ranges.")

@@ -158,7 +158,9 @@ def _cycles(table: Table, free: list[int], roles: dict[str, int]) -> int:
         # A column with an unknown heading is a rival to a symbol, if it is far more like a life.
         others = [i for i in numeric if i not in (*scores, *named) and could_be_lives(table.values(i))]
         least = 0.0 if not _pairs(table, stresses, found) else 2 * spread(table.values(found[0]))
-        found += dict.fromkeys(n for _, n in _pairs(table, named, others) if spread(table.values(n)) > least)
+        found += dict.fromkeys(
+            n for _, n in _pairs(table, named or stresses, others) if spread(table.values(n)) > least
+        )
     if len(found) == 1:
         return found[0]
     if found:
@@ -203,13 +205,13 @@ def _stress(table: Table, free: list[int], roles: dict[str, int]) -> int:
         partial = headers.says(heading, PARTIAL)
         force = headers.says(heading, FORCE)
         is_force = force and any(stress_unit(table.heading(i)) for i in falling) and not stress_unit(heading)
-        # A mere symbol counts only between columns whose numbers do equally well.
+        # A bare symbol, which names no kind of stress, counts only between columns whose numbers do equally well.
         score = scores.get(column, 0)
         return (
             trends[column] >= FALLS,
             partial,
             is_force or is_response(column),
-            -score if score > 1 else 0,
+            -score if score > 1 or stress_kind(heading) else 0,
             round(trends[column], 1),
             -score,
             not (headers.names_strain(heading) and stress_kind(heading) and score > 1),

@@ -97,7 +97,9 @@ def _open_questions(first: Ask, attempt: Callable[[Answers], str]) -> Questions:
     def follow(ask: DataError, texts: list[str], when: list[str], given: Answers) -> None:
         texts = [*texts, message_of(ask)]
         choices = getattr(ask, "choices", ())
-        unranked.extend([] if getattr(ask, "ranked", True) else [ask])
+        # The first way is the likeliest only if each question along it has evidence.
+        if not (paths or getattr(ask, "ranked", True)):
+            unranked.append(ask)
         if not choices or len(when) > 12:
             paths.append(Questions(texts, (), getattr(ask, "needs", ""), given))
             return

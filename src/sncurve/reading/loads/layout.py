@@ -103,7 +103,7 @@ def _is_units(row: Row) -> bool:
 
 
 _DENSITY = re.compile(r"\b(psd|asd|spectral density)\b|(\^?2|²)\)? ?/ ?hz")
-_FACTOR = re.compile(r"k ?[tf]|scf|(stress )?(concentration|notch)( factor)?|formzahl|kerb\w+")
+NOTCH_FACTOR = re.compile(r"k ?[tf]|scf|(stress )?(concentration|notch)( factor)?|formzahl|kerb\w+")
 
 
 def require_loads(columns: LoadTable) -> None:
@@ -120,7 +120,7 @@ def require_loads(columns: LoadTable) -> None:
             raise DataError(
                 f"{heading!r} shows a table of FE nodes, and not loads. For each node's life, assess it as nodes."
             )
-        if _FACTOR.fullmatch(" ".join(words(heading))) and table.is_numeric(i) and set(table.values(i)) != {1}:
+        if NOTCH_FACTOR.fullmatch(" ".join(words(heading))) and table.is_numeric(i) and set(table.values(i)) != {1}:
             factors, ignore = set(table.values(i)), {"ignore": [table.name(i)]}
             choices: list[tuple[str, Answers]] = [("it is already in the stresses, or in the tests", ignore)]
             if len(factors) == 1:

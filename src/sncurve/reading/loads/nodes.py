@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
+from ...data.units import named_ratio, stress_kind
 from ...messages import DataError
 from ..cells import shown
 from ..headers import names_node, names_specimen
@@ -18,15 +19,17 @@ from ..layouts import one_table
 from ..sources import File, content_of, frame_table
 from ..table import Table
 from ..vocabulary import words
-from .columns import LoadOptions, LoadTable, role_of
+from .columns import LoadOptions, LoadTable, Role, role_of
 from .histories import HEAD_LINES, MOST_LOAD_BYTES, long_columns, split_head
-from .layout import start_of_loads
+from .layout import NOTCH_FACTOR, start_of_loads
+from .spectra import require_one_unit
 
 MOST_NODES = 10_000_000
 # In the order of a symmetric tensor's diagonal, and then of the cells 12, 13 and 23.
 _COMPONENTS = ("11|xx?", "22|yy?", "33|zz?", "12|21|xy|yx", "13|31|xz|zx", "23|32|yz|zy")
 _COORDINATE = re.compile(r"((coord\w*|pos\w*|loc\w*) ?)?[xyz]( (coord\w*|pos\w*|loc\w*))?( m+)?")
-
+_PRINCIPAL = re.compile(r"princ|haupt")
+_CASE = re.compile(r"(load |sub)?case( (id|no))?|lastfall|(load|time) ?step|step|time")
 _NUMBER = re.compile(rb'[\s"]*[-+]?[\d.]+([eE][-+]?\d+)?[\s"]*')
 SIGNED = {
     "principal": "the principal stress of largest size, with its sign",
@@ -45,10 +48,12 @@ class Nodes:
     heading: str
     told: str
     origin: str = ""
+    # Whether the means follow from each node's minimum or ratio, so that the table describes whole cycles.
+    has_cycles: bool = False
 
 
-def read_nodes(source: Any, options: LoadOptions, signed: str) -> Nodes:
-    """`options.channel` names the column of the stress. `signed` says what six components become."""
+def read_nodes(source: Any, options: LoadOptions, signed: str, kind: str | None) -> Nodes:
+    """`options.channel` names the column of the stress, `kind` what it is, and `signed` what six components become."""
     content = None if isinstance(source, Mapping) else content_of(source, 4 * MOST_LOAD_BYTES)
     frame = pd.DataFrame(source) if isinstance(source, Mapping) else source
     if (content[0].count(b"\n") - 1 if content else len(frame)) > MOST_NODES + 20 * bool(content):
@@ -92,12 +97,36 @@ def read_nodes(source: Any, options: LoadOptions, signed: str) -> Nodes:
             _from_components([columns[i] for i in stresses], signed),
             f"Each node's stress is {SIGNED[signed]}.",
         )
-    mean = columns[means[0]] if means else None
-    return Nodes(named, stress, mean, heading, told, File(*content).origin if content else "")
+    role = role_of(table.heading(means[0])) if means else "ratio"
+    given = columns[means[0]] if means else named_ratio(heading)
+    mean = None if given is None else _means(stress, kind or stress_kind(heading), role, given)
+    if means:
+        require_one_unit(heading, table.heading(means[0]))
+        told += f" Its mean follows from {table.heading(means[0])!r}."
+    origin = File(*content).origin if content else ""
+    return Nodes(named, stress, mean, heading, told, origin, has_cycles=mean is not None and role != "mean")
+
+
+def _means(stress: Array, kind: str | None, role: Role, given: Any) -> Array:
+    """From each node's mean, its minimum or its stress ratio."""
+    if role == "mean":
+        return given
+    if kind is None or (role == "minimum" and kind != "maximum"):
+        raise DataError(
+            f"Beside a {role}, it matters what the nodes' stress is. Say which, as with `nodes_are='maximum'`. A "
+            "minimum goes with a maximum only."
+        )
+    if role == "minimum":
+        return (stress + given) / 2
+    if np.any(given == 1):
+        raise DataError("A stress ratio of 1 is no cycle. Correct it, or remove those nodes.")
+    if kind == "maximum":
+        return stress * (1 + given) / 2
+    return np.abs(stress) / (2 if kind == "range" else 1) * (1 + given) / (1 - given)
 
 
 def _columns(head: LoadTable) -> tuple[list[int], list[int], list[int]]:
-    """The identifier and the coordinates; the stress or its six components; and the mean, if there is one."""
+    """The identifier and the coordinates; the stress or its six components; and a column that gives the mean."""
     table = head.table
     names = {
         i: " ".join(words(re.split(r"[(\[]", table.heading(i))[0])) for i in range(table.width) if i not in head.ignored
@@ -107,13 +136,26 @@ def _columns(head: LoadTable) -> tuple[list[int], list[int], list[int]]:
     free = [i for i in names if i not in labels and table.is_numeric(i)]
     symbol = r"(s|σ|sig|sigma|t|τ|tau|stress) ?"
     components = [[i for i in free if re.fullmatch(f"{symbol}({each})( mpa)?", names[i])] for each in _COMPONENTS]
-    means = [i for i in free if role_of(table.heading(i)) == "mean"][:1]
+    # The least principal stress is another direction's, and no end of a cycle.
+    roles = {i: "load" if _PRINCIPAL.search(names[i]) else role_of(table.heading(i)) for i in free}
+    of_cycle = [i for role in ("mean", "minimum", "ratio") for i in free if roles[i] == role and i != head.channel]
+    means = of_cycle[:1]
+    if cases := [i for i, name in names.items() if _CASE.fullmatch(name) and len(set(table.cells(i))) > 1]:
+        raise DataError(
+            f"{table.heading(cases[0])!r} shows several load cases, whose damage adds up and between which the stress "
+            "swings. Export one case, or each node's maximum and minimum over them all."
+        )
     if head.channel is not None:
-        return labels, [head.channel], [i for i in means if i != head.channel]
+        return labels, [head.channel], means
+    if factors := [i for i in free if NOTCH_FACTOR.fullmatch(names[i]) and set(table.values(i)) != {1}]:
+        raise DataError(
+            f"Is {table.heading(factors[0])!r} already in the stresses? If so, name their column with `channel=`. If "
+            "not, multiply them by it."
+        )
     if all(len(each) == 1 for each in components):
         return labels, [each[0] for each in components], means
-    others = [i for i in free if i not in means]
-    found = [i for i in others if role_of(table.heading(i)) == "load"] or others
+    others = [i for i in free if i not in of_cycle]
+    found = [i for i in others if roles[i] == "load"] or others
     if len(found) != 1 or any(components):
         raise DataError(
             "A table of nodes needs one stress for each, or all six components of one load case. Loads that are not "

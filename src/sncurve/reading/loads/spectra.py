@@ -246,7 +246,7 @@ def _with_means(columns: LoadTable, levels: Stresses) -> Stresses:
     stress = levels.stress
     used = (*levels.used, *map(columns.table.heading, (means or ratios)[:1]))
     if means:
-        _require_one_unit(levels.heading, columns.table.heading(means[0]))
+        require_one_unit(levels.heading, columns.table.heading(means[0]))
         mean = columns.numbers(means[0])
         told = f"{levels.told} The mean is from {columns.table.heading(means[0])!r}."
         if levels.kind == "maximum" and (stress < mean).any():
@@ -267,7 +267,7 @@ def _with_means(columns: LoadTable, levels: Stresses) -> Stresses:
     )
 
 
-def _require_one_unit(first: str, second: str) -> None:
+def require_one_unit(first: str, second: str) -> None:
     units = {named_unit(heading) for heading in (first, second)} - {None}
     if len(units) > 1 and any(map(stress_unit, (first, second))):
         raise DataError(f"{first!r} and {second!r} are in different units. Convert one of them.")
@@ -290,7 +290,7 @@ def _from_ends(columns: LoadTable, first: int, second: int) -> Stresses:
     table, stated = columns.table, columns.options.spectrum_is
     start, end = columns.numbers(first), columns.numbers(second)
     headings = table.heading(first), table.heading(second)
-    _require_one_unit(*headings)
+    require_one_unit(*headings)
     named = f"{headings[0]!r} and {headings[1]!r}"
     unit = next((each for each in headings if load_unit(each)), headings[0])
     kind = stress_kind(re.sub(r"(?i)max\w*|peak(?!.to)", "", " ".join(headings)))
