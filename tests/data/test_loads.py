@@ -216,3 +216,42 @@ def test_a_load_that_is_oddly_written_is_not_skipped_as_lost(written, tmp_path):
     )
     with pytest.raises(sn.DataError, match="not a number"):
         sn.read_loads(path, dropouts="skip")
+
+
+@given(st.lists(st.tuples(st.integers(1, 500), st.integers(-500, 500)), min_size=2, max_size=8))
+def test_either_end_of_a_cycle_gives_its_mean(cycles):
+    amplitude, mean = np.array(cycles, float).T
+    for size in ({"Amplitude": amplitude}, {"Range": 2 * amplitude}):
+        for end in ({"Smax": mean + amplitude}, {"Smin": mean - amplitude}):
+            loads = sn.read_loads({**size, **end, "count": np.full(len(mean), 10)})
+            np.testing.assert_allclose([loads.amplitude, loads.mean], [amplitude, mean])
+
+
+@pytest.mark.parametrize(
+    "heading", ["Static stress", "Preload", "Dynamic factor", "gamma_Ff", "Shear stress", "Events"]
+)
+def test_a_column_that_may_add_to_the_loads_is_asked_about(heading):
+    table = {"Amplitude": [350, 250, 150], heading: [2, 2, 3], "count": [10, 100, 1000]}
+    (loads,), was_asked = offered(table)
+    assert was_asked and loads.amplitude.tolist() == table["Amplitude"]
+
+
+def test_a_factor_or_a_shear_stress_may_be_the_load_itself():
+    for heading in ("Load factor amplitude", "Shear stress amplitude"):
+        assert sn.read_loads({heading: [3.5, 2.5], "count": [10, 100]}).amplitude.tolist() == [3.5, 2.5]
+
+
+def test_a_history_that_has_lost_its_sign_is_asked_about():
+    times = np.arange(200) / 10
+    signed = 300 * np.sin(3 * times)
+    assert offered({"time (s)": times, "von Mises stress": np.abs(signed)})[1]
+    assert offered({"time (s)": times, "Max principal stress": np.maximum(signed, -5)})[1]
+    assert not offered({"time (s)": times, "von Mises stress": signed})[1]
+    assert not offered({"time (s)": times, "Signed von Mises stress": signed + 400})[1]
+
+
+def test_rms_values_are_not_taken_for_amplitudes():
+    table = {"Stress RMS (MPa)": [100, 50], "count": [10, 100]}
+    with pytest.raises(sn.DataError, match="spectrum_is"):
+        sn.read_loads(table)
+    assert sn.read_loads(table, spectrum_is="amplitude", scale=2).amplitude.tolist() == [200, 100]

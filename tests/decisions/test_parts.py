@@ -170,6 +170,7 @@ def test_a_ratio_in_the_heading_of_the_nodes_is_used(exact):
     [
         ({"Max Principal": [100, 100], "Min Principal": [-300, -20]}, "Min Principal"),
         ({"Amplitude": [200, 200], "Kt": [3, 1]}, "Kt"),
+        ({"Amplitude": [200, 200], "Static": [300, 0]}, "Static"),
         ({"Strain amplitude": [200, 200]}, "Strain amplitude"),
         ({"Stress": [200, 200], "Load case": [1, 2]}, "Load case"),
         ({"Amplitude (MPa)": [200, 200], "Mean (ksi)": [40, 0]}, "ksi"),

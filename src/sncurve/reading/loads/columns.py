@@ -53,7 +53,7 @@ _OTHER = any_of(r"temp\w*|speed|velocity|rpm|humidity|distance|position|km|damag
 _FAILURE = any_of(r"failure|fracture|life|lives|nf|bruch\w*|lebensdauer|rupture|status|run ?outs?|allowable", "寿命")
 _LOAD = any_of(
     r"gauges?|gages?|channel|ch ?\d+|sg ?\d*|dms ?\d*|level|signal|moment|torque|\w*strain|\w*stress\w*|sig\w*|"
-    r"[µμu][eε]"
+    r"[µμu][eε]|tau|τ"
 )
 _BY_WORD: dict[Role, re.Pattern[str]] = {
     "mean": any_of(r"means?|mittel\w*|moyenne|medi[ao]|average|avg|(s|σ|sigma) ?m|offset", "平均"),

@@ -12,7 +12,7 @@ from ..cells import Row, numeral, rough, shown
 from ..headers import names_node, says, score
 from ..locating import Start, headings_in, is_comment
 from ..questions import Answers, Ask
-from ..vocabulary import words
+from ..vocabulary import any_of, words
 from .columns import CHANNEL, LAYOUTS, SHAPES, LoadTable, role_of
 from .spectra import is_matrix
 
@@ -103,6 +103,7 @@ def _is_units(row: Row) -> bool:
 
 
 _DENSITY = re.compile(r"\b(psd|asd|spectral density)\b|(\^?2|²)\)? ?/ ?hz")
+_UNSIGNED = any_of(r"(von ?)?mises|tresca|vergleichs\w*|principal|hauptspannung|seqv")
 NOTCH_FACTOR = re.compile(r"k ?[tf]|scf|(stress )?(concentration|notch)( factor)?|formzahl|kerb\w+")
 
 
@@ -174,6 +175,13 @@ def history_channel(columns: LoadTable) -> int | None:
     if kind in ("amplitude", "range") and not swings:
         _require_no_count(columns)
         return None
+    if says(heading, _UNSIGNED) and "sign" not in heading.casefold() and not (values < -np.nanmax(values) / 4).any():
+        raise Ask(
+            f"{heading!r} loses its sign in compression, so a reversed cycle would count as far smaller ones. Export "
+            "the signed stress. If the stress never reverses, give `spectrum_is='history'`.",
+            [("it never reverses", {"spectrum_is": "history"})],
+            ranked=False,
+        )
     steps = np.diff(values[np.isfinite(values)])
     sorted_levels = len(steps) > 1 and ((steps >= 0).all() or (steps <= 0).all()) and steps.any()
     if kind in ("amplitude", "range") or (not swings and (kind or sorted_levels)):

@@ -22,7 +22,7 @@ from ..vocabulary import words
 from .columns import LoadOptions, LoadTable, Role, role_of
 from .histories import HEAD_LINES, MOST_LOAD_BYTES, long_columns, split_head
 from .layout import NOTCH_FACTOR, start_of_loads
-from .spectra import require_one_unit
+from .spectra import ADDS_TO_LOADS, require_one_unit
 
 MOST_NODES = 10_000_000
 # In the order of a symmetric tensor's diagonal, and then of the cells 12, 13 and 23.
@@ -147,20 +147,22 @@ def _columns(head: LoadTable) -> tuple[list[int], list[int], list[int]]:
         )
     if head.channel is not None:
         return labels, [head.channel], means
-    if factors := [i for i in free if NOTCH_FACTOR.fullmatch(names[i]) and set(table.values(i)) != {1}]:
-        raise DataError(
-            f"Is {table.heading(factors[0])!r} already in the stresses? If so, name their column with `channel=`. If "
-            "not, multiply them by it."
-        )
-    if all(len(each) == 1 for each in components):
-        return labels, [each[0] for each in components], means
     others = [i for i in free if i not in of_cycle]
     found = [i for i in others if roles[i] == "load"] or others
-    if len(found) != 1 or any(components):
+    if all(len(each) == 1 for each in components):
+        found = [each[0] for each in components]
+    elif len(found) != 1 or any(components):
         raise DataError(
             "A table of nodes needs one stress for each, or all six components of one load case. Loads that are not "
             f"proportional cannot be assessed. {table.listing()} To use one column, name it with `channel=`."
         )
+    for i in others:
+        adds = NOTCH_FACTOR.fullmatch(names[i]) or ADDS_TO_LOADS.search(names[i])
+        if adds and i not in found and not set(table.values(i)) <= {0, 1}:
+            raise DataError(
+                f"{table.heading(i)!r} is not used, and may add to the stresses. If it is a mean, call it Mean; if it "
+                "is a factor, multiply them by it. Otherwise remove it, or name the stress with `channel=`."
+            )
     return labels, found, means
 
 

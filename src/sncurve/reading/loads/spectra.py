@@ -16,7 +16,7 @@ from ..evidence import is_serial
 from ..headers import says
 from ..questions import Ask
 from ..table import Table
-from ..vocabulary import FREQUENCY, summary_kind
+from ..vocabulary import FREQUENCY, any_of, summary_kind
 from .columns import (
     COUNT,
     LAYOUTS,
@@ -117,6 +117,13 @@ def _from_rate(columns: LoadTable, column: int, stress: Array) -> Counts:
 
 
 _TO_AMPLITUDE = {"range": 0.5}
+# A steady stress, a second component, or a factor on the stress or on the count.
+ADDS_TO_LOADS = any_of(
+    r"static|steady|pre ?(load|stress)|residual|vorspann\w*|eigenspann\w*|shear|torsion\w*|tau|τ|schub\w*|"
+    r"\w*fa[ck]tor|multiplier|gamma|γ\w*|weight|blocks|events|flights"
+)
+_EDGE = re.compile(r"(?i)bin|class|klasse|edge|bound|limit")
+_RMS = any_of(r"rms|std|stdev|standard deviation|effektiv\w*")
 
 
 class Stresses(NamedTuple):
@@ -139,9 +146,18 @@ def read_spectrum(columns: LoadTable) -> Loads:
     levels = _levels(columns)
     counts = read_counts(columns, levels.stress)
     of_counts = counts.told
-    headings = [columns.table.heading(i) for i in columns.roles] if columns.table.headings else []
-    if unused := [repr(heading) for heading in headings if heading not in levels.used + counts.used]:
-        of_counts += f" Not used: {listed(unused)}."
+    table = columns.table
+    unused = [i for i in columns.roles if table.headings and table.heading(i) not in levels.used + counts.used]
+    for i in unused:
+        if says(table.heading(i), ADDS_TO_LOADS) and not set(table.values(i)) <= {0, 1}:
+            raise Ask(
+                f"{table.heading(i)!r} is not used, and may add to the loads. If it is a mean, call it Mean; if it is "
+                "a factor, multiply the stresses or the counts by it. Otherwise switch it off with `ignore=`.",
+                [("it does not add to them", {"ignore": [table.name(i)]})],
+                ranked=False,
+            )
+    if unused:
+        of_counts += f" Not used: {listed([repr(table.heading(i)) for i in unused])}."
     return _as_loads(levels, counts.cycles, of_counts, columns.options, counts.hours)
 
 
@@ -176,6 +192,11 @@ def _levels(columns: LoadTable) -> Stresses:
     stated = stated and stated.removesuffix("-bins")
     if stated and (kind not in (None, stated) or stated not in STRESS_KINDS):
         raise DataError(f"`spectrum_is={stated!r}` contradicts the heading {heading!r}. Correct one of them.")
+    if says(heading, _RMS) and not stated:
+        raise DataError(
+            f"{heading!r} is a root mean square, and the cycles behind it are larger. Give a history or counted "
+            "cycles. For sine waves, give `spectrum_is='amplitude'` and `scale=1.414`."
+        )
     kind = kind or stated
     if edges := columns.bins(column):
         stress = (edges[0] + edges[1]) / 2
@@ -234,7 +255,7 @@ def _with_means(columns: LoadTable, levels: Stresses) -> Stresses:
         raise DataError(f"`spectrum_ratio={stated:g}` contradicts the heading {levels.heading!r}. Leave it out.")
     stated = named if stated is None else stated
     if not (means or ratios) and stated is None:
-        return levels
+        return _with_an_end(columns, levels)
     if levels.kind is None:
         raise Ask(
             f"Beside a mean, it matters what {levels.heading!r} is. Say which, with `spectrum_is='amplitude'` or "
@@ -265,6 +286,21 @@ def _with_means(columns: LoadTable, levels: Stresses) -> Stresses:
     return Stresses(
         amplitude, mean, "amplitude", levels.heading, f"{levels.told} The means follow from {source}.", used
     )
+
+
+def _with_an_end(columns: LoadTable, levels: Stresses) -> Stresses:
+    """Beside an amplitude or a range, each cycle's maximum or its minimum gives its mean."""
+    table = columns.table
+    highs = [(i, -1) for i in columns.of("load") if stress_kind(table.heading(i)) == "maximum"]
+    lows = [(i, 1) for i in columns.of("minimum") if not stress_kind(table.heading(i))]
+    ends = [(i, sign) for i, sign in highs + lows if not _EDGE.search(table.heading(i))]
+    if levels.kind not in ("amplitude", "range") or not ends:
+        return levels
+    heading = table.heading(ends[0][0])
+    require_one_unit(levels.heading, heading)
+    mean = columns.numbers(ends[0][0]) + ends[0][1] * levels.halved_if_range
+    told = f"{levels.told} The means follow from {heading!r}."
+    return levels._replace(mean=mean, told=told, used=(*levels.used, heading))
 
 
 def require_one_unit(first: str, second: str) -> None:
@@ -303,8 +339,7 @@ def _from_ends(columns: LoadTable, first: int, second: int) -> Stresses:
         return _with_means(columns, Stresses((start + end) / 2, None, kind, unit, told, headings))
     order = np.argsort(start)
     are_apart = (start >= 0).all() and (end > start).all() and (start[order][1:] >= end[order][:-1]).all()
-    is_edge = re.search(r"(?i)bin|class|klasse|edge|bound|limit", " ".join(headings))
-    if stated is None and (is_edge or (are_apart and len(start) > 1)):
+    if stated is None and (_EDGE.search(named) or (are_apart and len(start) > 1)):
         raise Ask(
             f"{named} could be the edges of bins, or each cycle's two ends. Say which, with `spectrum_is=`.",
             [
