@@ -154,3 +154,18 @@ def test_a_stress_that_is_ten_times_too_high_is_named_in_a_doubt():
     with warns_of("lone_stress"):
         fit = sn.fit(slipped, seed=1, progress=False)
     assert fit.verdict.named("lone_stress")[0].facts["specimens"] == ["4"]
+
+
+@pytest.mark.parametrize("size", ["Stress amplitude", "Stress range", "Max stress"])
+@pytest.mark.parametrize("other", ["Max stress", "Min stress", "Mean stress"])
+def test_any_two_measures_of_a_cycle_show_that_the_ratios_differ(size, other):
+    """The lives do not differ between the ratios, so only the stresses can show it."""
+    amplitude, ratio = np.linspace(400, 250, 12), np.resize([-1, 0.5], 12)
+    mean = amplitude * (1 + ratio) / (1 - ratio)
+    measures = {"Stress amplitude": amplitude, "Stress range": 2 * amplitude, "Mean stress": mean}
+    measures |= {"Max stress": mean + amplitude, "Min stress": mean - amplitude}
+    other = "Stress range" if other == size else other
+    table = pd.DataFrame({size: measures[size], other: measures[other], "Cycles": 1e6 * (amplitude / 250) ** -5})
+    with pytest.raises(sn.DataError, match="ratio='R'"):
+        sn.read(table, stress=size, runout_at=np.inf)
+    assert len(sn.read(table, stress=size, runout_at=np.inf, where="R == 0.5")) == 6

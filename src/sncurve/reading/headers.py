@@ -31,6 +31,10 @@ _BOUND_WORDS = {"n", "nf", "t", "time", "bound", "limit", "end", "value", "inter
 _LOWER = any_of("last passed|passed inspection|last inspection( passed)?")
 _NOT_CYCLES = any_of(r"per|rate|frequency|limit|max|maximum|target|predicted|fitted|(half|mid) ?life")
 _NOT_STATUS = any_of("mode|location|site|origin|date|time|surface|load|stress|criterion")
+_RATIO = re.compile(
+    r"r ?(value|ratio|wert|σ|sigma)?|(r )?[sσ]min [sσ]max|"
+    r"((stress|load|strain) ?ratio|spannungsverhaltnis|rapport de charge|[应応應]力比) ?r?"
+)
 _COUNT = re.compile(
     r"counts?|weights?|case weights?|freq|qty|quantity|anzahl|multiplicity|replicates|"
     r"(number|no|n|num) (of )?(specimens|units|tests|samples)|(specimen|unit) count"
@@ -101,8 +105,7 @@ def names_condition(heading: str) -> bool:
 
 def names_ratio(heading: str) -> bool:
     """Whether the heading names the stress ratio. An R with a unit is a radius."""
-    name = " ".join(words(heading))
-    return bool(re.fullmatch(r"r( value| ratio)?|(stress|load|strain) ?ratio( r)?|spannungsverhaltnis( r)?", name))
+    return bool(_RATIO.fullmatch(" ".join(words(heading))))
 
 
 def names_specimen(heading: str) -> bool:

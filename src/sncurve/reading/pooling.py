@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy.special import fdtrc
 
 from ..data.dataset import SNData
-from ..data.units import stress_kind, stress_unit
+from ..data.units import is_other_quantity, stress_kind, stress_unit
 from ..display import listed
 from ..messages import DataError, Note, Remedy, Verdict, doubt, note, option
 from . import headers
@@ -19,13 +20,15 @@ from .options import Column
 from .questions import Ask
 from .status import key, meaning
 from .table import Table
-from .vocabulary import CRACK_SITE, FAILURE_MODE, FREQUENCY, MAY_BE_A_MODE, ORDINAL, TEMPERATURE
+from .vocabulary import CRACK_SITE, FAILURE_MODE, FORCE, FREQUENCY, MAY_BE_A_MODE, ORDINAL, TEMPERATURE
 
 # Curves are clearly different at this p-value, if fitting them apart also cuts the scatter by this factor.
 _CLEAR, _MATERIAL = 0.002, 1.25
 
 # Ratios within this of each other in log(1 - R), and temperatures within so many degrees, give the same curve.
 _SAME_RATIO, _SAME_TEMPERATURE = 0.1, 25.0
+# Each measure of a cycle, as a sum of its lowest and its highest stress.
+_OF_THE_ENDS = {"minimum": (1, 0), "maximum": (0, 1), "mean": (0.5, 0.5), "amplitude": (-0.5, 0.5), "range": (-1, 1)}
 _OF_A_STRESS = re.compile(r"stress|spannung|contrainte|mpa|ksi|load|force|^(s|σ|sigma) ?_?(min|m)\b")
 
 
@@ -104,7 +107,7 @@ def _differs(table: Table, column: int) -> bool | None:
     """Whether a stress ratio or a temperature differs by enough to move the curve. None for any other column."""
     heading, values = table.heading(column), table.values(column)
     is_ratio = headers.names_ratio(heading)
-    if not (is_ratio or headers.says(heading, TEMPERATURE)):
+    if not (is_ratio or headers.says(heading, TEMPERATURE) or re.search("° ?[CF]|[℃℉]", heading)):
         return None
     filled = np.array([cell != "" for cell in table.cells(column)])
     if not np.isfinite(values := values[filled]).all():
@@ -143,22 +146,24 @@ def with_ratios(table: Table, ignored: Collection[int]) -> tuple[Table, list[int
     if any(headers.names_ratio(table.heading(i)) for i in range(table.width)):
         return table, []
     sizes = {stress_kind(heading): i for i, heading in headings.items() if headers.score(heading, "stress")}
-    for i, heading in headings.items():
-        other, role = table.values(i), role_of(heading)
-        if not (np.ptp(other) > 0 and _OF_A_STRESS.search(heading.casefold())):
+    others = {role_of(heading): i for i, heading in headings.items() if _OF_A_STRESS.search(heading.casefold())}
+    columns: dict[str | None, int] = sizes | {role: i for role, i in others.items() if role in ("minimum", "mean")}
+    if any(np.ptp(table.values(columns[role])) == 0 for role in ("minimum", "mean") if role in columns):
+        return table, []
+    for second, first in product(("minimum", "mean", "maximum"), ("maximum", "amplitude", "range")):
+        if first == second or not {first, second} <= columns.keys() or columns[first] == columns[second]:
             continue
-        if role == "minimum" and "maximum" in sizes:
-            ratios = other / table.values(sizes["maximum"])
-        elif role == "mean" and "amplitude" in sizes:
-            ratios = (other - table.values(sizes["amplitude"])) / (other + table.values(sizes["amplitude"]))
-        else:
-            continue
-        if np.isfinite(ratios).all() and stress_unit(heading) in (
-            None,
-            *(stress_unit(headings[j]) for j in sizes.values()),
-        ):
-            told = table.noted(f"The stress ratio R is worked out from {heading!r}.")
-            return told.with_column(table.width, "R", ratios.round(3).tolist()), [i]
+        pair = [columns[first], columns[second]]
+        known = np.array([table.values(i) for i in pair])
+        lowest, highest = np.linalg.inv([_OF_THE_ENDS[first], _OF_THE_ENDS[second]]) @ known
+        ratios = (lowest / highest).round(3) + 0.0
+        quantities = {(is_other_quantity(headings[i]), headers.says(headings[i], FORCE)) for i in pair}
+        is_one_unit = len(quantities) == 1 and len({stress_unit(headings[i]) for i in pair} - {None}) < 2
+        # A maximum in proportion to the size may as well be a local stress beside a nominal one.
+        is_telling = np.ptp(known[1]) > 0 and (second != "maximum" or np.ptp(ratios) > _SAME_RATIO)
+        if is_one_unit and is_telling and np.isfinite(ratios).all():
+            told = table.noted(f"The stress ratio R is worked out from {headings[pair[1]]!r}.")
+            return told.with_column(table.width, "R", ratios.tolist()), pair[1:] * (second != "maximum")
     return table, []
 
 

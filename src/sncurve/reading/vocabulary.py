@@ -68,7 +68,7 @@ STATUS = any_of(
 )
 CONDITION = any_of(
     r"ratio|\w*verhaltnis|temp|temperatur[ea]?|material[ei]?|materiau|werkstoff|alloy|batch|heat|environment|condition|"
-    r"series?|orientation|mean stress|kt|finish|rapport|relacion|rapporto",
+    r"series?|orientation|mean str(ess|ain)|kt|finish|rapport|relacion|rapporto",
     "[应応應]力比|温度|溫度|材料|材質|批次",
 )
 
