@@ -8,7 +8,7 @@ import joint_study
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import warns_of
+from helpers import straight, warns_of
 from odd_series import sharp_limit
 from scipy import stats
 from shared import SHARED
@@ -244,3 +244,15 @@ def test_a_series_with_a_sharp_limit_gets_its_allowance_in_a_programme():
     question = view.ask("stress", p=0.1, cycles=1e7)[1]
     assert [each.kind for each in view.allowed] == ["limit_scatter"]
     assert view.pool.quantiles(question, [0.1]) < view.own_pool.quantiles(question, [0.1])
+
+
+def test_a_ratio_that_is_a_category_is_still_the_ratio_of_its_tests():
+    tension, compression = straight(12, seed=1), straight(12, seed=2)
+    table = pd.concat(
+        pd.DataFrame({"Stress amplitude (MPa)": factor * tests.stress, "Cycles": tests.cycles, "R": ratio})
+        for tests, factor, ratio in ((tension, 1, 0.1), (compression, 1.5, 10))
+    )
+    joint = sn.fit(table, categories="R", runout_at=np.inf, seed=1, progress=False)
+    assert [joint.at(R=ratio).data.tested_ratio for ratio in (0.1, 10)] == [0.1, 10]
+    with pytest.raises(sn.DataError, match="compression"):
+        joint.at(R=10).spectrum_life([0, 300, -300, 0], damage_sum=0.5)

@@ -217,3 +217,32 @@ def test_a_requirement_with_a_tensile_mean_asks_for_the_ratio_of_the_tests():
     # By Walker's rule, at the least favourable of the exponents that are allowed for.
     assert reversed_tests.outcome != "meets"
     assert reversed_tests.required == pytest.approx(90 * 4**0.65, rel=0.06)
+
+
+WELDS = {"Cycles": [2.1e5, 2.6e5, 4.4e5, 3.5e5, 6.8e5, 5.9e5], "status": "failure"}
+RANGES = np.repeat([240, 200, 170], 2)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [({"Stress range (MPa)": RANGES, "R": 10}, {}), ({"Stress range (MPa)": -RANGES}, {"stresses": "magnitude"})],
+)
+def test_tests_in_compression_show_no_class_and_no_life_in_tension(columns, options):
+    tests = sn.read(pd.DataFrame(columns | WELDS), **options)
+    with pytest.raises(sn.DataError, match="compression"):
+        sn.accept(tests, "FAT 71")
+    with pytest.raises(sn.DataError, match="compression"):
+        sn.fit(tests, weld=True, seed=1, progress=False)
+    with pytest.raises(sn.DataError, match=r"compression|tested_ratio"):
+        sn.fit(tests, seed=1, progress=False).spectrum_life([0, 100, -100, 0], damage_sum=0.5)
+
+
+def test_a_weld_in_an_unnamed_unit_gets_no_class_until_it_is_named():
+    in_psi = pd.DataFrame({"Stress range": RANGES / 6.894757e-3} | WELDS)
+    with pytest.raises(sn.DataError, match="unit="):
+        sn.fit(in_psi, weld=True, seed=1, progress=False)
+    named, metric = (
+        sn.fit(table, weld=True, unit=unit, seed=1, progress=False).findings[0].finding.figures
+        for table, unit in ((in_psi, "psi"), (pd.DataFrame({"Stress range": RANGES} | WELDS), "MPa"))
+    )
+    assert named["characteristic_strength"] == pytest.approx(metric["characteristic_strength"], rel=1e-3)

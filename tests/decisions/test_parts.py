@@ -180,3 +180,11 @@ def test_a_ratio_in_the_heading_of_the_nodes_is_used(exact):
 def test_a_column_that_bears_on_the_nodes_is_never_passed_over(exact, columns, cause):
     with pytest.raises(sn.DataError, match=cause):
         exact.assess(pd.DataFrame({"node": [1, 2], **columns}), cycles=1e6)
+
+
+@pytest.mark.parametrize("name", ["Kt", "K_f", "safety factor", "gamma_Mf"])
+def test_a_divisor_is_not_taken_to_raise_the_strength(exact, name):
+    with pytest.raises(sn.DataError, match=r"0\.667"):
+        exact.for_part(factors={name: 1.5})
+    peened = exact.for_part(factors={"shot peening": 1.2, name: 1 / 1.5})
+    assert strength(peened, 0.5) == pytest.approx(0.8 * strength(exact, 0.5))

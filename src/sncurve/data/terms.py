@@ -16,8 +16,8 @@ from .units import MEGAPASCALS, cycles_per_unit, named_ratio, named_unit, stress
 
 # The kind of note that says in which unit the user gave the lives.
 LIVES_STATED = "lives_stated"
-
-
+# And the one that says that all the stresses were negative.
+COMPRESSIVE = "compressive"
 # Fewer than one published series in fifty ends before this many cycles, and nearly all do if counted in thousands.
 _SHORT = 5e4
 
@@ -35,6 +35,13 @@ def looks_scaled(data: SNData) -> bool:
     if re.search(r"strain|dehnung|ε|d[eé]forma", data.stress_label.casefold()) or data.stress.max() < _LARGEST_STRAIN:
         return shortest < 10 or bool((data.cycles % 0.5).any())
     return longest < _SHORT or shortest < 1
+
+
+def in_compression(data: SNData) -> bool:
+    """Whether the tests never reached tension, by their ratio or else by the sign that their stresses had."""
+    if data.tested_ratio is not None:
+        return data.tested_ratio > 1
+    return any(note.kind == COMPRESSIVE for note in data.notes)
 
 
 def stress_title(*sets: SNData) -> str:

@@ -12,7 +12,7 @@ from ..answers.curves import Curves
 from ..answers.tables import Basis
 from ..arrays import Array, fraction
 from ..data.dataset import SNData, identities, terms_of, tested_cycles, verdict_on
-from ..data.terms import restated, specimens_in_words, stress_title
+from ..data.terms import in_compression, restated, specimens_in_words, stress_title
 from ..data.units import MEGAPASCALS, STRESS_KINDS, cycles_per_unit, is_other_quantity
 from ..display import Block, counted, life_text, strength_text
 from ..drawing import COLOURS, INK, Axes, Entries, SNAxes, log_axes, named_line, padded
@@ -39,6 +39,7 @@ from .margins import (
     success_run,
 )
 from .requirement import NamedCurve, in_terms_of, named_curve
+from .weld import CLASS_IN_TENSION
 
 
 def _shown(data: SNData, margins: Array) -> pd.DataFrame:
@@ -208,6 +209,8 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
         raise DataError(
             f"The requirement is a stress, but the tests give {data.stress_label!r}, in another unit. Convert them."
         )
+    if asked.requirement().is_class and in_compression(data):
+        raise DataError(CLASS_IN_TENSION)
     curve, notes = in_terms_of(asked.requirement(), terms, "the tests are")
     scatter, of_scatter = scatter_prior(asked.scatter, asked.library)
     lower, upper = margin_bounds(data, curve)

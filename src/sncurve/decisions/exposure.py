@@ -15,7 +15,7 @@ from ..data.terms import amplitude_factor
 from ..messages import DataError, Note, allowance, assumption, choice, doubt
 from ..sampling.posterior import Posterior
 from .duty import Cycles, Duty, LifeOptions
-from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, rule_note
+from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, cautious_ratio, rule_note
 from .miner import Levels, Miner, as_levels
 
 # A joint fit's curve is taken at ratios this far apart, in the log of the maximum over the amplitude, and at no more
@@ -198,9 +198,8 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, asked: LifeOption
             told = assumption("mean_stress", "The loads give no means, so they are taken to be at the tests' ratio.")
         return Treatment(by_rule(miner, _NONE, -1, duty.to_amplitude), lambda *_: ([told], 0.0))
     if rule is None:
-        # Tests at any higher ratio would give a longer life.
-        ratio = -1.0 if data.tested_ratio is None else data.tested_ratio
-        return Treatment(by_rule(miner, ANY_METAL, ratio, duty.to_amplitude), partial(_review_unknown, data, duty))
+        expose = by_rule(miner, ANY_METAL, cautious_ratio(data), duty.to_amplitude)
+        return Treatment(expose, partial(_review_unknown, data, duty))
     if not known.all():
         raise DataError(
             "`mean_stress=` needs each cycle's mean, and the loads give none. Add a column, or give `spectrum_ratio=`."
@@ -268,4 +267,4 @@ def _review_unknown(
     uncorrected = design_life(by_rule(exposure.miner, _NONE, -1, duty.to_amplitude)(exposure.cycles))
     if data.tested_ratio is None and uncorrected > _MATTERS * allowing:
         raise ask_for_ratio()
-    return [rule_note(ANY_METAL, -1.0 if data.tested_ratio is None else data.tested_ratio)], 0.0
+    return [rule_note(ANY_METAL, cautious_ratio(data))], 0.0

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, finite, several
+from ..data.dataset import SNData
+from ..data.terms import in_compression
 from ..display import range_text
 from ..messages import DataError, Note, allowance, assumption
 from ..options import declare
@@ -180,3 +182,10 @@ def ask_for_ratio() -> DataError:
         "`tested_ratio=-1` or `tested_ratio=0.1`. If the mean has no effect, as in as-welded joints, give "
         "`mean_stress='none'`."
     )
+
+
+def cautious_ratio(data: SNData) -> float:
+    """The tests' ratio. If it is not known it is -1, since tests at any higher one would give a longer life."""
+    if data.tested_ratio is None and in_compression(data):
+        raise ask_for_ratio()
+    return -1.0 if data.tested_ratio is None else data.tested_ratio

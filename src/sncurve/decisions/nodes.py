@@ -33,7 +33,7 @@ from ..sampling.posterior import Posterior
 from .damage_sum import stated_sum
 from .decision import RARELY, BasisOptions, Decision, DecisionTable, Finding, as_table
 from .duty import gathered
-from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, mean_stress_option, rule_note
+from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, cautious_ratio, mean_stress_option, rule_note
 from .miner import Miner, beyond_knee_option, damage_sum_option, require_like_size
 
 _WORST, _MOST_DRAWN = 20, 3000
@@ -158,7 +158,7 @@ def _rule(
     rule = ANY_METAL if asked.mean_stress is None else as_rule(asked.mean_stress)
     if data.tested_ratio is None and rule != Rule("none") and (rule != ANY_METAL or (mean > 0.05 * amplitude).any()):
         raise ask_for_ratio()
-    ratio = -1.0 if data.tested_ratio is None else data.tested_ratio
+    ratio = -1.0 if rule == Rule("none") and data.tested_ratio is None else cautious_ratio(data)
     notes.append(rule_note(rule, ratio))
     return rule, ratio
 

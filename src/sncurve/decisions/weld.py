@@ -11,7 +11,7 @@ from ..answers.curves import Curves
 from ..answers.pool import weighted_quantiles
 from ..answers.tables import Basis, design_strengths
 from ..data.dataset import SNData
-from ..data.terms import amplitude_factor, looks_scaled, stress_title
+from ..data.terms import amplitude_factor, in_compression, looks_scaled, stress_title
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
 from ..display import life_text
 from ..messages import DataError, FitError, Note, Verdict, allowance, assumption, doubt, message_of
@@ -24,6 +24,9 @@ from .decision import BasisOptions, Decision, Finding
 WELD_CYCLES, SLOPE, CLASS_BASIS = 2e6, 3.0, Basis(0.95, 0.75)
 # Where the design curves of welds in normal stress have their knee, and the flattest slope that is used past it.
 _KNEE, _FLAT = 1e7, 22.0
+CLASS_IN_TENSION = "These tests ran wholly in compression, and a class has to hold in tension. Test in tension."
+# In MPa, which is more than a steel bears even once.
+_ABSURD = 2000.0
 # The usual classes of steel and aluminium details: the stress range in MPa at two million cycles.
 CLASSES = (12, 14, 16, 18, 20, 22, 25, 28, 32, 36, 40, 45, 50, 56, 63, 71, 80, 90, 100, 112, 125, 140, 160)
 
@@ -58,6 +61,11 @@ def _classified(fit: Posterior, asked: BasisOptions) -> Finding:
         bound = float(np.fmin(bound, own.design_strength(basis, np.array([life]))[0]))
     to_range, assumptions, obstacle = _conversion(data)
     strength = bound * to_range
+    if strength > _ABSURD and data.unit is None and not obstacle:
+        raise DataError(
+            f"No weld bears {strength:.4g} MPa for 2 million cycles, so {data.stress_label!r} seems to be in another "
+            "unit. Say which, as with `unit='psi'`."
+        )
     factor = _factor(fit, basis, held, bound)
     fat = max((each for each in CLASSES if each <= strength), default=None)
     doubts += [doubt("weld_stress", obstacle)] if obstacle else []
@@ -139,6 +147,8 @@ def _conversion(data: SNData) -> tuple[float, list[str], str]:
     label = data.stress_label
     if is_other_quantity(label) or data.unit not in (None, *MEGAPASCALS):
         return 1.0, [], f"A class needs a stress, but {label!r} is none. Convert the column to a range in MPa."
+    if in_compression(data):
+        raise DataError(CLASS_IN_TENSION)
     if data.stress_is is None and 0 < (data.tested_ratio or 0) < 1:
         raise DataError(
             f"A class needs stress ranges, and at R = {data.tested_ratio:g} a maximum is more than its range. Say what "

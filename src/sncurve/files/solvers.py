@@ -24,6 +24,7 @@ from ..data.dataset import SNData, terms_of, tested_cycles
 from ..data.terms import amplitude_factor, restated
 from ..data.units import MEGAPASCALS, cycles_per_unit, is_other_quantity
 from ..decisions.decision import BasisOptions, DecisionResult, Finding
+from ..decisions.mean_stress import cautious_ratio
 from ..decisions.miner import Miner
 from ..decisions.woehler import WOEHLER
 from ..display import life_text
@@ -227,7 +228,7 @@ def exported(fit: Fit, options: ExportOptions) -> bytes:
         f"B2,{-1 / lines.k_2:.8g},exponent beyond NC1",
         "SE,0,the curve is a design curve already and must not be lowered again",
     ]
-    ratio = -1.0 if data.tested_ratio is None else data.tested_ratio
+    ratio = cautious_ratio(data)
     if options.to == "matftg":
         rows.append(f"RR,{ratio:g},stress ratio of the curve")
     elif not -1 <= ratio < 1:

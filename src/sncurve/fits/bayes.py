@@ -21,6 +21,8 @@ from ..display import Block, member, range_text
 from ..messages import DataError, Note, assumption
 from ..models.model import Model
 from ..options import given_in
+from ..reading.headers import says
+from ..reading.vocabulary import any_of
 from ..sampling.datasets import all_groups
 from ..sampling.diagnostics import SamplerOptions, summarise
 from ..sampling.posterior import Posterior
@@ -29,6 +31,8 @@ from .ml import MLFit
 
 # A factor beyond these is a slip, such as a percentage.
 _USUAL = (0.01, 5.0)
+# The factors that handbooks give as divisors.
+_DIVIDES = any_of(r"k ?[tf]|scf|notch|concentration|kerb\w*|safety|sf|fos|sicherheit\w*|gamma|γ\w*|knock ?down|scatter")
 
 
 class BayesFit(Fit, Posterior):
@@ -281,6 +285,12 @@ def for_part(fit: BayesFit, asked: PartOptions) -> PartFit:
         raise DataError(f"A notch factor divides the strength, so it is at least 1. Did you mean {1 / notch[0]:.3g}?")
     if odd := [name for name, ends in factors.items() if not _USUAL[0] < ends[0] <= ends[1] < _USUAL[1]]:
         raise DataError(f"The factor {odd[0]!r} multiplies the strength, so give it as a number such as 0.85.")
+    for name, ends in factors.items():
+        if ends[1] > 1 and says(name, _DIVIDES):
+            raise DataError(
+                f"A factor multiplies the strength, so {name!r} would raise it. To divide by it, give it as "
+                f"{1 / ends[1]:.3g}, or as `notch=`."
+            )
     return PartFit(part.specimens, notch or part.notch, {**part.factors, **factors}, size or part.size_ratio)
 
 

@@ -72,7 +72,7 @@ class Reading:
         """The stress ratio, if a column shows that these rows share one."""
         for column in (*self.spare, *self.reserved):
             ratios = table.values(column)
-            if headers.names_ratio(table.heading(column)) and np.ptp(ratios) <= _SAME_RATIO and ratios.max() < 1:
+            if headers.names_ratio(table.heading(column)) and np.ptp(ratios) <= _SAME_RATIO and 1 not in ratios:
                 found = round(float(np.median(ratios)), 3)
                 stated = self.options.tested_ratio
                 if stated is not None and abs(stated - found) > _SAME_RATIO:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..arrays import Array, several, significant
-from ..data.terms import LIVES_STATED
+from ..data.terms import COMPRESSIVE, LIVES_STATED
 from ..data.units import cycles_per_unit, stress_kind
 from ..display import listed, unit_of
 from ..messages import STRAIN_LIFE, DataError, Message, choice
@@ -296,10 +296,9 @@ def convert(table: Table, values: dict[str, Array], labels: dict[str, str], opti
     if options.stresses is None:
         _check_stresses(table, values["stress"], labels["stress"])
     else:
+        kind = COMPRESSIVE if options.stresses == "magnitude" and (values["stress"] < 0).all() else "stresses_converted"
         values["stress"] = _converted(values["stress"], options.stresses)
-        notes.append(
-            choice("stresses_converted", f"The stresses in {labels['stress']!r} are converted ({options.stresses}).")
-        )
+        notes.append(choice(kind, f"The stresses in {labels['stress']!r} are converted ({options.stresses})."))
         labels["stress"] = f"Magnitude of {labels['stress']}" if options.stresses == "magnitude" else "Stress"
     if options.lives is None:
         _check_lives(values["cycles"], labels["cycles"], is_named=options.cycles is not None)

@@ -23,6 +23,8 @@ from ...ml.bounds import jacobian
 from ...models.likelihood import Likelihood
 from ...models.model import Model
 from ...models.relationship import Values
+from ...reading.cells import rough
+from ...reading.headers import names_ratio
 from ...sampling.datasets import SAMPLE, ArvizGroup, design_group, with_specimen_names
 from ...sampling.posterior import OneModel, Posterior, Simulator
 from ..bayes import BayesFit
@@ -195,6 +197,11 @@ class ConditionFit(OneModel, BayesFit):
         stated = {**data.stated, "series": conditions.describe(self.setting)}
         if conditions.ratio:
             stated |= {"stress_is": conditions.stress_is, "tested_ratio": self.setting[conditions.ratio.name]}
+        for factor in conditions.factors:
+            # Ratios above 1 can only be categories.
+            ratio = rough(self.setting[factor.name]) if factor.kind == "category" and names_ratio(factor.name) else 1
+            if np.isfinite(ratio) and ratio != 1:
+                stated["tested_ratio"] = float(ratio)
         if conditions.ratio and self.any_ratio:
             stated["series"] = conditions.describe({**self.setting, conditions.ratio.name: "each cycle's own"})
             del stated["tested_ratio"]
