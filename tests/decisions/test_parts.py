@@ -188,3 +188,21 @@ def test_a_divisor_is_not_taken_to_raise_the_strength(exact, name):
         exact.for_part(factors={name: 1.5})
     peened = exact.for_part(factors={"shot peening": 1.2, name: 1 / 1.5})
     assert strength(peened, 0.5) == pytest.approx(0.8 * strength(exact, 0.5))
+
+
+def test_every_answer_refuses_a_tensile_strength_in_another_unit(exact):
+    in_psi = {"mean_stress": {"goodman": 130_000}}
+    cycle = {"Amplitude": [200.0], "Mean": [300.0]}
+    for ask in (
+        lambda: exact.haigh(**in_psi),
+        lambda: exact.assess(pd.DataFrame({"node": [1], **cycle}), cycles=1e6, **in_psi),
+        lambda: exact.spectrum_life({**cycle, "count": [10]}, 0.5, **in_psi),
+    ):
+        with pytest.raises(sn.DataError, match="mean_stress"):
+            ask()
+
+
+def test_nodes_that_a_rule_spares_are_counted(exact):
+    nodes = pd.DataFrame({"node": [1, 2, 3], "Amplitude": [400.0, 300, 100], "Mean": [-500.0, -400, 0]})
+    (spared,) = exact.assess(nodes, cycles=1e6, mean_stress="swt").doubts
+    assert (spared.kind, spared.facts["share"]) == ("compression", pytest.approx(2 / 3))

@@ -96,13 +96,6 @@ def test_what_cannot_be_used_is_refused(line, options, message):
         line.spectrum_life(CYCLE, 1, **options)
 
 
-def test_a_tensile_strength_in_pascals_is_doubted():
-    fit = sn.fit_learnt(sn.read(sn.example("steel_like"), tested_ratio=-1), seed=1, progress=False)
-    loads = {"Stress amplitude (MPa)": [380], "Mean (MPa)": [50], "count": [1]}
-    life = fit.spectrum_life(loads, damage_sum=1, mean_stress={"goodman": 9e8})
-    assert "mean_stress" in kinds(life.doubts)
-
-
 def test_a_rule_needs_the_tested_ratio_and_microstrain_a_scale(line):
     with pytest.raises(sn.DataError, match="tested_ratio="):
         held().spectrum_life(CYCLE, 1, mean_stress="swt")

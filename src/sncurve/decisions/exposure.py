@@ -12,10 +12,10 @@ from ..answers.curves import MARGIN
 from ..arrays import Array
 from ..data.dataset import SNData
 from ..data.terms import amplitude_factor
-from ..messages import DataError, Note, allowance, assumption, choice, doubt
+from ..messages import DataError, Note, allowance, assumption, choice
 from ..sampling.posterior import Posterior
 from .duty import Cycles, Duty, LifeOptions
-from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, cautious_ratio, rule_note
+from .mean_stress import ANY_METAL, Rule, ask_for_ratio, cautious_ratio, compression_notes, rule_for, rule_note
 from .miner import Levels, Miner, as_levels
 
 # A joint fit's curve is taken at ratios this far apart, in the log of the maximum over the amplitude, and at no more
@@ -166,8 +166,6 @@ def _nodes(places: Array, damage: Array, tested: Array) -> Array:
 _MATTERS = 1.2
 # A cycle this close to a tested ratio, in the log of its maximum over its amplitude, is inside the tests.
 _EDGE = 0.1
-# A static strength this many times the highest tested stress is in another unit.
-_ABSURD = 100.0
 _NONE = Rule("none")
 # From the loads as they were met, a way to get any other exposure's design life, and their own: the notes, and the
 # share of the damage that is done outside a joint fit's tested ratios.
@@ -183,7 +181,7 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, asked: LifeOption
     """By the stated rule; else by a joint fit's own ratios; else by an uncertain Walker exponent."""
     fit = miner.fit.of_specimens
     known = np.isfinite(duty.cycles.mean)
-    rule = None if asked.mean_stress is None else as_rule(asked.mean_stress)
+    rule = None if asked.mean_stress is None else rule_for(asked.mean_stress, data)
     if rule is None and known.all() and fit.tested_ratios:
         expose = by_own_ratios(miner, fit, asked.beyond_knee, duty.cycles.times(asked.scale))
         return Treatment(expose, partial(_review_joint, fit))
@@ -224,28 +222,10 @@ def treatment_of_means(miner: Miner, data: SNData, duty: Duty, asked: LifeOption
     return Treatment(by_rule(miner, rule, data.tested_ratio, duty.to_amplitude), partial(_review_rule, rule, data))
 
 
-def _compressed(cycles: Cycles) -> list[Note]:
-    share = cycles.count[cycles.amplitude + cycles.mean <= 0].sum() / cycles.count.sum()
-    if not share:
-        return []
-    text = f"{share:.1%} of the cycles are wholly in compression, and are taken to do no damage."
-    if share > 0.5:
-        text += " That does not hold for a weld, or for a notch that has yielded."
-        return [doubt("compression", text, share=share)]
-    return [assumption("compression", text, share=share)]
-
-
 def _review_rule(rule: Rule, data: SNData, exposure: Exposure, *_: object) -> tuple[list[Note], float]:
-    notes = [rule_note(rule, cast(float, data.tested_ratio))]
-    if _ABSURD * data.stress.max() < rule.highest_mean < np.inf:
-        text = (
-            f"The tests reach only {data.stress.max():.4g}, and a strength of {rule.highest_mean:.4g} corrects next to "
-            "nothing. Give the constant of `mean_stress=` in the unit of the tests."
-        )
-        notes.append(doubt("mean_stress", text))
-    if rule.spares_compression:
-        notes += _compressed(exposure.cycles)
-    return notes, 0.0
+    cycles = exposure.cycles
+    spared = compression_notes(rule, cycles.amplitude + cycles.mean, cycles.count, "cycles")
+    return [rule_note(rule, cast(float, data.tested_ratio)), *spared], 0.0
 
 
 def _review_joint(view: Posterior, exposure: Exposure, *_: object) -> tuple[list[Note], float]:

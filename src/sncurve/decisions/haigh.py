@@ -20,7 +20,7 @@ from ..messages import DataError, Verdict, assumption
 from ..reading.options import life_option, stress_is_option, tested_ratio_option
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, DecisionTable, Finding, as_table
-from .mean_stress import ANY_METAL, Rule, as_rule, mean_stress_option, rule_note
+from .mean_stress import Rule, mean_stress_option, rule_for, rule_note
 
 _RATIOS = np.array([-3, -2, -1.5, -1, -0.75, -0.5, -0.25, 0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
 
@@ -93,7 +93,7 @@ def _diagram(fit: Posterior, asked: HaighOptions) -> Finding:
     else:
         if data.tested_ratio is None:
             raise DataError("Say at which stress ratio the tests ran, as with `tested_ratio=-1` or `tested_ratio=0.1`.")
-        rule = ANY_METAL if asked.mean_stress is None else as_rule(asked.mean_stress)
+        rule = rule_for(asked.mean_stress, data)
         ratios, amplitudes = _RATIOS, partial(_by_rule, fit, data, rule, lives)
         told = rule_note(rule, data.tested_ratio)
     weights, rows = fit.pool.weights, []

@@ -11,12 +11,14 @@ from ..arrays import Array, finite, several
 from ..data.dataset import SNData
 from ..data.terms import in_compression
 from ..display import range_text
-from ..messages import DataError, Note, allowance, assumption
+from ..messages import DataError, Note, allowance, assumption, doubt
 from ..options import declare
 from ..reading.cells import typed_number_or_range
 
 # A constant that is given as a range is taken at this many values, evenly spread, and each draw gets one of them.
 _VALUES = 9
+# A static strength this many times the highest tested stress is in another unit.
+_ABSURD = 100.0
 
 
 def _goodman(amplitude: Array, mean: Array, strength: Array) -> Array:
@@ -144,6 +146,17 @@ def as_rule(given: object) -> Rule:
     return Rule(name, (ends[0], ends[-1]))
 
 
+def rule_for(given: object, data: SNData) -> Rule:
+    """The stated rule, or else the allowance for any metal."""
+    rule = ANY_METAL if given is None else as_rule(given)
+    if _ABSURD * data.stress.max() < rule.highest_mean < np.inf:
+        raise DataError(
+            f"The tests reach only {data.stress.max():.4g}, and a strength of {rule.highest_mean:.4g} would correct "
+            "next to nothing. Give the constant of `mean_stress=` in the unit of the tests."
+        )
+    return rule
+
+
 def typed_rule(text: str) -> dict[str, Any]:
     """From "swt", "goodman=900" or "walker=0.4:0.6"."""
     name, _, value = text.partition("=")
@@ -174,6 +187,17 @@ def rule_note(rule: Rule, ratio: float) -> Note:
         )
     in_range = " The answer allows for any value in that range." * (rule.ends[0] < rule.ends[1])
     return assumption("mean_stress", f"Each cycle is converted to R = {ratio:g} by {rule.text}.{in_range}")
+
+
+def compression_notes(rule: Rule, peaks: Array, count: Array, noun: str) -> list[Note]:
+    """What to say of the cycles or the nodes in which the rule sees no damage."""
+    if not (rule.spares_compression and (share := count[peaks <= 0].sum() / count.sum())):
+        return []
+    text = f"{share:.1%} of the {noun} are wholly in compression, and are taken to do no damage."
+    if share > 0.5:
+        text += " That does not hold for a weld, or for a notch that has yielded."
+        return [doubt("compression", text, share=share)]
+    return [assumption("compression", text, share=share)]
 
 
 def ask_for_ratio() -> DataError:

@@ -33,7 +33,17 @@ from ..sampling.posterior import Posterior
 from .damage_sum import stated_sum
 from .decision import RARELY, BasisOptions, Decision, DecisionTable, Finding, as_table
 from .duty import gathered
-from .mean_stress import ANY_METAL, Rule, as_rule, ask_for_ratio, cautious_ratio, mean_stress_option, rule_note
+from .mean_stress import (
+    ANY_METAL,
+    Rule,
+    as_rule,
+    ask_for_ratio,
+    cautious_ratio,
+    compression_notes,
+    mean_stress_option,
+    rule_for,
+    rule_note,
+)
 from .miner import Miner, beyond_knee_option, damage_sum_option, require_like_size
 
 _WORST, _MOST_DRAWN = 20, 3000
@@ -155,7 +165,7 @@ def _rule(
             raise DataError("`mean_stress=` needs means, and there are none. Add a column of them.")
         notes.append(assumption("mean_stress", "There are no means, so the loads are taken to be at the tests' ratio."))
         return Rule("none"), -1.0
-    rule = ANY_METAL if asked.mean_stress is None else as_rule(asked.mean_stress)
+    rule = rule_for(asked.mean_stress, data)
     if data.tested_ratio is None and rule != Rule("none") and (rule != ANY_METAL or (mean > 0.05 * amplitude).any()):
         raise ask_for_ratio()
     ratio = -1.0 if rule == Rule("none") and data.tested_ratio is None else cautious_ratio(data)
@@ -192,6 +202,7 @@ def _under_constant_load(
             terms = SNData([1], [1], stress_is=kind or "amplitude", tested_ratio=data.tested_ratio)
             amplitude = stress * amplitude_factor(terms, "The nodes give the maximum")
         mean = np.zeros(len(stress)) if nodes.mean is None else nodes.mean
+        notes += compression_notes(rule, np.where(amplitude > 0, amplitude + mean, 1), np.ones(len(mean)), "nodes")
         # Of a range of constants, each node takes its least favourable end.
         ends = [_equivalent(replace(rule, ends=(end, end)), ratio, amplitude, mean)[0] for end in set(rule.ends)]
         stress = np.max(ends, axis=0) / amplitude_factor(data, "The nodes say what their stress is")
