@@ -33,17 +33,7 @@ from ..sampling.posterior import Posterior
 from .damage_sum import stated_sum
 from .decision import RARELY, BasisOptions, Decision, DecisionTable, Finding, as_table
 from .duty import gathered
-from .mean_stress import (
-    ANY_METAL,
-    Rule,
-    as_rule,
-    ask_for_ratio,
-    cautious_ratio,
-    compression_notes,
-    mean_stress_option,
-    rule_for,
-    rule_note,
-)
+from .mean_stress import Rule, ask_for_ratio, cautious_ratio, compression_notes, mean_stress_option, rule_for, rule_note
 from .miner import Miner, beyond_knee_option, damage_sum_option, require_like_size
 
 _WORST, _MOST_DRAWN = 20, 3000
@@ -160,15 +150,15 @@ def _rule(
     data: SNData, asked: NodeOptions, amplitude: Array, mean: Array | None, notes: list[Note]
 ) -> tuple[Rule, float]:
     """The rule for the means, and the ratio of the tests."""
+    rule, none = rule_for(asked.mean_stress, data), Rule("none")
     if mean is None:
-        if asked.mean_stress is not None and as_rule(asked.mean_stress) != Rule("none"):
+        if asked.mean_stress is not None and rule != none:
             raise DataError("`mean_stress=` needs means, and there are none. Add a column of them.")
         notes.append(assumption("mean_stress", "There are no means, so the loads are taken to be at the tests' ratio."))
-        return Rule("none"), -1.0
-    rule = rule_for(asked.mean_stress, data)
-    if data.tested_ratio is None and rule != Rule("none") and (rule != ANY_METAL or (mean > 0.05 * amplitude).any()):
+        return none, -1.0
+    if data.tested_ratio is None and rule != none and (asked.mean_stress or (mean > 0.05 * amplitude).any()):
         raise ask_for_ratio()
-    ratio = -1.0 if rule == Rule("none") and data.tested_ratio is None else cautious_ratio(data)
+    ratio = -1.0 if rule == none and data.tested_ratio is None else cautious_ratio(data)
     notes.append(rule_note(rule, ratio))
     return rule, ratio
 
