@@ -8,6 +8,7 @@ import pytest
 from helpers import warns_of
 
 import sncurve as sn
+from sncurve.data.units import cycles_per_unit
 from sncurve.reading.questions import Unresolved
 from sncurve.reading.status import mentions_runout
 
@@ -169,3 +170,39 @@ def test_any_two_measures_of_a_cycle_show_that_the_ratios_differ(size, other):
     with pytest.raises(sn.DataError, match="ratio='R'"):
         sn.read(table, stress=size, runout_at=np.inf)
     assert len(sn.read(table, stress=size, runout_at=np.inf, where="R == 0.5")) == 6
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Cycles (runout 1e7)",
+        "Cycles (run-out at 1,000,000)",
+        "Cycles, 10^7 max",
+        "N (limit: 10⁷)",
+        "Cycles (stopped at 2 million)",
+        "Cycles (>1e7 is a runout)",
+        "Cycles at 1000 rpm",
+        "Life at 1000 °C (cycles)",
+    ],
+)
+def test_a_stop_count_or_a_condition_in_a_heading_is_no_multiple_of_the_lives(heading):
+    assert cycles_per_unit(heading) == 1
+    assert cycles_per_unit(f"{heading} [x 10^3]") == 1000
+
+
+def test_a_multiple_that_makes_the_lives_impossible_is_asked_about():
+    table = pd.DataFrame({"Stress": [400, 300, 200], "Cycles (10^6)": [15_300, 394_000, 4_850_000]})
+    with pytest.raises(sn.DataError, match="lives='cycles'"):
+        sn.read(table)
+    assert cycles_per_unit(sn.read(table, lives="cycles").cycles_label) == 1
+
+
+@pytest.mark.parametrize("heading", ["Double stress amplitude", "2 x amplitude", "Amplitude x2", "σmax − σmin (MPa)"])
+def test_twice_an_amplitude_is_a_range(heading):
+    assert sn.SNData([200], [1e6], stress_label=heading).stress_is == "range"
+    assert sn.SNData([200], [1e6], stress_label="(Smax - Smin) / 2").stress_is == "amplitude"
+
+
+@pytest.mark.parametrize(("written", "ratio"), [("R = –1", -1), ("R= - 1", -1), ("R=0,1", 0.1), ("R=1/2", None)])
+def test_a_ratio_in_a_heading_is_read_right_or_not_at_all(written, ratio):
+    assert sn.SNData([200], [1e6], stress_label=f"Stress ({written})").tested_ratio == ratio

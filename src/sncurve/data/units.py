@@ -14,6 +14,12 @@ _MULTIPLES = (
     ),
     (r"万", 1e4),
 )
+_NUMBER = r"\d[\d.,]*( \d{3})*( ?[x×·*] ?10)?( ?(\^|\*\*|e\+?) ?\d+|[²³⁴-⁹]+)?( ?(million|mio|thousand))?"
+# A number in a heading that is a stop count, or that has a unit of its own.
+_NO_MULTIPLE = re.compile(
+    rf"(\b(run.?outs?|ro|stop\w*|limit|max\.?|cut.?off|to|until|at|bei|durchl\w+|\w*grenz\w+)|[<>≥≤])[ :=]*{_NUMBER}|"
+    rf"{_NUMBER} ?(°|℃|(k|rpm|k?hz|h|mm|mpa|max|limit|run.?out)\b)"
+)
 _STRESS_UNITS = {
     "mpa": "MPa", "n/mm2": "MPa", "n/mm²": "MPa", "n/mm^2": "MPa", "n_mm2": "MPa",
     "gpa": "GPa", "kpa": "kPa", "pa": "Pa", "ksi": "ksi", "mpsi": "Mpsi", "psi": "psi",
@@ -37,10 +43,12 @@ _PEAK_TO_PEAK = r"(?<![a-z])(p[k]?|peak)[ _-]?(to|2)?[ _-]?(p[k]?|peak)(?![a-z])
 _COMPOUNDS = {
     # The largest over the directions at a point, and not over a cycle.
     r"(max\w*?|peak)[\W_]*(princ|shear|haupt|schub|(von[\W_]*)?mises|tresca)": "",
+    rf"(?<![a-z]){_SYMBOL}?[ _]?max ?[-−–] ?{_SYMBOL}?[ _]?min(?![a-z])": "range",
     rf"(amplitud\w*\W+)?{_PEAK_TO_PEAK}(\W+amplitud\w*)?": "range",
-    rf"(δ|∆|delta)[ _]?{_SYMBOL}\w*\s*/\s*2|range\s*/\s*2": "amplitude",
+    rf"(δ|∆|delta)[ _]?{_SYMBOL}\w*\s*/\s*2|range[\s)]*/\s*2": "amplitude",
     rf"{_HALF}[ _·*×-]*((of|the|total|plastic|elastic|stress|strain)[ _])*(range|δ|∆|delta|schwingbreite)": "amplitude",
-    rf"peak[ _-]?(to|2)?[ _-]?(peak|valley)|double[ _-]amplitude|doppelamplitude|\b2 ?{_SYMBOL}_?a\b": "range",
+    rf"peak[ _-]?(to|2)?[ _-]?(peak|valley)|doppelamplitude|\b2 ?{_SYMBOL}_?a\b": "range",
+    r"(double|twice|(?<![\w.,=])2 ?[x×*·])[ _-]*(\w+[ _])?amplitude|amplitude ?[x×*] ?2(?![\d.])": "range",
 }
 _KINDS = {
     "amplitude": rf"amplitud|alternating|ausschlag|ampiezza|振幅|幅值|(?<![a-z])(ampl?|{_SYMBOL}[ _]?a(lt)?)(?![a-z])",
@@ -56,7 +64,7 @@ _OTHER_UNIT = r"[km]?n[ ·.]?m{0,2}|lbs?|kgf?|%|percent|[mµμu]?m(/m?m)?|in/in|
 
 def cycles_per_unit(label: str) -> float:
     """How many cycles one unit of a life is: 1,000 under a heading such as "Kilocycles", and 1 if it names none."""
-    text = label.casefold()
+    text = _NO_MULTIPLE.sub(" ", label.casefold())
     if power := re.search(r"(?<![\d.])(?:10\s*(?:\^|\*\*|e)\s*|1e\+?0?)-?([2-9])(?!\d)|10⁻?([²³⁴⁵⁶⁷⁸⁹])", text):
         return float(10 ** int((power[1] or power[2]).translate(_SUPERSCRIPTS)))
     if written := re.search(r"(?<![\d.,])1(?:[,. ]?000){1,3}(?!\d)", text):
@@ -100,5 +108,5 @@ def is_other_quantity(label: str) -> bool:
 
 def named_ratio(label: str) -> float | None:
     """The stress ratio in a heading such as "Amplitude at R = 0.1"."""
-    found = re.search(r"(?<!\w)R\s*=\s*([-−]?\d+(?:[.,]\d+)?)(?![\d.,]*\s*mm)", label)
-    return float(found[1].replace("−", "-").replace(",", ".")) if found else None
+    found = re.search(r"(?<!\w)R\s*=\s*([-−–] ?)?(\d+(?:[.,]\d+)?)(?![\d.,]*(\s*mm|/\d))", label)
+    return float(found[2].replace(",", ".")) * (-1 if found[1] else 1) if found else None

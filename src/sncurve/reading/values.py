@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, several, significant
 from ..data.terms import COMPRESSIVE, LIVES_STATED
 from ..data.units import cycles_per_unit, stress_kind
-from ..display import listed, unit_of
+from ..display import life_text, listed, unit_of
 from ..messages import STRAIN_LIFE, DataError, Message, choice
 from . import headers
 from .cells import UNSAVED, Cell, Numeral, Percent, numeral, read_column, shown, split_mark
@@ -25,6 +25,8 @@ _ENDLESS = ("inf", "+inf", "infinity", "∞")
 _NOT_GIVEN = ("", "-", "na", "n/a", "nan")
 _FACTORS = {"cycles": 1.0, "kilocycles": 1e3, "megacycles": 1e6, "reversals": 0.5}
 _NO_CYCLES = re.compile(r"(?i)s|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?|std|stunden|days?|blocks?|flights?|km")
+# Two months at 20 kHz.
+_LONGEST_TEST = 1e11
 MARKS = "marks on the lives"
 
 
@@ -371,6 +373,12 @@ def _check_lives(lives: Array, heading: str, is_named: bool) -> None:
                 ".",
             ),
             [(f"the lives are given as {kind}", {"lives": kind})],
+        )
+    if not kind and (multiple := cycles_per_unit(heading)) > 1 and multiple * lives.max() > _LONGEST_TEST:
+        raise Ask(
+            f"{start} seems to be in units of {life_text(multiple)} cycles, but no test runs for "
+            f"{life_text(multiple * lives.max())}. If these are plain cycles, give `lives='cycles'`.",
+            [("they are plain cycles", {"lives": "cycles"})],
         )
     # Real lives, even in millions, span more than this. Their logarithms never do.
     small = len(lives) > 3 and lives.min() > 1 and lives.max() < min(24, 8 * lives.min())
