@@ -206,3 +206,14 @@ def test_twice_an_amplitude_is_a_range(heading):
 @pytest.mark.parametrize(("written", "ratio"), [("R = –1", -1), ("R= - 1", -1), ("R=0,1", 0.1), ("R=1/2", None)])
 def test_a_ratio_in_a_heading_is_read_right_or_not_at_all(written, ratio):
     assert sn.SNData([200], [1e6], stress_label=f"Stress ({written})").tested_ratio == ratio
+
+
+@pytest.mark.parametrize(
+    "column", [{"Count": np.arange(1, 15)}, {"No. of specimens": 14}, {"Replicates": np.resize([1, 2, 3], 14)}]
+)
+def test_a_column_that_may_only_number_the_specimens_multiplies_none_in_silence(column):
+    once = sn.read(sn.example("steel_like"))
+    table = once.to_frame().drop(columns="count").assign(**column)
+    with pytest.raises(sn.DataError, match="count="):
+        sn.read(table)
+    assert sn.read(table, ignore=list(column)) == once

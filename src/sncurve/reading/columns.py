@@ -286,7 +286,10 @@ def _count(table: Table, free: list[int], roles: dict[str, int]) -> int | None:
     if found:
         heading, values = table.heading(found[0]), table.values(found[0])
         # These two words also name a test frequency and a mass, which are seldom 1.
-        if words(heading)[0] in ("freq", "weight") and not ((values == 1).any() and (values % 1 == 0).all()):
+        is_measured = words(heading)[0] in ("freq", "weight") and not ((values == 1).any() and (values % 1 == 0).all())
+        # A column may as well number the rows or the replicates, or repeat the size of the series on each row.
+        is_label = words(heading)[0] == "replicates" or (np.ptp(values) == 0 and heading != "count")
+        if is_measured or (len(values) > 5 and values.max() > 1 and (is_label or is_serial(values))):
             name = table.name(found[0])
             raise Ask(
                 f"{heading!r} ({listed(list(map(shown, table.cells(found[0])[:3])))}, ...) may count the "
