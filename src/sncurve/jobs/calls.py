@@ -166,8 +166,7 @@ def fit_average(
         DataError: If the data support no curve.
 
     Example:
-        >>> import sncurve as sn
-        >>> fit_average(sn.read(sn.example("polynt_like")), seed=1, progress=False).diagnostics.ok
+        >>> fit_average(example("polynt_like"), seed=1, progress=False).diagnostics.ok
         True
     """
     return fitted(_request(**_arguments(locals()), average=True), progress)
@@ -207,8 +206,7 @@ def fit_bayes(
         FitError: If the pre-fit failed, or the prior is flat and the fit is at a limit.
 
     Example:
-        >>> import sncurve as sn
-        >>> fit_bayes(sn.read(sn.example("inconel_like")), seed=1, progress=False).diagnostics.ok
+        >>> fit_bayes(example("inconel_like"), seed=1, progress=False).diagnostics.ok
         True
     """
     return fitted(_request(**_arguments(locals()), best=True), progress)
@@ -238,8 +236,7 @@ def fit_ml(
         DataError: If the data cannot support the model, such as when all failures are at one stress.
 
     Example:
-        >>> import sncurve as sn
-        >>> fit_ml(sn.read(sn.example("inconel_like")), "nishijima", "lognormal").status
+        >>> fit_ml(example("inconel_like"), "nishijima", "lognormal").status
         'regular'
     """
     fit = fit_quietly(as_data(data), relationship, distribution, fixed)
@@ -269,8 +266,7 @@ def fit_all(
         DataError: If no model can be fitted.
 
     Example:
-        >>> import sncurve as sn
-        >>> fit_all(sn.read(sn.example("inconel_like"))).best.relationship
+        >>> fit_all(example("inconel_like")).best.relationship
         'nishijima'
     """
     ranking = rank(as_data(data), relationships, distributions, extra)
