@@ -29,6 +29,7 @@ from ..reading.loads.columns import LoadOptions
 from ..reading.loads.nodes import SIGNED, Nodes, read_nodes
 from ..reading.loads.reader import unscaled_loads
 from ..reading.options import Column, column_option, cycles_option, stress_is_option, tested_ratio_option, unit_option
+from ..reading.questions import Unresolved
 from ..sampling.posterior import Posterior
 from .damage_sum import stated_sum
 from .decision import RARELY, BasisOptions, Decision, DecisionTable, Finding, as_table
@@ -104,7 +105,11 @@ def _assessed(fit: Posterior, asked: NodeOptions) -> Finding:
     if asked.loads is None:
         life, answers = _under_constant_load(fit, data, nodes, asked, notes)
     else:
-        loads = unscaled_loads(asked.loads, LoadOptions(), "sn.read_loads(loads")
+        try:
+            loads = unscaled_loads(asked.loads, LoadOptions(), "sn.read_loads(loads")
+        except Unresolved as error:
+            how = "Options here are for the nodes. So correct the loads' file, or give the result of sn.read_loads."
+            raise DataError(f"The loads: {' '.join(error.questions.texts)} {how}") from None
         inputs["Loads"] = loads.origin or "given in memory"
         notes += [as_note(each).about("The loads") for each in loads.notes]
         life, answers = _under_a_spectrum(fit, data, nodes, loads, asked, notes)

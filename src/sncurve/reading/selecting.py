@@ -270,19 +270,20 @@ def without_void(table: Table, roles: Mapping[str, int], spare: list[int], optio
 
 def without_copies(table: Table, lives: int, options: Options) -> Table:
     """Less a block that was pasted again, which would narrow the bounds with no further test behind them."""
-    telling = [i for i in range(table.width) if not is_serial(table.values(i))]
-    rows = [tuple(row.cells[i] for i in telling) for row in table.rows]
-    # Round lives tie by chance, and stop counts by design.
-    places: dict[tuple[Cell, ...], list[int]] = {}
-    for i, life in enumerate(table.values(lives)):
-        if significant(life, 2) != life:
-            places.setdefault(rows[i], []).append(i)
-    # Neighbours that are equal, or very many, are a count that is written out.
-    gaps = Counter(own[1] - own[0] for own in places.values() if 1 < len(own) < 4 and own[1] - own[0] > 1)
+    values = table.values(lives)
+    order = np.argsort(values, kind="stable")
+    _, firsts, times = np.unique(values[order], return_index=True, return_counts=True)
+    # Round lives tie by chance. Equal neighbours, or very many equal rows, are a count that is written out.
+    pairs = [order[i : i + 2] for i in firsts[(times > 1) & (times < 4)]]
+    gaps = Counter(j - i for i, j in pairs if j - i > 1 and significant(values[i], 2) != values[i])
     gap, matches = gaps.most_common(1)[0] if gaps else (0, 0)
     if matches < _LEAST_COPIED:
         return table
+    telling = [i for i in range(table.width) if not is_serial(table.values(i))]
+    rows = [[row.cells[i] for i in telling] for row in table.rows]
     numbers = [table.rows[i].number for i in range(gap, len(rows)) if rows[i] == rows[i - gap]]
+    if len(numbers) < matches:
+        return table
     told = f"Row {table.row_names(numbers)} repeat earlier rows exactly"
     if options.copies == "keep":
         return table.noted(choice("copies", f"{told}, and count as further tests."))
