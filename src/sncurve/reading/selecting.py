@@ -282,7 +282,7 @@ def without_copies(table: Table, lives: int, options: Options) -> Table:
     telling = [i for i in range(table.width) if not is_serial(table.values(i))]
     rows = [[row.cells[i] for i in telling] for row in table.rows]
     numbers = [table.rows[i].number for i in range(gap, len(rows)) if rows[i] == rows[i - gap]]
-    if len(numbers) < matches:
+    if len(numbers) < _LEAST_COPIED:
         return table
     told = f"Row {table.row_names(numbers)} repeat earlier rows exactly"
     if options.copies == "keep":
