@@ -12,6 +12,7 @@ from scipy import stats
 
 import sncurve as sn
 from sncurve import options
+from sncurve.jobs import fitting
 from sncurve.reading.cells import typed_number
 from sncurve.reading.options import Options
 from sncurve.reading.strains import read_strains
@@ -185,6 +186,24 @@ def test_the_one_call_chooses_the_learnt_curve_unless_a_large_series_departs_fro
     assert isinstance(sn.fit(steel, **QUIET), sn.LearntFit)
     assert isinstance(sn.fit(steel, "average", **QUIET), sn.AverageFit)
     assert sn.fit(steel, "nishijima", **QUIET).relationship == "nishijima"
+
+
+@pytest.mark.slow
+def test_a_departure_gives_the_same_average_whether_a_sample_shows_it_or_the_whole(monkeypatch):
+    """Simulated: a fatigue limit makes the scatter of strength at long lives five times that at short ones."""
+    rng = np.random.default_rng(1)
+    cycles = np.geomspace(1e4, 1e7, 500)
+    scatter = np.where(cycles > 1e6, 0.1, 0.02)
+    data = sn.SNData(400 * (cycles / 1e4) ** -0.2 * rng.lognormal(0, scatter), cycles)
+    sizes, learnt = [], fitting.learnt
+    monkeypatch.setattr(fitting, "learnt", lambda tests, *rest: sizes.append(len(tests)) or learnt(tests, *rest))
+    with warnings.catch_warnings(action="ignore", category=sn.SNCurveWarning):
+        whole = sn.fit(data, draws=500, seed=1, progress=False)
+        monkeypatch.setattr(fitting, "_SAMPLE", 120)
+        sampled = sn.fit(data, draws=500, seed=1, progress=False)
+    assert sizes == [500, 120]
+    assert whole.verdict.has("average_answers")
+    pd.testing.assert_frame_equal(sampled.design_table(), whole.design_table())
 
 
 @pytest.mark.parametrize("line", ["{s} {n}", "{s} MPa {n} cycles", "{s}, {n}", "{n}\t{s}", "{s} {grouped}"])

@@ -1,6 +1,7 @@
 """From a request to its fit. Every fit starts here."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..answers.curves import warn_if_untrusted
 from ..answers.tables import CUSTOMARY, Basis, lives_inside
 from ..checks import examined
-from ..data.dataset import SNData
+from ..data.dataset import SNData, subset
 from ..decisions import weld
 from ..fits.average import average, consider
 from ..fits.bayes import BayesFit
@@ -40,6 +41,8 @@ from .request import FitRequest
 
 # A series has to have so many failures before the average can answer in the place of the learnt curve.
 _LARGE = 30
+# A series of several times so many specimens is first judged on a sample of this size.
+_SAMPLE = 10_000
 _DEPARTURES = ("misfit", "uneven_scatter", "library_moves_median")
 
 
@@ -97,9 +100,10 @@ def series_fit(request: FitRequest, tests: SNData | MLFit, progress: bool) -> An
     """The record of one series' fit, with its verdict but no warning."""
     data = tests.data if isinstance(tests, MLFit) else tests
     method, sampling, prior = request.method, request.sampling(progress), request.stated_prior(data)
-    if method in ("automatic", "learnt"):
-        fit = examined(learnt(data, request.chosen_library, learnt_prior(prior), sampling, request.distribution))
-        return fit if method == "learnt" else _unless_it_departs(fit, request, progress)
+    if method == "learnt":
+        return examined(learnt(data, request.chosen_library, learnt_prior(prior), sampling, request.distribution))
+    if method == "automatic":
+        return _chosen(request, data, progress)
     with_draws: Callable[[SamplerOptions], BayesFit]
     if method == "average":
         with_draws = partial(average, consider(data, request.relationship, request.distribution, request.extra), prior)
@@ -114,20 +118,34 @@ def series_fit(request: FitRequest, tests: SNData | MLFit, progress: bool) -> An
     return examined(first if factor == 1 else with_draws(sampling._replace(draws=factor * DRAWS)))
 
 
-def _unless_it_departs(fit: LearntFit, request: FitRequest, progress: bool) -> BayesFit:
+def _chosen(request: FitRequest, data: SNData, progress: bool) -> BayesFit:
     """The average answers for a large series that the learnt curve cannot follow. For a small one it is of no use."""
-    if fit.data.n_failures < _LARGE or not any(map(fit.verdict.has, _DEPARTURES)):
-        return fit
+    learnt_from = partial(series_fit, replace(request, learnt=True), progress=progress)
+    # Where a sample of a huge series already departs, the learnt curve of the whole would be minutes wasted.
+    if len(data) > 4 * _SAMPLE:
+        rows = np.sort(np.random.default_rng(0).choice(len(data), _SAMPLE, replace=False))
+        with suppress(DataError, FitError):
+            if _departs(learnt_from(subset(data, rows))):
+                return _average_instead(request, data, progress) or learnt_from(data)
+    fit = learnt_from(data)
+    return (_departs(fit) and _average_instead(request, data, progress)) or fit
+
+
+def _departs(fit: LearntFit) -> bool:
+    return fit.data.n_failures >= _LARGE and any(map(fit.verdict.has, _DEPARTURES))
+
+
+def _average_instead(request: FitRequest, data: SNData, progress: bool) -> BayesFit | None:
     try:
-        own = series_fit(replace(request, average=True), fit.data, progress)
+        own = series_fit(replace(request, average=True), data, progress)
     except (DataError, FitError):
-        return fit
+        return None
     text = (
-        f"These {fit.data.n_failures} failures depart from the learnt curve and are enough to stand alone, so the "
+        f"These {data.n_failures} failures depart from the learnt curve and are enough to stand alone, so the "
         "average of models answers."
     )
     told = [note("advice", "average_answers", text)]
-    return fit if own.problems else replace(own, verdict=own.verdict + told)
+    return None if own.problems else replace(own, verdict=own.verdict + told)
 
 
 def _pre_fit(request: FitRequest, tests: SNData | MLFit) -> MLFit:
