@@ -219,7 +219,8 @@ class Result(metaclass=_ListsPublicMembers):
 
 def member(kind: Callable[..., T], path: str, meaning: str | None = None) -> T:
     """In a class, a read-only member that is really one of its parts', as in `seed = member(int, "chains.seed")`."""
-    return cast(T, property(lambda self: attrgetter(path)(self), doc=meaning))
+    get = attrgetter(path)
+    return cast(T, property(lambda self: get(self), doc=meaning))
 
 
 def derived(function: Callable[[Any], T]) -> T:

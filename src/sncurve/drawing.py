@@ -375,7 +375,6 @@ def draw_tests(data: SNData, ax: Axes) -> None:
         clear_legend(ax, draw_outcomes(data, ax))
         return
     entries = SNAxes(ax, False).specimens(data, INK)
-    log_axis(ax, "x", padded(*tested_cycles(data), 0.1))
-    log_axis(ax, "y", padded(data.stress.min(), data.stress.max(), 0.15))
-    finish(ax, data.cycles_label, stress_title(data))
+    lives, stresses = padded(*tested_cycles(data), 0.1), padded(data.stress.min(), data.stress.max(), 0.15)
+    log_axes(ax, data.cycles_label, lives, stress_title(data), stresses)
     clear_legend(ax, entries)

@@ -205,13 +205,14 @@ def scatter_prior(scatter: object, library: object) -> tuple[Scatter, str]:
 def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
     data, basis = restated(tests, stress_is=asked.stress_is, tested_ratio=asked.tested_ratio), asked.basis
     terms = {name: getattr(data, name) for name in ("stress_is", "unit", "tested_ratio")}
-    if asked.requirement().terms.get("unit") in MEGAPASCALS and is_other_quantity(data.stress_label):
+    required = asked.requirement()
+    if required.terms.get("unit") in MEGAPASCALS and is_other_quantity(data.stress_label):
         raise DataError(
             f"The requirement is a stress, but the tests give {data.stress_label!r}, in another unit. Convert them."
         )
-    if asked.requirement().is_class and in_compression(data):
+    if required.is_class and in_compression(data):
         raise DataError(CLASS_IN_TENSION)
-    curve, notes = in_terms_of(asked.requirement(), terms, "the tests are")
+    curve, notes = in_terms_of(required, terms, "the tests are")
     scatter, of_scatter = scatter_prior(asked.scatter, asked.library)
     lower, upper = margin_bounds(data, curve)
     found = judged(lower, upper, data.count, scatter, basis)

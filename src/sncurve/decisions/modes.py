@@ -11,7 +11,7 @@ from ..answers.tables import design_table, lives_inside
 from ..data.dataset import SNData
 from ..data.terms import stress_title
 from ..display import Block, life_text, listed, shortened, strength_text
-from ..drawing import Axes, Entries, colour, finish, log_axis, padded
+from ..drawing import Axes, Entries, colour, log_axes, padded
 from ..messages import DataError, Verdict, assumption, doubt
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
@@ -73,9 +73,8 @@ def _draw(finding: Finding, ax: Axes) -> Entries:
     for i, (name, rows) in enumerate(table.groupby("mode", sort=False)):
         (line,) = ax.plot(rows["cycles"], rows["median"], "o-", color=colour(i), lw=1.2 if i else 2.4, ms=3)
         entries.append((line, shortened(name, 24)))
-    log_axis(ax, "x", padded(table["cycles"].min(), table["cycles"].max()))
-    log_axis(ax, "y", padded(table["median"].min(), table["median"].max()))
-    finish(ax, finding.drawing["labels"][0], f"Median {finding.drawing['labels'][1]}")
+    lives, stresses = (padded(table[name].min(), table[name].max()) for name in ("cycles", "median"))
+    log_axes(ax, finding.drawing["labels"][0], lives, f"Median {finding.drawing['labels'][1]}", stresses)
     return entries
 
 

@@ -24,7 +24,7 @@ from ..drawing import (
     finish,
     legend,
     legend_beside,
-    log_axis,
+    log_axes,
     padded,
     single,
 )
@@ -173,8 +173,7 @@ def plot_strain_life(
         ax.plot(2 * data.cycles[rows], measured[rows], marker, color=ink, ms=4)
     design = np.add(*strain_lines(fit.design_set(basis), tests.modulus, tested))
     entries.append((ax.plot(tested, design, color=COLOURS[1], lw=1.6)[0], f"{basis.name} set"))
-    log_axis(ax, "x", (reversals[0], reversals[-1]))
-    log_axis(ax, "y", padded(min(elastic[-1], design[-1]) / 3, max(elastic[0] + plastic[0], data.stress.max())))
-    finish(ax, "Reversals", data.stress_label)
+    strains = padded(min(elastic[-1], design[-1]) / 3, max(elastic[0] + plastic[0], data.stress.max()))
+    log_axes(ax, "Reversals", (reversals[0], reversals[-1]), data.stress_label, strains)
     legend(ax, entries, loc="upper right")
     return ax

@@ -28,6 +28,7 @@ from ..drawing import (
     finish,
     legend,
     legend_beside,
+    log_axes,
     log_axis,
     named_line,
     padded,
@@ -275,9 +276,8 @@ def plot_prior_predictive(post: BayesFit, *, curves: int = 60, ax: Axes | None =
     strengths = np.clip(fit.in_user_units(question, Pool(tuple(parts)).draws(question)), 1e-100, 1e100)
     lines = canvas.ax.plot(lives, strengths.T, color=COLOURS[1], alpha=0.3, lw=0.8)
     entries = [*canvas.specimens(data, INK), (lines[0], "Median curves from the prior")]
-    log_axis(canvas.ax, "x", (ends[0], ends[1]))
-    log_axis(canvas.ax, "y", padded(data.stress.min(), data.stress.max(), 0.6))
-    finish(canvas.ax, data.cycles_label, stress_title(data))
+    stresses = padded(data.stress.min(), data.stress.max(), 0.6)
+    log_axes(canvas.ax, data.cycles_label, (ends[0], ends[1]), stress_title(data), stresses)
     clear_legend(canvas.ax, entries)
     return canvas.ax
 

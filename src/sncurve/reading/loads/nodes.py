@@ -22,7 +22,7 @@ from ..vocabulary import words
 from .columns import LoadOptions, LoadTable, Role, role_of
 from .histories import HEAD_LINES, MOST_LOAD_BYTES, long_columns, split_head
 from .layout import NOTCH_FACTOR, start_of_loads
-from .spectra import ADDS_TO_LOADS, require_one_unit
+from .spectra import ADDS_TO_LOADS, cycles_at_ratio, require_one_unit
 
 MOST_NODES = 10_000_000
 # In the order of a symmetric tensor's diagonal, and then of the cells 12, 13 and 23.
@@ -116,13 +116,7 @@ def _means(stress: Array, kind: str | None, role: Role, given: Any) -> Array:
             f"Beside a {role}, it matters what the nodes' stress is. Say which, as with `nodes_are='maximum'`. A "
             "minimum goes with a maximum only."
         )
-    if role == "minimum":
-        return (stress + given) / 2
-    if np.any(given == 1):
-        raise DataError("A stress ratio of 1 is no cycle. Correct it, or remove those nodes.")
-    if kind == "maximum":
-        return stress * (1 + given) / 2
-    return np.abs(stress) / (2 if kind == "range" else 1) * (1 + given) / (1 - given)
+    return (stress + given) / 2 if role == "minimum" else cycles_at_ratio(stress, kind, given)[1]
 
 
 def _columns(head: LoadTable) -> tuple[list[int], list[int], list[int]]:

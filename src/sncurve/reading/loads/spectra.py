@@ -278,14 +278,21 @@ def _with_means(columns: LoadTable, levels: Stresses) -> Stresses:
             else Stresses(stress - mean, mean, "amplitude", levels.heading, told, used)
         )
     ratio = columns.numbers(ratios[0]) if ratios else np.full(len(stress), finite("spectrum_ratio", stated))
-    if (ratio == 1).any() or (levels.kind == "maximum" and (ratio > 1).any()):
-        raise DataError("A stress ratio of 1 is no cycle, and a positive maximum has a ratio below 1. Correct it.")
-    amplitude = stress * ((1 - ratio) / 2 if levels.kind == "maximum" else _TO_AMPLITUDE.get(levels.kind, 1.0))
-    mean = amplitude * (1 + ratio) / (1 - ratio)
+    if levels.kind == "maximum" and (ratio > 1).any():
+        raise DataError("A positive maximum has a stress ratio below 1. Correct it.")
+    amplitude, mean = cycles_at_ratio(stress, levels.kind, ratio)
     source = repr(columns.table.heading(ratios[0])) if ratios else "the stress ratio"
     return Stresses(
         amplitude, mean, "amplitude", levels.heading, f"{levels.told} The means follow from {source}.", used
     )
+
+
+def cycles_at_ratio(stress: Array, kind: str, ratio: Array | float) -> tuple[Array, Array]:
+    """The amplitudes and the means of cycles that are given by one kind of stress and their ratio."""
+    if np.any(ratio == 1):
+        raise DataError("A stress ratio of 1 is no cycle. Correct it.")
+    amplitude = stress * (1 - ratio) / 2 if kind == "maximum" else np.abs(stress) * _TO_AMPLITUDE.get(kind, 1.0)
+    return amplitude, amplitude * (1 + ratio) / (1 - ratio)
 
 
 def _with_an_end(columns: LoadTable, levels: Stresses) -> Stresses:
