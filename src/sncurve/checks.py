@@ -34,6 +34,7 @@ from .learnt.early_failures import EarlyFailures, early_failure_doubt, find_earl
 from .messages import AVERAGE, LEARNT, Message, Note, SNCurveError, allowance, doubt, problem
 from .models.likelihood import Censoring
 from .priors.defaults import prior_conflict
+from .reading.headers import names_strain
 
 # A series with fewer failures than this is judged together with the whole programme.
 _ENOUGH = 6
@@ -106,6 +107,25 @@ def life_falls(fit: BayesFit) -> Sequence[Note]:
     return trend_verdict(fit.data, scale(fit.data)).notes
 
 
+@check(Fit, "refused")
+def lone_high_stress(fit: Fit) -> Iterator[Note]:
+    """A stress far above all others, with no life to match, tilts the curve and makes it too high at some lives."""
+    data = fit.data
+    levels, lives = np.unique(data.stress), last_cycles(data)
+    if len(levels) < 3 or (rise := levels[-1] / levels[-2]) < _SLIP:
+        return
+    lone = data.stress == levels[-1]
+    # Life falls at least as these powers of a strain and of a stress.
+    least_slope = 1.0 if names_strain(data.stress_label) else 2.5
+    if rise**least_slope * lives[lone].min() > np.median(lives[data.stress == levels[-2]]):
+        names = np.array(specimen_names(data))[lone].tolist()
+        text = (
+            f"Specimen {listed(names)} ran at {levels[-1]:.6g}, which is {rise:.2g} times any other stress, and lasted "
+            "too long for that. Check that number and its unit. Correct it with `edits=`, or use `leave_out=`."
+        )
+        yield problem("lone_stress", text, specimens=names)
+
+
 @check(LearntFit | StrainLifeFit, "mere doubt")
 def unit_of_life(fit: BayesFit) -> Iterator[Note]:
     """Thousands that are taken for cycles make every life too short, which is safe."""
@@ -117,23 +137,6 @@ def unit_of_life(fit: BayesFit) -> Iterator[Note]:
             "library is about real cycles. If they are, read the file with `lives='kilocycles'` or "
             "`lives='megacycles'`. If they are cycles, say so with `lives='cycles'`.",
         )
-
-
-@check(Fit, "mere doubt")
-def lone_high_stress(fit: Fit) -> Iterator[Note]:
-    """One stress far above the others, with no life to match, passes for a very wide scatter and lowers the curve."""
-    data = fit.data
-    levels, lives = np.unique(data.stress), last_cycles(data)
-    if len(levels) < 3 or (rise := levels[-1] / levels[-2]) < _SLIP:
-        return
-    lone = data.stress == levels[-1]
-    if rise * lives[lone].min() > np.median(lives[data.stress == levels[-2]]):
-        names = np.array(specimen_names(data))[lone].tolist()
-        text = (
-            f"Specimen {listed(names)} ran at {levels[-1]:.6g}, which is {rise:.2g} times any other stress, and still "
-            "lasted as long. Check that number and its unit, and correct it with `edits=`."
-        )
-        yield doubt("lone_stress", text, specimens=names)
 
 
 @check(LearntFit, "allowed for")

@@ -245,6 +245,7 @@ def test_a_history_that_has_lost_its_sign_is_asked_about():
     times = np.arange(200) / 10
     signed = 300 * np.sin(3 * times)
     assert offered({"time (s)": times, "von Mises stress": np.abs(signed)})[1]
+    assert offered({"time (s)": times, "Unsigned von Mises stress": np.abs(signed)})[1]
     assert offered({"time (s)": times, "Max principal stress": np.maximum(signed, -5)})[1]
     assert not offered({"time (s)": times, "von Mises stress": signed})[1]
     assert not offered({"time (s)": times, "Signed von Mises stress": signed + 400})[1]

@@ -149,11 +149,12 @@ def test_a_life_that_is_no_count_of_cycles_is_asked_about(heading):
     assert sn.read(table, lives="cycles") == sn.read(table, cycles=heading)
 
 
-def test_a_stress_that_is_ten_times_too_high_is_named_in_a_doubt():
+def test_a_stress_that_is_ten_times_too_high_is_named_and_refused():
     data = sn.read(sn.example("steel_like"))
     slipped = sn.SNData(np.where(np.arange(len(data)) == 3, 10, 1) * data.stress, data.cycles, data.failed)
     with warns_of("lone_stress"):
         fit = sn.fit(slipped, seed=1, progress=False)
+    assert not fit.ok
     assert fit.verdict.named("lone_stress")[0].facts["specimens"] == ["4"]
 
 

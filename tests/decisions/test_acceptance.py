@@ -231,6 +231,8 @@ def test_tests_in_compression_show_no_class_and_no_life_in_tension(columns, opti
     tests = sn.read(pd.DataFrame(columns | WELDS), **options)
     with pytest.raises(sn.DataError, match="compression"):
         sn.accept(tests, "FAT 71")
+    with pytest.raises(sn.DataError, match="compress"):
+        sn.accept(tests, {"stress": 70, "cycles": 2e6, "slope": 3, "tested_ratio": -1})
     with pytest.raises(sn.DataError, match="compression"):
         sn.fit(tests, weld=True, seed=1, progress=False)
     with pytest.raises(sn.DataError, match=r"compression|tested_ratio"):
@@ -246,3 +248,8 @@ def test_a_weld_in_an_unnamed_unit_gets_no_class_until_it_is_named():
         for table, unit in ((in_psi, "psi"), (pd.DataFrame({"Stress range": RANGES} | WELDS), "MPa"))
     )
     assert named["characteristic_strength"] == pytest.approx(metric["characteristic_strength"], rel=1e-3)
+
+
+def test_a_largest_principal_stress_is_not_taken_for_the_range_of_a_weld():
+    with pytest.raises(sn.DataError, match="stress_is="):
+        sn.fit(pd.DataFrame({"Max principal stress (MPa)": RANGES} | WELDS), weld=True, seed=1, progress=False)

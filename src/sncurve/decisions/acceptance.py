@@ -38,6 +38,7 @@ from .margins import (
     margins_of,
     success_run,
 )
+from .mean_stress import cautious_ratio
 from .requirement import NamedCurve, in_terms_of, named_curve
 from .weld import CLASS_IN_TENSION
 
@@ -212,6 +213,8 @@ def _accepted(tests: SNData, asked: AcceptanceOptions) -> Finding:
         )
     if required.is_class and in_compression(data):
         raise DataError(CLASS_IN_TENSION)
+    if "tested_ratio" in required.terms:
+        cautious_ratio(data)  # It asks if the tests are compressive and name none.
     curve, notes = in_terms_of(required, terms, "the tests are")
     scatter, of_scatter = scatter_prior(asked.scatter, asked.library)
     lower, upper = margin_bounds(data, curve)

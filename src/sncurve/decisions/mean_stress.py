@@ -211,5 +211,7 @@ def ask_for_ratio() -> DataError:
 def cautious_ratio(data: SNData) -> float:
     """The tests' ratio. If it is not known it is -1, since tests at any higher one would give a longer life."""
     if data.tested_ratio is None and in_compression(data):
-        raise ask_for_ratio()
+        raise DataError(
+            "The tests' stresses are compressive. Say at which stress ratio they ran, with `tested_ratio=`."
+        )
     return -1.0 if data.tested_ratio is None else data.tested_ratio

@@ -250,6 +250,7 @@ def _under_a_spectrum(
     rule, ratio = _rule(data, asked, reach, top_mean if has_means else None, notes)
     peak = np.maximum(nodes.stress * (mean + amplitude).max(), nodes.stress * (mean - amplitude).min()) + static
     _require_standing(np.where(peak >= rule.highest_mean, np.inf, 0), nodes, rule)
+    notes += compression_notes(rule, np.where(reach > 0, peak, 1), np.ones(len(peak)), "nodes")
     life = asked.cycles or count.sum()
     damage_sum = stated_sum(positive("damage_sum", asked.damage_sum), 1)
     notes += [assumption("damage_sum", damage_sum.told), *damage_sum.notes]

@@ -18,6 +18,8 @@ from ..messages import DataError, FitError, Note, Verdict, allowance, assumption
 from ..ml.estimate import Maximum
 from ..priors.defaults import PosteriorDensity, plan
 from ..priors.ranges import Prior
+from ..reading.headers import says
+from ..reading.loads.columns import UPPER
 from ..sampling.posterior import Posterior
 from .decision import BasisOptions, Decision, Finding
 
@@ -149,10 +151,10 @@ def _conversion(data: SNData) -> tuple[float, list[str], str]:
         return 1.0, [], f"A class needs a stress, but {label!r} is none. Convert the column to a range in MPa."
     if in_compression(data):
         raise DataError(CLASS_IN_TENSION)
-    if data.stress_is is None and 0 < (data.tested_ratio or 0) < 1:
+    if data.stress_is is None and (0 < (data.tested_ratio or 0) < 1 or says(label, UPPER)):
         raise DataError(
-            f"A class needs stress ranges, and at R = {data.tested_ratio:g} a maximum is more than its range. Say what "
-            f"{label!r} is: `stress_is='range'`, `stress_is='maximum'` or `stress_is='amplitude'`."
+            f"A class needs stress ranges, and {label!r} may be a maximum, which can be more. Say what it is: "
+            "`stress_is='range'`, `stress_is='maximum'` or `stress_is='amplitude'`."
         )
     try:
         to_range = 2 * amplitude_factor(data, "A class needs stress ranges") if data.stress_is else 1.0

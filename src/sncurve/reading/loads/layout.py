@@ -175,7 +175,7 @@ def history_channel(columns: LoadTable) -> int | None:
     if kind in ("amplitude", "range") and not swings:
         _require_no_count(columns)
         return None
-    if says(heading, _UNSIGNED) and "sign" not in heading.casefold() and not (values < -np.nanmax(values) / 4).any():
+    if says(heading, _UNSIGNED) and "signed" not in words(heading) and not (values < -np.nanmax(values) / 4).any():
         raise Ask(
             f"{heading!r} loses its sign in compression, so a reversed cycle would count as far smaller ones. Export "
             "the signed stress. If the stress never reverses, give `spectrum_is='history'`.",
